@@ -5,7 +5,9 @@ import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, get_args
 
-from gvar.errors import LabelError, SpecificationError
+import numpy as np
+
+from gvar.errors import GVARWarning, LabelError, SpecificationError, warn
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
@@ -67,6 +69,13 @@ def check_choice(value: object, options: Any, argument: str) -> None:
         raise SpecificationError(f"{argument} must be one of {listing(allowed)}, not {value!r}.")
 
 
+def check_flag(value: object, argument: str) -> bool:
+    """Return True or False, refusing what would only count as one, such as "no" or a list."""
+    if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
+        raise SpecificationError(f"{argument} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def check_count(value: object, argument: str, at_least: int = 0) -> int:
     """Return `value` as an int, refusing anything but a whole number of at least `at_least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < at_least:
@@ -93,3 +102,16 @@ def check_share(value: object, argument: str, below: float = 1.0) -> float:
             f"{argument} must be a number between 0 and {below:g}, not {value!r}."
         )
     return float(value)
+
+
+def check_significance(value: object, argument: str) -> float:
+    """Return the size of a test, and warn when it looks like a confidence level."""
+    size = check_share(value, argument)
+    if size > 0.5:
+        warn(
+            GVARWarning(
+                f"{argument}={size:g} is the size of the test: it rejects a true null {size:.0%} "
+                f"of the time. For {size:.0%} confidence, pass {argument}={1 - size:.3g}."
+            )
+        )
+    return size

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from gvar.arrays import FloatArray
+from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import EstimationError
 from gvar.models.system import System
 
 
 def respond(
-    coefs: FloatArray, impact: FloatArray, horizon: int, *, cumulative: bool = False
+    coefs: FloatArray, impact: FloatArray, horizon: int, *, cumulative: bool | BoolArray = False
 ) -> FloatArray:
     """Return Φ_h·impact for h = 0, ..., horizon, as (..., horizon + 1, k, c).
 
-    `coefs` is (..., p, k, k) and `impact` (..., k, c).
+    `coefs` is (..., p, k, k) and `impact` (..., k, c). `cumulative` sums all series, or those
+    that a (k,) mask marks.
     """
     lags, size = coefs.shape[-3], coefs.shape[-1]
     batch = np.broadcast_shapes(coefs.shape[:-3], impact.shape[:-2])
@@ -25,7 +26,11 @@ def respond(
             wide[..., -span:], path[..., now - span : now, :], out=path[..., now : now + size, :]
         )
     path = path.reshape(*batch, horizon + 1, size, impact.shape[-1])
-    return np.cumsum(path, axis=-3, out=path) if cumulative else path
+    if np.all(cumulative):
+        np.cumsum(path, axis=-3, out=path)
+    elif np.any(cumulative):
+        path[..., cumulative, :] = np.cumsum(path[..., cumulative, :], axis=-3)
+    return path
 
 
 def simulate(coefs: FloatArray, start: FloatArray, inputs: FloatArray) -> FloatArray:

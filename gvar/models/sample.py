@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gvar.arrays import FloatArray, IntArray
+from gvar.arrays import BoolArray, FloatArray, IntArray
 from gvar.data.dates import format_date, frequency_of
 from gvar.errors import SpecificationError
 from gvar.lazy import lazy
@@ -23,10 +23,15 @@ class Sample:
     regressors: FloatArray  # (n, d): the deterministic terms, then the exogenous series
     regressor_names: tuple[str, ...]
     exogenous: int = 0  # how many of the last regressors are the user's series
+    excluded: tuple[int, ...] = ()  # rows that get no weight in estimates, tests or resampling
 
     @lazy
     def frequency(self) -> str | None:
         return frequency_of(self.time) if isinstance(self.time, pd.DatetimeIndex) else None
+
+    def included(self, start: int) -> BoolArray:
+        """Tell which of the dates from row `start` on have weight."""
+        return ~np.isin(np.arange(start, len(self.time)), self.excluded)
 
     def date(self, row: int) -> str:
         """Return a row's date as users type it."""
