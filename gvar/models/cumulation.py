@@ -30,7 +30,7 @@ class Cumulation:
             chosen = [
                 name for name in named if check_flag(cumulative[name], f"cumulative[{name!r}]")
             ]
-        elif isinstance(cumulative, Iterable) and getattr(cumulative, "ndim", 1):
+        elif isinstance(cumulative, Iterable) and getattr(cumulative, "shape", None) != ():
             named = chosen = list(as_labels(cumulative, "cumulative"))
         elif cumulative is not None and check_flag(np.asarray(cumulative).item(), "cumulative"):
             named = chosen = list(series.variables)
