@@ -24,7 +24,11 @@ class Regression:
 
 
 class Estimator(Protocol):
-    """A specification with its lags, ranks and weights settled. Plain arrays; it must pickle."""
+    """A specification with its lags, ranks and weights settled. Plain arrays; it must pickle.
+
+    Excluded dates have no weight in any sample, and no row in a `Regression`. Residuals and
+    innovations keep a row for every date.
+    """
 
     def estimate(self, data: FloatArray) -> System:
         """Estimate on each of b samples, (b, n, k), and return the batch with its residuals.

@@ -47,16 +47,18 @@ def check_regression(
     regressors: Sequence[str],
     equations: Sequence[str],
     owner: str,
+    excluded: int = 0,
 ) -> None:
     """Refuse too few dates, constant or collinear series, and exact fits, by name.
 
-    `owner` starts the message, as in "The VAR" or "The model of 'US'".
+    `owner` starts the message, as in "The VAR" or "The model of 'US'". `excluded` counts the
+    dates that `exclude=` has taken out of the design.
     """
     dates, count = design.shape
     if dates <= count:
         raise EstimationError(
-            f"{owner} has {count} regressors in each equation but only {dates} dates after its "
-            "lags. Use fewer lags or variables, or a longer sample."
+            f"{owner} has {count} regressors in each equation but only "
+            f"{dates_left(dates, excluded)}. Use fewer lags or variables, or a longer sample."
         )
     for name, column in zip(equations, targets.T, strict=True):
         if np.ptp(column) == 0:
@@ -68,6 +70,8 @@ def check_regression(
         loadings = np.linalg.solve(upper[:column, :column], upper[:column, column])
         partners = [regressors[int(j)] for j in np.flatnonzero(np.abs(loadings) > 1e-6)]
         fault = f"is collinear with {listing(partners)}" if partners else "is zero at every date"
+        if excluded:
+            fault += ", outside `exclude`. An excluded date needs no dummy"
         raise EstimationError(f"{owner} cannot be estimated: {regressors[column]!r} {fault}.")
     misfit = np.linalg.norm(least_squares(design, targets)[1], axis=0)
     if (exact := np.flatnonzero(misfit <= _COLLINEAR * np.linalg.norm(targets, axis=0))).size:
@@ -75,6 +79,11 @@ def check_regression(
             f"{owner} cannot be estimated: {equations[exact[0]]!r} is an exact function of its "
             "regressors, so it has no innovation."
         )
+
+
+def dates_left(dates: int, excluded: int) -> str:
+    """Return the phrase for how many dates a regression has."""
+    return f"{dates} dates after its lags" + (f" and the {excluded} excluded" if excluded else "")
 
 
 def lagged(data: FloatArray, lags: Sequence[int], start: int) -> FloatArray:

@@ -14,6 +14,7 @@ from gvar.errors import SpecificationError
 from gvar.lazy import lazy
 from gvar.models.dynamics import residuals_of
 from gvar.models.estimator import Estimator
+from gvar.models.exclusion import format_rows
 from gvar.models.factor import covariance_factor
 from gvar.models.known import known_parameters, statsmodels_parameters
 from gvar.models.sample import Resample, Sample
@@ -81,6 +82,11 @@ class ReducedForm(Described):
         return self._system.lags
 
     @property
+    def nobs(self) -> int:
+        """T, the number of dates after the lags, less those that are excluded."""
+        return int(self._require_sample("dates").included(self.lags).sum())
+
+    @property
     def sigma(self) -> pd.DataFrame:
         """Σ, the covariance of the reduced-form residuals."""
         index = self._series.to_pandas()
@@ -106,7 +112,7 @@ class ReducedForm(Described):
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """η_t, a row a date."""
+        """η_t, a row a date. At an excluded date it is all that the model leaves unexplained."""
         time = self._require_sample("residuals").time[self.lags :].rename("time")
         return pd.DataFrame(
             self._residuals, index=time, columns=self._series.to_pandas(), copy=True
@@ -169,7 +175,9 @@ class ReducedForm(Described):
         facts["lags"] = self.lags
         if sample := self._sample:
             span = f"{sample.date(self.lags)} to {sample.date(-1)}"
-            facts["sample"] = f"{span}, {len(sample.time) - self.lags} dates"
+            facts["sample"] = f"{span}, {self.nobs} dates"
+            if sample.excluded:
+                facts["excluded"] = format_rows(sample, sample.excluded)
         facts["largest root"] = f"{self.largest_root:.4f}"
         if source := self._record.get("data_source"):
             facts["data"] = source

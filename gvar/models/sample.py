@@ -31,7 +31,7 @@ class Sample:
 
     def included(self, start: int) -> BoolArray:
         """Tell which of the dates from row `start` on have weight."""
-        return ~np.isin(np.arange(start, len(self.time)), self.excluded)
+        return included_rows(self.excluded, start, len(self.time))
 
     def date(self, row: int) -> str:
         """Return a row's date as users type it."""
@@ -47,6 +47,21 @@ class Resample:
     multipliers: FloatArray | None  # (T,), from the wild bootstrap
     data: FloatArray  # (n, k): the simulated series
     held: tuple[int, ...] = ()  # residual rows that every replicate keeps in place
+
+
+def included_rows(excluded: Sequence[int], start: int, stop: int) -> BoolArray:
+    """Tell which of the rows from `start` up to `stop` are not excluded."""
+    included = np.ones(stop, dtype=bool)
+    included[list(excluded)] = False
+    return included[start:]
+
+
+def without_excluded(values: FloatArray, excluded: Sequence[int], dates: int) -> FloatArray:
+    """Drop the excluded rows from (..., T, m) values for the last T of a sample's `dates`."""
+    if not excluded:
+        return values
+    included = included_rows(excluded, dates - values.shape[-2], dates)
+    return values[..., included, :]
 
 
 def deterministic_terms(

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from gvar.arguments import as_labels, check_choice, check_count, check_label, listing
-from gvar.arrays import BoolArray
+from gvar.arguments import as_labels, check_choice, check_count, check_flag, check_label, listing
+from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_limit, check_memory
 from gvar.data.panel import align_series, as_frame
 from gvar.display import Described
 from gvar.errors import DataError, EstimationError, SpecificationError
+from gvar.models.exclusion import Exclude, as_exclusions, excluded_rows, sample_record
 from gvar.models.least_squares import check_regression, least_squares
 from gvar.models.reduced_form import Fit
 from gvar.models.sample import Sample, deterministic_terms
@@ -40,8 +41,8 @@ class VARFit(Fit):
     def coefficients(self) -> pd.DataFrame:
         """Estimates, standard errors, t-ratios and p-values, by equation and regressor."""
         sample, estimator = self._require_sample("coefficients"), self._estimator
-        design = estimator.design(sample.data)
-        estimates, errors = estimator.feasible_gls(design, sample.data[self.lags :])
+        design, targets = _regression(sample, estimator)
+        estimates, errors = estimator.feasible_gls(design, targets)
         equations, rows = np.nonzero(estimator.free.T)
         names = _regressor_names(sample, self.variables, self.lags)
         index = pd.MultiIndex.from_arrays(
@@ -69,6 +70,9 @@ class VAR(Described):
         zeros: For some equations, the variables whose lags are left out, as in
             `{"oil": ["y", "r"]}` for a small open economy. Estimation is then by feasible GLS.
         max_lags: The longest lag that a criterion may choose.
+        exclude: Dates and (first, last) windows that get no weight, as in
+            `[("2020Q1", "2021Q1")]`. They still serve as lags. The coefficients equal those with a
+            dummy for each date.
     """
 
     frame: pd.DataFrame
@@ -79,6 +83,7 @@ class VAR(Described):
     seasonal: bool = False
     zeros: Mapping[str, str | Iterable[str]] | None = None
     max_lags: int = 8
+    exclude: Exclude = None
 
     def __post_init__(self) -> None:
         check_choice(self.deterministic, Deterministic, "deterministic")
@@ -87,19 +92,21 @@ class VAR(Described):
         else:
             check_count(self.lags, "lags")
         check_count(self.max_lags, "max_lags", 1)
+        check_flag(self.seasonal, "seasonal")
         # Copies, so that a later change to the user's table does not reach a fit.
         frame = as_frame(self.frame).copy()
         frame.attrs = dict(getattr(self.frame, "attrs", {}))
         check_limit("series", frame.shape[1], "The number of series")
         exog = None if self.exog is None else align_series(self.exog, frame.index, "exog").copy()
         self.__dict__.update(frame=frame, exog=exog, zeros=self._checked_zeros(list(frame)))
+        self.__dict__.update(exclude=as_exclusions(self.exclude))
 
     @single_threaded_blas()
     def fit(self) -> VARFit:
         """Estimate the model."""
         lags = self._chosen_lags() if isinstance(self.lags, str) else int(self.lags)
         sample, estimator = self._set_up(lags)
-        if self.zeros and len(sample.time) - lags - len(estimator.free) < self.frame.shape[1]:
+        if self.zeros and sample.included(lags).sum() - len(estimator.free) < self.frame.shape[1]:
             raise EstimationError("The VAR has too few dates for feasible GLS. Use fewer lags.")
         system = estimator.estimate(sample.data[None])[0]
         warn_if_explosive(system)
@@ -109,7 +116,7 @@ class VAR(Described):
             "lags_chosen_by": self.lags if isinstance(self.lags, str) else None,
             "regressors": ", ".join(sample.regressor_names) or "none",
             "zeros": self.zeros,
-            "sample": f"{sample.date(lags)} to {sample.date(-1)}",
+            **sample_record(sample, lags),
             "data_source": self.frame.attrs.get("source"),
         }
         series = SeriesIndex(tuple(self.frame))
@@ -133,21 +140,23 @@ class VAR(Described):
         # Rows that only start the lags are never multiplied by the drift.
         regressors = np.hstack([regressors, exog.fillna(0).to_numpy(float)])
         data = frame.to_numpy(float, copy=True)
-        sample = Sample(frame.index, data, regressors, (*terms, *exog), exog.shape[1])
+        excluded = excluded_rows(self.exclude, frame.index)
+        sample = Sample(frame.index, data, regressors, (*terms, *exog), exog.shape[1], excluded)
         if (missing := np.argwhere(exog.iloc[lags:].isna().to_numpy())).size:
             row, column = missing[0]
             raise DataError(
                 f"The exogenous series {exog.columns[column]!r} has no value in "
                 f"{sample.date(lags + row)}. Extend it, or shorten the VAR's sample."
             )
-        estimator = VAREstimator(lags, regressors, self._free(regressors.shape[1], lags))
+        estimator = VAREstimator(lags, regressors, self._free(regressors.shape[1], lags), excluded)
         labels = _regressor_names(sample, names, lags)
-        check_regression(estimator.design(data), data[lags:], labels, names, "The VAR")
+        design, targets = _regression(sample, estimator)
+        check_regression(design, targets, labels, names, "The VAR", len(data) - lags - len(design))
         return sample, estimator
 
     def _chosen_lags(self) -> int:
         sample, estimator = self._set_up(self.max_lags)
-        design, targets = estimator.design(sample.data), sample.data[self.max_lags :]
+        design, targets = _regression(sample, estimator)
         (dates, size), scores = targets.shape, []
         if dates - design.shape[1] < size:
             raise EstimationError(f"The VAR has too few dates to compare {self.max_lags} lags.")
@@ -180,7 +189,16 @@ class VAR(Described):
 
     def _describe(self) -> tuple[str, dict[str, object]]:
         facts = {"variables": ", ".join(self.frame), "dates": len(self.frame), "lags": self.lags}
-        return "VAR, not yet fitted", {**facts, "deterministic": self.deterministic}
+        facts["deterministic"] = self.deterministic
+        if self.exclude:
+            facts["exclude"] = self.exclude
+        return "VAR, not yet fitted", facts
+
+
+def _regression(sample: Sample, estimator: VAREstimator) -> tuple[FloatArray, FloatArray]:
+    """Return the design and the targets at the dates that have weight."""
+    design, targets = estimator.design(sample.data), sample.data[estimator.lags :]
+    return estimator.included(design), estimator.included(targets)
 
 
 def _regressor_names(sample: Sample, variables: Sequence[str], lags: int) -> list[str]:

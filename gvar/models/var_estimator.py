@@ -8,6 +8,7 @@ import numpy as np
 from gvar.arrays import BoolArray, FloatArray, IntArray
 from gvar.models.estimator import Regression
 from gvar.models.least_squares import lagged, least_squares
+from gvar.models.sample import without_excluded
 from gvar.models.system import System
 
 
@@ -18,14 +19,17 @@ class VAREstimator:
     lags: int
     regressors: FloatArray  # (n, d)
     free: BoolArray  # (d + kp, k): which coefficients are estimated
+    excluded: tuple[int, ...] = ()  # rows of the sample
 
     def estimate(self, data: FloatArray) -> System:
-        design, targets = self.design(data), data[..., self.lags :, :]
+        every_design, every_target = self.design(data), data[..., self.lags :, :]
+        design, targets = self.included(every_design), self.included(every_target)
         coefficients, residuals = least_squares(design, targets)
         if not self.free.all():
             for sample in np.flatnonzero(np.isfinite(residuals).all(axis=(1, 2))):
                 coefficients[sample] = self.feasible_gls(design[sample], targets[sample])[0]
-            residuals = targets - design @ coefficients
+        if self.excluded or not self.free.all():
+            residuals = every_target - every_design @ coefficients
         return self._system(coefficients, residuals)
 
     def feasible_gls(
@@ -53,14 +57,15 @@ class VAREstimator:
     def regressions(self, data: FloatArray) -> Sequence[Regression]:
         size, terms = data.shape[1], self.regressors.shape[1]
         lag_of = np.append(np.full(terms, -1), np.repeat(np.arange(1, self.lags + 1), size))
-        design, regressions = self.design(data), []
+        design = self.included(self.design(data))
+        regressions = []
         for number, equations in enumerate(blocks := self._blocks(), 1):
             kept = self.free[:, equations[0]]
             own_lag = np.full(len(equations), -1)
             if self.lags:
                 own_lag = np.where(kept, kept.cumsum() - 1, -1)[terms + equations]
             name = "the VAR" if len(blocks) == 1 else f"block {number} of the VAR"
-            targets = data[self.lags :, equations]
+            targets = self.included(data[self.lags :, equations])
             regressions.append(
                 Regression(name, equations, targets, design[:, kept], lag_of[kept], own_lag)
             )
@@ -79,11 +84,16 @@ class VAREstimator:
         return System(coefs, sigma, coefficients[:, :terms].mT)
 
     def covariance(self, innovations: FloatArray) -> FloatArray:
+        innovations = self.included(innovations)
         degrees = np.sqrt(innovations.shape[-2] - self.free.sum(axis=0))
         return innovations.mT @ innovations / np.outer(degrees, degrees)
 
+    def included(self, values: FloatArray) -> FloatArray:
+        """Drop the excluded dates from (..., T, m) values."""
+        return without_excluded(values, self.excluded, len(self.regressors))
+
     def design(self, data: FloatArray) -> FloatArray:
-        """Return the regressors and then the lags, (..., T, d + kp)."""
+        """Return the regressors and then the lags at every date, (..., T, d + kp)."""
         lags = lagged(data, range(1, self.lags + 1), self.lags)
         shape = (*lags.shape[:-1], self.regressors.shape[1])
         return np.concatenate([np.broadcast_to(self.regressors[self.lags :], shape), lags], axis=-1)

@@ -14,6 +14,7 @@ from gvar.capacity import check_memory
 from gvar.data.panel import GLOBAL, as_panel, common_sample
 from gvar.data.weights import as_weights
 from gvar.errors import DataError, DataWarning, LabelError, SpecificationError, warn
+from gvar.models.exclusion import excluded_rows
 from gvar.models.sample import Sample, as_columns
 from gvar.models.series import SeriesIndex
 from gvar.models.world.foreign import ForeignBuilder
@@ -66,7 +67,8 @@ def lay_out(model: Any, common: Options) -> Layout:
 
     regressors = gather_regressors(options, time, series.variables)
     values = read_only(np.nan_to_num(regressors.values))
-    sample = Sample(time, data, values, regressors.names, regressors.exogenous)
+    excluded = excluded_rows(model.exclude, time)
+    sample = Sample(time, data, values, regressors.names, regressors.exogenous, excluded)
     offset, plans = len(series) + len(builder.links), []
     for name, own in options.items():
         fixed = regressors.of_unit[name]
@@ -94,7 +96,7 @@ def lay_out(model: Any, common: Options) -> Layout:
         "solve_year": builder.solve_year,
     }
     record = {name: value for name, value in record.items() if value is not None}
-    wiring = Wiring(links, values, regressors.mixing, *observed)
+    wiring = Wiring(links, values, regressors.mixing, *observed, excluded)
     return Layout(series, sample, wiring, tuple(plans), record)
 
 

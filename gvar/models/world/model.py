@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from gvar.arguments import check_share, listing
+from gvar.arguments import check_significance, listing
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
 from gvar.display import Described
 from gvar.errors import DataWarning, EstimationError, warn
+from gvar.models.exclusion import Exclude, as_exclusions, sample_record
 from gvar.models.series import SeriesIndex
 from gvar.models.stability import warn_if_explosive
 from gvar.models.world.covariance import Covariance, Shrinkage, check_covariance, settle_rule
@@ -79,6 +80,9 @@ class GVAR(Described):
         rank_level: The size of the rank tests.
         solve_year: With time-varying weights, the year whose weights solve the model. By default,
             the last of the sample.
+        exclude: Dates and (first, last) windows that get no weight, as in
+            `[("2020Q1", "2021Q1")]`. They still serve as lags. The coefficients equal those with a
+            dummy for each date in every unit.
     """
 
     panel: Any
@@ -99,11 +103,13 @@ class GVAR(Described):
     vectors: Vectors = None
     rank_level: float = 0.05
     solve_year: int | None = None
+    exclude: Exclude = None
 
     def __post_init__(self) -> None:
+        self.__dict__.update(exclude=as_exclusions(self.exclude))
         freeze_fields(self)
         self._options()
-        check_share(self.rank_level, "rank_level")
+        check_significance(self.rank_level, "rank_level")
 
     def fit(
         self,
@@ -138,7 +144,8 @@ class GVAR(Described):
             _warn_if_inflated(stack.innovations[0], units, estimates, layout)
         owner = {row: unit.name for unit in units for row in unit.domestic.rows}
         unit_of = [owner[row] for row in range(len(series))]
-        rule = settle_rule(covariance, shrinkage, spare, unit_of, stack.innovations[0])
+        innovations = estimator.included(stack.innovations[0])
+        rule = settle_rule(covariance, shrinkage, spare, unit_of, innovations)
         estimator = replace(estimator, rule=rule)
         system = estimator.reduce(stack)[0]
         warn_if_explosive(system)
@@ -148,7 +155,7 @@ class GVAR(Described):
             record["shrinkage"] = rule.shrinkage
         if spare is not None:
             record["spare"] = spare
-        record["sample"] = f"{layout.sample.date(system.lags)} to {layout.sample.date(-1)}"
+        record |= sample_record(layout.sample, system.lags)
         record |= specification_record(estimator) | layout.record
         options = {"covariance": covariance, "shrinkage": shrinkage, "spare": spare}
         return GVARFit(
@@ -188,7 +195,7 @@ def _warn_if_inflated(
     ratios = np.linalg.norm(innovations, axis=0)
     for unit, estimate in zip(units, estimates, strict=True):
         for block, fitted in zip(unit.blocks, estimate.blocks, strict=True):
-            own = fitted.residuals[0, -len(innovations) :]
+            own = fitted.all_residuals[0, -len(innovations) :]
             ratios[list(block.targets.rows)] /= np.linalg.norm(own, axis=0)
     if ratios.max() > _INFLATED:
         worst = np.argsort(-ratios)[: (ratios > _INFLATED).sum()]

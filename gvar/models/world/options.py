@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gvar.arguments import as_labels, check_choice, check_count, check_label, did_you_mean
+from gvar.arguments import (
+    as_labels,
+    check_choice,
+    check_count,
+    check_flag,
+    check_label,
+    did_you_mean,
+)
 from gvar.data.panel import GLOBAL
 from gvar.display import Described
 from gvar.errors import SpecificationError
@@ -92,8 +99,7 @@ class Options:
                     f"overrides={{'US': {{{name!r}: ...}}}}."
                 )
         check_choice(self.deterministic, Deterministic, f"deterministic{where}")
-        if not isinstance(self.seasonal, bool | np.bool_):
-            raise SpecificationError(f"seasonal{where} is True or False, not {self.seasonal!r}.")
+        check_flag(self.seasonal, f"seasonal{where}")
         if isinstance(self.rank, str):
             check_choice(self.rank, RankTest, f"rank{where}, unless a number or None,")
         elif self.rank is not None:

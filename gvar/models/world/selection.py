@@ -11,7 +11,7 @@ import pandas as pd
 from gvar.arrays import FloatArray
 from gvar.data.panel import GLOBAL
 from gvar.errors import DataError, EstimationError, LimitError
-from gvar.models.least_squares import check_regression
+from gvar.models.least_squares import check_regression, dates_left
 from gvar.models.rank_null import rank_critical_value
 from gvar.models.world.plan import ALL, Order, Plan
 from gvar.models.world.reduced_rank import Triangle, criteria, rank_statistics
@@ -151,7 +151,7 @@ def _rank(plan: Plan, block: Block, sources: Sources, level: float) -> int | Non
     """Return the rank as given, or the first that its test does not reject."""
     if not isinstance(plan.rank, str):
         return None if plan.rank is None else int(plan.rank)
-    columns = sources.take(block.columns, block.start)
+    columns = sources.included(sources.take(block.columns, block.start))
     correlations = Triangle.of(columns, len(block.short), len(block.levels)).canonical(0)[0][0]
     count = len(block.targets)
     null: dict[str, Any] = {
@@ -181,15 +181,18 @@ def _check(plan: Plan, block: Block, sources: Sources, *, likelihood: bool) -> N
             raise DataError(
                 f"{plan.owner} needs the exogenous {name!r} at {date}, but it has none."
             )
-    columns = sources.take(block.columns, block.start)
-    design, targets = split(block, columns, None)
-    check_regression(design[0], targets[0], block.regressors.names, block.targets.names, plan.owner)
+    columns = sources.included(sources.take(block.columns, block.start))
+    excluded = sources.dates - block.start - columns.shape[1]
+    design, targets = split(block, columns[0], None)
+    names = block.regressors.names, block.targets.names
+    check_regression(design, targets, *names, plan.owner, excluded)
     if not likelihood:
         return
     if columns.shape[1] < columns.shape[2]:
         raise EstimationError(
-            f"{plan.owner} needs {columns.shape[2]} dates after its lags to have a likelihood, "
-            f"and has {columns.shape[1]}. Use fewer lags or variables, or a longer sample."
+            f"{plan.owner} needs {columns.shape[2]} dates to have a likelihood, and has "
+            f"{dates_left(columns.shape[1], excluded)}. Use fewer lags or variables, or a longer "
+            "sample."
         )
     if not Triangle.of(columns, len(block.regressors), 0).sound[0]:
         raise EstimationError(

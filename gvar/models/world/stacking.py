@@ -8,6 +8,7 @@ import numpy as np
 from gvar.arrays import FloatArray
 from gvar.lazy import lazy
 from gvar.models.estimator import Regression
+from gvar.models.sample import without_excluded
 from gvar.models.system import System
 from gvar.models.world.covariance import CovarianceRule
 from gvar.models.world.reduced_rank import inverse
@@ -25,6 +26,7 @@ class Wiring:
     # With time-varying weights, the observed series, (n, k), and their foreign variables, (n, f).
     observed: FloatArray | None = None
     observed_foreign: FloatArray | None = None
+    excluded: tuple[int, ...] = ()  # the rows of the sample that get no weight
 
     def is_observed(self, data: FloatArray) -> bool:
         """Tell whether a (b, n, k) batch is the one sample whose weights vary over time.
@@ -37,7 +39,14 @@ class Wiring:
         """Lay out a (b, n, k) batch. `solved` takes the solved model's weights in any case."""
         foreign = self.observed_foreign if not solved and self.is_observed(data) else None
         regressors = self.regressors @ self.mixing.T
-        return Sources.build(data, self.links, regressors, differences=differences, foreign=foreign)
+        return Sources.build(
+            data,
+            self.links,
+            regressors,
+            differences=differences,
+            foreign=foreign,
+            excluded=self.excluded,
+        )
 
     @lazy
     def basis(self) -> FloatArray:
@@ -113,7 +122,11 @@ class GVAREstimator:
             return self.reduce(self.stack(data[None], map(given, self.units), len(coefficients[0])))
 
     def covariance(self, innovations: FloatArray) -> FloatArray:
-        return self.rule.apply(innovations)
+        return self.rule.apply(self.included(innovations))
+
+    def included(self, values: FloatArray) -> FloatArray:
+        """Drop the excluded dates from (..., T, m) values."""
+        return without_excluded(values, self.wiring.excluded, len(self.wiring.regressors))
 
     def stack(
         self, data: FloatArray, estimates: Iterable[UnitEstimate], count: int | None = None
@@ -138,7 +151,7 @@ class GVAREstimator:
                 g[:, : polynomial.shape[-2], rows] = polynomial.swapaxes(1, 2)
                 if unit.rank is not None:
                     g[:, 1, rows, rows] += 1
-                innovations[:, rows] = fitted.residuals[:, self.lags - dates :].mT
+                innovations[:, rows] = fitted.all_residuals[:, self.lags - dates :].mT
             if estimate.vectors is not None:
                 found = self._relations(unit, estimate.vectors)
                 relations.append(np.broadcast_to(found, (count, *found.shape[1:])))
@@ -152,9 +165,9 @@ class GVAREstimator:
         solver = inverse(g0)
         residuals = stack.innovations @ solver.mT
         if self.rule.is_sample:
-            sigma = self.rule.apply(residuals)
+            sigma = self.covariance(residuals)
         else:
-            sigma = solver @ self.rule.apply(stack.innovations) @ solver.mT
+            sigma = solver @ self.covariance(stack.innovations) @ solver.mT
             sigma = (sigma + sigma.mT) / 2
         coefs = solver[:, None] @ stack.g[:, 1:]
         coefs[~np.isfinite(sigma).all(axis=(1, 2))] = np.nan
@@ -210,4 +223,4 @@ def _evaluate(
     block: Block, sources: Sources, vectors: FloatArray | None, coefficients: FloatArray
 ) -> BlockEstimate:
     design, targets = split(block, sources.take(block.columns, block.start), vectors)
-    return BlockEstimate.of(design, targets, coefficients)
+    return BlockEstimate.of(design, targets, coefficients, sources)

@@ -7,6 +7,7 @@ import numpy as np
 
 from gvar.arrays import FloatArray, IntArray
 from gvar.lazy import lazy
+from gvar.models.sample import without_excluded
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class Sources:
     """
 
     values: FloatArray  # (1 or 2, rows, b, n): levels, and differences if any unit needs them
+    excluded: tuple[int, ...] = ()  # the dates, as rows of the sample, that get no weight
 
     @classmethod
     def build(
@@ -87,6 +89,7 @@ class Sources:
         *,
         differences: bool,
         foreign: FloatArray | None = None,
+        excluded: tuple[int, ...] = (),
     ) -> "Sources":
         """Lay out `data`, (b, n, k), with the foreign variables links·x_t, unless given, (n, f)."""
         count, dates, size = data.shape
@@ -102,11 +105,15 @@ class Sources:
         if differences:
             values[1, ..., 0] = np.nan
             np.subtract(levels[..., 1:], levels[..., :-1], out=values[1, ..., 1:])
-        return cls(values)
+        return cls(values, excluded)
 
     @property
     def dates(self) -> int:
         return self.values.shape[-1]
+
+    def included(self, values: FloatArray) -> FloatArray:
+        """Drop the excluded dates from what `take` gave."""
+        return without_excluded(values, self.excluded, self.dates)
 
     def take(self, terms: Terms, start: int) -> FloatArray:
         """Return the terms for the dates from row `start` on, as (b, n − start, s)."""

@@ -61,17 +61,26 @@ class Unit:
 
 @dataclass(frozen=True, eq=False)
 class BlockEstimate:
-    """targets = design·coefficients + residuals, with error-correction terms last in the design."""
+    """targets = design·coefficients + residuals, with error-correction terms last in the design.
+
+    The T rows are the dates that have weight.
+    """
 
     targets: FloatArray  # (b, T, m)
     design: FloatArray  # (b, T, s + r)
     coefficients: FloatArray  # (b, s + r, m)
     residuals: FloatArray  # (b, T, m)
+    all_residuals: FloatArray  # (b, n − start, m): with the excluded dates
 
     @classmethod
-    def of(cls, design: FloatArray, targets: FloatArray, slopes: FloatArray) -> "BlockEstimate":
+    def of(
+        cls, design: FloatArray, targets: FloatArray, slopes: FloatArray, sources: Sources
+    ) -> "BlockEstimate":
+        """Evaluate the coefficients on a design and targets that have a row for every date."""
         # Transposed, because dates run along memory in the design and the targets.
-        return cls(targets, design, slopes, (targets.mT - slopes.mT @ design.mT).mT)
+        residuals = (targets.mT - slopes.mT @ design.mT).mT
+        included = sources.included
+        return cls(included(targets), included(design), slopes, included(residuals), residuals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +96,7 @@ def estimate_unit(unit: Unit, sources: Sources) -> UnitEstimate:
         return UnitEstimate(tuple(estimate_block(block, sources) for block in unit.blocks))
     stage = unit.long_run
     columns = sources.take(stage.columns, stage.start)
-    triangle = Triangle.of(columns, len(stage.short), len(stage.levels))
+    triangle = Triangle.of(sources.included(columns), len(stage.short), len(stage.levels))
     correlations, vectors = triangle.canonical(unit.rank or 0)
     if unit.imposed is None:
         vectors = normalised(vectors)
@@ -96,7 +105,7 @@ def estimate_unit(unit: Unit, sources: Sources) -> UnitEstimate:
     if unit.blocks == (stage,):
         design, targets = split(stage, columns, vectors)
         coefficients = triangle.coefficients(vectors)
-        blocks = [BlockEstimate.of(design, targets, coefficients)]
+        blocks = [BlockEstimate.of(design, targets, coefficients, sources)]
     else:
         blocks = [estimate_block(block, sources, vectors) for block in unit.blocks]
     return UnitEstimate(tuple(blocks), vectors, correlations)
@@ -110,7 +119,8 @@ def estimate_block(
     design, targets = split(block, columns, vectors)
     if vectors is not None:
         columns = np.concatenate([design, targets], axis=-1)
-    return BlockEstimate.of(design, targets, regress(columns, design.shape[-1]))
+    coefficients = regress(sources.included(columns), design.shape[-1])
+    return BlockEstimate.of(design, targets, coefficients, sources)
 
 
 def split(
@@ -131,7 +141,7 @@ def likelihood_ratio(unit: Unit, sources: Sources) -> tuple[FloatArray, int]:
         raise ValueError(f"{unit.name!r} has no imposed vectors.")
     count, rank = vectors.shape
     short, stop = len(stage.short), len(stage.regressors)
-    columns = sources.take(stage.columns, stage.start)
+    columns = sources.included(sources.take(stage.columns, stage.start))
     free = Triangle.of(columns, short, count).canonical(0)[0][:, :rank]
     combined = np.concatenate(split(stage, columns, vectors), axis=-1)
     restricted = Triangle.of(combined, short, rank).canonical(0)[0]

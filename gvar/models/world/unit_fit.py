@@ -13,6 +13,7 @@ from gvar.data.panel import GLOBAL
 from gvar.display import Described
 from gvar.errors import LimitError, SpecificationError
 from gvar.lazy import lazy
+from gvar.models.exclusion import sample_record
 from gvar.models.rank_null import rank_critical_value, rank_pvalue
 from gvar.models.sample import Sample
 from gvar.models.world.reduced_rank import criteria, rank_statistics
@@ -97,9 +98,9 @@ class UnitFit(Described):
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """The residuals on the unit's own sample, a row a date."""
+        """The residuals on the unit's own sample, a row a date, excluded dates too."""
         frames = [
-            pd.DataFrame(fitted.residuals[0], self._time[block.start :], list(block.variables))
+            pd.DataFrame(fitted.all_residuals[0], self._time[block.start :], list(block.variables))
             for block, fitted in self._blocks
         ]
         return pd.concat(frames, axis=1, sort=True)[self.variables].rename_axis(columns="variable")
@@ -157,7 +158,8 @@ class UnitFit(Described):
         stage, _, correlations = self._long_run("rank tests")
         count, case = len(correlations), CASES.get(self._unit.deterministic)
         table = pd.DataFrame({"eigenvalue": correlations}, pd.RangeIndex(count, name="rank"))
-        for test, values in rank_statistics(correlations, len(self._time) - stage.start).items():
+        dates = int(self._sample.included(stage.start).sum())
+        for test, values in rank_statistics(correlations, dates).items():
             critical, chance = np.full((2, count), np.nan)
             for rank in range(count if case else 0):
                 null: dict[str, Any] = {"test": test, "case": case, "endogenous": count - rank}
@@ -224,7 +226,7 @@ class UnitFit(Described):
             "feedback" if self.name == GLOBAL else "foreign": ", ".join(unit.foreign.names)
             or "none",
             "deterministic": unit.deterministic,
-            "sample": f"{self._sample.date(first)} to {self._sample.date(-1)}",
+            **sample_record(self._sample, first),
         }
 
 
