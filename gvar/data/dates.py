@@ -1,6 +1,7 @@
 """Dates: from what users write to period starts, and from typed dates to positions."""
 
 import numbers
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -36,18 +37,25 @@ def as_time_index(values: Iterable[Any], *, dayfirst: bool | None = None) -> pd.
     The spacing of the dates settles their frequency, day against month, and month against
     quarter. `dayfirst` is needed only where both orders are evenly spaced.
     """
+    days, period = read_days(values, dayfirst=dayfirst)
+    distinct = np.unique(days)
+    # A few typed periods, such as 1990Q3 and 1991Q3, are no evidence of annual data.
+    if (not period or len(distinct) >= 4) and not _are_episodes(distinct):
+        days = _snapped(days)
+    return pd.DatetimeIndex(days.astype("M8[ns]"), name="time")
+
+
+def read_days(values: Iterable[Any], *, dayfirst: bool | None = None) -> tuple[np.ndarray, str]:
+    """Return the days as written, and the period ("Y", "Q", "M" or "") that all labels name."""
     labels = pd.Index(values if hasattr(values, "__array__") else list(values), tupleize_cols=False)
     codes, distinct = labels.factorize(use_na_sentinel=False)
     if not len(distinct):
         raise DataError("There are no dates.")
     if isinstance(distinct, pd.DatetimeIndex) and _within_range(distinct):
-        days, typed = distinct.tz_localize(None).to_numpy().astype("M8[D]"), False
+        days, period = distinct.tz_localize(None).to_numpy().astype("M8[D]"), ""
     else:
-        days, typed = _read_column(list(distinct), dayfirst)
-    # A few typed periods, such as 1990Q3 and 1991Q3, are no evidence of annual data.
-    if (not typed or len(days) >= 4) and not _are_episodes(days):
-        days = _snapped(days)
-    return pd.DatetimeIndex(days[codes].astype("M8[ns]"), name="time")
+        days, period = _read_column(list(distinct), dayfirst)
+    return days[codes], period
 
 
 def spacing_of(dates: Any) -> str | None:
@@ -76,7 +84,7 @@ def frequency_of(index: Any) -> str:
         raise DataError(f"The date {doubled} appears more than once.")
     if frequency is None:
         raise DataError("At least two dates are needed to tell their frequency.")
-    steps = np.diff(_ordinals(index, frequency))
+    steps = np.diff(ordinals_of(index, frequency))
     if (steps != 1).any():
         raise DataError(_irregularity(index, steps, frequency))
     return frequency
@@ -127,7 +135,7 @@ def locate_dates(index: Any, when: Any) -> IntArray:
     if len(ends) != 2 or when is None:
         raise LabelError(f"Give one date or a window (start, end), not {when!r}.")
     frequency = frequency_of(index)
-    ordinals = _ordinals(index, frequency)
+    ordinals = ordinals_of(index, frequency)
     first = ordinals[0] if ends[0] is None else _ordinal_span(ends[0], index, frequency)[0]
     last = ordinals[-1] if ends[1] is None else _ordinal_span(ends[1], index, frequency)[1]
     if min(first, last) < ordinals[0] or max(first, last) > ordinals[-1]:
@@ -173,6 +181,9 @@ def _read_one(value: object, frequency: str | None = None) -> Reading:
     preferred = ["year"]
     if ":" not in text and "." not in text and len(text) == 7:  # ISO's 1990-04
         preferred.append("month")
+    # 200803 and 2008.12 are as likely to be months as they are quarters or fractions.
+    if frequency == "Q" and "month" in options and re.fullmatch(r"\d{4}[.,]?\d\d", text):
+        frequency = None
     preferred += {"Q": ["fraction of a year", "quarter"], "M": ["month"]}.get(frequency or "", [])
     for convention in preferred:
         if convention in options:
@@ -182,8 +193,8 @@ def _read_one(value: object, frequency: str | None = None) -> Reading:
     return next(iter(options.values()))
 
 
-def _read_column(labels: list[Any], dayfirst: bool | None) -> tuple[np.ndarray, bool]:
-    """Return the days under the convention that spaces them most evenly, and if they are typed."""
+def _read_column(labels: list[Any], dayfirst: bool | None) -> tuple[np.ndarray, str]:
+    """Return the days under the convention that spaces them most evenly, and their period."""
     options = [_options(label, DataError) for label in labels]
     conventions = dict.fromkeys(name for option in options for name in option)
     if dayfirst is not None:
@@ -219,12 +230,19 @@ def _read_column(labels: list[Any], dayfirst: bool | None) -> tuple[np.ndarray, 
                 f"spacing does not settle which. {fix}"
             )
     _refuse_mixed(labels, columns[best])
-    return days[best], all(reading.period for reading in columns[best])
+    return days[best], min(reading.period for reading in columns[best])
 
 
 def _are_episodes(days: np.ndarray) -> bool:
-    """Say whether these are scattered months or quarters, which chance may put years apart."""
-    return bool((days == days.astype("M8[M]")).all()) and 2 * _unevenness(days) > len(days)
+    """Say whether these are the dates of events, and not stamps of regular periods."""
+    missing = _unevenness(days)
+    if 2 * missing > len(days):
+        return True
+    if not missing and len(days) >= 4:
+        return False
+    # Stamps keep their place in the month, but for weekends and the month's length.
+    day_of_month = (days - days.astype("M8[M]")).astype(int)
+    return bool(np.ptp(day_of_month) > 6)
 
 
 def _snapped(days: np.ndarray) -> np.ndarray:
@@ -246,7 +264,7 @@ def _unevenness(days: np.ndarray) -> int:
     frequency = spacing_of(days)
     if frequency is None:
         return 0
-    ordinals = np.unique(_ordinals(days, frequency))
+    ordinals = np.unique(ordinals_of(days, frequency))
     return int(ordinals[-1] - ordinals[0] + 1) - len(ordinals)
 
 
@@ -255,7 +273,7 @@ def _period_starts(days: np.ndarray, frequency: str) -> np.ndarray:
     return (months - months % _MONTHS_IN[frequency]).astype("M8[M]").astype("M8[D]")
 
 
-def _ordinals(dates: Any, frequency: str) -> IntArray:
+def ordinals_of(dates: Any, frequency: str) -> IntArray:
     """Number the dates so that neighbours at this frequency differ by one."""
     if frequency == "N":
         return np.asarray(dates, dtype=int)
@@ -289,13 +307,13 @@ def _ordinal_span(when: Any, index: pd.Index, frequency: str) -> tuple[int, int]
     first, last = np.array([reading.day, last_day(reading)], "M8[D]")
     after = last + np.timedelta64(1, "D")
     if frequency == "W" and reading.period:  # the weeks that are dated inside the period
-        start, origin = _ordinals(index[:1], "W")[0], _ordinals(index[:1], "D")[0]
-        weeks = -((origin - _ordinals([first, after], "D")) // 7)
+        start, origin = ordinals_of(index[:1], "W")[0], ordinals_of(index[:1], "D")[0]
+        weeks = -((origin - ordinals_of([first, after], "D")) // 7)
         return int(start + weeks[0]), int(start + weeks[1] - 1)
     if frequency == "B":
-        low, high = _ordinals([first, after], frequency)
+        low, high = ordinals_of([first, after], frequency)
         return int(low), int(high - 1)
-    low, high = _ordinals([first, last], frequency)
+    low, high = ordinals_of([first, last], frequency)
     return int(low), int(high)
 
 

@@ -10,15 +10,8 @@ import xarray as xr
 from gvar.arguments import listing
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_limit
-from gvar.data.dates import (
-    FREQUENCY_NAMES,
-    as_time_index,
-    format_date,
-    format_span,
-    frequency_of,
-    period_starts,
-    spacing_of,
-)
+from gvar.data.dates import as_time_index, format_date, format_span, frequency_of
+from gvar.data.matching import match_dates
 from gvar.errors import DataError, DataWarning, warn
 
 GLOBAL = "global"
@@ -96,18 +89,19 @@ def align_series(series: Any, index: pd.Index, what: str) -> pd.DataFrame:
     """Return external series on `index`, matched by date, with NaN where they have no value.
 
     `what` names them in errors, as in "the instrument". An array with no labels must be as long
-    as `index`.
+    as `index`. Series of another frequency are refused, as `match_dates` tells them.
     """
     subject = what[:1].upper() + what[1:]
-    frame = labelled_frame(series, what)
-    if not isinstance(series, pd.Series | pd.DataFrame | xr.DataArray):
+    frame, _ = _indexed_frame(series, what)
+    if isinstance(series, pd.Series | pd.DataFrame | xr.DataArray):
+        frame = _numeric_frame(frame, match_dates(frame.index, index, subject), what)
+    else:
         if len(frame) != len(index):
             raise DataError(
                 f"{subject} has {len(frame)} values and no dates, and the sample has "
                 f"{len(index)} ({format_span(index)}). Give a Series indexed by date."
             )
-        frame.index = index
-    frame.index = _on_calendar_of(frame.index, index, subject)
+        frame = _numeric_frame(frame, index, what)
     frequency = frequency_of(index) if len(index) > 1 else "D"
     if frame.index.has_duplicates:
         doubled = format_date(frame.index[frame.index.duplicated()][0], frequency)
@@ -233,19 +227,27 @@ def _from_dataset(source: xr.Dataset) -> xr.DataArray:
 
 def labelled_frame(source: Any, what: str) -> pd.DataFrame:
     """Return floats under distinct text labels, on a sorted index of dates or whole numbers."""
+    frame, dated = _indexed_frame(source, what)
+    return _numeric_frame(frame, as_time_index(frame.index) if dated else frame.index, what)
+
+
+def _indexed_frame(source: Any, what: str) -> tuple[pd.DataFrame, bool]:
+    """Return a frame with its dates, still as written, in the index, and whether it has any."""
     frame = _any_frame(source, what)
     if frame.empty:
         raise DataError(f"There are no values in {what}.")
-    if pd.api.types.is_integer_dtype(frame.index):
-        for column, dtype in frame.dtypes.items():
-            dated = dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype)
-            if dated or str(column).casefold() in ("date", "time"):
-                frame = frame.set_index(column)
-                frame.index = as_time_index(frame.index)
-                break
-    index = (
-        frame.index if pd.api.types.is_integer_dtype(frame.index) else as_time_index(frame.index)
-    )
+    if not pd.api.types.is_integer_dtype(frame.index):
+        return frame, True
+    for column, dtype in frame.dtypes.items():
+        dated = dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype)
+        if dated or str(column).casefold() in ("date", "time"):
+            frame = frame.set_index(column)
+            # Whole numbers in a column of dates, such as 199008, are dates and no counter.
+            return frame.set_axis(frame.index.astype(object)), True
+    return frame, False
+
+
+def _numeric_frame(frame: pd.DataFrame, index: pd.Index, what: str) -> pd.DataFrame:
     columns = distinct_labels(frame.columns, "column", what)
     values = np.empty(frame.shape)
     for position, name in enumerate(columns):
@@ -286,33 +288,3 @@ def _any_frame(source: Any, what: str) -> pd.DataFrame:
         f"Give {what} as a DataFrame, Series or array with a row for each date, not as this "
         f"{type(source).__name__}. gvar.read_series makes a DataFrame from a file."
     )
-
-
-def _on_calendar_of(own: pd.Index, index: pd.Index, subject: str) -> pd.Index:
-    dated, own_dated = isinstance(index, pd.DatetimeIndex), isinstance(own, pd.DatetimeIndex)
-    if not dated:
-        if not own_dated:
-            return own
-        if spacing_of(own) == "Y":
-            return pd.Index(own.year)
-        raise DataError(
-            f"{subject} has dates, but the sample has only the numbers {format_span(index)}."
-        )
-    frequency = spacing_of(index)
-    if not own_dated:
-        if frequency != "Y" or own.min() < 1000:
-            raise DataError(
-                f"{subject} has no dates to match with the sample, {format_span(index)}. "
-                "Index it by date."
-            )
-        own = as_time_index(own)
-    spacing = spacing_of(own)
-    # Episodes such as 1990Q3 and 2003Q3 lie whole years apart, but do not start their years.
-    if spacing and frequency in ("Q", "M") and (period_starts(own, spacing) != own).any():
-        spacing = frequency
-    if spacing and frequency and spacing != frequency and {spacing, frequency} != {"B", "D"}:
-        raise DataError(
-            f"{subject} is {FREQUENCY_NAMES[spacing]}, but the sample is "
-            f"{FREQUENCY_NAMES[frequency]}. Convert it first."
-        )
-    return period_starts(own, frequency or "D")

@@ -71,7 +71,7 @@ def test_frames():
     )
     with pytest.warns(DataWarning, match="'z' starts at 1990Q2"):
         assert list(as_frame(frame).y) == [2, 3]
-    with pytest.raises(DataError, match=r"'z'.*'x' at 1990-04"):
+    with pytest.raises(DataError, match=r"'z'.*'x' at 1990Q2"):
         as_frame(frame.assign(z=[1, "x", 2]))
 
 
