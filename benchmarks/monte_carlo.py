@@ -67,7 +67,8 @@ def _repetitions(form: "gvar.ReducedForm", shock: "gvar.Shock", draws: int, batc
         impacts = solution.factor @ rotations[:, 0].T
         median = quantiles_of(impacts, [0.5])[0]
         target = impacts[:, ((impacts - median[:, None]) ** 2).sum(axis=0).argmin()]
-        scaled = solution.factor @ central_rotations(replace(solution, rotations=rotations))[0, 0]
+        centres = central_rotations(replace(solution, rotations=rotations), "cholesky")
+        scaled = solution.factor @ centres[0, 0]
         gaps = np.array([median, target, scaled]) - 1
         results.append(np.column_stack([np.abs(gaps).max(axis=1), np.linalg.norm(gaps, axis=1)]))
     return results

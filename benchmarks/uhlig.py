@@ -15,7 +15,7 @@ def section_five(replications: int) -> None:
     """The paper keeps about 1,100 of 40,000 unit vectors for each of 1,000 posterior draws."""
     replicates = gvar.posterior(uhlig_fit(), replications, seed=0, unstable="keep")
     shocks = gvar.identify(replicates, uhlig_shock(), draws=1100, seed=0)
-    cost = measure(lambda: gvar.irf(shocks, 60))
+    cost = measure(lambda: gvar.irf(shocks, 60, coordinates="cholesky"))
     # The paper's scaled median counts replicates equally, and Uhlig's median by their acceptance.
     impact = gvar.irf(shocks, 0, weighting="probability", pool=1100 * replications)
     impact["scaled_median"] = cost.result["scaled_median"].sel(horizon=[0])

@@ -18,6 +18,7 @@ from gvar.identification.cone.extremes import cone_maxima
 from gvar.identification.identified import Identified, check_identified, map_solutions
 from gvar.identification.scheme import Solution
 from gvar.inference.replicates import Replicates
+from gvar.models.cumulation import Cumulative
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import text_labels
 from gvar.provenance import stamp
@@ -40,7 +41,7 @@ def bounds(
     shocks: Identified,
     horizon: int,
     *,
-    cumulative: bool = False,
+    cumulative: Cumulative = False,
     regions: Regions | None = None,
     weights: Any = None,
     level: float = 0.9,

@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.centres import Coordinates
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaling import ScaleTo, Target, targets_of
 from gvar.analysis.statistic import BLOCK_NUMBERS, Layout, Statistic, block_slices
 from gvar.analysis.summaries import Summary, Weighting, summarise
 from gvar.analysis.units import Units, check_units, describe
-from gvar.arrays import FloatArray
+from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_horizon, check_memory
 from gvar.data.regions import Regions
 from gvar.errors import SpecificationError
 from gvar.identification.identified import Identified, check_identified
 from gvar.identification.scheme import Solution
 from gvar.models.aggregates import append_regions, with_regions
+from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import respond
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import text_labels
@@ -31,7 +33,7 @@ def irf(
     shocks: Identified,
     horizon: int,
     *,
-    cumulative: bool = False,
+    cumulative: Cumulative = False,
     regions: Regions | None = None,
     weights: Any = None,
     size: float = 1.0,
@@ -41,6 +43,7 @@ def irf(
     weighting: Weighting = "equal",
     pool: int | None = None,
     standardise: bool = True,
+    coordinates: Coordinates = "symmetric",
 ) -> xr.Dataset:
     """Return the responses Φ_h·Bα to one-standard-deviation shocks, for h = 0 to `horizon`.
 
@@ -53,7 +56,8 @@ def irf(
     Args:
         shocks: From `identify`.
         horizon: The last period; 0 is impact.
-        cumulative: Sum the responses, which gives levels for a model in differences.
+        cumulative: Sum the responses, which gives levels for a model in differences. True sums
+            every variable, and a list such as `["y", "poil"]` only those.
         regions: Members by region, as in `{"Asia": ["CN", "JP"]}`. Each becomes a further
             `country`, averaged draw by draw.
         weights: A size for each member of a region, such as GDP, or "equal".
@@ -67,11 +71,14 @@ def irf(
         pool: How many draws to pool in all, at least one a replicate. By default up to 20,000,
             and fewer if they would take over 128 MB.
         standardise: Measure the median target's distance in standard deviations across draws.
+        coordinates: Where the scaled median takes its median. Those of the "symmetric" root of
+            the correlation matrix do not depend on the order, names or units of the series.
+            The papers use "cholesky", which depends on their order.
     """
     shocks = check_identified(shocks, "irf")
     responses = Responses.of(shocks, horizon, cumulative, regions, weights, scale_to, size)
     check_units(units, shocks._form._series.variables)
-    options = Summary(quantiles, weighting, pool, standardise)
+    options = Summary(quantiles, weighting, pool, standardise, coordinates)
     return responses.finish(summarise(shocks, responses, "response", options), shocks, units)
 
 
@@ -81,7 +88,8 @@ class Responses(Statistic):
 
     layout: Layout
     horizon: int
-    cumulative: bool
+    cumulation: Cumulation
+    summed: BoolArray  # (k,): the series that it sums
     regions: FloatArray | None
     targets: tuple[Target, ...] = ()
     size: float = 1.0  # of the shocks that no target scales
@@ -91,7 +99,7 @@ class Responses(Statistic):
         cls,
         shocks: Identified,
         horizon: int,
-        cumulative: bool = False,
+        cumulative: Cumulative = False,
         regions: Regions | None = None,
         weights: Any = None,
         scale_to: ScaleTo = None,
@@ -108,7 +116,9 @@ class Responses(Statistic):
         targets = targets_of(scale_to, shocks.names, series)
         if size != 1 and len(targets) == len(shocks.names):
             raise SpecificationError("Give `size` or `scale_to`, not both.")
-        return cls(layout, horizon, bool(cumulative), matrix, targets, float(size))
+        cumulation = Cumulation.of(cumulative, shocks._form._series)
+        summed = cumulation.mask(shocks._form._series)
+        return cls(layout, horizon, cumulation, summed, matrix, targets, float(size))
 
     def finish(self, result: xr.Dataset, shocks: Identified, units: Units) -> xr.Dataset:
         """Add the units, and what these responses are."""
@@ -118,13 +128,13 @@ class Responses(Statistic):
                 "one standard deviation" if self.size == 1 else f"{self.size:g} standard deviations"
             )
             sizes = f"{sizes}; others {rest}" if sizes else rest
-        stamp(result, cumulative=self.cumulative, shock_size=sizes)
+        stamp(result, output="responses", cumulative=self.cumulation.attribute, shock_size=sizes)
         sample = shocks._form._sample
         return describe(result, units, sample.frequency if sample else None)
 
     def paths(self, coefs: FloatArray, impact: FloatArray) -> FloatArray:
         """Return the responses to the columns of `impact` as (..., series·horizon, columns)."""
-        path = respond(coefs, impact, self.horizon, cumulative=self.cumulative)
+        path = respond(coefs, impact, self.horizon, cumulative=self.summed)
         path = append_regions(path, self.regions).swapaxes(-3, -2)
         return path.reshape(*path.shape[:-3], -1, path.shape[-1])
 

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from gvar.analysis.bands import check_kept
-from gvar.analysis.centres import central_rotations
+from gvar.analysis.centres import Coordinates, central_rotations
 from gvar.analysis.quantiles import LEVELS, quantiles_of, quantiles_of_blocks
 from gvar.analysis.statistic import Statistic
-from gvar.arguments import check_choice, check_count, check_probabilities
+from gvar.arguments import check_choice, check_count, check_flag, check_probabilities
 from gvar.arrays import FloatArray
 from gvar.errors import IdentificationWarning, SamplingWarning, SpecificationError, warn
 from gvar.identification.identified import Identified, map_solutions
@@ -42,6 +42,7 @@ class Summary:
     weighting: Weighting = "equal"
     pool: int | None = None
     standardise: bool = True
+    coordinates: Coordinates = "symmetric"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,10 @@ def summarise(shocks: Identified, statistic: Statistic, name: str, options: Summ
     """Sum up a statistic. Under point identification its one value is called `name`."""
     levels = check_probabilities(options.quantiles, "quantiles")
     check_choice(options.weighting, Weighting, "weighting")
+    check_choice(options.coordinates, Coordinates, "coordinates")
+    check_flag(options.standardise, "standardise")
+    if options.pool is not None:
+        check_count(options.pool, "pool")
     check_kept(shocks._form, 3 * statistic.layout.size)
     check_kept(shocks.source, 3 * statistic.kept_size)
     if shocks._is_point:
@@ -105,12 +110,13 @@ def _set(
     assert solution.region is not None
     blocks = statistic.blocks(form, solution, solution.rotations)
     median, quantiles, nearest = _pointwise(blocks, levels, None, options.standardise)
-    centres = central_rotations(solution)
+    centres = central_rotations(solution, options.coordinates)
     models = np.concatenate([centres, solution.rotations[nearest, None]])
     scaled_median, scaled_mean, target = statistic.evaluate(form, solution, models)
     result = _dataset(statistic, levels, scaled_median, scaled_mean, median, target, quantiles)
     admissible = solution.region.admits(centres)
     result.attrs.update(
+        scaled_median_coordinates=options.coordinates,
         scaled_median_admissible=admissible[0],
         scaled_mean_admissible=admissible[1],
         median_target_draw=nearest,
@@ -133,10 +139,11 @@ def _replicated_set(
 ) -> xr.Dataset:
     size = statistic.layout.size
     pool = min(_POOL_NUMBERS // size, _POOL_DRAWS) if options.pool is None else options.pool
-    each = int(np.clip(check_count(pool, "pool") // count, 1, shocks.draws))
+    each = int(np.clip(pool // count, 1, shocks.draws))
     extra = (each + 2) * statistic.kept_size
     check_kept(shocks.source, extra)
-    outcomes = map_solutions(shocks, partial(_keep_sets, statistic, each), extra=extra)
+    work = partial(_keep_sets, statistic, each, options.coordinates)
+    outcomes = map_solutions(shocks, work, extra=extra)
     kept = outcomes.results
     # With one draw a replicate, that draw is its own scaled median and mean.
     first_draw = 0 if shocks.draws == 1 else 2
@@ -167,6 +174,7 @@ def _replicated_set(
         result[variable].attrs["long_name"] = f"{meaning} {within}"
     result.attrs.update(
         outcomes.record,
+        scaled_median_coordinates=options.coordinates,
         weighting=options.weighting,
         pooled_draws=each * len(kept),
         effective_replicates=effective,
@@ -178,7 +186,11 @@ def _replicated_set(
 
 
 def _keep_sets(
-    statistic: Statistic, pooled: int, forms: list[ReducedForm], solutions: list[Solution]
+    statistic: Statistic,
+    pooled: int,
+    coordinates: Coordinates,
+    forms: list[ReducedForm],
+    solutions: list[Solution],
 ) -> list[_Kept]:
     chosen, admissible = [], []
     for solution in solutions:
@@ -187,7 +199,7 @@ def _keep_sets(
         if len(rotations) > 1:
             # Evenly spaced, so that draws from chains are as far apart as they can be.
             spaced = rotations[np.arange(pooled) * len(rotations) // pooled]
-            rotations = np.concatenate([central_rotations(solution), spaced])
+            rotations = np.concatenate([central_rotations(solution, coordinates), spaced])
             inside = bool(solution.region.admits(rotations[:1])[0])
         chosen.append(rotations)
         admissible.append(inside)

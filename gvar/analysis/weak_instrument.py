@@ -19,6 +19,7 @@ from gvar.identification.identified import Identified, check_identified
 from gvar.identification.schemes.anchored import follow_dates
 from gvar.identification.schemes.proxy import Instrument, covariance_with
 from gvar.inference.replicates import Replicates, map_replicates
+from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import respond, simulate
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import text_labels
@@ -43,7 +44,7 @@ def proxy_sets(
     *,
     level: float = 0.95,
     size: float = 1.0,
-    cumulative: bool = False,
+    cumulative: Cumulative = False,
     hac_lags: int = 0,
     units: Units = None,
 ) -> xr.Dataset:
@@ -64,7 +65,7 @@ def proxy_sets(
         horizon: The last period; 0 is impact.
         level: The coverage.
         size: The impact on the instrumented series.
-        cumulative: Sum the responses.
+        cumulative: Sum the responses: True, or the variables to sum.
         hac_lags: Newey-West lags for the analytic covariance.
         units: A text, or one for each variable.
     """
@@ -76,12 +77,14 @@ def proxy_sets(
     check_units(units, form._series.variables)
     if not isinstance(size, numbers.Real) or not 0 < abs(size) < np.inf:
         raise SpecificationError(f"size must be a number other than zero, not {size!r}.")
+    cumulation = Cumulation.of(cumulative, form._series)
     critical = float(chdtri(1, 1 - check_share(level, "level")))
     gamma = covariance_with(form._residuals, instrument.values)
     paths = respond(form._system.coefs, gamma[:, None], horizon)[..., 0]
     errors, record = _errors(shocks, instrument, paths, check_count(hac_lags, "hac_lags"))
-    if cumulative:
-        paths, errors = paths.cumsum(axis=0), errors.cumsum(axis=1)
+    summed = cumulation.mask(form._series)
+    paths[:, summed] = paths[:, summed].cumsum(axis=0)
+    errors[:, :, summed] = errors[:, :, summed].cumsum(axis=1)
     values, wald = _sets(paths * size, errors * size, size, instrument.position, critical)
     coords = {"shock": text_labels(shocks.names), "horizon": np.arange(horizon + 1)}
     layout, result = Layout(("shock", "series", "horizon"), coords, form._series), xr.Dataset()
@@ -91,11 +94,12 @@ def proxy_sets(
         result,
         shocks._record,
         record,
+        output="responses",
         bounds="Anderson-Rubin sets",
         level=level,
         first_stage_wald=wald,
         bounded=wald > critical,
-        cumulative=bool(cumulative),
+        cumulative=cumulation.attribute,
         shock_size=f"an impact of {size:g} on {form._series.names[instrument.position]!r}",
     )
     return describe(result, units, form._require_sample("dates").frequency)

@@ -8,6 +8,8 @@ from gvar.arrays import FloatArray, IntArray
 RANK_TOLERANCE = 1e-12
 # Cholesky can run through on a singular matrix; only pivots this large are proof of full rank.
 _SAFE_PIVOT = 1e-4
+# Down to this ratio of eigenvalues, B′B gives eight digits in half the time of B's own SVD.
+_WELL_CONDITIONED = 1e-8
 
 
 def covariance_factor(sigma: FloatArray, order: IntArray | None = None) -> FloatArray:
@@ -25,6 +27,21 @@ def left_inverse(factor: FloatArray) -> FloatArray:
     scale = np.linalg.norm(factor, axis=1)
     scale[scale == 0] = 1
     return np.linalg.pinv(factor / scale[:, None]) / scale
+
+
+def symmetric_axes(factor: FloatArray) -> FloatArray:
+    """Return P, (k, r), with P′P = I and B = D·R^½·P, where Σ = D·R·D and R has a unit diagonal.
+
+    Pα is the shock Bα in the coordinates of R's symmetric root, an entry for each series. They are
+    the same for every B, whatever the order and the units of the series. P is the orthogonal polar
+    factor of D⁻¹B, which is unique even if R is singular or has repeated eigenvalues.
+    """
+    standardised = factor / np.linalg.norm(factor, axis=1, keepdims=True)
+    values, vectors = np.linalg.eigh(standardised.T @ standardised)
+    if values[0] > _WELL_CONDITIONED * values[-1]:
+        return standardised @ (vectors / np.sqrt(values)) @ vectors.T
+    left, _, right = np.linalg.svd(standardised, full_matrices=False)
+    return left @ right
 
 
 def _factor(sigma: FloatArray) -> FloatArray:

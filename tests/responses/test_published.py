@@ -31,7 +31,7 @@ def test_the_oil_study_s_model_and_set(oil):
 
 
 def test_the_oil_study_s_responses(oil):
-    responses = gvar.irf(oil, 3, cumulative=True).sel(shock="oil_supply")
+    responses = gvar.irf(oil, 3, cumulative=True, coordinates="cholesky").sel(shock="oil_supply")
     price = responses.scaled_median.sel(country="global", variable="poil", horizon=[0, 3])
     np.testing.assert_allclose(price, [2.57, 2.17], atol=0.1)
     year = responses.sel(horizon=3)
@@ -57,7 +57,7 @@ def test_uhlig_s_monetary_shock(real_data):
     shocks = gvar.identify(replicates, studies.uhlig_shock(), draws=300, seed=0)
     pooled = gvar.irf(shocks, 0, weighting="probability", pool=90_000)
     assert shocks.probability == pytest.approx(0.024, abs=0.002)
-    ratio = gvar.irf(shocks, 0).scaled_median / pooled.pointwise_median
+    ratio = gvar.irf(shocks, 0, coordinates="cholesky").scaled_median / pooled.pointwise_median
     assert 1.25 <= ratio.min() <= ratio.max() <= 1.5
 
 

@@ -39,7 +39,7 @@ def paths(impacts, horizon=5):
 def test_every_summary_matches_its_definition(shocks, cumulative, block_numbers, monkeypatch):
     monkeypatch.setattr(statistic, "BLOCK_NUMBERS", block_numbers)
     finish = (lambda x: x.cumsum(axis=-1)) if cumulative else (lambda x: x)
-    result = gvar.irf(shocks, 5, cumulative=cumulative).sel(shock="s")
+    result = gvar.irf(shocks, 5, cumulative=cumulative, coordinates="cholesky").sel(shock="s")
     impacts = shocks.impact.to_numpy()[:, 0]
     every, alphas = finish(paths(impacts)), np.linalg.solve(IMPACT, impacts.T).T
     for name, centre in (("scaled_median", np.median), ("scaled_mean", np.mean)):

@@ -19,6 +19,7 @@ from gvar.identification.futures.matching import Matching
 from gvar.identification.futures.rank import check_enough, check_replicates
 from gvar.identification.futures.s_set import Objective, accepted_points
 from gvar.inference.replicates import Replicates, map_replicates
+from gvar.models.cumulation import Cumulative
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import text_labels
 from gvar.parallel import map_batches
@@ -34,7 +35,7 @@ def futures_sets(
     *,
     level: float = 0.7,
     points: int = 51,
-    cumulative: bool = False,
+    cumulative: Cumulative = False,
     units: Units = None,
 ) -> xr.Dataset:
     """Return bands for the responses to a shock that moves the price by 1, for any rank of R.
@@ -52,7 +53,7 @@ def futures_sets(
         horizon: The last period; 0 is impact.
         level: The coverage of the bands.
         points: Grid points on each axis, ends included.
-        cumulative: Sum the responses.
+        cumulative: Sum the responses: True, or the variables to sum.
         units: A text, or one for each variable.
     """
     form = check_replicates(replicates, "futures_sets").estimate

@@ -19,6 +19,7 @@ from gvar.errors import EmptySetError, SamplingWarning, SpecificationError, warn
 from gvar.identification.futures.matched import Futures, check_futures
 from gvar.identification.futures.wishart import VARDraws
 from gvar.inference.replicates import Replicates, Source, estimate_of, map_replicates
+from gvar.models.cumulation import Cumulative
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.var import VARFit
 from gvar.parallel import map_batches
@@ -44,7 +45,7 @@ def futures_monte_carlo(
     draws: int | None = None,
     seed: Seed = None,
     max_tries: int = 5_000_000,
-    cumulative: bool = False,
+    cumulative: Cumulative = False,
     quantiles: Iterable[float] = LEVELS,
     units: Units = None,
 ) -> xr.Dataset:
@@ -64,7 +65,7 @@ def futures_monte_carlo(
         draws: How many accepted draws to make from a VAR's fit; by default 10,000.
         seed: A number or a generator. Without one, a seed is drawn and recorded.
         max_tries: Give up on a VAR's fit after this many.
-        cumulative: Sum the responses.
+        cumulative: Sum the responses: True, or the variables to sum.
         quantiles: Their levels.
         units: A text, or one for each variable.
     """

@@ -9,10 +9,11 @@ import xarray as xr
 
 from gvar.analysis.statistic import Layout
 from gvar.analysis.units import Units, check_units, describe
-from gvar.arrays import FloatArray
+from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_horizon
 from gvar.identification.futures.matched import Futures
 from gvar.identification.futures.matching import Matching
+from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import respond
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import text_labels
@@ -27,11 +28,12 @@ class UnitResponses:
     matching: Matching
     layout: Layout
     horizon: int
-    cumulative: bool
+    cumulation: Cumulation
+    summed: BoolArray  # (k,): the series that it sums
 
     @classmethod
     def of(
-        cls, form: ReducedForm, scheme: Futures, horizon: int, cumulative: bool, units: Units
+        cls, form: ReducedForm, scheme: Futures, horizon: int, cumulative: Cumulative, units: Units
     ) -> "UnitResponses":
         horizon = check_horizon(horizon)
         check_units(units, form._series.variables)
@@ -39,11 +41,12 @@ class UnitResponses:
         name = scheme.name or matching.labels[0]
         coords = {"shock": text_labels([name]), "horizon": np.arange(horizon + 1)}
         layout = Layout(("shock", "series", "horizon"), coords, form._series)
-        return cls(scheme, matching, layout, horizon, bool(cumulative))
+        cumulation = Cumulation.of(cumulative, form._series)
+        return cls(scheme, matching, layout, horizon, cumulation, cumulation.mask(form._series))
 
     def paths(self, coefs: FloatArray, impact: FloatArray) -> FloatArray:
         """Return the responses to the columns of (..., k, c), as (..., series·horizon, c)."""
-        path = respond(coefs, impact, self.horizon, cumulative=self.cumulative).swapaxes(-3, -2)
+        path = respond(coefs, impact, self.horizon, cumulative=self.summed).swapaxes(-3, -2)
         return path.reshape(*path.shape[:-3], self.layout.size, path.shape[-1])
 
     def finish(
@@ -53,9 +56,10 @@ class UnitResponses:
             result,
             form._record,
             record,
+            output="responses",
             identification=repr(self.scheme),
             impact_bounds=self.matching.bounds_text,
-            cumulative=self.cumulative,
+            cumulative=self.cumulation.attribute,
             shock_size=f"an impact of 1 on {self.matching.labels[0]!r}",
         )
         return describe(result, units, form._sample.frequency if form._sample else None)

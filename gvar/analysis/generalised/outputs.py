@@ -9,7 +9,7 @@ import xarray as xr
 from gvar.analysis.bands import with_bands
 from gvar.analysis.statistic import Layout
 from gvar.analysis.units import Units, describe
-from gvar.arrays import FloatArray
+from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import SpecificationError
 from gvar.identification.identified import Identified
 from gvar.inference.replicates import Source, estimate_of
@@ -27,10 +27,16 @@ def unidentified(source: Source, output: str) -> ReducedForm:
 
 
 def loadings(
-    coefs: FloatArray, rows: FloatArray, horizon: int, *, cumulative: bool = False
+    coefs: FloatArray, rows: FloatArray, horizon: int, *, summed: BoolArray | None = None
 ) -> FloatArray:
-    """Return rows·Φ_h as (horizon + 1, m, k), at a cost in proportion to the m rows."""
-    return respond(coefs.mT, rows.T, horizon, cumulative=cumulative).mT
+    """Return rows·Φ_h as (horizon + 1, m, k), at a cost in proportion to the m rows.
+
+    The rows that `summed` marks are cumulated over h.
+    """
+    paths = respond(coefs.mT, rows.T, horizon).mT
+    if summed is not None:
+        paths[:, summed] = paths[:, summed].cumsum(axis=0)
+    return paths
 
 
 def several_with_bands(

@@ -20,6 +20,7 @@ from gvar.errors import IdentificationError, SpecificationError
 from gvar.inference.replicates import Source
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import SeriesIndex, text_labels
+from gvar.provenance import stamp
 
 _EXAMPLE = "relations={'real rate': {'US.r': 1, 'US.Dp': -1}}"
 
@@ -70,6 +71,7 @@ def persistence(
     result = with_bands(source, compute, Layout(tuple(coords), coords), "profile", quantiles)
     if owners:
         result.coords["country"] = ("relation", text_labels(owners))
+    stamp(result, output="persistence profiles")
     return described(result, form, "1", profile="persistence profile")
 
 

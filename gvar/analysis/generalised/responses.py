@@ -16,12 +16,13 @@ from gvar.analysis.scaling import ScaleTo, Target, targets_of
 from gvar.analysis.statistic import Layout
 from gvar.analysis.units import Units, check_units
 from gvar.arguments import as_labels
-from gvar.arrays import FloatArray
+from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_horizon
 from gvar.data.regions import Regions, country_sizes
 from gvar.errors import IdentificationError, LabelError, SpecificationError, WeightsError
 from gvar.inference.replicates import Source
 from gvar.models.aggregates import append_regions, with_regions
+from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import respond
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import SeriesIndex, text_labels
@@ -37,7 +38,7 @@ def girf(
     size: float = 1.0,
     weights: Any = None,
     regions: Regions | None = None,
-    cumulative: bool = False,
+    cumulative: Cumulative = False,
     ordering: Ordering = None,
     scale_to: ScaleTo = None,
     quantiles: Iterable[float] = LEVELS,
@@ -61,7 +62,8 @@ def girf(
             `regions` need it. It is normalised over the countries that have the variable.
         regions: Members by region, as in `{"Asia": ["CN", "JP"]}`. Each becomes a further
             `country`, averaged replicate by replicate.
-        cumulative: Sum the responses, which gives levels for a model in differences.
+        cumulative: Sum the responses, which gives levels for a model in differences. True sums
+            every variable, and a list such as `["y", "poil"]` only those.
         ordering: Gives structural GIRFs: these innovations are orthogonalised from first to last,
             and the rest stay correlated. Countries and series, as in `["poil", "US"]`, or
             `{"US": ["y", "Dp", "r"]}`.
@@ -81,9 +83,9 @@ def girf(
     names, mixes = _shocks(form._series, variable, countries, weights, series, averages)
     innovations = Innovations.of(form._series, ordering)
     targets = targets_of(scale_to, names, series)
-    compute = _Responses(
-        names, mixes, size, targets, innovations, horizon, bool(cumulative), averages
-    )
+    cumulation = Cumulation.of(cumulative, form._series)
+    summed = cumulation.mask(form._series)
+    compute = _Responses(names, mixes, size, targets, innovations, horizon, summed, averages)
     coords = {"shock": text_labels(names), "horizon": np.arange(horizon + 1)}
     layout = Layout(("shock", "series", "horizon"), coords, series)
     result = with_bands(source, compute, layout, "response", quantiles)
@@ -93,11 +95,12 @@ def girf(
     shares = {series.names[i]: mixes[0, i] for i in np.flatnonzero(mixes[0])}
     stamp(
         result,
+        output="responses",
         identification="generalised" if ordering is None else "structural generalised",
         ordering=innovations.names(series),
         shock_size="; ".join(sizes),
         shock_weights=shares if len(names) == 1 else None,
-        cumulative=bool(cumulative),
+        cumulative=cumulation.attribute,
     )
     return described(result, form, units, response="generalised impulse response")
 
@@ -110,7 +113,7 @@ class _Responses:
     targets: tuple[Target, ...]
     innovations: Innovations
     horizon: int
-    cumulative: bool
+    summed: BoolArray  # (k,)
     averages: FloatArray | None
 
     def __call__(self, form: ReducedForm) -> FloatArray:
@@ -131,7 +134,7 @@ class _Responses:
             if abs(moved) <= 1e-10 * usual:
                 raise SpecificationError(f"Cannot scale {target.description}: that impact is zero.")
             sizes[target.shock] = target.size / moved
-        path = respond(system.coefs, sizes * impacts, self.horizon, cumulative=self.cumulative)
+        path = respond(system.coefs, sizes * impacts, self.horizon, cumulative=self.summed)
         return append_regions(path, self.averages).T
 
 

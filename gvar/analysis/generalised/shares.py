@@ -12,13 +12,14 @@ from gvar.analysis.generalised.innovations import DEGENERATE, Innovations, Order
 from gvar.analysis.generalised.outputs import described, loadings, several_with_bands, unidentified
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.statistic import Layout
-from gvar.arguments import as_labels, check_label, listing
-from gvar.arrays import FloatArray
+from gvar.arguments import as_labels, check_flag, check_label, listing
+from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_horizon
 from gvar.data.regions import Regions
 from gvar.errors import LabelError, SpecificationError
 from gvar.inference.replicates import Source
 from gvar.models.aggregates import append_regions, with_regions
+from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.provenance import stamp
@@ -33,7 +34,7 @@ def gfevd(
     normalise: bool = False,
     regions: Regions | None = None,
     weights: Any = None,
-    cumulative: bool = False,
+    cumulative: Cumulative = False,
     ordering: Ordering = None,
     quantiles: Iterable[float] = LEVELS,
 ) -> xr.Dataset:
@@ -58,6 +59,7 @@ def gfevd(
             `country`, whose weighted mean is decomposed.
         weights: A size for each member of a region, such as GDP, or "equal".
         cumulative: Decompose the sums of the series: levels, for a model in differences.
+            True, or the variables to sum.
         ordering: Innovations to orthogonalise from first to last, as in `girf`.
         quantiles: The levels of `bands`.
     """
@@ -67,7 +69,11 @@ def gfevd(
     chosen = select(series, variable, countries)
     rows = append_regions(np.eye(len(own)), averages)[chosen]
     innovations = Innovations.of(own, ordering)
-    shares = Shares(rows, innovations, horizon, bool(cumulative), bool(normalise))
+    cumulation = Cumulation.of(cumulative, own)
+    summed = cumulation.mask(series)[chosen]
+    shares = Shares(
+        rows, innovations, horizon, cumulation, summed, check_flag(normalise, "normalise")
+    )
     targets = SeriesIndex(
         tuple(series.variable_of[i] for i in chosen),
         series.country_of and tuple(series.country_of[i] for i in chosen),
@@ -85,7 +91,7 @@ def gfevd(
     result.coords["shock_variable"] = ("shock", text_labels(own.variable_of))
     if own.country_of:
         result.coords["shock_country"] = ("shock", text_labels(own.country_of))
-    stamp(result, shares.record(own))
+    stamp(result, shares.record(own), output="generalised variance shares")
     return described(
         result,
         form,
@@ -102,19 +108,24 @@ class Shares:
     rows: FloatArray
     innovations: Innovations
     horizon: int
-    cumulative: bool
+    cumulation: Cumulation
+    summed: BoolArray  # (m,): the rows that it sums
     normalise: bool
 
     def record(self, series: SeriesIndex) -> dict[str, Any]:
         """Return what the shares are, for the attributes."""
         ordering = self.innovations.names(series)
-        return {"normalised": self.normalise, "cumulative": self.cumulative, "ordering": ordering}
+        return {
+            "normalised": self.normalise,
+            "cumulative": self.cumulation.attribute,
+            "ordering": ordering,
+        }
 
     def __call__(self, form: ReducedForm) -> FloatArray:
         system, matrix = form._system, self.innovations.matrix(form)
         impacts = system.sigma @ matrix.T
         impacts /= np.sqrt(np.einsum("jk,kj->j", matrix, impacts))
-        paths = loadings(system.coefs, self.rows, self.horizon, cumulative=self.cumulative)
+        paths = loadings(system.coefs, self.rows, self.horizon, summed=self.summed)
         explained = np.square(paths @ impacts).cumsum(axis=0)
         total = ((paths @ system.sigma) * paths).sum(axis=2).cumsum(axis=0)
         # Under a singular covariance a mean of series can have no forecast error to share out.

@@ -21,6 +21,7 @@ from gvar.capacity import check_memory
 from gvar.data.regions import Regions, country_sizes, merge_plan
 from gvar.errors import SpecificationError, WeightsError
 from gvar.inference.replicates import Source
+from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.provenance import stamp
@@ -33,7 +34,7 @@ def spillovers(
     horizon: int | None = None,
     regions: Regions | None = None,
     weights: Any = None,
-    cumulative: bool = False,
+    cumulative: Cumulative = False,
     ordering: Ordering = None,
     quantiles: Iterable[float] = LEVELS,
 ) -> xr.Dataset:
@@ -54,6 +55,7 @@ def spillovers(
         regions: Members by region, which take their place in the table. They cannot overlap.
         weights: A size for each member, or "equal". A region's row is its members' weighted mean.
         cumulative: Decompose the sums of the series: levels, for a model in differences.
+            True, or the variables to sum.
         ordering: Innovations to orthogonalise from first to last, as in `girf`.
         quantiles: The levels of the bands.
     """
@@ -63,7 +65,9 @@ def spillovers(
     check_memory(4 * (horizon + 1) * len(chosen) * len(series), "The shares", "the horizon")
     names, members, means = _groups(series, chosen, regions, weights)
     innovations = Innovations.of(series, ordering)
-    shares = Shares(np.eye(len(series))[chosen], innovations, horizon, bool(cumulative), True)
+    cumulation = Cumulation.of(cumulative, series)
+    rows, summed = np.eye(len(series))[chosen], cumulation.mask(series)[chosen]
+    shares = Shares(rows, innovations, horizon, cumulation, summed, normalise=True)
     dim, labels = "country" if series.country_of else "variable", text_labels(names)
     margin = Layout((dim,), {dim: labels})
     layouts = {
@@ -74,7 +78,13 @@ def spillovers(
     result = several_with_bands(source, _Table(shares, members, means), layouts, quantiles)
     result = result.squeeze("whole", drop=True)
     decomposed = list(dict.fromkeys(series.variable_of[i] for i in chosen))
-    stamp(result, shares.record(series), horizon=horizon, decomposed_variables=decomposed)
+    stamp(
+        result,
+        shares.record(series),
+        output="spillovers",
+        horizon=horizon,
+        decomposed_variables=decomposed,
+    )
     return described(
         result,
         form,

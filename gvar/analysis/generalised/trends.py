@@ -14,6 +14,7 @@ from gvar.arguments import as_labels
 from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import EstimationError, SpecificationError
 from gvar.inference.replicates import Source
+from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import long_run, residuals_of, simulate
 from gvar.models.least_squares import least_squares
 from gvar.models.reduced_form import ReducedForm
@@ -25,7 +26,7 @@ def trend_cycle(
     source: Source,
     *,
     trendless: str | Iterable[str] = (),
-    cumulative: bool = False,
+    cumulative: Cumulative = False,
     quantiles: Iterable[float] = LEVELS,
     units: Units = None,
 ) -> xr.Dataset:
@@ -44,16 +45,18 @@ def trend_cycle(
         source: A fit or its replicates.
         trendless: Variables, or series such as "US.r", that have no linear trend.
         cumulative: Decompose the sums of the series since the sample began: levels, up to a
-            constant, for a model in differences.
+            constant, for a model in differences. True, or the variables to sum.
         quantiles: The levels of the bands.
         units: A text, or one for each variable, for the attributes.
     """
     form = unidentified(source, "trend_cycle")
     sample, series, system = form._require_sample("trend and cycle"), form._series, form._system
     check_units(units, series.variables)
-    if cumulative and system.unit_roots:
+    cumulation = Cumulation.of(cumulative, series)
+    summed = cumulation.mask(series)
+    if cumulation and system.unit_roots:
         raise SpecificationError(
-            "cumulative=True is for models in differences. This one has unit roots already."
+            "`cumulative` is for models in differences. This one has unit roots already."
         )
     if not is_stable(system.coefs[None], system.unit_roots)[0]:
         raise EstimationError(
@@ -65,12 +68,13 @@ def trend_cycle(
         flat[series.locate(name) if name in series.names else series.positions(name)] = True
     layout = Layout(("time", "series"), {"time": sample.time[form.lags :].rename("time")}, series)
     layouts = dict.fromkeys(("cycle", "trend"), layout)
-    result = several_with_bands(source, _Split(flat, bool(cumulative)), layouts, quantiles)
+    result = several_with_bands(source, _Split(flat, summed), layouts, quantiles)
     stamp(
         result,
+        output="trend and cycle",
         trendless=list(names) or None,
-        cumulative=bool(cumulative),
-        stochastic_trends=len(series) if cumulative else system.unit_roots,
+        cumulative=cumulation.attribute,
+        stochastic_trends=summed.sum() if cumulation else system.unit_roots,
     )
     return described(result, form, units, trend="permanent part", cycle="transitory part")
 
@@ -78,7 +82,7 @@ def trend_cycle(
 @dataclass(frozen=True, eq=False)
 class _Split:
     trendless: BoolArray
-    cumulative: bool
+    summed: BoolArray
 
     def __call__(self, form: ReducedForm) -> list[FloatArray]:
         system, sample, lags = form._system, form._require_sample("trend and cycle"), form.lags
@@ -86,17 +90,20 @@ class _Split:
         terms = sample.regressor_names[:own]
         outside = regressors[:, own:] @ system.drift[:, own:].T
         forced = simulate(system.coefs, np.zeros((lags, system.size)), outside)[lags:]
-        data = sample.data
-        if self.cumulative:
-            data, forced = data.cumsum(axis=0), forced.cumsum(axis=0)
+        data = np.where(self.summed, sample.data.cumsum(axis=0), sample.data)
+        forced = np.where(self.summed, forced.cumsum(axis=0), forced)
         rest = data[lags:] - forced
-        if self.cumulative or system.unit_roots:
+        if self.summed.any() or system.unit_roots:
             pushes = residuals_of(system.coefs, system.drift, sample.data, sample.regressors)
             if "trend" in terms:
                 # Unless it is restricted to the relations, a trend cumulates to a parabola.
                 column = terms.index("trend")
                 pushes = pushes + np.outer(regressors[:, column], system.drift[:, column])
-            rest -= pushes.cumsum(axis=0) @ long_run(system).T
+            lasting = long_run(system)
+            if not system.unit_roots:
+                # In a stationary model, shocks have a lasting effect on sums alone.
+                lasting[~self.summed] = 0
+            rest -= pushes.cumsum(axis=0) @ lasting.T
         # The constant stands for the first season.
         seasons = [i for i, x in enumerate(terms) if x.startswith("season_") and x != "season_1"]
         design = np.column_stack([np.ones(len(rest)), regressors[:, seasons], np.arange(len(rest))])

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.centres import Coordinates
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.statistic import Layout
 from gvar.analysis.structural.observed import Models, Observed, rows_between
 from gvar.analysis.structural.recovery import recovery_record
 from gvar.analysis.summaries import Summary, Weighting, summarise
 from gvar.analysis.units import Units, check_units, describe
-from gvar.arrays import FloatArray
+from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_memory
 from gvar.data.regions import Regions
 from gvar.errors import SpecificationError
@@ -21,6 +22,7 @@ from gvar.identification.identified import Identified, check_identified
 from gvar.identification.selection.single import is_drawn
 from gvar.inference.replicates import Replicates
 from gvar.models.aggregates import append_regions, with_regions
+from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import oldest_first
 from gvar.models.series import text_labels
 from gvar.provenance import stamp
@@ -33,7 +35,7 @@ def history(
     *,
     start: Any = None,
     end: Any = None,
-    cumulative: bool = False,
+    cumulative: Cumulative = False,
     regions: Regions | None = None,
     weights: Any = None,
     quantiles: Iterable[float] = LEVELS,
@@ -41,6 +43,7 @@ def history(
     weighting: Weighting = "equal",
     pool: int | None = None,
     standardise: bool = True,
+    coordinates: Coordinates = "symmetric",
 ) -> xr.Dataset:
     """Split the data into what each shock has contributed, Σ_l Φ_l·Bα·e_{t−l}, and the rest.
 
@@ -61,6 +64,7 @@ def history(
             made in the period before. By default the first date after the lags.
         end: The last date.
         cumulative: Sum from `start`, which gives the change in levels for a model in differences.
+            True, or the variables to sum.
         regions: Members by region. Each becomes a further `country`.
         weights: A size for each member of a region, such as GDP.
         quantiles: The levels of `quantiles` and `bands`.
@@ -68,6 +72,7 @@ def history(
         weighting: As in `irf`.
         pool: As in `irf`.
         standardise: As in `irf`.
+        coordinates: As in `irf`.
     """
     shocks = check_identified(shocks, "history")
     form, names = shocks._form, shocks.names
@@ -76,15 +81,17 @@ def history(
         raise SpecificationError(f"`history` uses the label {name!r} itself. Rename that shock.")
     check_units(units, form._series.variables)
     series, matrix = with_regions(form._series, regions, weights)
+    cumulation = Cumulation.of(cumulative, form._series)
+    summed = cumulation.mask(series)
     state = (2 * form.lags + 6) * len(series) * (len(names) + 2) * shocks.draws
     check_memory(state, "One date of every draw's history", "`draws`")
     time = {"time": sample.time[rows].to_numpy()}
     coords = {**time, "shock": text_labels([*names, OTHERS, BASELINE])}
     layout = Layout(("time", "series", "shock"), coords, series)
     statistic = Contributions(
-        layout, sample, rows, form.lags, len(names), is_drawn(shocks), bool(cumulative), matrix
+        layout, sample, rows, form.lags, len(names), is_drawn(shocks), summed, matrix
     )
-    options = Summary(quantiles, weighting, pool, standardise)
+    options = Summary(quantiles, weighting, pool, standardise, coordinates)
     result = summarise(shocks, statistic, "contribution", options)
     models = {"contribution", "median_target"}
     if not isinstance(shocks.source, Replicates):
@@ -92,14 +99,18 @@ def history(
     for variable, values in result.data_vars.items():
         values.attrs["adds_up"] = "always" if variable in models else "not in general"
     data = append_regions(sample.data[rows].T, matrix)
-    data = data.cumsum(axis=1) if cumulative else data
+    data = np.where(summed[:, None], data.cumsum(axis=1), data)
     result["data"] = series.label(data, ("series", "time"), time)
-    result["data"].attrs["long_name"] = "the observed data" + ", summed" * bool(cumulative)
+    meaning = "the observed data"
+    if cumulation:
+        which = "" if cumulation.everything else f"with {', '.join(cumulation.variables)} "
+        meaning += f", {which}summed"
+    result["data"].attrs["long_name"] = meaning
     stamp(
         result,
         recovery_record(shocks),
         output="historical decomposition",
-        cumulative=bool(cumulative),
+        cumulative=cumulation.attribute,
     )
     order = ("quantile", "shock", "country", "variable", "time")
     return describe(result.transpose(*order, missing_dims="ignore"), units)
@@ -109,16 +120,17 @@ def history(
 class Contributions(Observed):
     """Contributions by date, series and shock, followed by the other shocks and the baseline."""
 
-    cumulative: bool
+    summed: BoolArray  # over the series, regions included
     regions: FloatArray | None
 
     def stream(self, models: Models) -> Iterator[FloatArray]:
         total: FloatArray | float = 0.0
         for parts in self._parts(models):
             block = append_regions(parts, self.regions)
-            if self.cumulative:
-                block[0] += total
-                total = np.cumsum(block, axis=0, out=block)[-1].copy()
+            if self.summed.any():
+                block[0, self.summed] += total
+                block[:, self.summed] = block[:, self.summed].cumsum(axis=0)
+                total = block[-1, self.summed]
             yield block.reshape(-1, models.count)
 
     def _parts(self, models: Models) -> Iterator[FloatArray]:

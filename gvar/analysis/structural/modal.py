@@ -23,6 +23,7 @@ from gvar.identification.selection.single import Model, given, numbered
 from gvar.identification.sets.restricted import Restricted
 from gvar.inference.bayes import Posterior
 from gvar.inference.replicates import Replicates
+from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.reduced_form import ReducedForm
 
 Loss = Literal["absolute", "quadratic"]
@@ -35,7 +36,7 @@ def modal_model(
     *,
     loss: Loss | None = None,
     horizon: int | None = None,
-    cumulative: bool = False,
+    cumulative: Cumulative = False,
     weighting: Weighting = "probability",
 ) -> Identified:
     """Return the most likely admissible draw (Inoue and Kilian 2013), which every output accepts.
@@ -54,7 +55,7 @@ def modal_model(
         shocks: From `identify(posterior(fit, ...), ...)`.
         loss: "absolute" or "quadratic".
         horizon: The last period of the responses that the loss compares.
-        cumulative: The loss compares summed responses.
+        cumulative: The loss compares summed responses: True, or the variables to sum.
         weighting: Each replicate counts by the "probability" of its set, as when reduced forms
             and rotations are accepted or rejected together, or has "equal" weight.
     """
@@ -69,7 +70,7 @@ def credible_set(
     *,
     loss: Loss | None = None,
     horizon: int | None = None,
-    cumulative: bool = False,
+    cumulative: Cumulative = False,
     weighting: Weighting = "probability",
 ) -> Identified:
     """Return the best-ranked draws that together hold `level` of the posterior.
@@ -130,7 +131,7 @@ class _Ranking:
         shocks: Identified,
         loss: Loss | None,
         horizon: int | None,
-        cumulative: bool,
+        cumulative: Cumulative,
         weighting: Weighting,
     ) -> "_Ranking":
         check_choice(weighting, Weighting, "weighting")
@@ -169,7 +170,7 @@ class _Ranking:
 
 
 def _scorer(
-    shocks: Identified, loss: Loss | None, horizon: int | None, cumulative: bool
+    shocks: Identified, loss: Loss | None, horizon: int | None, cumulative: Cumulative
 ) -> ResponseDensity | Responses:
     posterior = shocks.source._generator if isinstance(shocks.source, Replicates) else None
     if not isinstance(posterior, Posterior):
@@ -182,7 +183,7 @@ def _scorer(
         if horizon is None:
             raise SpecificationError("`loss` compares responses, so it needs their `horizon`.")
         return Responses.of(shocks, horizon, cumulative)
-    if horizon is not None or cumulative:
+    if horizon is not None or Cumulation.of(cumulative, shocks._form._series):
         raise SpecificationError(
             "`horizon` and `cumulative` apply to a `loss`, not to the density."
         )

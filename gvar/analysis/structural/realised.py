@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from gvar.analysis.centres import Coordinates
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.statistic import Layout
 from gvar.analysis.structural.observed import Models, Observed, rows_between
@@ -30,6 +31,7 @@ def shock_series(
     weighting: Weighting = "equal",
     pool: int | None = None,
     standardise: bool = True,
+    coordinates: Coordinates = "symmetric",
 ) -> xr.Dataset:
     """Return the shocks e_t = α′B⁺η_t at each date, in standard deviations.
 
@@ -46,6 +48,7 @@ def shock_series(
         weighting: As in `irf`.
         pool: As in `irf`.
         standardise: As in `irf`.
+        coordinates: As in `irf`.
     """
     shocks = check_identified(shocks, "shock_series")
     form = shocks._form
@@ -59,7 +62,9 @@ def shock_series(
         len(shocks.names),
         is_drawn(shocks),
     )
-    result = summarise(shocks, statistic, "value", Summary(quantiles, weighting, pool, standardise))
+    result = summarise(
+        shocks, statistic, "value", Summary(quantiles, weighting, pool, standardise, coordinates)
+    )
     stamp(result, recovery_record(shocks), output="shock series", event_dates=_event_dates(shocks))
     return describe(result.transpose(..., "shock", "time"), "standard deviations")
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.centres import Coordinates
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.responses import Responses
 from gvar.analysis.statistic import Layout, Statistic, block_slices
@@ -17,6 +18,7 @@ from gvar.capacity import check_memory
 from gvar.data.regions import Regions
 from gvar.identification.identified import Identified, check_identified
 from gvar.identification.scheme import Solution
+from gvar.models.cumulation import Cumulative
 from gvar.models.reduced_form import ReducedForm
 from gvar.provenance import stamp
 
@@ -25,13 +27,14 @@ def fevd(
     shocks: Identified,
     horizon: int,
     *,
-    cumulative: bool = False,
+    cumulative: Cumulative = False,
     regions: Regions | None = None,
     weights: Any = None,
     quantiles: Iterable[float] = LEVELS,
     weighting: Weighting = "equal",
     pool: int | None = None,
     standardise: bool = True,
+    coordinates: Coordinates = "symmetric",
 ) -> xr.Dataset:
     """Return each shock's share of forecast error variance, Σ_l (Φ_l·Bα)² / Σ_l ‖Φ_l·B‖², l ≤ h.
 
@@ -47,6 +50,7 @@ def fevd(
         shocks: From `identify`.
         horizon: The last period.
         cumulative: Decompose the summed series, which is the level for a model in differences.
+            True, or the variables to sum.
         regions: Members by region. A region's share is that of its weighted mean's variance, not
             the mean of its members' shares.
         weights: A size for each member of a region, such as GDP.
@@ -54,14 +58,15 @@ def fevd(
         weighting: As in `irf`.
         pool: As in `irf`.
         standardise: As in `irf`.
+        coordinates: As in `irf`.
     """
     shocks = check_identified(shocks, "fevd")
     responses = Responses.of(shocks, horizon, cumulative, regions, weights)
     rank = shocks._solution.factor.shape[1]
     check_memory(3 * responses.layout.size / len(shocks.names) * rank, "The shares", "the horizon")
-    options = Summary(quantiles, weighting, pool, standardise)
+    options = Summary(quantiles, weighting, pool, standardise, coordinates)
     result = summarise(shocks, Shares(responses.layout, responses), "share", options)
-    stamp(result, output="variance shares", cumulative=responses.cumulative)
+    stamp(result, output="variance shares", cumulative=responses.cumulation.attribute)
     sample = shocks._form._sample
     return describe(result, "1", sample.frequency if sample else None)
 
