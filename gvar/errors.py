@@ -2,6 +2,9 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 
@@ -70,10 +73,32 @@ class SamplingWarning(GVARWarning):
 
 
 _PACKAGE = Path(__file__).parent
+_silenced: ContextVar[tuple[type[GVARWarning], ...]] = ContextVar("gvar_silenced", default=())
+
+
+@contextmanager
+def silenced(*categories: type[GVARWarning]) -> Iterator[None]:
+    """Drop these warnings in this thread and in the tasks that it starts.
+
+    `warnings.catch_warnings` would drop those of other threads too, and where two threads
+    overlap it leaves its filter in place for good.
+    """
+    token = _silenced.set((*_silenced.get(), *categories))
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
+
+
+def silenced_categories() -> tuple[type[GVARWarning], ...]:
+    """Return the warnings that are being dropped, to pass on to a worker."""
+    return _silenced.get()
 
 
 def warn(warning: GVARWarning) -> None:
     """Give a warning that points at the user's line, however deep in gvar it arose."""
+    if isinstance(warning, _silenced.get()):
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame, level = frame.f_back, level + 1

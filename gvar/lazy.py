@@ -16,5 +16,5 @@ class lazy(Generic[T]):
     def __get__(self, instance: Any, owner: type | None = None) -> T:
         if instance is None:
             return self  # type: ignore[return-value]
-        value = instance.__dict__[self._compute.__name__] = self._compute(instance)
-        return value
+        # Threads may compute it side by side. All of them get the value that was ready first.
+        return instance.__dict__.setdefault(self._compute.__name__, self._compute(instance))

@@ -1,26 +1,36 @@
-"""Batches of work as dask tasks: on local threads, or on the active distributed cluster."""
+"""Batches of work on local threads, or on the dask scheduler that the user has chosen."""
 
+import multiprocessing
+import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar, copy_context
 from typing import Any, Generic, TypeVar
 
 import dask
 import dask.base
+import dask.local
 import dask.threaded
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is limited too)
 from dask.system import CPU_COUNT
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
+
+from gvar.capacity import chosen_limits, limits
+from gvar.errors import GVARError, silenced, silenced_categories
+from gvar.version import __version__
 
 S = TypeVar("S")
 T = TypeVar("T")
 
 _PROGRESS_DELAY = 2.0  # seconds; a short run shows no bar
 _MOST_HELD = 2  # more would let memory grow with the number of cores
-_task = threading.local()
+_in_task = ContextVar("gvar_in_task", default=False)
+_forked = False
+_inherited_clients: list[Any] = []
 
 
 def map_batches(
@@ -32,14 +42,24 @@ def map_batches(
     A `label` such as "replicates" names the progress bar.
     """
     batches = [range(at, min(at + batch_size, count)) for at in range(0, count, batch_size)]
-    job = _Job(work)
-    if getattr(_task, "running", False):
+    if _in_task.get():
         return [work(batch) for batch in batches]
-    with _progress(count, label) as advance:
-        if (client := _active_client()) is not None:
-            return _on_cluster(client, job, batches, advance)
-        with single_threaded_blas():
-            return _on_this_machine(job, batches, advance)
+    job = _Job(work)
+    scheduler = _scheduler()
+    with _progress(count, label) as advance, single_threaded_blas():
+        if (client := _client_of(scheduler)) is not None:
+            results = _on_cluster(client, job, batches)
+        elif scheduler in (dask.threaded.get, dask.local.get_sync):
+            threads = min(_thread_count(scheduler), len(batches))
+            results = _on_threads(job.run, batches, threads, most_held=len(batches))
+        else:
+            return _on_other_scheduler(scheduler, job, batches, advance)
+        done = []
+        with closing(results):
+            for batch, result in zip(batches, results, strict=True):
+                done.append(result)
+                advance(len(batch))
+        return done
 
 
 def map_as_they_come(work: Callable[[S], T], items: Iterable[S]) -> Iterator[T]:
@@ -47,85 +67,162 @@ def map_as_they_come(work: Callable[[S], T], items: Iterable[S]) -> Iterator[T]:
 
     For large arrays in this process, which are not worth sending to a cluster.
     """
-    threads = min(dask.config.get("num_workers", None) or CPU_COUNT, _MOST_HELD)
-    serial = dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded")
-    if serial or threads == 1 or getattr(_task, "running", False):
-        with single_threaded_blas():
-            yield from map(work, items)
+    threads = 1 if _in_task.get() else min(_thread_count(_scheduler()), _MOST_HELD)
+    with closing(_on_threads(_Job(work).run, items, threads, most_held=threads)) as results:
+        while True:
+            # Not held across the yield: an interrupted caller may never resume this generator.
+            with single_threaded_blas():
+                try:
+                    result = next(results)
+                except StopIteration:
+                    return
+            yield result
+
+
+class _Job(Generic[S, T]):
+    """The work and the caller's settings. Dask would search and hash bare work for every task."""
+
+    def __init__(self, work: Callable[[S], T]) -> None:
+        self.work = work
+        self.limits = chosen_limits()
+        self.silenced = silenced_categories()
+
+    def run(self, item: S) -> T:
+        # The mark of a task ends with the copied context, wherever Ctrl-C strikes.
+        return copy_context().run(self._run, item)
+
+    def _run(self, item: S) -> T:
+        _in_task.set(True)
+        with limits(**self.limits), silenced(*self.silenced), single_threaded_blas():
+            return self.work(item)
+
+
+def _scheduler() -> Any:
+    """Return the dask scheduler in force, or a local one where waiting for it could hang."""
+    if _on_cluster_worker():
+        # Tasks that wait for further tasks can fill every thread of the cluster.
+        return dask.local.get_sync
+    chosen = dask.config.get("scheduler", None)
+    if isinstance(chosen, ThreadPoolExecutor):  # the caller may be one of its threads
+        return dask.threaded.get
+    if chosen is None and "distributed" not in sys.modules:
+        return dask.threaded.get
+    scheduler = dask.base.get_scheduler() or dask.threaded.get
+    if (client := _client_of(scheduler)) is not None:
+        usable = client not in _inherited_clients
+    else:
+        # A fork copies a pool without its threads, and a daemon may start no processes.
+        confined = _forked or multiprocessing.current_process().daemon
+        usable = scheduler is dask.local.get_sync or not confined
+    return scheduler if usable else dask.threaded.get
+
+
+def _client_of(scheduler: Any) -> Any:
+    client = getattr(scheduler, "__self__", None)
+    return client if isinstance(client, _distributed("Client") or ()) else None
+
+
+def _distributed(name: str) -> Any:
+    """Return a name of `distributed`, or None unless the user has imported that."""
+    return getattr(sys.modules.get("distributed"), name, None)
+
+
+def _on_cluster_worker() -> bool:
+    if (get_worker := _distributed("get_worker")) is None:
+        return False
+    with suppress(ValueError):
+        return get_worker() is not None
+    # A thread that a task has started does not know its worker.
+    return threading.current_thread() is not threading.main_thread() and any(
+        worker.status.name != "closed" for worker in list(_distributed("Worker")._instances)
+    )
+
+
+def _thread_count(scheduler: Any) -> int:
+    if scheduler is dask.local.get_sync:
+        return 1
+    for setting in ("scheduler", "pool"):
+        pool = dask.config.get(setting, None)
+        if size := getattr(pool, "_max_workers", None) or getattr(pool, "_processes", None):
+            return size
+    return dask.config.get("num_workers", None) or CPU_COUNT
+
+
+def _on_threads(
+    run: Callable[[S], T], items: Iterable[S], threads: int, most_held: int
+) -> Generator[T, None, None]:
+    if threads <= 1:
+        yield from map(run, items)
         return
+    # A pool for each call. Dask's own outlives the call, and has no threads after a fork.
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="gvar")
     pending: deque[Future[T]] = deque()
-    with single_threaded_blas(), ThreadPoolExecutor(threads) as pool:
+    try:
         for item in items:
-            pending.append(pool.submit(work, item))
-            if len(pending) >= threads:
+            pending.append(pool.submit(copy_context().run, run, item))
+            if len(pending) >= most_held:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
-class _Job(Generic[T]):
-    """Hides the work from dask, which would otherwise search and hash it for every task."""
-
-    def __init__(self, work: Callable[[range], T]) -> None:
-        self.work = work
-
-    def run(self, start: int, stop: int) -> T:
-        _task.running = True
-        try:
-            with single_threaded_blas():
-                return self.work(range(start, stop))
-        finally:
-            _task.running = False
-
-    def itself(self) -> "_Job[T]":
-        return self
-
-
-def _on_this_machine(job: _Job[T], batches: list[range], advance: Callable[[int], Any]) -> list[T]:
-    graph = {("gvar", batch.start): (job.run, batch.start, batch.stop) for batch in batches}
-    sizes = {("gvar", batch.start): len(batch) for batch in batches}
+def _on_other_scheduler(
+    scheduler: Any, job: _Job[range, T], batches: list[range], advance: Callable[[int], Any]
+) -> list[T]:
+    graph = {("gvar", batch.start): (job.run, batch) for batch in batches}
 
     def finished(key: tuple[str, int], *_: object) -> None:
-        advance(sizes[key])
+        advance(len(graph[key][1]))
 
-    scheduler = dask.base.get_scheduler() or dask.threaded.get
     return list(scheduler(graph, list(graph), callbacks=[(None, None, None, finished, None)]))
 
 
-def _on_cluster(
-    client: Any, job: _Job[T], batches: list[range], advance: Callable[[int], Any]
-) -> list[T]:
-    from distributed import as_completed
+def _on_cluster(client: Any, job: _Job[range, T], batches: list[range]) -> Generator[T, None, None]:
+    from distributed.protocol.pickle import dumps
+
+    # Nested, so that it is sent as code and runs whatever the worker has installed. Every task
+    # checks, because workers can join at any time.
+    def gvar_batch(batch: range, pickled_job: bytes, version: str) -> tuple[str | None, Any]:
+        import pickle
+
+        from distributed import get_worker
+
+        try:
+            from gvar import __version__ as found
+        except ImportError as error:
+            return f"{get_worker().address} cannot import gvar ({error})", None
+        if found != version:
+            return f"{get_worker().address} has gvar {found}", None
+        return None, pickle.loads(pickled_job).run(batch)
 
     # A task, not scattered data: the scheduler can then rebuild it when a worker dies.
-    shared = client.submit(job.itself, pure=False)
-    starts, stops = [batch.start for batch in batches], [batch.stop for batch in batches]
-    futures = client.map(_Job.run, [shared] * len(batches), starts, stops, pure=False)
-    position = {future.key: index for index, future in enumerate(futures)}
-    results: dict[int, T] = {}
+    shared = client.submit(bytes, dumps(job), pure=False)
+    count = len(batches)
+    futures = client.map(gvar_batch, batches, [shared] * count, [__version__] * count, pure=False)
     try:
-        for future in as_completed(futures):
-            results[position[future.key]] = future.result()
-            advance(len(batches[position[future.key]]))
+        for future in futures:
+            mismatch, result = future.result()
+            if mismatch:
+                raise GVARError(
+                    f"The cluster's worker {mismatch}, and this process has gvar {__version__}. "
+                    "Install the same version for every worker, and restart them."
+                )
             future.release()
+            yield result
     except BaseException:
         client.cancel(futures)
         raise
-    return [results[index] for index in range(len(batches))]
-
-
-def _active_client() -> Any:
-    if "distributed" not in sys.modules:
-        return None
-    client = getattr(dask.base.get_scheduler(), "__self__", None)
-    return client if isinstance(client, sys.modules["distributed"].Client) else None
 
 
 @contextmanager
 def _progress(total: int, label: str | None) -> Iterator[Callable[[int], Any]]:
     in_notebook = "ipykernel" in sys.modules
     in_terminal = sys.stderr is not None and sys.stderr.isatty()
-    if label is None or not (in_notebook or in_terminal):
+    # Workers' bars would overwrite each other, and a fork can copy tqdm's lock while it is held.
+    in_worker = _forked or multiprocessing.parent_process() is not None
+    if label is None or in_worker or not (in_notebook or in_terminal):
         yield lambda done: None
         return
     from tqdm import tqdm
@@ -137,26 +234,65 @@ def _progress(total: int, label: str | None) -> Iterator[Callable[[int], Any]]:
 
 
 class _BlasLimit:
-    """BLAS threads are set for a whole process, so the last task to leave restores them."""
+    """One BLAS thread for as long as it has users.
+
+    The usual OpenBLAS has one setting for the process, which the last user to leave restores.
+    MKL and OpenMP builds have one for each thread, which each user sets and restores itself.
+    """
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._controller: ThreadpoolController | None = None
-        self._limit: Any = None
+        self.lock = threading.RLock()
+        self._libraries: list[LibController] | None = None
+        self._process_wide: dict[LibController, bool] = {}
+        self._process_counts: dict[LibController, int] = {}
+        self._users: dict[object, tuple[int, dict[LibController, int]]] = {}
 
-    def enter(self) -> None:
-        with self._lock:
-            if self._users == 0:
-                self._controller = self._controller or ThreadpoolController()
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._users += 1
+    def enter(self, user: object) -> None:
+        with self.lock:
+            if self._libraries is None:
+                self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+            thread_counts: dict[LibController, int] = {}
+            self._users[user] = (threading.get_ident(), thread_counts)
+            for library in self._libraries:
+                if (library.num_threads or 1) > 1:
+                    thread_counts[library] = library.num_threads
+                    if self._is_process_wide(library):
+                        self._process_counts[library] = thread_counts[library]
+                        del thread_counts[library]
+                    _set_threads(library, 1)
 
-    def leave(self) -> None:
-        with self._lock:
-            self._users -= 1
-            if self._users == 0:
-                self._limit.restore_original_limits()
+    def leave(self, user: object) -> None:
+        """Undo as much of `enter` as was done. It is safe to repeat."""
+        with self.lock:
+            _, thread_counts = self._users.get(user, (0, {}))
+            for library, count in thread_counts.items():
+                _set_threads(library, count)
+            self._users.pop(user, None)
+            if not self._users:
+                for library, count in self._process_counts.items():
+                    _set_threads(library, count)
+                self._process_counts.clear()
+
+    def forget_other_threads(self) -> None:
+        this = threading.get_ident()
+        self._users = {user: held for user, held in self._users.items() if held[0] == this}
+
+    def _is_process_wide(self, library: LibController) -> bool:
+        """Try it out, as it depends on the build, the system and the version of threadpoolctl."""
+        if library not in self._process_wide:
+            other = threading.Thread(target=_set_threads, args=(library, 1))
+            other.start()
+            other.join()
+            self._process_wide[library] = library.num_threads == 1
+        return self._process_wide[library]
+
+
+def _set_threads(library: LibController, count: int) -> None:
+    # Recent threadpoolctl lets one thread control OpenBLAS, and ignores the others in silence.
+    release = getattr(library, "clear_controlling_thread", lambda force: None)
+    release(force=True)
+    library.set_num_threads(count)
+    release(force=True)
 
 
 _blas = _BlasLimit()
@@ -165,8 +301,31 @@ _blas = _BlasLimit()
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
     """Limit BLAS to one thread: tasks already fill the cores, and the matrices are small."""
-    _blas.enter()
+    user = object()
     try:
+        _blas.enter(user)
         yield
     finally:
-        _blas.leave()
+        try:
+            _blas.leave(user)
+        except KeyboardInterrupt:
+            _blas.leave(user)
+            raise
+
+
+def _after_fork_in_child() -> None:
+    global _forked
+    _forked = True
+    if (client_class := _distributed("Client")) is not None:
+        _inherited_clients[:] = client_class._instances
+    _blas.forget_other_threads()
+    _blas.lock.release()
+
+
+if hasattr(os, "register_at_fork"):
+    # A fork waits for the lock, so that the child inherits neither it nor a half-made change.
+    os.register_at_fork(
+        before=_blas.lock.acquire,
+        after_in_parent=_blas.lock.release,
+        after_in_child=_after_fork_in_child,
+    )
