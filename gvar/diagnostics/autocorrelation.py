@@ -5,10 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gvar.arguments import check_count, check_share
-from gvar.arrays import FloatArray
+from gvar.arguments import check_count, check_significance
+from gvar.arrays import FloatArray, IntArray
 from gvar.diagnostics.regression import exclusion_f, f_columns
-from gvar.diagnostics.tables import equation_table, regressions_of, require_fit
+from gvar.diagnostics.tables import (
+    equation_table,
+    regressions_of,
+    require_fit,
+    sample_rows,
+    with_gaps,
+)
 from gvar.models.least_squares import lagged, least_squares
 from gvar.models.reduced_form import ReducedForm
 
@@ -16,8 +22,9 @@ from gvar.models.reduced_form import ReducedForm
 def serial_correlation(fit: ReducedForm, *, lags: int = 4, level: float = 0.05) -> pd.DataFrame:
     """Test each equation's residuals for serial correlation (Breusch and Godfrey).
 
-    Lags of the residual, zero before the sample, are added to the equation's s regressors and
-    tested together: F(lags, T − s − lags). Cointegrating vectors are taken as known.
+    Lags of the residual, zero before the sample and at excluded dates, are added to the equation's
+    s regressors and tested together: F(lags, T − s − lags). Cointegrating vectors are taken as
+    known.
 
     Args:
         fit: A fitted GVAR or VAR.
@@ -25,19 +32,26 @@ def serial_correlation(fit: ReducedForm, *, lags: int = 4, level: float = 0.05) 
         level: The size of the test, for `critical_value`.
     """
     fit, rows = require_fit(fit, "serial_correlation"), {}
-    lags, level = check_count(lags, "lags", 1), check_share(level, "level")
+    lags, level = check_count(lags, "lags", 1), check_significance(level, "level")
     for regression in regressions_of(fit):
         residuals = least_squares(regression.design, regression.targets)[1]
+        dates = sample_rows(fit, len(residuals))
         for equation, residual in zip(regression.equations, residuals.T, strict=True):
-            rows[int(equation)] = _test(regression.design, residual[:, None], lags, level)
+            rows[int(equation)] = _test(regression.design, residual, dates, lags, level)
     return equation_table(fit, rows).astype({"df1": "Int64", "df2": "Int64"})
 
 
-def _test(design: FloatArray, residual: FloatArray, lags: int, level: float) -> dict[str, Any]:
+def _test(
+    design: FloatArray, residual: FloatArray, rows: IntArray, lags: int, level: float
+) -> dict[str, Any]:
     dates, count = design.shape
     if dates <= count + lags:
         note = f"{dates} dates are too few for {count} regressors and {lags} lags"
         return {**f_columns(np.nan, np.nan, np.nan, level), "note": note}
-    past = lagged(np.pad(residual, ((lags, 0), (0, 0))), range(1, lags + 1), lags)
-    statistic = exclusion_f(design, past, residual)[0]
+    padded = np.pad(with_gaps(residual, rows), (lags, 0))[:, None]
+    past = lagged(padded, range(1, lags + 1), lags)[rows - rows[0]]
+    statistic = exclusion_f(design, past, residual[:, None])[0]
+    if np.isnan(statistic):
+        note = "the lagged residuals are collinear with the regressors"
+        return {**f_columns(np.nan, np.nan, np.nan, level), "note": note}
     return {**f_columns(statistic, lags, dates - count - lags, level), "note": ""}

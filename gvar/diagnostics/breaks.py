@@ -10,7 +10,7 @@ from gvar.arguments import check_share
 from gvar.arrays import FloatArray, IntArray
 from gvar.diagnostics.break_statistics import TESTS, break_statistics
 from gvar.diagnostics.replication import Bootstrap, bootstrap_columns, null_draws
-from gvar.diagnostics.tables import labels_of, regressions_of, require_fit, table
+from gvar.diagnostics.tables import labels_of, regressions_of, require_fit, sample_rows, table
 from gvar.models.estimator import Estimator, Regression
 from gvar.models.reduced_form import Fit, ReducedForm
 
@@ -52,11 +52,12 @@ def stability_and_draws(
     rows = {}
     for (equation, column), statistic in np.ndenumerate(statistics):
         dated = TESTS[column] == "qlr" and after[equation] > 0
+        last_before = int(sample_rows(fit, after[equation] + 1)[0])
         own = None if draws is None else draws[:, equation, column]
         rows[(*labels[equation], TESTS[column])] = {
             "statistic": statistic,
             **bootstrap_columns(float(statistic), own),
-            "break_date": sample.date(-1 - int(after[equation])) if dated else "",
+            "break_date": sample.date(last_before) if dated else "",
             "note": _reason(statistics[equation]) if np.isnan(statistic) else "",
         }
     return table(rows, ["test"]), draws

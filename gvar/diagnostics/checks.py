@@ -17,7 +17,7 @@ from gvar.diagnostics.integration import unit_roots
 from gvar.diagnostics.long_run import vector_tests
 from gvar.diagnostics.replication import Bootstrap
 from gvar.diagnostics.sources import residual_series
-from gvar.diagnostics.tables import Row, equation_table, holm, regressions_of
+from gvar.diagnostics.tables import Row, equation_table, holm, regressions_of, sample_rows
 from gvar.errors import SpecificationError
 from gvar.models.reduced_form import Fit
 from gvar.models.stability import ROOT_LIMIT, companion
@@ -102,7 +102,9 @@ class Checks:
             for column, equation in enumerate(regression.equations):
                 rows[int(equation)] = {
                     "size": sizes[column],
-                    "date": sample.date(int(squares[:, column].argmax()) - dates),
+                    "date": sample.date(
+                        int(sample_rows(self.fit, dates)[squares[:, column].argmax()])
+                    ),
                     "p_value": min(2 * dates * stdtr(dates - count - 1, -sizes[column]), 1),
                 }
         return self._rejections(

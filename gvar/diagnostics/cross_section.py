@@ -5,8 +5,8 @@ import pandas as pd
 
 from gvar.arrays import FloatArray
 from gvar.data.panel import GLOBAL
-from gvar.diagnostics.sources import Source, observed, residual_series
-from gvar.diagnostics.tables import table
+from gvar.diagnostics.sources import Source, included_dates, observed, residual_series
+from gvar.diagnostics.tables import sample_rows, table
 from gvar.errors import SpecificationError
 from gvar.models.reduced_form import Fit
 
@@ -16,7 +16,8 @@ def pairwise_correlations(source: Source) -> pd.DataFrame:
 
     The columns are `levels`, `differences` and, for a fit, the country models' `residuals`; these
     should be near zero if the foreign variables capture what countries have in common. A fit's
-    data are cut to the dates of those residuals. In a panel, each pair uses the dates it shares.
+    data are cut to the dates of those residuals, and changes to or from an excluded date are left
+    out. In a panel, each pair uses the dates it shares.
 
     Args:
         source: A panel, or a fitted GVAR.
@@ -31,7 +32,8 @@ def pairwise_correlations(source: Source) -> pd.DataFrame:
     if isinstance(source, Fit):
         residuals = residual_series(source)
         dates = min(len(residuals[label]) for label in labels)
-        values = values[-dates:]
+        values = np.where(included_dates(source, len(values))[:, None], values, np.nan)
+        values = values[sample_rows(source, dates)[0] :]
         versions["residuals"] = np.column_stack([residuals[label][-dates:] for label in labels])
     levels = values[:, national]
     versions = {"levels": levels, "differences": np.diff(levels, axis=0), **versions}

@@ -8,8 +8,15 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from gvar.arguments import as_labels, check_choice, check_count, check_label, check_share
-from gvar.arrays import FloatArray
+from gvar.arguments import (
+    as_labels,
+    check_choice,
+    check_count,
+    check_flag,
+    check_label,
+    check_significance,
+)
+from gvar.arrays import BoolArray, FloatArray
 from gvar.diagnostics.countries import further_foreign, linked_countries, require_gvar
 from gvar.diagnostics.regression import exclusion_f, f_columns
 from gvar.diagnostics.tables import Label, Row, ordered_index, table
@@ -53,7 +60,8 @@ def weak_exogeneity(
             sample, as in the GVAR Toolbox, and the choice then depends on the data's units.
         level: The size of the test, for `critical_value`.
     """
-    level, longest = check_share(level, "level"), _order(max_lags, "max_lags", 1)
+    level, longest = check_significance(level, "level"), _order(max_lags, "max_lags", 1)
+    common_sample = check_flag(common_sample, "common_sample")
     marginals = _marginals(fit, "weak_exogeneity", also_foreign)
     choices: Mapping[str, Any] = (
         lags if isinstance(lags, Mapping) else dict.fromkeys(marginals, lags)
@@ -86,6 +94,7 @@ def weak_exogeneity_orders(
     They are NaN where the dates are too few. The arguments are those of `weak_exogeneity`.
     """
     longest = _order(max_lags, "max_lags", 1)
+    common_sample = check_flag(common_sample, "common_sample")
     marginals = _marginals(fit, "weak_exogeneity_orders", also_foreign)
     rows = {
         (country, *order): scores
@@ -105,8 +114,13 @@ class _Marginal:
     fixed: FloatArray
     corrections: FloatArray
     earliest: int  # exogenous series may have no value before this row
+    included: BoolArray  # the dates that have weight
 
     def search(self, longest: Order, common: bool) -> dict[Order, dict[str, float]]:
+        if max(longest) >= len(self.fixed):
+            raise SpecificationError(
+                f"max_lags is {longest}, but there are only {len(self.fixed)} differences."
+            )
         found = {}
         for order in product(range(1, longest[0] + 1), range(1, longest[1] + 1)):
             found[order] = dict.fromkeys(_CRITERIA, np.nan)
@@ -145,13 +159,15 @@ class _Marginal:
 
     def _degrees(self, order: Order, start: int) -> int:
         lags = order[0] * self.domestic.shape[1] + order[1] * self.foreign.shape[1]
-        return len(self.fixed) - start - lags - self.fixed.shape[1] - self.corrections.shape[1]
+        dates = int(self.included[start:].sum())
+        return dates - lags - self.fixed.shape[1] - self.corrections.shape[1]
 
     def _regression(self, order: Order, start: int) -> tuple[FloatArray, FloatArray, FloatArray]:
         own = lagged(self.domestic, range(1, order[0] + 1), start)
         other = lagged(self.foreign, range(1, order[1] + 1), start)
         kept = np.hstack([self.fixed[start:], own, other])
-        return kept, self.corrections[start:], self.foreign[start:, : len(self.names)]
+        targets, rows = self.foreign[start:, : len(self.names)], self.included[start:]
+        return kept[rows], self.corrections[start:][rows], targets[rows]
 
 
 def _marginals(
@@ -184,6 +200,7 @@ def _marginal(fitted: UnitFit, further: list[FloatArray], exogenous: tuple[str, 
         fixed,
         fitted.error_corrections.to_numpy() if unit.rank else fixed[:, :0],
         max(block.start - 1, 0) if set(known) & set(exogenous) else 0,
+        fitted._sample.included(1),
     )
 
 

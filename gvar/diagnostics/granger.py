@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gvar.arguments import as_labels, check_count, check_label, check_share
+from gvar.arguments import as_labels, check_count, check_label, check_significance
 from gvar.arrays import FloatArray, IntArray
 from gvar.data.panel import align_series, check_series
 from gvar.diagnostics.regression import f_columns
-from gvar.diagnostics.tables import Row, equation_table, regressions_of, require_fit
+from gvar.diagnostics.tables import Row, equation_table, regressions_of, require_fit, sample_rows
 from gvar.display import Described
 from gvar.errors import DataError, EstimationError, LabelError, SpecificationError
 from gvar.models.least_squares import lagged, least_squares
@@ -80,34 +80,35 @@ def fundamentalness(
             place (Forni and Gambetti 2014).
         level: The size of the test, for `critical_value`.
     """
-    fit, level = require_fit(fit, "fundamentalness"), check_share(level, "level")
+    fit, level = require_fit(fit, "fundamentalness"), check_significance(level, "level")
     lags = max(fit.lags, 1) if lags is None else check_count(lags, "lags", 1)
     sample, block = fit._require_sample("fundamentalness"), _block(fit, countries, variables)
     regressions = [one for one in regressions_of(fit) if np.isin(one.equations, block).any()]
     first, candidates = _candidates(fit, omitted, components)
-    total = len(sample.time)
-    start = max(first + lags, *(total - len(one.design) for one in regressions))
-    stop = min(first + len(candidates) + 1, total)
+    start = max(first + lags, *(int(sample_rows(fit, len(one.design))[0]) for one in regressions))
+    stop = first + len(candidates) + 1
+    used = np.flatnonzero(sample.included(0)[:stop])
+    used = used[used >= min(start, stop)]
     tested, widest = lags * candidates.shape[1], max(one.design.shape[1] for one in regressions)
-    degrees = stop - start - widest - tested
+    degrees = len(used) - widest - tested
     if degrees <= len(block) + 3:
         raise EstimationError(
-            f"{max(stop - start, 0)} dates are too few to test {tested} lags of omitted series "
+            f"{len(used)} dates are too few to test {tested} lags of omitted series "
             f"beside {widest} regressors in {len(block)} equations. Use fewer `lags`, take "
             "`components`, or choose a smaller block with `countries` or `variables`."
         )
     # The last candidate row is only ever a lag, so one blank row stands for the date after it.
     past = lagged(np.pad(candidates, ((0, 1), (0, 0))), range(1, lags + 1), start - first)
-    past = past[: stop - start]
+    past = past[used - start]
 
     rows: dict[int, Row] = {}
     bases, scores, errors = [], [], []
     for one in regressions:
-        dates = slice(start - total + len(one.design), stop - total + len(one.design))
+        dates = np.isin(sample_rows(fit, len(one.design)), used)
         chosen = np.isin(one.equations, block)
         own = _own_part(one.design[dates], past, one.name)
         residuals = least_squares(one.design[dates], one.targets[dates][:, chosen])[1]
-        left = stop - start - one.design.shape[1] - tested
+        left = len(used) - one.design.shape[1] - tested
         for equation, residual in zip(one.equations[chosen], residuals.T, strict=True):
             score = own.T @ residual
             error = (residual - own @ score) / np.sqrt(left)
@@ -118,7 +119,7 @@ def fundamentalness(
             errors.append(error)
     wald = _wald(np.array(bases), np.array(scores), np.array(errors))
     joint = f_columns(*_mckeon(wald / degrees, len(block), tested, degrees), level)
-    span = f"{sample.date(start)} to {sample.date(stop - 1)}, {stop - start} dates"
+    span = f"{sample.date(used[0])} to {sample.date(used[-1])}, {len(used)} dates"
     return Fundamentalness(**joint, equations=equation_table(fit, rows), sample=span)
 
 
@@ -147,24 +148,27 @@ def _candidates(
     fit: Fit, omitted: pd.DataFrame | pd.Series, components: int | None
 ) -> tuple[int, FloatArray]:
     """Return the first row at which all candidates exist, and their values from there on."""
-    frame = align_series(omitted, fit._require_sample("fundamentalness").time, "the omitted series")
+    sample = fit._require_sample("fundamentalness")
+    frame = align_series(omitted, sample.time, "the omitted series")
     check_series(frame.to_numpy(), frame.index, lambda column: repr(frame.columns[column]))
     complete = frame.notna().all(axis=1).to_numpy()
     if not complete.any():
         raise DataError("The omitted series have no date in common.")
     values = frame.to_numpy()[complete]
-    for name in frame.columns[np.ptp(values, axis=0) == 0]:
+    weighted = frame.to_numpy()[complete & sample.included(0)]
+    if not len(weighted):
+        raise DataError("The omitted series have values only at excluded dates.")
+    for name in frame.columns[np.ptp(weighted, axis=0) == 0]:
         raise DataError(f"The omitted series {name!r} is constant.")
     if components is not None:
-        left, singular, _ = np.linalg.svd(
-            (values - values.mean(axis=0)) / values.std(axis=0), full_matrices=False
-        )
+        mean, scale = weighted.mean(axis=0), weighted.std(axis=0)
+        _, singular, loadings = np.linalg.svd((weighted - mean) / scale, full_matrices=False)
         most = int(np.sum(singular > 1e-10 * singular[0]))
         if check_count(components, "components", 1) > most:
             raise SpecificationError(
                 f"components is {components}, but the omitted series have only {most}."
             )
-        values = left[:, :components]
+        values = (values - mean) / scale @ loadings[:components].T
     return int(complete.argmax()), values
 
 

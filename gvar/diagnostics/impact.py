@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from gvar.arguments import check_count, check_label
-from gvar.arrays import FloatArray
+from gvar.arrays import FloatArray, IntArray
 from gvar.diagnostics.countries import linked_countries, require_gvar
 from gvar.diagnostics.regression import influence
-from gvar.diagnostics.tables import equation_table
+from gvar.diagnostics.tables import equation_table, sample_rows, with_gaps
 from gvar.errors import SpecificationError
 from gvar.models.reduced_form import ReducedForm
 
@@ -37,11 +37,13 @@ def contemporaneous_effects(
         ((block, fitted),) = unit._blocks
         weights, prefix = influence(fitted.design[0]), "" if unit.rank is None else "D."
         degrees = weights.shape[1] - weights.shape[0]
+        dates = sample_rows(fit, weights.shape[1])
         for column, variable in enumerate(block.variables):
             if (name := foreign or f"{variable}*") in unit._unit.foreign.names:
                 at = block.short.names.index(prefix + name)
                 estimate = fitted.coefficients[0, at, column]
-                errors = _errors(weights[at], fitted.residuals[0, :, column], degrees, bandwidth)
+                residual = fitted.residuals[0, :, column]
+                errors = _errors(weights[at], residual, dates, degrees, bandwidth)
                 row = {"estimate": estimate}
                 for kind, error in zip(("", "white_", "newey_west_"), errors, strict=True):
                     row |= {f"{kind}std_error": error, f"{kind}t": estimate / error}
@@ -54,16 +56,17 @@ def contemporaneous_effects(
 
 
 def _errors(
-    weights: FloatArray, residual: FloatArray, degrees: int, bandwidth: int | None
+    weights: FloatArray, residual: FloatArray, rows: IntArray, degrees: int, bandwidth: int | None
 ) -> FloatArray:
     """Return the three standard errors of the coefficient `weights`·y."""
-    dates, score = len(residual), weights * residual
+    dates = len(residual)
+    score = with_gaps(weights * residual, rows)
     if bandwidth is None:
         bandwidth = int(4 * (dates / 100) ** (2 / 9))
     white = score @ score
     lagging = sum(
         (1 - lag / (bandwidth + 1)) * score[lag:] @ score[:-lag]
-        for lag in range(1, min(bandwidth + 1, dates))
+        for lag in range(1, min(bandwidth + 1, len(score)))
     )
     plain = weights @ weights * np.mean(residual**2)
     return np.sqrt(np.array([plain, white, white + 2 * lagging]) * dates / degrees)

@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from gvar.arguments import as_labels, check_choice, check_count, check_share
-from gvar.arrays import FloatArray
-from gvar.diagnostics.sources import Source, series_of
+from gvar.arguments import as_labels, check_choice, check_count, check_significance
+from gvar.arrays import BoolArray, FloatArray
+from gvar.diagnostics.sources import Source, included_dates, series_of
 from gvar.diagnostics.tables import table
 from gvar.diagnostics.unit_root_null import FEWEST_DATES, TESTS, critical_and_p_value
 from gvar.diagnostics.unit_root_statistics import dickey_fuller, weighted_symmetric
@@ -36,6 +36,9 @@ def unit_roots(
     its critical value rejects the unit root. The weighted symmetric test (Park and Fuller 1995)
     also runs the series backwards, and has more power. Critical values are for the sample's size.
 
+    A fit's excluded dates serve the ADF test as lags only. Run backwards, their shocks would reach
+    other dates, so the weighted symmetric test takes the longest stretch without any.
+
     Args:
         source: A panel, a DataFrame or a fit.
         of: "data", or a fit's "foreign" variables.
@@ -46,7 +49,7 @@ def unit_roots(
             "second_difference" (without b).
         level: The size of the tests, for the critical values.
     """
-    level, names = check_share(level, "level"), as_labels(forms, "forms")
+    level, names = check_significance(level, "level"), as_labels(forms, "forms")
     check_choice(of, Literal["data", "foreign"], "of")
     if not names:
         raise SpecificationError("forms is empty.")
@@ -59,33 +62,49 @@ def unit_roots(
         candidates = range(check_count(lags, "lags"), lags + 1)
     rows = {}
     for label, values in series_of(source, of, "unit_roots").items():
+        included = included_dates(source, len(values))
         for form in names:
             row = {"lags": np.nan, **dict.fromkeys(_COLUMNS, np.nan), "note": ""}
             series = np.diff(values, _DIFFERENCES[form])
             # The differences of a straight line are rounding error, which is not worth a test.
             if series.size and np.ptp(series) <= 1e-13 * np.abs(values).max():
                 series = np.zeros_like(series)
-            row.update(_tests(series, form == "trend", candidates, lags == "bic", level))
+            row.update(_tests(series, included, form == "trend", candidates, lags == "bic", level))
             rows[(*label, form)] = row
     return table(rows, ["form"]).astype({"lags": "Int64"})
 
 
 def _tests(
-    series: FloatArray, trend: bool, candidates: range, bic: bool, level: float
+    series: FloatArray, included: BoolArray, trend: bool, candidates: range, bic: bool, level: float
 ) -> dict[str, Any]:
-    count = len(series)
-    if count < FEWEST_DATES + 2 * candidates[-1]:
+    """Test a series, or its differences; `included` covers the dates of its levels."""
+    differences = len(included) - len(series)
+    weighted = included[differences:]
+    if (count := int(weighted.sum())) < FEWEST_DATES + 2 * candidates[-1]:
         return {"note": f"{count} dates are too few for {candidates[-1]} lags"}
-    results = np.array([dickey_fuller(series, lags, trend, bic) for lags in candidates])
+    results = np.array([dickey_fuller(series, lags, trend, bic, weighted) for lags in candidates])
     if np.isnan(results).any():
         return {"note": "the series is constant, or an exact function of time and its own past"}
     best = int(results[:, 1].argmin())
     lags = candidates[best]
-    row: dict[str, Any] = {"lags": lags}
-    statistics = results[best, 0], weighted_symmetric(series, lags, trend)
-    for test, statistic in zip(TESTS, statistics, strict=True):
-        critical, p_value = critical_and_p_value(statistic, test, trend, count - lags, level)
-        row.update(
-            {test: statistic, f"{test}_critical_value": critical, f"{test}_p_value": p_value}
-        )
-    return row
+    row = {"lags": lags, **_columns("adf", results[best, 0], trend, count - lags, level)}
+    start, stop = _longest_stretch(included)
+    unbroken = series[start : max(stop - differences, start)]
+    if len(unbroken) < FEWEST_DATES + 2 * lags:
+        return {**row, "note": "ws needs a longer stretch with no excluded date"}
+    if len(unbroken) < len(series):
+        row["note"] = f"ws is on the longest stretch with no excluded date, {len(unbroken)} dates"
+    statistic = weighted_symmetric(unbroken, lags, trend)
+    return {**row, **_columns("ws", statistic, trend, len(unbroken) - lags, level)}
+
+
+def _columns(test: str, statistic: float, trend: bool, dates: int, level: float) -> dict[str, Any]:
+    critical, p_value = critical_and_p_value(statistic, test, trend, dates, level)
+    return {test: statistic, f"{test}_critical_value": critical, f"{test}_p_value": p_value}
+
+
+def _longest_stretch(included: BoolArray) -> tuple[int, int]:
+    """Return where the longest run of included dates starts and stops."""
+    breaks = np.array([-1, *np.flatnonzero(~included), len(included)])
+    longest = int(np.diff(breaks).argmax())
+    return int(breaks[longest]) + 1, int(breaks[longest + 1])

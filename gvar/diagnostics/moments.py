@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from gvar.arguments import check_share
+from gvar.arguments import check_significance
 from gvar.arrays import FloatArray
-from gvar.diagnostics.sources import Kind, Source, residual_series, series_of
+from gvar.diagnostics.sources import Kind, Source, included_dates, residual_series, series_of
 from gvar.diagnostics.tables import require_fit, table
 from gvar.models.reduced_form import ReducedForm
 
 
 def descriptives(source: Source, *, of: Kind = "data") -> pd.DataFrame:
-    """Return the moments and range of each series, over its own sample.
+    """Return the moments and range of each series, over its own sample, less excluded dates.
 
     As in the GVAR Toolbox, `std` divides by n − 1, and skewness and kurtosis (3 for a normal
     variable) are scaled by it. Jarque-Bera has its usual divisor n. Its p-value assumes
@@ -22,6 +22,8 @@ def descriptives(source: Source, *, of: Kind = "data") -> pd.DataFrame:
         of: "data", or a fit's "foreign" variables or "residuals".
     """
     found = series_of(source, of, "descriptives")
+    if of != "residuals":
+        found = {label: x[included_dates(source, len(x))] for label, x in found.items()}
     return table({label: _describe(values) for label, values in found.items()})
 
 
@@ -34,7 +36,7 @@ def normality(fit: ReducedForm, *, level: float = 0.05) -> pd.DataFrame:
         fit: A fitted GVAR or VAR.
         level: The size of the test, for `critical_value`.
     """
-    critical, rows = -2 * np.log(check_share(level, "level")), {}
+    critical, rows = -2 * np.log(check_significance(level, "level")), {}
     for label, residuals in residual_series(require_fit(fit, "normality")).items():
         skewness, kurtosis, statistic = _jarque_bera(residuals)
         rows[label] = {

@@ -7,7 +7,7 @@ from html import escape
 
 import pandas as pd
 
-from gvar.arguments import check_share
+from gvar.arguments import check_significance
 from gvar.diagnostics.checks import Checks
 from gvar.diagnostics.replication import Bootstrap, check_replicates
 from gvar.diagnostics.tables import require_fit
@@ -103,7 +103,7 @@ def summary(
         replicates: `gvar.bootstrap(fit, ...)`, to check stability and imposed vectors as well.
         level: The chance of any false alarm in one check.
     """
-    checks = Checks(require_fit(fit, "summary"), replicates, check_share(level, "level"))
+    checks = Checks(require_fit(fit, "summary"), replicates, check_significance(level, "level"))
     if replicates is not None:
         check_replicates(checks.fit, replicates)
     rows, passed, skipped = [], [], {}

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from gvar.arguments import check_choice
-from gvar.arrays import FloatArray
+from gvar.arrays import BoolArray, FloatArray
 from gvar.data.panel import as_panel, check_series, labelled_frame
 from gvar.diagnostics.countries import foreign_series
 from gvar.diagnostics.tables import Label, labels_of, regressions_of, require_fit
@@ -20,13 +20,20 @@ Kind = Literal["data", "foreign", "residuals"]
 
 
 def series_of(source: Source, kind: Kind, purpose: str) -> dict[Label, FloatArray]:
-    """Return each series over its own sample."""
+    """Return each series over its own sample. Only residuals come without excluded dates."""
     check_choice(kind, Kind, "of")
     if kind != "data":
         fit = require_fit(source, f"{purpose}(of={kind!r})")
         return foreign_series(fit) if kind == "foreign" else residual_series(fit)
     labels, values = observed(source, purpose)
     return {label: x[~np.isnan(x)] for label, x in zip(labels, values.T, strict=True)}
+
+
+def included_dates(source: Source, count: int) -> BoolArray:
+    """Tell which of a series' `count` dates have weight: all, unless a fit excludes some."""
+    if isinstance(source, ReducedForm):
+        return source._require_sample("dates").included(0)[-count:]
+    return np.ones(count, dtype=bool)
 
 
 def observed(source: Source, purpose: str) -> tuple[list[Label], FloatArray]:

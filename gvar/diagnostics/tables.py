@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gvar.arrays import FloatArray
+from gvar.arrays import FloatArray, IntArray
 from gvar.errors import SpecificationError
 from gvar.models.estimator import Regression
 from gvar.models.reduced_form import Fit, ReducedForm
@@ -33,8 +33,20 @@ def require_fit(fit: object, purpose: str) -> Fit:
 
 
 def regressions_of(fit: Fit) -> Sequence[Regression]:
-    """Return the fit's regressions on the observed data. Each ends at the last date."""
+    """Return the fit's regressions on the observed data, without the excluded dates."""
     return fit._estimator.regressions(fit._require_sample("regressions").data)
+
+
+def sample_rows(fit: Fit, count: int) -> IntArray:
+    """Return the sample's row for each row of a regression: the last `count` that have weight."""
+    return np.flatnonzero(fit._require_sample("regressions").included(0))[-count:]
+
+
+def with_gaps(values: FloatArray, rows: IntArray) -> FloatArray:
+    """Put values back at their distance in time, with zeros at the excluded dates between them."""
+    spread = np.zeros(rows[-1] - rows[0] + 1)
+    spread[rows - rows[0]] = values
+    return spread
 
 
 def labels_of(form: ReducedForm) -> list[Label]:

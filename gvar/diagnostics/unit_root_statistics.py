@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gvar.arrays import FloatArray
+from gvar.arrays import BoolArray, FloatArray
 from gvar.diagnostics.regression import influence
 from gvar.models.least_squares import lagged, least_squares
 
@@ -10,14 +10,21 @@ from gvar.models.least_squares import lagged, least_squares
 _EXACT = 1e-10
 
 
-def dickey_fuller(series: FloatArray, lags: int, trend: bool, bic: bool) -> tuple[float, float]:
-    """Return the t-ratio of x_{t−1} in the regression of Δx_t, and its AIC or BIC per date."""
+def dickey_fuller(
+    series: FloatArray, lags: int, trend: bool, bic: bool, included: BoolArray | None = None
+) -> tuple[float, float]:
+    """Return the t-ratio of x_{t−1} in the regression of Δx_t, and its AIC or BIC per date.
+
+    Dates that are not `included` serve as lags only.
+    """
     changes = np.diff(series)[:, None]
     target = changes[lags:]
-    dates = len(target)
     design = np.column_stack(
-        [series[lags:-1], _terms(dates, trend), lagged(changes, range(1, lags + 1), lags)]
+        [series[lags:-1], _terms(len(target), trend), lagged(changes, range(1, lags + 1), lags)]
     )
+    if included is not None:
+        design, target = design[included[lags + 1 :]], target[included[lags + 1 :]]
+    dates = len(target)
     ratio, squares = _first_t_ratio(design, target, dates - design.shape[1])
     penalty = np.log(dates) if bic else 2
     return ratio, np.log(squares / dates) + penalty * design.shape[1] / dates
