@@ -1,5 +1,6 @@
 """The published multi-country databases."""
 
+from pathlib import Path
 from typing import Literal
 
 import xarray as xr
@@ -21,6 +22,11 @@ _DOMESTIC = {
     "eq": "log real equity price",
     "lr": "long rate: ln(1 + R/100) / 4",
     "ep": "log price of a US dollar, less log CPI; the US has none",
+}
+_VINTAGE = _DOMESTIC | {
+    "poil": "log nominal oil price (global)",
+    "pmat": "log nominal agricultural raw material price (global)",
+    "pmetal": "log nominal metal price (global)",
 }
 
 
@@ -50,8 +56,7 @@ def ddps2007(*, oil: OilPrice = "real") -> World:
     descriptions = _DOMESTIC | {"poil": f"log {oil} oil price (global)"}
     flows = read_flows(fetch("ddps2007", "tradematrix8003.xls"), names=ISO_CODES)
     thousands = read_panel(fetch("ddps2007", "pppgdp9901.XLS"), names=ISO_CODES)
-    members = thousands.sel(country=list(EURO_AREA)).sum("country").expand_dims(country=["EA"])
-    gdp = 1000 * xr.concat([thousands, members], "country")
+    gdp = 1000 * _with_euro_area(thousands)
     flows = merge_flows(flows, {"EA": EURO_AREA})
     return _world("26 economies", source, series, flows, gdp, {}, descriptions)
 
@@ -68,20 +73,28 @@ def gvar2019() -> World:
     moves less than the euro's own effective rate.
     """
     source = "Mohaddes and Raissi (2020), GVAR database, 2019 vintage"
-    prices = {"poil": "oil", "pmat": "agricultural raw material", "pmetal": "metal"}
-    descriptions = _DOMESTIC | {x: f"log nominal {y} price (global)" for x, y in prices.items()}
-    series = read_panel(
-        fetch("gvar2019", "Country Data (1979Q2-2019Q4).xls"),
-        variables=[name for name in descriptions if name != "reer"],
-        names=ISO_CODES,
-    ).to_dataset("variable")
-    flows = read_flows(fetch("gvar2019", "Trade Flows (1980-2016).xls"), names=ISO_CODES)
-    weights = trade_weights(flows, years=(2014, 2016))
-    series["reer"] = effective_rates(series.to_dataarray("variable"), weights)
-    gdp = read_panel(
-        fetch("gvar2019", "PPP-GDP WDI (1990-2018).xls"), sheets="WDI", names=ISO_CODES
-    )
-    return _world("33 countries", source, series, flows, gdp, {"EA": EURO_AREA}, descriptions)
+    levels = _vintage_levels(fetch("gvar2019", "Country Data (1979Q2-2019Q4).xls"))
+    flows, gdp = _flows_and_gdp_2019()
+    series = _with_effective_rates(levels, flows)
+    return _world("33 countries", source, series, flows, gdp, {"EA": EURO_AREA}, _VINTAGE)
+
+
+def gvar2023() -> World:
+    """Return the 26 economies of Mohaddes and Raissi's (2024) database, 1979Q2 to 2023Q3.
+
+    It has the variables of `gvar2019`, with the euro area, `EA`, as one economy. Flows (1980 to
+    2016) and GDP (1990 to 2018) are those of `gvar2019`, with the euro members merged, and `reer`
+    is built from them in the same way.
+
+    The pandemic dominates any model of the whole sample. Fit with
+    `exclude=[("2020Q1", "2021Q1")]`.
+    """
+    source = "Mohaddes and Raissi (2024), GVAR database, 2023 vintage"
+    levels = _vintage_levels(fetch("gvar2023", "CountryData1979Q2-2023Q3.xls"))
+    flows, gdp = _flows_and_gdp_2019()
+    flows = merge_flows(flows, {"EA": EURO_AREA})
+    series = _with_effective_rates(levels, flows)
+    return _world("26 economies", source, series, flows, _with_euro_area(gdp), {}, _VINTAGE)
 
 
 def effective_rates(levels: xr.DataArray, weights: xr.DataArray) -> xr.DataArray:
@@ -90,6 +103,31 @@ def effective_rates(levels: xr.DataArray, weights: xr.DataArray) -> xr.DataArray
     ep = series["ep"].fillna(-series["Dp"].cumsum("time"))
     partners = (weights * ep.rename(country="partner")).sum("partner", skipna=False)
     return (partners - ep).transpose("time", "country")
+
+
+def _vintage_levels(path: Path) -> xr.DataArray:
+    variables = [name for name in _VINTAGE if name != "reer"]
+    prices = [name for name in _VINTAGE if name not in _DOMESTIC]
+    return read_panel(path, variables=variables, global_variables=prices, names=ISO_CODES)
+
+
+def _flows_and_gdp_2019() -> tuple[xr.DataArray, xr.DataArray]:
+    flows = read_flows(fetch("gvar2019", "Trade Flows (1980-2016).xls"), names=ISO_CODES)
+    gdp = read_panel(
+        fetch("gvar2019", "PPP-GDP WDI (1990-2018).xls"), sheets="WDI", names=ISO_CODES
+    )
+    return flows, gdp
+
+
+def _with_effective_rates(levels: xr.DataArray, flows: xr.DataArray) -> xr.Dataset:
+    series = levels.to_dataset("variable")
+    series["reer"] = effective_rates(levels, trade_weights(flows, years=(2014, 2016)))
+    return series
+
+
+def _with_euro_area(gdp: xr.DataArray) -> xr.DataArray:
+    members = gdp.sel(country=list(EURO_AREA)).sum("country").expand_dims(country=["EA"])
+    return xr.concat([gdp, members], "country")
 
 
 def _world(

@@ -31,6 +31,13 @@ FOLDERS = {
             "PPP-GDP WDI (1990-2018).xls": "81fe365fc0f2a421057a3f4f4b0e57de84d126551aca53115e1b30eba2d96681",
         },
     ),
+    # A third party's copy of doi:10.17632/kfp5fhgkvf.1 (CC BY 4.0)
+    "gvar2023": Folder(
+        "bellomuhammadadeiza/japan-macroeconomic-outlook/c6ca4e765adc47d7987e61e37805e691df2a6287/resources",
+        {
+            "CountryData1979Q2-2023Q3.xls": "30276de61cff5d7b35130a1e107441bbc33318c8668e4b97ed08c9247344a61a",
+        },
+    ),
     "oil-market": Folder(
         "jm4474/SVARIV/9de57139c517dc161496af06196a0915bd2aa0f9/Data/Oil",
         {

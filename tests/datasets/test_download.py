@@ -89,6 +89,7 @@ def test_a_damaged_cache_is_replaced(answers, cache):
     [
         ("ddps2007", "ddps2007"),
         ("gvar2019", "gvar2019"),
+        ("gvar2023", "gvar2023"),
         ("oil_market", "oil-market"),
         ("uhlig2005", "us-macro"),
     ],

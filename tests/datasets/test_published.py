@@ -99,6 +99,22 @@ def test_gvar2019(data, ddps):
     assert xr.corr(ours, theirs, "time").median() > 0.9
 
 
+def test_gvar2023(data):
+    world, earlier = gvar.datasets.gvar2023(), gvar.datasets.gvar2019()
+    assert dict(world.panel.sizes) == {"time": 178, "country": 27, "variable": 10}
+    assert list(world.panel["variable"]) == list(earlier.panel["variable"])
+    assert world.flows.shape == (37, 26, 26) and world.gdp.count() == 29 * 26
+    members = earlier.gdp.sel(country=list(EURO_AREA)).sum("country")
+    np.testing.assert_allclose(world.gdp.sel(country="EA"), members)
+    sheets = sheets_of(data / "gvar2023" / "CountryData1979Q2-2023Q3.xls")
+    weights = gvar.trade_weights(world.flows, years=(2014, 2016))
+    assert_rebuilt(sheets, world.panel, weights, ["y", "Dp", "eq", "ep", "r", "lr"])
+    rates = pd.DataFrame({x: sheet.get("ep", -sheet.Dp.cumsum()) for x, sheet in sheets.items()})
+    expected = rates @ weights.to_pandas().T - rates
+    found = world.panel.sel(variable="reer", country=list(expected))
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
 def test_the_toolbox_demo_reads_through_the_public_readers(data):
     demo = data / "gvar-toolbox-demo"
     with pytest.warns(DataWarning, match="foreign variables"):
