@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from gvar.arguments import check_flag
 from gvar.data.panel import as_frame
 from gvar.data.readers import read_series
 from gvar.datasets.fetch import fetch
@@ -20,6 +21,7 @@ def oil_market(*, instrument: bool = False) -> pd.DataFrame:
         instrument: Adds `shortfall`, Kilian's (2008) exogenous OPEC production shortfall, which
             is NaN after 2004-09. Pass it to `Proxy`, and leave it out of the VAR.
     """
+    check_flag(instrument, "instrument")
     values = np.loadtxt(fetch("oil-market", "data.txt")) / [12, 1, 1]
     time = pd.period_range("1973-02", periods=len(values), freq="M")
     frame = as_frame(pd.DataFrame(values, time, ["production", "activity", "price"]))

@@ -13,7 +13,7 @@ from typing import Literal, get_args
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from gvar.arguments import check_choice, check_count, check_share
+from gvar.arguments import check_choice, check_count, check_significance
 from gvar.arrays import FloatArray, read_only
 from gvar.errors import LimitError, SpecificationError
 
@@ -56,8 +56,15 @@ def rank_critical_value(
 
     It is the inverse of `rank_pvalue`, and takes the same keywords. `level=0.05` is the upper 5%.
     """
+    level = check_significance(level, "level")
+    return critical_value(level, test=test, case=case, endogenous=endogenous, exogenous=exogenous)
+
+
+def critical_value(
+    level: float, *, test: RankTest, case: int, endogenous: int, exogenous: int
+) -> float:
+    """Return `rank_critical_value` for a level that is already checked, so with no warning."""
     scores, roots = _curve(test, case, endogenous, exogenous)
-    check_share(level, "level")
     score = -ndtri(level)
     if score < scores[0]:
         return float(roots[0] * (1 - level) / ndtr(scores[0])) ** 2

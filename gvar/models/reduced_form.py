@@ -156,7 +156,8 @@ class ReducedForm(Described):
         sample, system = self._require_sample("residuals"), self._system
         if self._resample is None and system.residuals is not None:
             return system.residuals
-        return residuals_of(system.coefs, system.drift, sample.data, sample.regressors)
+        misfit = residuals_of(system.coefs, system.drift, sample.data, sample.regressors)
+        return misfit if system.weight_effects is None else misfit - system.weight_effects
 
     def _require_sample(self, purpose: str) -> Sample:
         if self._sample is None:

@@ -13,7 +13,8 @@ class System:
     """x_t = drift·d_t + Σ_j coefs_j·x_{t−j} + η_t, with Var(η_t) = sigma.
 
     d_t holds the deterministic and exogenous regressors. In a GVAR, u_t = g0·η_t are the
-    country models' innovations.
+    country models' innovations. If its weights vary over time, the system has one year's, and
+    the observed data also hold the `weight_effects` of the other years'.
     """
 
     coefs: FloatArray  # (..., p, k, k)
@@ -24,6 +25,8 @@ class System:
     # (..., c, k): a cointegrated model's relations in the k series, without deterministic terms
     relations: FloatArray | None = None
     unit_roots: int = 0  # how many the specification imposes
+    # (..., T, k): what each observed date's own weights add to x_t. It is no part of η.
+    weight_effects: FloatArray | None = None
 
     @property
     def lags(self) -> int:
@@ -43,6 +46,7 @@ class System:
             None if self.g0 is None else self.g0[index],
             None if self.relations is None else self.relations[index],
             self.unit_roots,
+            None if self.weight_effects is None else self.weight_effects[index],
         )
 
 

@@ -32,7 +32,7 @@ MODELS = {
     ),
     "varying": gvar.GVAR(PANEL, yearly([make_weights(seed=x) for x in range(30)]), rank=1),
 }
-PARTS = ("coefs", "sigma", "drift", "residuals", "g0", "relations", "unit_roots")
+PARTS = ("coefs", "sigma", "drift", "residuals", "g0", "relations", "unit_roots", "weight_effects")
 
 pytestmark = pytest.mark.filterwarnings("ignore::gvar.errors.StabilityWarning")
 
@@ -79,6 +79,8 @@ def test_regressions_and_solve_give_back_the_fit(name):
     assert_same(estimator.estimate(data[None])[0], fit._system)
     moved = batch[1]
     expected = residuals_of(moved.coefs, moved.drift, data, fit._sample.regressors)
+    if name == "varying":
+        expected -= moved.weight_effects
     np.testing.assert_allclose(moved.residuals, expected, atol=1e-8)
 
 

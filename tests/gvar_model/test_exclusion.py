@@ -49,7 +49,7 @@ def model(name, **options):
     return gvar.GVAR(PANEL, **{"weights": WEIGHTS, **OPTIONS[name], **options})
 
 
-@pytest.mark.parametrize("name", ["levels", "cointegrated"])
+@pytest.mark.parametrize("name", OPTIONS)
 def test_a_gvar_equals_the_one_with_dummies(name):
     fit, dummied = model(name, exclude=EXCLUDE).fit(), model(name, exog=DUMMIES).fit()
     np.testing.assert_allclose(fit.g, dummied.g, atol=1e-8)

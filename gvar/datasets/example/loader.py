@@ -12,6 +12,7 @@ from gvar.data.readers import read_flows, read_panel, read_series
 from gvar.datasets.example import files
 from gvar.datasets.example.simulation import SERIES, simulate
 from gvar.datasets.world import World
+from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.provenance import stamp
 
@@ -37,25 +38,27 @@ _DESCRIPTIONS = {
 class ExampleWorld(World):
     """A `World` that is simulated, so that its oil supply shock is known."""
 
-    def true_response(self, horizon: int, *, cumulative: bool = False) -> xr.Dataset:
+    def true_response(self, horizon: int, *, cumulative: Cumulative = False) -> xr.Dataset:
         """Return the true `response` to a one-standard-deviation oil supply shock.
 
         It is laid out as `irf` lays it out for a model of `100 * difference(panel)`.
 
         Args:
             horizon: The last quarter; 0 is impact.
-            cumulative: Sum the responses, which gives the levels.
+            cumulative: Sum the responses, which gives the levels: all, or those of the
+                variables named.
         """
         horizon = check_horizon(horizon)
-        path = simulate().response(horizon)
-        path = path.cumsum(axis=0) if cumulative else path
         series = SeriesIndex.from_pandas(pd.MultiIndex.from_tuples(SERIES))
+        cumulation = Cumulation.of(cumulative, series)
+        path = simulate().response(horizon)
+        path = np.where(cumulation.mask(series), path.cumsum(axis=0), path)
         coords = {"shock": text_labels([SHOCK]), "horizon": np.arange(horizon + 1)}
         response = series.label(path.T[None], ("shock", "series", "horizon"), coords)
         result = stamp(
             xr.Dataset({"response": response.assign_attrs(long_name="the true response")}),
             data_source=self.source,
-            cumulative=bool(cumulative),
+            cumulative=cumulation.attribute,
             shock_size="one standard deviation",
         )
         return describe(result, UNITS, "Q")

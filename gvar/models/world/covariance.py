@@ -19,15 +19,19 @@ _NEGATIVE = -1e-10  # an eigenvalue of a correlation matrix below this is no rou
 
 @dataclass(frozen=True, eq=False)
 class CovarianceRule:
-    """Σ_u = (1 − λ)·S + λ·diag(S), where S is U′U/T with any cross-unit blocks set to zero."""
+    """Σ_u = (1 − λ)·S + λ·diag(S), where S is U′U/T with any cross-unit blocks set to zero.
+
+    With `factors` f, S_ij is multiplied by √(f_i·f_j), which changes no correlation.
+    """
 
     shrinkage: float = 0.0
     unit_of: IntArray | None = None  # (k,): each equation's unit, if blocks are set to zero
     spared: int | None = None  # the unit that keeps its covariances with the others
+    factors: FloatArray | None = None  # (k,): T/(T − s), to adjust for degrees of freedom
 
     @property
     def is_sample(self) -> bool:
-        return self.unit_of is None and not self.shrinkage
+        return self.unit_of is None and not self.shrinkage and self.factors is None
 
     def apply(self, innovations: FloatArray) -> FloatArray:
         """Return Σ_u for (b, T, k) innovations; NaN where it is no covariance matrix."""
@@ -48,6 +52,8 @@ class CovarianceRule:
             spared = self.unit_of == self.spared
             kept *= (self.unit_of[:, None] == self.unit_of) | spared[:, None] | spared
         np.fill_diagonal(kept, 1)
+        if self.factors is not None:
+            kept *= np.sqrt(np.outer(self.factors, self.factors))
         sigma *= kept
         return sigma
 

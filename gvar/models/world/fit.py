@@ -134,6 +134,18 @@ class GVARFit(Fit):
         return pd.DataFrame(self._stack.innovations[0], like.index, like.columns, copy=True)
 
     @property
+    def weight_effects(self) -> pd.DataFrame:
+        """What each date's own weights add to x_t, beyond those of `solve_year`, a row a date.
+
+        The data are the solved model's fitted values, plus these, plus `residuals`. They are zero
+        with fixed weights.
+        """
+        like, effects = self.residuals, self._system.weight_effects
+        return pd.DataFrame(
+            0.0 if effects is None else effects, like.index, like.columns, copy=True
+        )
+
+    @property
     def innovation_covariance(self) -> pd.DataFrame:
         """Σ_u, under the covariance option of the fit."""
         index = self._series.to_pandas()
@@ -178,7 +190,8 @@ class GVARFit(Fit):
             relations = len(self._record["relation_names"])
             facts["long run"] = f"{relations} relations, {self.unit_roots} unit roots"
         shrunk = f", λ = {self.shrinkage:.4f}" if "shrinkage" in self._record else ""
-        facts["covariance"] = self._record["covariance"] + shrunk
+        debiased = ", debiased" if "debiased" in self._record else ""
+        facts["covariance"] = self._record["covariance"] + shrunk + debiased
         return "GVAR fit", facts
 
 

@@ -1,23 +1,23 @@
 """The global VAR as users specify it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from gvar.arguments import check_significance, listing
+from gvar.arguments import check_flag, check_significance, listing
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
 from gvar.display import Described
-from gvar.errors import DataWarning, EstimationError, warn
+from gvar.errors import EstimationError
 from gvar.models.exclusion import Exclude, as_exclusions, sample_record
 from gvar.models.series import SeriesIndex
 from gvar.models.stability import warn_if_explosive
 from gvar.models.world.covariance import Covariance, Shrinkage, check_covariance, settle_rule
 from gvar.models.world.fit import GVARFit, specification_record
-from gvar.models.world.layout import Layout, lay_out
+from gvar.models.world.layout import lay_out
 from gvar.models.world.options import (
     OPTIONS,
     Deterministic,
@@ -32,10 +32,8 @@ from gvar.models.world.options import (
 )
 from gvar.models.world.selection import fit_units
 from gvar.models.world.stacking import GVAREstimator
-from gvar.models.world.unit import Unit, UnitEstimate
 
 _SINGULAR = 1e-12  # the reciprocal condition number at which G_0 has no usable inverse
-_INFLATED = 2.0  # solved over estimated innovations, in root mean square
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +77,7 @@ class GVAR(Described):
             `[{"r": 1, "Dp": -1}, {"lr": 1, "lr*": -1}]`. Entries left out are zero.
         rank_level: The size of the rank tests.
         solve_year: With time-varying weights, the year whose weights solve the model. By default,
-            the last of the sample.
+            the last of the sample. Residuals and covariance are those of each date's own weights.
         exclude: Dates and (first, last) windows that get no weight, as in
             `[("2020Q1", "2021Q1")]`. They still serve as lags. The coefficients equal those with a
             dummy for each date in every unit.
@@ -117,6 +115,7 @@ class GVAR(Described):
         *,
         shrinkage: Shrinkage = None,
         spare: str | None = None,
+        debiased: bool = False,
     ) -> GVARFit:
         """Estimate every unit, stack them into G(L) and solve for the reduced form.
 
@@ -127,7 +126,10 @@ class GVAR(Described):
             shrinkage: λ, from 0 to 1, or "auto" to estimate it. By default it is estimated for
                 "shrinkage", and zero for "block".
             spare: With "block", a country (or "global") that keeps its covariances with the rest.
+            debiased: Divide each variance by T − s, for an equation of s parameters, and not by T
+                as the GVAR Toolbox does. The correlations of u stay as they are.
         """
+        debiased = check_flag(debiased, "debiased")
         layout = lay_out(self, self._options())
         series, data = layout.series, layout.sample.data[None]
         check_covariance(covariance, shrinkage, spare, [plan.name for plan in layout.plans])
@@ -140,12 +142,12 @@ class GVAR(Described):
         check_memory(needed, f"A system of {len(series):,} series", "their number or the lags")
         stack = estimator.stack(data, estimates)
         _check_solvable(stack.g[0, 0], series)
-        if layout.wiring.observed is not None:
-            _warn_if_inflated(stack.innovations[0], units, estimates, layout)
         owner = {row: unit.name for unit in units for row in unit.domestic.rows}
         unit_of = [owner[row] for row in range(len(series))]
         innovations = estimator.included(stack.innovations[0])
         rule = settle_rule(covariance, shrinkage, spare, unit_of, innovations)
+        if debiased:
+            rule = replace(rule, factors=estimator.variance_factors)
         estimator = replace(estimator, rule=rule)
         system = estimator.reduce(stack)[0]
         warn_if_explosive(system)
@@ -155,9 +157,16 @@ class GVAR(Described):
             record["shrinkage"] = rule.shrinkage
         if spare is not None:
             record["spare"] = spare
+        if debiased:
+            record["debiased"] = True
         record |= sample_record(layout.sample, system.lags)
         record |= specification_record(estimator) | layout.record
-        options = {"covariance": covariance, "shrinkage": shrinkage, "spare": spare}
+        options = {
+            "covariance": covariance,
+            "shrinkage": shrinkage,
+            "spare": spare,
+            "debiased": debiased,
+        }
         return GVARFit(
             series, system, layout.sample, record, None, self, estimator, searched, options
         )
@@ -183,28 +192,3 @@ def _check_solvable(g0: FloatArray, series: SeriesIndex) -> None:
         f"The country models cannot be solved together: G_0 is singular in {listing(involved)}, "
         "which determine each other exactly. Leave one of those foreign variables out."
     )
-
-
-def _warn_if_inflated(
-    innovations: FloatArray,
-    units: Sequence[Unit],
-    estimates: Sequence[UnitEstimate],
-    layout: Layout,
-) -> None:
-    """Warn when one year's weights describe the other years so badly that shocks look larger."""
-    ratios = np.linalg.norm(innovations, axis=0)
-    for unit, estimate in zip(units, estimates, strict=True):
-        for block, fitted in zip(unit.blocks, estimate.blocks, strict=True):
-            own = fitted.all_residuals[0, -len(innovations) :]
-            ratios[list(block.targets.rows)] /= np.linalg.norm(own, axis=0)
-    if ratios.max() > _INFLATED:
-        worst = np.argsort(-ratios)[: (ratios > _INFLATED).sum()]
-        warn(
-            DataWarning(
-                f"Solved with the weights of {layout.record['solve_year']}, the innovations of "
-                f"{listing((layout.series.names[at] for at in worst), 4)} are up to "
-                f"{ratios.max():.1f} times as large as their estimated residuals, and so are their "
-                "one-standard-error shocks. Choose a `solve_year` nearer the middle of the "
-                "sample, a longer window, or fixed weights."
-            )
-        )

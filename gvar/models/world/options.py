@@ -69,6 +69,8 @@ class Dominant(Described):
 
     def __post_init__(self) -> None:
         freeze_fields(self)
+        if self.seasonal is not None:
+            check_flag(self.seasonal, "seasonal of the dominant unit")
 
     def _describe(self) -> tuple[str, dict[str, object]]:
         return "Dominant", stated(self, skip=())

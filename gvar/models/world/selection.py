@@ -12,7 +12,7 @@ from gvar.arrays import FloatArray
 from gvar.data.panel import GLOBAL
 from gvar.errors import DataError, EstimationError, LimitError
 from gvar.models.least_squares import check_regression, dates_left
-from gvar.models.rank_null import rank_critical_value
+from gvar.models.rank_null import critical_value
 from gvar.models.world.plan import ALL, Order, Plan
 from gvar.models.world.reduced_rank import Triangle, criteria, rank_statistics
 from gvar.models.world.terms import Sources
@@ -160,7 +160,7 @@ def _rank(plan: Plan, block: Block, sources: Sources, level: float) -> int | Non
         "exogenous": 0 if plan.name == GLOBAL else len(plan.foreign),
     }
     for rank, statistic in enumerate(rank_statistics(correlations, columns.shape[1])[plan.rank]):
-        if statistic <= rank_critical_value(level, endogenous=count - rank, **null):
+        if statistic <= critical_value(level, endogenous=count - rank, **null):
             return rank
     return count
 

@@ -1,6 +1,6 @@
 """The units stacked into G(L) and solved: the GVAR's estimator."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from gvar.arrays import FloatArray
 from gvar.lazy import lazy
 from gvar.models.estimator import Regression
-from gvar.models.sample import without_excluded
+from gvar.models.sample import included_rows, without_excluded
 from gvar.models.system import System
 from gvar.models.world.covariance import CovarianceRule
 from gvar.models.world.reduced_rank import inverse
@@ -35,9 +35,9 @@ class Wiring:
         """
         return self.observed is not None and np.array_equal(data, self.observed[None])
 
-    def sources(self, data: FloatArray, *, differences: bool, solved: bool = False) -> Sources:
-        """Lay out a (b, n, k) batch. `solved` takes the solved model's weights in any case."""
-        foreign = self.observed_foreign if not solved and self.is_observed(data) else None
+    def sources(self, data: FloatArray, *, differences: bool) -> Sources:
+        """Lay out a (b, n, k) batch."""
+        foreign = self.observed_foreign if self.is_observed(data) else None
         regressors = self.regressors @ self.mixing.T
         return Sources.build(
             data,
@@ -47,6 +47,16 @@ class Wiring:
             foreign=foreign,
             excluded=self.excluded,
         )
+
+    @lazy
+    def weight_gaps(self) -> Sources | None:
+        """The observed foreign variables less those of the solved model; all other rows are 0."""
+        if self.observed is None or self.observed_foreign is None:
+            return None
+        gaps = self.observed_foreign - self.observed @ self.links.T
+        series = np.zeros((1, *self.observed.shape))
+        regressors = np.zeros((len(gaps), len(self.mixing)))
+        return Sources.build(series, self.links, regressors, differences=True, foreign=gaps)
 
     @lazy
     def basis(self) -> FloatArray:
@@ -60,8 +70,9 @@ class Stack:
 
     g: FloatArray  # (b, p + 1, k, k)
     drift: FloatArray  # (b, k, d)
-    innovations: FloatArray  # (b, n − p, k)
+    innovations: FloatArray  # (b, n − p, k): the units' own residuals
     relations: FloatArray | None  # (b, c, k)
+    weight_effects: FloatArray | None  # (b, n − p, k): G_0 times those of the `System`
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +101,19 @@ class GVAREstimator:
             rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.finfo(float).tiny)
             roots += len(rows) - int(np.linalg.matrix_rank(rows, tol=1e-10))
         return roots
+
+    @lazy
+    def variance_factors(self) -> FloatArray:
+        """(k,): T/(T − s) of each equation, on its own sample."""
+        factors = np.empty(self.wiring.links.shape[1])
+        for unit in self.units:
+            for block in unit.blocks:
+                included = included_rows(
+                    self.wiring.excluded, block.start, len(self.wiring.regressors)
+                )
+                dates = included.sum()
+                factors[list(block.targets.rows)] = dates / (dates - unit.parameters(block))
+        return factors
 
     def sources(self, data: FloatArray) -> Sources:
         """Lay out a (b, n, k) batch for `estimate_unit`."""
@@ -139,8 +163,10 @@ class GVAREstimator:
         g = np.zeros((count, self.lags + 1, size, size))
         drift = np.zeros((count, size, self.wiring.regressors.shape[1]))
         innovations = np.empty((count, size, dates - self.lags))
+        gaps = self.wiring.weight_gaps
+        effects = None if gaps is None else np.empty((count, dates - self.lags, size))
         relations = []
-        for unit, estimate in zip(self.units, self._as_solved(data, estimates), strict=True):
+        for unit, estimate in zip(self.units, estimates, strict=True):
             for block, fitted in zip(unit.blocks, estimate.blocks, strict=True):
                 rows, slopes = block.targets.index[1], fitted.coefficients
                 if estimate.vectors is not None:
@@ -152,12 +178,14 @@ class GVAREstimator:
                 if unit.rank is not None:
                     g[:, 1, rows, rows] += 1
                 innovations[:, rows] = fitted.all_residuals[:, self.lags - dates :].mT
+                if gaps is not None and effects is not None:
+                    effects[:, :, rows] = gaps.take(block.regressors, self.lags) @ slopes
             if estimate.vectors is not None:
                 found = self._relations(unit, estimate.vectors)
                 relations.append(np.broadcast_to(found, (count, *found.shape[1:])))
         np.subtract(np.eye(size), g[:, 0], out=g[:, 0])
         joined = np.concatenate(relations, axis=1) if relations else None
-        return Stack(g, drift, innovations.mT, joined)
+        return Stack(g, drift, innovations.mT, joined, effects)
 
     def reduce(self, stack: Stack) -> System:
         """Premultiply by the inverse of G_0."""
@@ -172,22 +200,8 @@ class GVAREstimator:
         coefs = solver[:, None] @ stack.g[:, 1:]
         coefs[~np.isfinite(sigma).all(axis=(1, 2))] = np.nan
         drift = solver @ stack.drift
-        return System(coefs, sigma, drift, residuals, g0, stack.relations, self.unit_roots)
-
-    def _as_solved(
-        self, data: FloatArray, estimates: Iterable[UnitEstimate]
-    ) -> Iterator[UnitEstimate]:
-        """Yield the estimates with the residuals that the solved model's weights leave."""
-        if not self.wiring.is_observed(data):
-            yield from estimates
-            return
-        sources = self.wiring.sources(data, differences=self.cointegrated, solved=True)
-        for unit, estimate in zip(self.units, estimates, strict=True):
-            blocks = [
-                _evaluate(block, sources, estimate.vectors, fitted.coefficients)
-                for block, fitted in zip(unit.blocks, estimate.blocks, strict=True)
-            ]
-            yield UnitEstimate(tuple(blocks), estimate.vectors)
+        effects = None if stack.weight_effects is None else stack.weight_effects @ solver.mT
+        return System(coefs, sigma, drift, residuals, g0, stack.relations, self.unit_roots, effects)
 
     def _in_series(self, terms: Terms, slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Turn (..., s) slopes on terms into (..., reach + 1, k) on the series, and the drift."""

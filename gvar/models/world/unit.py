@@ -58,6 +58,16 @@ class Unit:
         """k*, the number of weakly exogenous series in the cointegrating relations."""
         return 0 if self.name == GLOBAL else len(self.foreign)
 
+    def parameters(self, block: Block) -> float:
+        """Return s, the parameters that one of a block's equations estimates.
+
+        The equations share the free entries of the cointegrating vectors equally, so that a
+        model of full rank counts as many as the same model in levels.
+        """
+        rank = self.rank or 0
+        free = 0 if self.imposed is not None else rank * (len(block.levels) - rank)
+        return len(block.short) + rank + free / len(self.domestic)
+
 
 @dataclass(frozen=True, eq=False)
 class BlockEstimate:

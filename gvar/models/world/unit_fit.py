@@ -14,7 +14,7 @@ from gvar.display import Described
 from gvar.errors import LimitError, SpecificationError
 from gvar.lazy import lazy
 from gvar.models.exclusion import sample_record
-from gvar.models.rank_null import rank_critical_value, rank_pvalue
+from gvar.models.rank_null import critical_value, rank_pvalue
 from gvar.models.sample import Sample
 from gvar.models.world.reduced_rank import criteria, rank_statistics
 from gvar.models.world.terms import Sources, Terms
@@ -165,7 +165,7 @@ class UnitFit(Described):
                 null: dict[str, Any] = {"test": test, "case": case, "endogenous": count - rank}
                 null["exogenous"] = self._unit.exogenous
                 with suppress(LimitError):
-                    critical[rank] = rank_critical_value(self._level, **null)
+                    critical[rank] = critical_value(self._level, **null)
                     chance[rank] = rank_pvalue(values[rank], **null)
             table[test], table[f"{test}_critical"] = values, critical
             table[f"{test}_p_value"] = chance
