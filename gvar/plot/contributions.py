@@ -9,20 +9,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gvar.analysis.structural.contributions import BASELINE, OTHERS
+from gvar.arguments import check_flag
 from gvar.errors import SpecificationError
 from gvar.plot import style
 from gvar.plot.decomposed import (
-    check_output,
+    banded_note,
     line_with_bands,
+    named_shocks,
     of_variable,
     series_cells,
     summary_note,
     summary_of,
 )
+from gvar.plot.kinds import Kind, check_result
 from gvar.plot.panels import Labels, choose, dates_of, labels_of, pick, wide_grid
-from gvar.plot.shares import REST
 
-_BASELINE_COLOUR = "#E8DCC0"
+_OTHERS_COLOUR, _BASELINE_COLOUR = "#BDBDBD", "#E8DCC0"
 
 
 def history(
@@ -49,7 +51,8 @@ def history(
         columns: The number of panels in a row.
         title: Replaces the title; "" leaves it out.
     """
-    check_output(decomposition, "contribution")
+    check_result(decomposition, "history", Kind.HISTORY)
+    baseline = check_flag(baseline, "baseline")
     if BASELINE not in labels_of(decomposition, "shock") or "data" not in decomposition:
         raise SpecificationError(
             "gvar.plot.history needs the data and the baseline. Pass the whole result, and "
@@ -60,13 +63,18 @@ def history(
     if shock is not None and len(names) > 1:
         raise SpecificationError("`shock` takes one shock. Leave it out to stack them all.")
     cells, time = series_cells(values, variable, countries), dates_of(decomposition)
+    identified = [name for name in names if name not in (OTHERS, BASELINE)]
+    named = named_shocks(_sizes(values, identified, cells))
     figure, panels = wide_grid(list(cells), columns)
-    units = {style.unit_of(values, cell["variable"]) for cell in cells.values()}
+    variables = [cell["variable"] for cell in cells.values()]
+    units = {style.axis_label(values, decomposition, name) for name in variables}
     legend: dict[str, Any] = {}
     for axes, cell in zip(panels, cells.values(), strict=True):
         own, data = pick(values, **cell), pick(decomposition["data"], **cell)
         if shock is None:
-            parts = {name: own.sel(shock=name).to_numpy() for name in names}
+            parts = {name: own.sel(shock=name).to_numpy() for name in named}
+            parts[OTHERS] = own.drop_sel(shock=[*named, BASELINE]).sum("shock").to_numpy()
+            parts[BASELINE] = own.sel(shock=BASELINE).to_numpy()
             legend |= _stack(axes, time, parts, baseline)
         else:
             legend |= line_with_bands(axes, time, decomposition, values, shock=names[0], **cell)
@@ -74,11 +82,13 @@ def history(
         label = "Data" if baseline else "Data less baseline"
         (legend[label],) = axes.plot(time, line, color=style.INK, linewidth=0.8)
         if len(units) > 1:
-            unit = style.plain(style.unit_of(values, cell["variable"]))
+            unit = style.plain(style.axis_label(values, decomposition, cell["variable"]))
             axes.set_ylabel(unit, fontsize=style.SMALL, color=style.INK)
         style.zero_line(axes)
         style.time_axis(axes, time)
-    note = summary_note(values)
+    note = summary_note(values) if shock is None else banded_note(decomposition, values)
+    if len(named) < len(identified):
+        note += f" The {len(named)} largest of {len(identified)} identified shocks are named."
     if shock is None and values.attrs.get("adds_up") == "not in general":
         note = f"{note} Its parts need not add up to the data."
     subject = (
@@ -86,29 +96,38 @@ def history(
         if shock is None
         else f"Contribution of {names[0]} to the history"
     )
-    subject += of_variable(cells) + ", cumulated" * (
-        decomposition.attrs.get("cumulative") == "true"
-    )
+    subject += of_variable(cells) + style.cumulation_suffix(decomposition, variables)
     return style.finish(
         figure,
         decomposition,
         title=subject if title is None else title,
         ylabel=style.sentence(units.pop()) if len(units) == 1 else None,
         legend=legend,
-        note=note,
+        note=note.strip(),
     )
+
+
+def _sizes(
+    values: xr.DataArray, names: list[str], cells: dict[str, dict[str, Any]]
+) -> dict[str, float]:
+    """Return each shock's part of the absolute contributions, in the panel where it is largest."""
+    table = np.array(
+        [abs(pick(values, **cell)).sum("time").sel(shock=names) for cell in cells.values()]
+    )
+    totals = table.sum(axis=1, keepdims=True)
+    return dict(zip(names, (table / np.where(totals > 0, totals, 1)).max(axis=0), strict=True))
 
 
 def _stack(
     axes: Axes, time: np.ndarray, parts: Mapping[str, np.ndarray], baseline: bool
 ) -> dict[str, Any]:
     """Pile positive parts above zero and negative ones below. One artist a pile stays quick."""
-    special = {OTHERS: ("Other shocks", REST), BASELINE: ("Baseline", _BASELINE_COLOUR)}
+    special = {OTHERS: ("Other shocks", _OTHERS_COLOUR), BASELINE: ("Baseline", _BASELINE_COLOUR)}
     entries, ends, edges = {}, np.zeros((2, len(time))), _edges(time)
     for index, (name, part) in enumerate(parts.items()):
         if (name == BASELINE and not baseline) or (name == OTHERS and not part.any()):
             continue
-        label, color = special.get(name, (name, style.colour(index)))
+        label, color = special.get(name) or (name, style.AREAS[index])
         for end, side in zip(ends, (np.maximum(part, 0), np.minimum(part, 0)), strict=True):
             span = end.repeat(2), (end + side).repeat(2)
             entries[label] = axes.fill_between(edges, *span, color=color, linewidth=0)

@@ -1,5 +1,6 @@
 """What the plots of variance shares, history and shock series share."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
@@ -8,24 +9,12 @@ from matplotlib.axes import Axes
 from gvar.arguments import check_label, listing
 from gvar.errors import SpecificationError
 from gvar.plot import style
-from gvar.plot.panels import SET_SUMMARIES, Labels, check_result, choose, holders, pick
+from gvar.plot.kinds import SET_SUMMARIES
+from gvar.plot.panels import Labels, choose, holders, pick
+from gvar.plot.shading import Shading, shading_of, unshaded_note, words
 
-_MAKERS = {"share": "fevd", "contribution": "history", "value": "shock_series"}
-_OUTPUTS = {
-    "share": "variance shares",
-    "contribution": "historical decomposition",
-    "value": "shock series",
-}
-
-
-def check_output(result: Any, point: str) -> None:
-    """Refuse a result of any output but the one whose point value is called `point`."""
-    maker = _MAKERS[point]
-    check_result(result, maker, f"gvar.{maker}", point, *SET_SUMMARIES)
-    if point not in result and result.attrs.get("output") != _OUTPUTS[point]:
-        raise SpecificationError(
-            f"gvar.plot.{maker} takes the Dataset from gvar.{maker}, and this is another result."
-        )
+# How many shocks are named when there are too many to give each a colour.
+_NAMED = 8
 
 
 def summary_of(result: xr.Dataset, point: str, wanted: str | None, stacked: bool) -> xr.DataArray:
@@ -37,31 +26,44 @@ def summary_of(result: xr.Dataset, point: str, wanted: str | None, stacked: bool
     return result[known[check_label(wanted, known, "summary", "the result")]]
 
 
-def summary_note(values: xr.DataArray) -> str | None:
+def summary_note(values: xr.DataArray) -> str:
     """Say which summary of a set is drawn."""
     if values.name not in SET_SUMMARIES:
-        return None
-    name = style.sentence(str(values.name).replace("_", " "))
+        return ""
+    name = style.sentence(words(values.name))
     return f"{name}: {values.attrs['long_name']}." if "long_name" in values.attrs else f"{name}."
 
 
-def bands_of(result: xr.Dataset) -> tuple[xr.DataArray | None, str]:
-    """Return the quantiles across replicates, or else over draws, and what to call them."""
-    for name, meaning in (("bands", "of replicates"), ("quantiles", "of admissible draws")):
-        if name in result and "quantile" in result[name].dims:
-            return result[name], meaning
-    return None, ""
+def banded_note(result: xr.Dataset, values: xr.DataArray) -> str:
+    """Say which summary is drawn, and what the bands around it are."""
+    lines = [str(values.name)]
+    shading = shading_of(result, lines)
+    meaning = shading.meaning if shading else unshaded_note(result, lines)
+    return f"{summary_note(values)} Bands: {meaning}.".strip() if meaning else summary_note(values)
+
+
+def band_name(shading: Shading) -> str:
+    """Return what follows the levels in the legend."""
+    return "of admissible draws" if shading.over_draws else "of replicates"
+
+
+def named_shocks(sizes: Mapping[str, float]) -> list[str]:
+    """Return all the shocks if each can have a colour of its own, and else the largest."""
+    if len(sizes) <= len(style.AREAS):
+        return list(sizes)
+    return sorted(sizes, key=lambda name: -sizes[name])[:_NAMED]
 
 
 def line_with_bands(
     axes: Axes, x: Any, result: xr.Dataset, values: xr.DataArray, **cell: Any
 ) -> dict[str, Any]:
-    """Draw one shock's line over its bands, and return the legend entries."""
-    bands, meaning = bands_of(result)
-    entries = {} if bands is None else style.shade(axes, x, pick(bands, **cell), name=meaning)
+    """Draw one shock's line over the bands that belong to it, and return the legend entries."""
+    entries = {}
+    if shading := shading_of(result, [str(values.name)]):
+        entries = style.shade(axes, x, pick(shading.quantiles, **cell), name=band_name(shading))
     look = {**style.line_style(0), "linewidth": 1.5 if len(x) < 100 else 0.9}
     (line,) = axes.plot(x, pick(values, **cell), marker="o" if len(x) == 1 else None, **look)
-    return {style.sentence(str(values.name).replace("_", " ")): line, **entries}
+    return {style.sentence(words(values.name)): line, **entries}
 
 
 def series_cells(

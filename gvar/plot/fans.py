@@ -7,11 +7,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gvar.arguments import check_count
+from gvar.arguments import check_count, check_flag
 from gvar.data.panel import GLOBAL
 from gvar.errors import SpecificationError
 from gvar.plot import style
-from gvar.plot.panels import Labels, arrange_series, check_result, dates_of, grid, pick
+from gvar.plot.kinds import Kind, check_result
+from gvar.plot.panels import Labels, arrange_series, dates_of, grid, pick
+from gvar.plot.shading import replicates_of
 
 _TICKS = 4
 
@@ -39,7 +41,8 @@ def forecast(
         columns: Panels in a row.
         title: Replaces the title.
     """
-    check_result(result, "forecast", "gvar.forecast", "forecast")
+    check_result(result, "forecast", Kind.FORECAST)
+    effect = check_flag(effect, "effect")
     horizon = len(dates_of(result))
     if effect and "effect" not in result:
         raise SpecificationError(
@@ -47,7 +50,7 @@ def forecast(
         )
     count = max(2 * horizon, 12) if past is None else check_count(past, "past")
     cells, per_row = arrange_series(result["forecast"], variable, countries)
-    units = {name: style.unit_of(result["forecast"], name) for _, name in cells}
+    units = {name: style.axis_label(result["forecast"], result, name) for _, name in cells}
     several, one_unit = len(units) > 1, len(set(units.values())) == 1
     titles = [
         name if place in (None, GLOBAL) else f"{place} {name}" if several else place
@@ -68,8 +71,7 @@ def forecast(
     default = "Effect of the scenario" if effect else kind
     if not several:
         default += f" {'on' if effect else 'for'} {first}"
-    if result.attrs.get("cumulative") == "true":
-        default += ", cumulated"
+    default += style.cumulation_suffix(result, units)
     return style.finish(
         figure,
         result,
@@ -83,9 +85,21 @@ def forecast(
 def _note(result: xr.Dataset, effect: bool) -> str | None:
     if ("effect_quantiles" if effect else "quantiles") not in result:
         return None
-    sources = ["future shocks"] * (not effect) + ["parameters"] * ("bands" in result)
-    sources += ["identification"] * ("draws" in result.attrs and "effect_quantiles" in result)
-    return f"Intervals allow for: {', '.join(sources)}."
+    sources = [] if effect else ["future shocks"]
+    if "bands" in result:
+        sources.append(f"parameters, from {replicates_of(result.attrs)}")
+    elif not effect and result.attrs.get("estimation_error") == "true":
+        sources.append("the estimation error of the coefficients")
+    # Shocks change the paths only if the scenario gives their sizes or names them as drivers.
+    is_set = result.attrs.get("draws", 1) > 1 and "effect_quantiles" in result
+    if is_set and result.attrs.get("structural") != "false":
+        sources.append("the set of admissible shocks")
+    subject = "effect" if effect else "forecast"
+    only = "only " if len(sources) == 1 else ""
+    note = f"Intervals around the {subject} allow {only}for {' and for '.join(sources)}."
+    if "lower_bounds" in result.attrs and not effect:
+        note += " Under lower bounds the line, which has no shocks, is not their centre."
+    return note
 
 
 def _effect(axes: Axes, values: dict[Any, xr.DataArray]) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -11,11 +10,13 @@ from gvar.analysis.units import UNSTATED
 from gvar.arguments import as_labels, check_choice, check_label
 from gvar.arrays import FloatArray
 from gvar.errors import LabelError, SpecificationError
-from gvar.plot.panels import SET_SUMMARIES, Labels, check_result, labels_of
+from gvar.models.cumulation import is_cumulated
+from gvar.plot.kinds import SET_SUMMARIES, Kind, check_result
+from gvar.plot.panels import Labels, labels_of
+from gvar.plot.shading import Bands, replicates_of, shading_of, unshaded_note, words
 from gvar.plot.style import sentence, unit_of
 
 Results = xr.Dataset | Mapping[str, xr.Dataset]
-Bands = Literal["auto", "replicates", "draws", None]
 # A shock, a country and a variable. None stands for a dim that the result does not have.
 Cell = tuple[str | None, str | None, str | None]
 
@@ -41,20 +42,13 @@ class Layer:
     lines: dict[str, xr.DataArray]
     bands: list[Band]
     meaning: str
+    banded_line: int  # the number of the line that the bands surround
     any_shock: bool  # its only shock stands for the one that is shown, whatever their names
 
     @property
     def values(self) -> xr.DataArray:
         """Any one of its arrays, for the labels and units."""
         return next(iter(self.lines.values())) if self.lines else self.bands[0].low
-
-    @property
-    def banded_line(self) -> int:
-        """The number of the line whose colour the bands take: that of their own median."""
-        over_draws = bool(self.bands) and self.bands[0].low.name == "quantiles"
-        median = "pointwise_median" if over_draws else "scaled_median"
-        names = [values.name for values in self.lines.values()]
-        return names.index(median) if median in names else 0
 
     def at(self, values: xr.DataArray, cell: Cell) -> FloatArray:
         """Return one cell over the horizons: NaN if this result lacks it."""
@@ -81,20 +75,14 @@ def as_results(results: Results, plot: str) -> dict[str, xr.Dataset]:
             f"To compare results, name each: gvar.plot.{plot}({{'Signs': a, 'Recursive': b}}, ...)."
         )
     named = {str(name): x for name, x in results.items()} if several else {"": results}
-    makers = "gvar.irf, gvar.girf or gvar.bounds"
-    checked = {
-        name: check_result(result, plot, makers, *_SUMMARIES, "lower")
-        for name, result in named.items()
-    }
+    checked = {name: check_result(result, plot, Kind.RESPONSES) for name, result in named.items()}
     if any("horizon" not in result.coords for result in checked.values()):
-        raise SpecificationError(f"gvar.plot.{plot} takes responses by horizon, from {makers}.")
-    for result in checked.values():
-        # A set's variance shares go by the same names as its responses.
-        if result.attrs.get("output") == "variance shares":
-            raise SpecificationError(
-                f"gvar.plot.{plot} takes responses, and these are variance shares. "
-                "gvar.plot.fevd draws them, and ranks countries with `horizon=`."
-            )
+        raise SpecificationError(f"gvar.plot.{plot} takes responses by horizon.")
+    periods = {name: result["horizon"].attrs.get("units") for name, result in checked.items()}
+    stated = {period: name for name, period in periods.items() if period not in (None, "periods")}
+    if len(stated) > 1:
+        counts = " and ".join(f"{name!r} counts {period}" for period, name in stated.items())
+        raise SpecificationError(f"The horizons cannot share an axis: {counts}.")
     return checked
 
 
@@ -107,53 +95,50 @@ def layers_of(
     offered = [name for name in _SUMMARIES if any(name in x for x in results.values())]
     for name in wanted:
         check_label(name, offered, "summary", "the result")
-    layers = []
-    for name, result in results.items():
-        own = labels_of(result, "shock")
-        any_shock = len(own) <= 1 and len(shocks) <= 1
-        if any_shock and own and own != list(shocks):
-            name = f"{name} (shock {own[0]})"
-        present = [x for x in _SUMMARIES if x in result]
-        shown = [x for x in wanted if x in present] or present[:1]
-        words = {x: "" if name and x == "response" else x.replace("_", " ") for x in shown}
-        lines = {_entry(name, words[x]): result[x] for x in shown}
-        intervals, meaning = _bands(result, bands)
-        intervals = [Band(_entry(name, x.label), x.low, x.high) for x in intervals]
-        layers.append(Layer(name, result, lines, intervals, meaning, any_shock))
+    layers = [_layer(name, result, shocks, wanted, bands) for name, result in results.items()]
     if bands in ("replicates", "draws") and not any(layer.bands for layer in layers):
         source = "a bootstrap or posterior" if bands == "replicates" else "set identification"
         raise SpecificationError(f"bands={bands!r} needs a result from {source}.")
     return layers
 
 
+def _layer(
+    name: str, result: xr.Dataset, shocks: Sequence[str], wanted: Sequence[str], bands: Bands
+) -> Layer:
+    own = labels_of(result, "shock")
+    any_shock = len(own) <= 1 and len(shocks) <= 1
+    if any_shock and own and own != list(shocks):
+        name = f"{name} (shock {own[0]})"
+    present = [x for x in _SUMMARIES if x in result]
+    chosen = [x for x in wanted if x in present]
+    shown, banded_line = chosen or present[:1], 0
+    if "lower" in result and "upper" in result:
+        intervals, meaning = _sets(result, bands is not None)
+    elif shading := shading_of(result, shown, bands):
+        # Bands that are asked for by name bring their own line.
+        shown = list(dict.fromkeys([*chosen, shading.line]))
+        banded_line, meaning = shown.index(shading.line), shading.meaning
+        intervals = _paired(shading.quantiles, "of draws" if shading.over_draws else "band")
+    else:
+        intervals, meaning = [], unshaded_note(result, shown) if bands == "auto" else ""
+    if not shown and not intervals:
+        raise SpecificationError("The result has neither a response nor both its bounds to draw.")
+    lines = {_entry(name, "" if name and x == "response" else words(x)): result[x] for x in shown}
+    intervals = [Band(_entry(name, x.label), x.low, x.high) for x in intervals]
+    return Layer(name, result, lines, intervals, meaning, banded_line, any_shock)
+
+
 def _entry(name: str, what: str) -> str:
     return ": ".join(filter(None, (name, what))) if name else sentence(what)
 
 
-def _bands(result: xr.Dataset, bands: Bands) -> tuple[list[Band], str]:
-    attrs = result.attrs
-    method = f" ({attrs['uncertainty']})" if "uncertainty" in attrs else ""
-    count = f"{attrs['replicates_used']:,} " if "replicates_used" in attrs else ""
-    replicates = f"{count}replicates{method}"
-    if attrs.get("bounds") == "Anderson-Rubin sets" and "lower" in result:
-        return _confidence_set(result) if bands is not None else ([], "")
-    if attrs.get("bounds") == "S-set on a grid" and "lower" in result:
-        return _s_set(result, bands is not None, replicates)
-    if "lower" in result and "upper" in result:
-        return _identified_set(result, bands is not None, replicates)
-    if bands in ("auto", "replicates") and "bands" in result:
-        of = "the scaled median" if "scaled_median" in result else "the response"
-        return _paired(result["bands"], "band"), f"pointwise quantiles of {of} across {replicates}"
-    if bands not in ("auto", "draws") or "quantiles" not in result:
-        return [], ""
-    meaning = "pointwise quantiles over the admissible draws"
-    if method:
-        meaning += f" of {replicates}"
-    else:
-        meaning += ", with no estimation uncertainty"
-    if "country" in result.coords and "scaled_median" in result:
-        meaning += "; they shrink in a large system, so the scaled median can lie outside them"
-    return _paired(result["quantiles"], "of draws"), meaning
+def _sets(result: xr.Dataset, banded: bool) -> tuple[list[Band], str]:
+    """Return the intervals of a result that has `lower` and `upper`, and what they are."""
+    if result.attrs.get("bounds") == "Anderson-Rubin sets":
+        return _confidence_set(result) if banded else ([], "")
+    if result.attrs.get("bounds") == "S-set on a grid":
+        return _s_set(result, banded, replicates_of(result.attrs))
+    return _identified_set(result, banded, replicates_of(result.attrs))
 
 
 def _identified_set(result: xr.Dataset, robust: bool, replicates: str) -> tuple[list[Band], str]:
@@ -211,25 +196,28 @@ def _paired(quantiles: xr.DataArray, what: str) -> list[Band]:
     ]
 
 
-def heading(layers: Sequence[Layer], variable: str | None, shock: str | None) -> str:
+def heading(layers: Sequence[Layer], variables: Sequence[str | None], shock: str | None) -> str:
     """Return a title such as "Cumulated response of y to oil_supply"."""
-    kind = "cumulated response" if all(map(_is_cumulated, layers)) else "response"
-    subject = f"{kind} of {variable}" if variable else f"{kind}s"
+    summed = all(_is_cumulated(layer, name) for name in variables for layer in _with(layers, name))
+    kind = "cumulated response" if summed else "response"
+    subject = f"{kind} of {variables[0]}" if len(variables) == 1 and variables[0] else f"{kind}s"
     return sentence(subject + (f" to the {shock} shock" if shock else ""))
 
 
 def unit(layers: Sequence[Layer], variable: str | None) -> str:
-    """Return the units of a variable: all of them, if the results disagree."""
-    having = [x for x in layers if variable in labels_of(x.result, "variable")]
+    """Return the label of a variable's axis. It has all the units, if the results disagree."""
+    having = _with(layers, variable)
     units = dict.fromkeys(filter(None, (unit_of(x.values, variable) for x in having)))
-    return " / ".join([x for x in units if x != UNSTATED] or units)
+    stated = " / ".join([x for x in units if x != UNSTATED] or units)
+    summed = "cumulated" if all(_is_cumulated(layer, variable) for layer in having) else ""
+    return ", ".join(filter(None, (stated, summed)))
 
 
 def explanation(layers: Sequence[Layer], cells: Sequence[Cell], marks: str) -> str:
     """Return the note: the size of the shock, what the `marks` are, and where results differ."""
     facts = {
         "Shock size": [str(x.result.attrs.get("shock_size", "")) for x in layers],
-        marks: [x.meaning if x.bands or "lower" in x.result else "" for x in layers],
+        marks: [x.meaning for x in layers],
     }
     sentences = []
     for topic, texts in facts.items():
@@ -238,8 +226,7 @@ def explanation(layers: Sequence[Layer], cells: Sequence[Cell], marks: str) -> s
             sentences.append(f"{topic}: {distinct.pop()}.")
         else:
             sentences += [f"{topic} for {name}: {text}." for name, text in stated.items()]
-    if 0 < len(summed := [x.name for x in layers if _is_cumulated(x)]) < len(layers):
-        sentences.append(f"Cumulated only for {', '.join(summed)}.")
+    sentences += _cumulation_differences(layers, list(dict.fromkeys(x[2] for x in cells)))
     for layer in layers[1:]:
         lacking = sum(not layer.has(cell) for cell in cells)
         if lacking == len(cells):
@@ -253,5 +240,19 @@ def explanation(layers: Sequence[Layer], cells: Sequence[Cell], marks: str) -> s
     return " ".join(sentences)
 
 
-def _is_cumulated(layer: Layer) -> bool:
-    return layer.result.attrs.get("cumulative") == "true"
+def _cumulation_differences(layers: Sequence[Layer], variables: Sequence[str | None]) -> list[str]:
+    differing: dict[str, list[str]] = {}
+    for variable in variables:
+        having = _with(layers, variable)
+        summed = [layer.name for layer in having if _is_cumulated(layer, variable)]
+        if 0 < len(summed) < len(having):
+            differing.setdefault(", ".join(summed), []).append(str(variable))
+    return [f"Cumulated only for {who}: {', '.join(what)}." for who, what in differing.items()]
+
+
+def _with(layers: Sequence[Layer], variable: str | None) -> list[Layer]:
+    return [layer for layer in layers if variable in labels_of(layer.result, "variable")]
+
+
+def _is_cumulated(layer: Layer, variable: str | None) -> bool:
+    return is_cumulated(layer.result.attrs, str(variable))

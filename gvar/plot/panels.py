@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gvar.arguments import as_labels, check_count, check_label, listing
+from gvar.arguments import as_labels, check_count, check_flag, check_label, listing
 from gvar.data.panel import GLOBAL
 from gvar.errors import LabelError, LimitError, SpecificationError
 from gvar.plot.style import Result, dress, new_figure
@@ -17,21 +16,6 @@ from gvar.plot.style import Result, dress, new_figure
 Labels = str | Iterable[str] | None
 
 MOST_PANELS = 200
-SET_SUMMARIES = ("scaled_median", "scaled_mean", "pointwise_median", "median_target")
-
-
-def check_result(result: Any, plot: str, maker: str, *any_of: str) -> xr.Dataset:
-    """Refuse anything but a Dataset that holds one of the variables `any_of`."""
-    if not isinstance(result, xr.Dataset):
-        raise SpecificationError(
-            f"gvar.plot.{plot} takes the Dataset from {maker}, not {type(result).__name__}."
-        )
-    if not set(any_of) & set(result.data_vars):
-        raise SpecificationError(
-            f"gvar.plot.{plot} takes the Dataset from {maker}. This one holds "
-            f"{listing(result.data_vars) or 'nothing'}."
-        )
-    return result
 
 
 def labels_of(result: Result, dim: str) -> list[str]:
@@ -92,6 +76,7 @@ def grid(
 
     By default the grid is about square and at most six wide, and panels shrink as it grows.
     """
+    share_y = check_flag(share_y, "share_y")
     count = len(titles)
     if not count:
         raise SpecificationError("The choice of labels leaves nothing to draw.")

@@ -6,7 +6,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gvar.plot.panels import Labels, check_result, choose, grid
+from gvar.arguments import check_flag
+from gvar.errors import SpecificationError
+from gvar.plot.kinds import Kind, check_result
+from gvar.plot.panels import Labels, choose, grid
+from gvar.plot.shading import shading_of
 from gvar.plot.style import (
     GREY,
     finish,
@@ -40,7 +44,9 @@ def persistence(
         columns: Panels in a row.
         title: Replaces the title.
     """
-    check_result(result, "persistence", "gvar.persistence", "profile")
+    check_result(result, "persistence", Kind.PROFILES)
+    if "horizon" not in result.dims:
+        raise SpecificationError("This plot runs over horizons. Select several, not a single one.")
     if "relation" not in result.dims:
         result = result.expand_dims("relation")
     result = result.sel(relation=choose(result, "relation", relations))
@@ -50,8 +56,10 @@ def persistence(
             result = result.isel(relation=result["country"].isin(owners).to_numpy())
     names, steps = result["relation"].to_numpy(), result["horizon"].to_numpy()
     profiles = result["profile"].transpose("relation", "horizon").to_numpy()
+    shading = shading_of(result, ["profile"])
     if together is None:
-        together = "bands" not in result or len(names) > 36
+        together = shading is None or len(names) > 36
+    together = check_flag(together, "together")
     figure, panels = grid([None] if together else list(names), columns=columns)
     legend: dict[str, Any] = {}
     note = None
@@ -67,8 +75,9 @@ def persistence(
             note = "The named relations have the largest area under their profile."
     else:
         for axes, name, profile in zip(panels, names, profiles, strict=True):
-            if "bands" in result:
-                legend |= shade(axes, steps, result["bands"].sel(relation=name))
+            if shading:
+                legend |= shade(axes, steps, shading.quantiles.sel(relation=name))
+                note = f"Bands: {shading.meaning}."
             axes.plot(steps, profile, **line_style(0))
     for axes in panels:
         zero_line(axes)

@@ -16,7 +16,6 @@ from gvar.arrays import FloatArray
 from gvar.errors import LabelError, LimitError, SpecificationError
 from gvar.plot import style
 from gvar.plot.layers import (
-    Bands,
     Cell,
     Layer,
     Results,
@@ -27,6 +26,7 @@ from gvar.plot.layers import (
     unit,
 )
 from gvar.plot.panels import Labels, choose_one, holders, labels_of
+from gvar.plot.shading import Bands
 
 Groups = Mapping[str, Iterable[str]] | None
 
@@ -67,14 +67,16 @@ def ranking(
     results = as_results(responses, "ranking")
     first = next(iter(results.values()))
     if "country" not in first.coords:
-        raise SpecificationError("A ranking compares countries, and this result has none.")
+        raise SpecificationError(
+            "A ranking compares countries, and this result has none. gvar.plot.irf draws it."
+        )
     variable, shock = choose_one(first, "variable", variable), choose_one(first, "shock", shock)
     results = {name: _at_horizon(result, horizon) for name, result in results.items()}
     if len(periods := {int(result["horizon"]) for result in results.values()}) > 1:
         raise SpecificationError(f"The results are at different horizons: {sorted(periods)}.")
     main, *others = layers_of(results, [shock] if shock else [], summary, bands)
     # Markers have no whiskers, so only a result that is nothing but an interval keeps its own.
-    others = [replace(x, bands=[]) if x.lines else x for x in others]
+    others = [replace(x, bands=[], meaning="") if x.lines else x for x in others]
     layers = [main, *others]
 
     names = holders(main.values, str(variable), countries)
@@ -92,7 +94,7 @@ def ranking(
     axes = _frame(figure, rows, list(members))
     legend = _draw(axes, layers, rows)
     if title is None:
-        title = f"{heading(layers, variable, shock)}, at horizon {periods.pop()}"
+        title = f"{heading(layers, [variable], shock)}, at horizon {periods.pop()}"
     axes.set_xlabel(
         style.plain(style.sentence(unit(layers, variable))), fontsize=style.NORMAL, color=style.INK
     )

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from gvar.data.panel import GLOBAL
 from gvar.plot import style
 from gvar.plot.layers import (
-    Bands,
     Cell,
     Layer,
     Results,
@@ -21,6 +20,7 @@ from gvar.plot.layers import (
     unit,
 )
 from gvar.plot.panels import Labels, arrange_series, choose, choose_one, grid
+from gvar.plot.shading import Bands
 
 
 def irf(
@@ -37,7 +37,7 @@ def irf(
 ) -> Figure:
     """Draw responses with their bands: a panel for each country, or variables by shocks.
 
-    A note under the panels says what the bands are.
+    Shading has the colour of the line that it belongs to, and a note says what it is.
 
     Args:
         responses: From `irf`, `girf` or `bounds`. Several are drawn over each other if named, as
@@ -47,8 +47,10 @@ def irf(
         shock: One, or several for a column each. By default all, unless all countries are shown.
         summary: The lines to draw, as in `["scaled_median", "pointwise_median"]`. By default
             `response`, or `scaled_median` under set identification.
-        bands: Quantiles across "replicates", over admissible "draws", or None. "auto" takes the
-            first of these that the result has. Of several results, each shows its widest band.
+        bands: Quantiles across "replicates", around the response or the scaled median; over
+            admissible "draws", around the pointwise median; or None. Either brings its own line.
+            "auto" takes the first that belongs to a line of `summary`. Of several results, each
+            shows its widest band.
         columns: The number of panels in a row.
         share_y: Give all panels the same scale.
         title: Replaces the title; "" leaves it out.
@@ -82,7 +84,7 @@ def irf(
         if not one_unit:
             axes.set_ylabel(style.plain(units[cell[2]]), fontsize=style.SMALL, color=style.INK)
     if title is None:
-        title = heading(layers, _only(list(units)), _only(shocks))
+        title = heading(layers, list(units), shocks[0] if len(shocks) == 1 else None)
     return style.finish(
         figure,
         *results.values(),
@@ -126,7 +128,3 @@ def _draw(axes: Axes, layers: Sequence[Layer], cell: Cell) -> dict[str, Any]:
     style.zero_line(axes)
     style.horizon_axis(axes)
     return entries
-
-
-def _only(labels: Sequence[str | None]) -> str | None:
-    return labels[0] if len(labels) == 1 else None

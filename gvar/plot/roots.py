@@ -5,8 +5,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gvar.errors import SpecificationError
+from gvar.identification.identified import Identified
 from gvar.inference.replicates import Source, estimate_of
 from gvar.models.stability import ROOT_LIMIT
+from gvar.plot.kinds import redirection
 from gvar.plot.style import FAINT, GREY, colour, dress, finish, new_figure
 from gvar.provenance import stamp
 
@@ -20,6 +22,8 @@ def eigenvalues(source: Source, *, title: str | None = None) -> Figure:
         source: A fit or a `ReducedForm`. Replicates show their estimate.
         title: Replaces the title.
     """
+    if isinstance(source, xr.Dataset | Identified):
+        raise SpecificationError(f"gvar.plot.eigenvalues takes a fit{redirection(source)}")
     form = estimate_of(source)
     roots = form.eigenvalues
     if not len(roots):

@@ -1,4 +1,4 @@
-"""Variance shares: stacked by shock, over horizons or across countries."""
+"""Variance shares by shock, over horizons or across countries."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,19 +9,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from gvar.arrays import FloatArray
 from gvar.errors import LabelError
 from gvar.plot import style
 from gvar.plot.decomposed import (
-    check_output,
+    banded_note,
     line_with_bands,
+    named_shocks,
     of_variable,
     series_cells,
     summary_note,
     summary_of,
 )
+from gvar.plot.kinds import Kind, check_result
 from gvar.plot.panels import Labels, choose, grid, pick
 
-REST = "#BDBDBD"
+_REST = "All other shocks"
+_MARKERS = "oDs^vP"
 
 
 def fevd(
@@ -37,8 +41,11 @@ def fevd(
 ) -> Figure:
     """Draw variance shares by horizon: several shocks stacked, or one with its bands.
 
+    Shares that do not add up are drawn side by side: generalised ones, unless normalised, and
+    medians taken cell by cell. Of very many shocks, the largest are named.
+
     Args:
-        shares: From `fevd`.
+        shares: From `fevd` or `gfevd`.
         variable: One, or several. It may be left out for a plain VAR, or if `countries` is given.
         countries: Those to show. By default, all that have the variable.
         shock: One, or several. By default all.
@@ -48,48 +55,86 @@ def fevd(
         columns: The number of panels in a row.
         title: Replaces the title; "" leaves it out.
     """
-    check_output(shares, "share")
+    check_result(shares, "fevd", Kind.SHARES)
     names = choose(shares, "shock", shock)
     values = summary_of(shares, "share", summary, stacked=len(names) > 1)
     cells = series_cells(values, variable, countries)
-    subject = "Share of forecast error variance" + of_variable(cells)
-    subject += f" due to {names[0]}" if len(names) == 1 else ""
     if horizon is None and "horizon" not in shares.dims:
         horizon = int(shares["horizon"])
+    table = _table(values, cells, names, horizon)
+    named = named_shocks(dict(zip(names, np.nan_to_num(table).max(axis=(0, 2)), strict=True)))
+    stacked = len(names) == 1 or _adds_up(shares, values)
+    # The named shocks come first.
+    order = [names.index(name) for name in dict.fromkeys([*named, *names])]
+    table = table[:, order]
+
     legend: dict[str, Any] = {}
+    note = summary_note(values)
     if horizon is None:
         figure, panels = grid(list(cells), columns=columns, share_y=True)
         steps = shares["horizon"].to_numpy()
-        for axes, cell in zip(panels, cells.values(), strict=True):
+        for axes, cell, own in zip(panels, cells.values(), table, strict=True):
             if len(names) == 1:
                 legend |= line_with_bands(axes, steps, shares, values, shock=names[0], **cell)
+                note = banded_note(shares, values)
             else:
-                legend |= _stack(axes, steps, names, pick(values, **cell))
+                legend |= (_stack if stacked else _lines)(axes, steps, named, own)
             style.horizon_axis(axes)
             axes.yaxis.set_major_formatter(FuncFormatter(_percent))
-        panels[0].set_ylim(0, 1 if len(names) > 1 else None)
+        panels[0].set_ylim(0, 1 if stacked and len(names) > 1 else None)
     else:
-        known = np.atleast_1d(shares["horizon"]).tolist()
-        if horizon not in known:
-            raise LabelError(
-                f"Horizon {horizon!r} is not in the result: {known[0]} to {known[-1]}."
-            )
         figure = style.new_figure(7, 1.6 + 0.2 * len(cells))
-        at_horizon = values.sel(horizon=horizon) if "horizon" in values.dims else values
-        legend = _bars(style.dress(figure.add_subplot()), names, cells, at_horizon)
-        subject += f", horizon {horizon}"
-    note = summary_note(values)
-    banded = horizon is None and len(names) == 1 and "bands" not in shares
-    if banded and values.name in ("scaled_median", "scaled_mean"):
-        note = f"{note} In a large system it lies well above the draws."
+        axes = style.dress(figure.add_subplot())
+        legend = _ranked(axes, list(cells), named, table[..., 0], stacked)
+    if not stacked:
+        note += " These shares do not add up to the whole variance, so they are not stacked."
+    if len(named) < len(names):
+        note += f" The {len(named)} largest of {len(names)} shocks are named."
+    if title is None:
+        title = _title(shares, cells, names, horizon)
     return style.finish(
         figure,
         shares,
-        title=subject if title is None else title,
+        title=title,
         xlabel=style.horizon_label(shares) if horizon is None else None,
         legend=legend,
-        note=note,
+        note=note.strip(),
     )
+
+
+def _table(
+    values: xr.DataArray, cells: dict[str, dict[str, Any]], names: list[str], horizon: int | None
+) -> FloatArray:
+    """Return the shares as (series, shocks, horizons)."""
+    values = values.expand_dims([dim for dim in ("shock", "horizon") if dim not in values.dims])
+    known = values["horizon"].to_numpy().tolist()
+    if horizon is not None and horizon not in known:
+        raise LabelError(f"Horizon {horizon!r} is not in the result: {known[0]} to {known[-1]}.")
+    values = values.sel(shock=names, horizon=known if horizon is None else [horizon])
+    return np.array([pick(values, **cell).transpose("shock", "horizon") for cell in cells.values()])
+
+
+def _is_generalised(shares: xr.Dataset) -> bool:
+    return "shock_variable" in shares.coords or "normalised" in shares.attrs
+
+
+def _adds_up(shares: xr.Dataset, values: xr.DataArray) -> bool:
+    """Tell whether these are one model's shares, of shocks that do not overlap."""
+    if _is_generalised(shares):
+        return bool(shares.attrs.get("normalised") == "true")
+    if values.name in ("scaled_median", "scaled_mean") and "bands" in shares:
+        return False
+    return values.name != "pointwise_median" and not (values.sum("shock") > 1 + 1e-6).any()
+
+
+def _title(
+    shares: xr.Dataset, cells: dict[str, dict[str, Any]], names: list[str], horizon: int | None
+) -> str:
+    title = "Generalised share" if _is_generalised(shares) else "Share"
+    title += " of forecast error variance" + of_variable(cells)
+    title += f" due to {names[0]}" if len(names) == 1 else ""
+    title += style.cumulation_suffix(shares, (cell["variable"] for cell in cells.values()))
+    return title + ("" if horizon is None else f", horizon {horizon}")
 
 
 def _percent(share: float, _: int) -> str:
@@ -97,14 +142,14 @@ def _percent(share: float, _: int) -> str:
 
 
 def _stack(
-    axes: Axes, steps: np.ndarray, names: Sequence[str], values: xr.DataArray
+    axes: Axes, steps: np.ndarray, named: Sequence[str], shares: FloatArray
 ) -> dict[str, Any]:
-    entries, below = {}, np.zeros(len(steps))
-    layers = {name: pick(values, shock=name).to_numpy() for name in names}
-    colours = [style.colour(index) for index in range(len(names))]
-    if (rest := 1 - sum(layers.values(), below)).max() > 1e-9:
-        layers["All other shocks"] = np.maximum(rest, 0)
-    for (name, layer), color in zip(layers.items(), [*colours, style.FAINT], strict=False):
+    layers = list(zip(named, shares, style.AREAS, strict=False))
+    if (rest := 1 - shares[: len(named)].sum(axis=0)).max() > 1e-9:
+        layers.append((_REST, np.maximum(rest, 0), style.FAINT))
+    entries: dict[str, Any] = {}
+    below = np.zeros(len(steps))
+    for name, layer, color in layers:
         if len(steps) == 1:
             entries[name] = axes.bar(steps, layer, bottom=below, color=color)[0]
         else:
@@ -113,20 +158,51 @@ def _stack(
     return entries
 
 
-def _bars(
-    axes: Axes, names: Sequence[str], cells: dict[str, dict[str, Any]], values: xr.DataArray
+def _lines(
+    axes: Axes, steps: np.ndarray, named: Sequence[str], shares: FloatArray
 ) -> dict[str, Any]:
-    table = np.array(
-        [[float(pick(values, shock=name, **cell)) for name in names] for cell in cells.values()]
-    )
-    order = np.argsort(table.sum(axis=1), kind="stable")
-    table, labels, rows = table[order], np.array(list(cells))[order], np.arange(len(cells))
-    starts = table.cumsum(axis=1) - table
-    entries = {
-        name: axes.barh(rows, table[:, j], left=starts[:, j], color=style.colour(j))[0]
-        for j, name in enumerate(names)
-    }
-    axes.set_yticks(rows, list(map(style.plain, labels)))
-    axes.margins(y=0.01)
+    entries, marker = {}, "o" if len(steps) == 1 else None
+    for index, name in enumerate(named):
+        look = style.line_style(index)
+        (entries[name],) = axes.plot(steps, shares[index], marker=marker, zorder=3, **look)
+    if len(others := shares[len(named) :]):
+        lines = axes.plot(steps, others.T, marker=marker, color=style.GREY, linewidth=0.4)
+        entries[f"{len(others)} more"] = lines[0]
+    return entries
+
+
+def _ranked(
+    axes: Axes, labels: list[str], named: Sequence[str], table: FloatArray, stacked: bool
+) -> dict[str, Any]:
+    """Draw (series, shocks) shares, a row a series, as stacked bars or as markers."""
+    order = np.argsort(table.sum(axis=1) if stacked else table.max(axis=1), kind="stable")
+    entries = (_bars if stacked else _markers)(axes, named, table[order])
+    axes.set_yticks(range(len(labels)), [style.plain(labels[row]) for row in order])
+    axes.set_ylim(-0.6, len(labels) - 0.4)
+    axes.set_xlim(left=0)
     axes.xaxis.set_major_formatter(FuncFormatter(_percent))
-    return entries if len(names) > 1 else {}
+    return entries if table.shape[1] > 1 else {}
+
+
+def _bars(axes: Axes, named: Sequence[str], table: FloatArray) -> dict[str, Any]:
+    layers = list(zip(named, table.T, style.AREAS, strict=False))
+    if table.shape[1] > len(named):
+        others = table[:, len(named) :]
+        layers.append((f"{others.shape[1]} more", others.sum(axis=1), style.FAINT))
+    entries, left = {}, np.zeros(len(table))
+    for name, layer, color in layers:
+        entries[name] = axes.barh(range(len(table)), layer, left=left, color=color)[0]
+        left = left + layer
+    return entries
+
+
+def _markers(axes: Axes, named: Sequence[str], table: FloatArray) -> dict[str, Any]:
+    entries, rows = {}, np.arange(len(table))
+    for index, name in enumerate(named):
+        marker, color = _MARKERS[index % len(_MARKERS)], style.AREAS[index]
+        (entries[name],) = axes.plot(table[:, index], rows, marker, color=color, ms=4.5, zorder=3)
+    if (others := table[:, len(named) :]).size:
+        marks = axes.plot(others, rows, "|", color=style.GREY, markersize=4)
+        entries[f"{others.shape[1]} more"] = marks[0]
+    axes.grid(axis="y", color=style.FAINT, linewidth=0.6)
+    return entries

@@ -14,8 +14,10 @@ from matplotlib.figure import Figure
 from gvar.data.dates import locate_dates
 from gvar.errors import DataError, SpecificationError
 from gvar.plot import style
-from gvar.plot.decomposed import bands_of, check_output, line_with_bands, summary_note, summary_of
+from gvar.plot.decomposed import band_name, banded_note, line_with_bands, summary_of
+from gvar.plot.kinds import Kind, check_result
 from gvar.plot.panels import Labels, choose, dates_of, pick, wide_grid
+from gvar.plot.shading import shading_of
 
 
 def shock_series(
@@ -41,7 +43,7 @@ def shock_series(
         columns: The number of panels in a row.
         title: Replaces the title; "" leaves it out.
     """
-    check_output(series, "value")
+    check_result(series, "shock_series", Kind.SHOCKS)
     if large is not None and not (isinstance(large, numbers.Real) and large > 0):
         raise SpecificationError(f"large takes a size above zero, such as 2, not {large!r}.")
     names, time = choose(series, "shock", shock), dates_of(series)
@@ -68,7 +70,7 @@ def shock_series(
         title=subject if title is None else title,
         ylabel="Standard deviations",
         legend=legend,
-        note=summary_note(values),
+        note=banded_note(series, values),
     )
 
 
@@ -80,12 +82,11 @@ def _spikes(
     entries["Large shock"] = axes.vlines(
         time[shown], 0, sizes[shown], color=style.colour(0), lw=1.6
     )
-    bands, meaning = bands_of(series)
-    if bands is not None and bands.sizes["quantile"] > 1:
-        ends = pick(bands, shock=name).sortby("quantile").isel(quantile=[0, -1])
+    if shading := shading_of(series, [str(values.name)]):
+        ends = pick(shading.quantiles, shock=name).sortby("quantile").isel(quantile=[0, -1])
         low, high = 100 * ends["quantile"].to_numpy()
         heights = ends.transpose("quantile", "time").to_numpy()[:, shown].ravel()
-        (entries[f"{low:g}–{high:g}% {meaning}"],) = axes.plot(
+        (entries[f"{low:g}–{high:g}% {band_name(shading)}"],) = axes.plot(
             np.tile(time[shown], 2), heights, "_", color=style.INK, markersize=4
         )
     for level in (-large, large):

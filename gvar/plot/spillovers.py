@@ -1,13 +1,16 @@
 """The spillover table as a heat map."""
 
+import json
+
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from gvar.errors import SpecificationError
-from gvar.plot.panels import Labels, check_result, choose
-from gvar.plot.style import FAINT, INK, SMALL, finish, new_figure, plain
+from gvar.plot.kinds import Kind, check_result
+from gvar.plot.panels import Labels, choose
+from gvar.plot.style import FAINT, INK, SMALL, cumulation_suffix, finish, new_figure, plain
 
 _MOST_NUMBERED = 30
 
@@ -22,7 +25,7 @@ def spillovers(result: xr.Dataset, *, countries: Labels = None, title: str | Non
         countries: The rows and columns to show, in order; variables, for a plain VAR.
         title: Replaces the title.
     """
-    check_result(result, "spillovers", "gvar.spillovers", "received")
+    check_result(result, "spillovers", Kind.SPILLOVERS)
     dim = "country" if "country" in result.coords else "variable"
     if "share" not in result or set(result["share"].dims) != {dim, "origin"}:
         raise SpecificationError("gvar.plot.spillovers takes the whole table. Use `countries=`.")
@@ -53,7 +56,10 @@ def spillovers(result: xr.Dataset, *, countries: Labels = None, title: str | Non
     bar.ax.tick_params(labelsize=SMALL, length=0)
     bar.ax.spines[:].set_visible(False)
     horizon = result.attrs.get("horizon")
-    default = "Spillovers" + ("" if horizon is None else f" up to horizon {horizon}")
+    variables = json.loads(result.attrs.get("decomposed_variables", "[]"))
+    default = "Spillovers" + (f" to {variables[0]}" if len(variables) == 1 else "")
+    default += "" if horizon is None else f" up to horizon {horizon}"
+    default += cumulation_suffix(result, variables)
     total = f" Spillover index: {100 * float(result['total']):.1f}%." if "total" in result else ""
     return finish(
         figure,

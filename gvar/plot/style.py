@@ -2,7 +2,7 @@
 
 import io
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import matplotlib as mpl
@@ -16,12 +16,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from gvar.models.cumulation import is_cumulated
 from gvar.provenance import is_simulated
 
 Result = xr.Dataset | xr.DataArray
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
+# Stacked areas have no dashes to tell them apart, so paler shades follow the palette.
+AREAS = (*PALETTE, "#99C7E1", "#EEBF99", "#99D8C7", "#EBC9DC", "#8C6D31", "#5E3C99", "#7F2704")
 # Lines differ in their dashes too, so that they survive printing in grey.
 DASHES = ("-", "--", "-.", ":")
 INK, GREY, FAINT = "#222222", "#777777", "#E6E6E6"
@@ -156,6 +159,21 @@ def unit_of(values: xr.DataArray, variable: str | None = None) -> str:
         units = units.sel(variable=variable)
     distinct = set(np.atleast_1d(units.to_numpy()))
     return str(distinct.pop()) if len(distinct) == 1 else ""
+
+
+def axis_label(values: xr.DataArray, result: xr.Dataset, variable: str) -> str:
+    """Return the units of a variable, and whether the result sums it over time."""
+    summed = "cumulated" if is_cumulated(result.attrs, variable) else ""
+    return ", ".join(filter(None, (unit_of(values, variable), summed)))
+
+
+def cumulation_suffix(result: xr.Dataset, variables: Iterable[str]) -> str:
+    """Return the end of a title: ", cumulated", the variables that are, or nothing."""
+    shown = list(dict.fromkeys(variables))
+    summed = [name for name in shown if is_cumulated(result.attrs, name)]
+    if not summed:
+        return ""
+    return ", cumulated" if summed == shown else f", with {', '.join(summed)} cumulated"
 
 
 def horizon_label(result: Result) -> str:

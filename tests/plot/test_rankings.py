@@ -22,12 +22,12 @@ def bars(figure):
 @given(st.permutations(["US", "NA", "SA", "global"]), st.integers(0, 5))
 def test_bars_are_ranked_whatever_the_order_of_the_result(order, horizon):
     result = oil_responses().sel(country=list(order))
-    figure = gvar.plot.ranking(result, "y", horizon=horizon)
+    figure = gvar.plot.ranking(result, "y", horizon=horizon, bands="draws")
     pyplot.close(figure)
     own = result.sel(shock="oil", variable="y", horizon=horizon, country=ticks(figure))
     assert sorted(ticks(figure)) == ["NA", "SA", "US"]
     assert bars(figure) == sorted(bars(figure))
-    assert_allclose(bars(figure), own.scaled_median)
+    assert_allclose(bars(figure), own.pointwise_median)
     whiskers = np.array(figure.axes[0].collections[1].get_segments())[..., 0]
     assert_allclose(whiskers.T, own.quantiles.sel(quantile=[0.05, 0.95]))
 

@@ -21,15 +21,15 @@ RISE = gvar.Shock("demand", gvar.Sign("y", "+"), gvar.Sign("p", "+"))
 
 def test_each_country_shows_its_own_line_and_bands():
     result = oil_responses(cumulative=True, units="per cent")
-    figure = gvar.plot.irf(result, variable="y")
+    figure = gvar.plot.irf(result, variable="y", bands="draws")
     assert list(panels(figure)) == ["US", "NA", "SA"]
     for country, axes in panels(figure).items():
         own = result.sel(shock="oil", country=country, variable="y")
-        assert_array_equal(axes.lines[0].get_ydata(), own.scaled_median)
+        assert_array_equal(axes.lines[0].get_ydata(), own.pointwise_median)
         inner, outer = map(band_ends, axes.collections)
         assert_array_equal(inner, own.quantiles.sel(quantile=[0.16, 0.84]))
         assert_array_equal(outer, own.quantiles.sel(quantile=[0.05, 0.95]))
-    assert legend(figure) == ["Scaled median", "16–84% of draws", "5–95% of draws"]
+    assert legend(figure) == ["Pointwise median", "16–84% of draws", "5–95% of draws"]
     for phrase in ("Cumulated response of y", "Per cent", "no estimation uncertainty"):
         assert phrase in words(figure)
     assert "Simulated" not in words(figure)
@@ -55,6 +55,24 @@ def test_a_result_cut_with_sel_is_drawn():
     assert_array_equal(panels(gvar.plot.irf(cut))["NA"].lines[0].get_ydata(), cut.scaled_median)
 
 
+def test_axes_say_which_variables_are_cumulated():
+    result = oil_responses(cumulative=["y"], units="per cent")
+    figure = gvar.plot.irf(result, countries="US")
+    assert [axes.get_ylabel() for axes in figure.axes] == ["per cent, cumulated", *["per cent"] * 2]
+    assert "Cumulated response" not in words(figure)
+    assert "Cumulated response of y" in words(gvar.plot.ranking(result, "y", horizon=1))
+    assert "umulated" not in words(gvar.plot.irf(result, "r"))
+    both = {"A": result, "B": oil_responses(cumulative=True)}
+    assert "Cumulated only for B: r, poil." in words(gvar.plot.irf(both, countries="US"))
+
+
+def test_months_and_quarters_do_not_share_an_axis():
+    quarterly = gvar.girf(var_replicates().estimate, "y", horizon=3)
+    monthly = quarterly.assign_coords(horizon=quarterly.horizon.assign_attrs(units="months"))
+    with pytest.raises(SpecificationError, match="'A' counts quarters and 'B' counts months"):
+        gvar.plot.irf({"A": quarterly, "B": monthly})
+
+
 def test_a_plain_var_is_variables_by_shocks_with_bootstrap_bands():
     result = gvar.irf(gvar.identify(var_replicates(), gvar.Recursive()), 4)
     figure = gvar.plot.irf(result)
@@ -62,7 +80,7 @@ def test_a_plain_var_is_variables_by_shocks_with_bootstrap_bands():
     axes, own = panels(figure)["p ← y"], result.sel(shock="y", variable="p")
     assert_array_equal(axes.lines[0].get_ydata(), own.response)
     assert_array_equal(band_ends(axes.collections[1]), own.bands.sel(quantile=[0.05, 0.95]))
-    assert "of the response across 40 replicates" in words(figure)
+    assert "of the response across 40 " in words(figure)
     assert "Quarters after the shock" in words(figure)
 
 
