@@ -11,8 +11,10 @@ from scipy.special import ndtr, stdtr
 from gvar.diagnostics.autocorrelation import serial_correlation
 from gvar.diagnostics.break_statistics import TESTS
 from gvar.diagnostics.breaks import TRIM, stability_and_draws
+from gvar.diagnostics.countries import require_gvar
 from gvar.diagnostics.cross_section import pairwise_correlations
 from gvar.diagnostics.exogeneity import weak_exogeneity
+from gvar.diagnostics.granularity import granularity
 from gvar.diagnostics.integration import unit_roots
 from gvar.diagnostics.long_run import vector_tests
 from gvar.diagnostics.replication import Bootstrap
@@ -26,6 +28,7 @@ from gvar.models.world.fit import GVARFit
 # Rules of thumb, where no test serves.
 _DATES_A_REGRESSOR = 3
 _CORRELATION = 0.3
+_OWN_WEIGHT = 0.5  # that of three equal countries
 _NEAR_ONE = 0.995
 _UNIT_ROOT_P_VALUE = 0.2
 
@@ -68,6 +71,16 @@ class Checks:
             if dates < _DATES_A_REGRESSOR * count:
                 country = regression.name if self.fit.countries else ""
                 yield Finding(country, "", f"{count} regressors on {dates} dates")
+
+    def granularity(self) -> Iterator[Finding]:
+        own = granularity(require_gvar(self.fit, "granularity"))["own_weight"]
+        large = own[own.round(6) >= _OWN_WEIGHT]
+        for country, weights in large.groupby("country", sort=False):
+            names = ", ".join(f"{name}*" for name in weights.index.get_level_values("variable"))
+            share = f"{weights.max():.0%}"
+            if f"{weights.min():.0%}" != share:
+                share = f"up to {share}"
+            yield Finding(str(country), "", f"it makes up {share} of its partners' {names}")
 
     def integration(self) -> Iterator[Finding]:
         if not (isinstance(self.fit, GVARFit) and self.fit._estimator.cointegrated):
@@ -117,9 +130,18 @@ class Checks:
         dates = min(map(len, residual_series(self.fit).values()))
         # No mean of correlations is noisier than a single one, so this errs toward silence.
         means["p_value"] = 2 * ndtr(-np.sqrt(dates) * means["residuals"].abs())
-        # Conditioning on x* makes a few countries' residuals correlate negatively, by design.
+        # Negative correlations have another cause and another remedy: see `feedback`.
         means.loc[means["residuals"] < _CORRELATION, "p_value"] = 1.0
         return self._rejections(means, lambda row: f"mean correlation {row['residuals']:.2f}")
+
+    def feedback(self) -> Iterator[Finding]:
+        """Least squares leaves u_i uncorrelated with x*_i by setting it against the partners' u."""
+        tests = granularity(require_gvar(self.fit, "feedback"))
+        tests["p_value"] = 2 * ndtr(-np.sqrt(tests["dates"]) * tests["correlation"].abs())
+        tests.loc[tests["correlation"] > -_CORRELATION, "p_value"] = 1.0
+        return self._rejections(
+            tests, lambda row: f"weighted correlation with its partners {row['correlation']:.2f}"
+        )
 
     def stability(self) -> Iterator[Finding]:
         """Compare each equation with the bootstrap's most extreme one (Westfall and Young 1993)."""

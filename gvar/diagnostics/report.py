@@ -20,6 +20,9 @@ _MEANING = {
     "differences of trending series, a lower cointegrating rank, or other lags.",
     "sample size": "There are under three dates for each coefficient, so estimates are noisy. Try "
     "fewer lags or foreign variables.",
+    "granularity": "These countries are too large, or have too few partners, to take their foreign "
+    "variables as given, so effects between countries are unreliable. Add countries, leave these "
+    "foreign variables out of the large country's model, or fit one VAR to all the series.",
     "integration": "These series may be I(2), and the cointegrated model assumes I(1) at most. "
     "Consider their growth rates.",
     "serial correlation": "The residuals can be predicted from their own past, so the dynamics "
@@ -27,9 +30,12 @@ _MEANING = {
     "weak exogeneity": "These series respond to the country's disequilibria, and its model takes "
     "them as given. Leave them out of it, or let it host the global ones.",
     "outliers": "Some residuals are too large to be normal, and may drive the estimates. Check "
-    "the data, add a dummy with `exog`, or use the wild bootstrap.",
+    "the data, leave the dates out with `exclude`, or use the wild bootstrap.",
     "cross section": "Residuals still move with the same variable abroad, so shocks are not "
     "country-specific. Add its foreign counterpart, or a global series.",
+    "feedback": "Residuals move against those of the main partners, as they do when a country's "
+    "shocks move its own foreign variables within the period. Shocks are then not those of one "
+    "country. Add countries, or leave the foreign counterpart out of the larger one's model.",
     "stability": "These equations change within the sample (QLR test). Try a shorter sample, a "
     "dummy with `exog`, or the wild bootstrap for a change of variance.",
     "imposed vectors": "The data reject the imposed cointegrating vectors. Impose fewer, or "

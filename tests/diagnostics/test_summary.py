@@ -1,6 +1,7 @@
 """Each planted fault must be found in its own country."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from hypothesis import given
@@ -8,11 +9,13 @@ from hypothesis import strategies as st
 
 import gvar
 from gvar.diagnostics import summary
+from gvar.diagnostics.granularity import granularity
 from gvar.diagnostics.tables import holm
 from tests.diagnostics.simulated import (
     autoregression,
     broken_var,
     imposed,
+    quarters,
     quietly,
     stationary_frame,
     varx,
@@ -42,7 +45,7 @@ def test_holm_steps_down():
 def test_a_sound_model_passes_and_skipped_checks_say_why():
     report = summary(varx(world(0, integrated=False)))
     assert report.findings.empty
-    assert str(report).startswith("Nothing looks wrong in 5 checks.")
+    assert str(report).startswith("Nothing looks wrong in 7 checks.")
     assert "gvar.bootstrap" in report.skipped["stability"]
     assert "error-correction" in report.skipped["weak exogeneity"]
 
@@ -58,6 +61,44 @@ def test_faults_in_the_residuals():
     panel.loc[:, :, "c"] += 3 * rng.standard_normal((140, 1))
     found = places(summary(varx(panel, foreign=["y"])), "cross section")
     assert [variable for _, variable in found] == ["c"] * 4
+
+
+def common_shocks(weights, correlation=0.6, **options):
+    size = len(weights)
+    covariance = correlation + (1 - correlation) * np.eye(size)
+    noise = np.random.default_rng(0).multivariate_normal(np.zeros(size), covariance, 600)
+    names = [f"C{i}" for i in range(size)]
+    frame = pd.DataFrame(autoregression(noise, 0.5), quarters(600), [f"{x}.y" for x in names])
+    return gvar.GVAR(gvar.read_panel(frame), pd.DataFrame(weights, names, names), **options).fit()
+
+
+@pytest.mark.parametrize("size", [2, 3, 12])
+def test_too_few_countries(size):
+    fit = common_shocks((1 - np.eye(size)) / (size - 1))
+    found, report = granularity(fit), summary(fit)
+    np.testing.assert_allclose(found["own_weight"], 1 / (size - 1))
+    # With equal weights and a common correlation ρ, it is the partial one: −ρ/(1 + (N − 2)ρ).
+    assert found["correlation"].mean() == pytest.approx(-0.6 / (1 + (size - 2) * 0.6), abs=0.03)
+    for check in ("granularity", "feedback"):
+        assert len(places(report, check)) == (size if size <= 3 else 0)
+
+
+def test_a_large_country_passes_once_it_has_no_foreign_variables():
+    weights = np.full((12, 12), 0.03)
+    weights[:, 0], weights[0] = 0.7, 1 / 11
+    np.fill_diagonal(weights, 0)
+    report = summary(common_shocks(weights))
+    assert places(report, "granularity") == [("C0", "")]
+    assert "C0: it makes up 70% of its partners' y*" in str(report)
+    report = summary(common_shocks(weights, overrides={"C0": {"foreign": []}}))
+    assert {"granularity", "feedback"} <= set(report.passed)
+
+
+def test_the_example_world_is_granular():
+    example = gvar.datasets.example_world()
+    weights = gvar.trade_weights(example.flows, years=(1999, 2001))
+    fit = gvar.GVAR(gvar.difference(example.panel.sel(variable=["y", "r"])), weights).fit()
+    assert {"granularity", "feedback"} <= set(summary(fit).passed)
 
 
 def test_the_outlier_test_is_statsmodels():

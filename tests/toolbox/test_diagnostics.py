@@ -188,6 +188,8 @@ def test_likelihood_ratios_and_their_bootstrap(fit, sheet):
 
 
 def test_summary_names_the_known_troubles(fit):
-    found = diagnostics.summary(fit).findings.set_index(["check", "country", "variable"])["detail"]
+    report = diagnostics.summary(fit)
+    assert {"granularity", "feedback"} <= set(report.passed)
+    found = report.findings.set_index(["check", "country", "variable"])["detail"]
     assert found["outliers", "ID", "ep"].endswith("1998Q1")
     assert "roots" not in found.index.get_level_values("check")
