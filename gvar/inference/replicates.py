@@ -125,7 +125,11 @@ def batch_size(replicates: Replicates, extra: int = 0) -> int:
 
     It depends on the problem alone, so every scheduler does the very same arithmetic.
     """
-    form = replicates.estimate
+    return forms_in_batch(replicates.estimate, extra)
+
+
+def forms_in_batch(form: ReducedForm, extra: int = 0) -> int:
+    """Return `batch_size` for replicates of this form."""
     size, dates = form._system.size, len(form._sample.time) if form._sample else 0
     numbers = size * (size * (form.lags + 3) + 2 * dates) + extra
     return max(1, min(_BATCH_NUMBERS // numbers, _LARGEST_BATCH))

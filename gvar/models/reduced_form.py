@@ -1,7 +1,7 @@
 """The reduced form that every model gives and every scheme and output takes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -158,6 +158,13 @@ class ReducedForm(Described):
             return system.residuals
         misfit = residuals_of(system.coefs, system.drift, sample.data, sample.regressors)
         return misfit if system.weight_effects is None else misfit - system.weight_effects
+
+    @property
+    def _forecast_system(self) -> System:
+        """The system to run on from the last observed date."""
+        if self._resample is None or self._resample.forecast_drift is None:
+            return self._system
+        return replace(self._system, drift=self._resample.forecast_drift)
 
     def _require_sample(self, purpose: str) -> Sample:
         if self._sample is None:

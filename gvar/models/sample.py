@@ -47,6 +47,7 @@ class Resample:
     multipliers: FloatArray | None  # (T,), from the wild bootstrap
     data: FloatArray  # (n, k): the simulated series
     held: tuple[int, ...] = ()  # residual rows that every replicate keeps in place
+    forecast_drift: FloatArray | None = None  # (k, d): the drift that suits the last observed date
 
 
 def included_rows(excluded: Sequence[int], start: int, stop: int) -> BoolArray:

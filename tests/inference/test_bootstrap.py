@@ -21,7 +21,7 @@ def test_a_replicate_is_statsmodels_on_a_sample_built_by_hand(method):
     frame, exog = var_frame(), var_frame(seed=3)[["a"]].add_prefix("z")
     fit = gvar.VAR(frame, 1, deterministic="trend", exog=exog).fit()
     options = {"block_length": 7} if method == "block" else {}
-    replicate = gvar.bootstrap(fit, 5, seed=1, method=method, **options)[3]
+    replicate = gvar.bootstrap(fit, 5, seed=1, method=method, correction="none", **options)[3]
     rows, multipliers = replicate._resample.rows, replicate._resample.multipliers
     original = VAR(frame, exog=exog).fit(1, trend="ct")
     residuals = original.resid.to_numpy()
@@ -41,7 +41,7 @@ def test_a_replicate_is_statsmodels_on_a_sample_built_by_hand(method):
 def test_a_gvar_replicate_is_a_fresh_fit_with_rebuilt_foreign_variables():
     panel, weights = small_world()
     fit = gvar.GVAR(panel, weights, lags=(2, 1)).fit()
-    replicate = gvar.bootstrap(fit, 3, seed=0)[2]
+    replicate = gvar.bootstrap(fit, 3, seed=0, correction="none")[2]
     simulated = fit._series.label(
         replicate._resample.data, ("time", "series"), {"time": panel.time}
     )
@@ -99,7 +99,7 @@ def test_the_correction_stops_short_of_a_unit_root():
 @pytest.mark.parametrize("method", METHODS)
 def test_held_dates_keep_their_residuals(fit, method):
     replicate = gvar.bootstrap(
-        fit, 2, seed=0, method=method, hold=["1970Q1", ("1980Q1", "1980Q3")]
+        fit, 2, seed=0, method=method, hold=["1970Q1", ("1980Q1", "1980Q3")], correction="none"
     )[1]
     data, system = replicate._resample.data, fit._system
     innovations = data[1:] - data[:-1] @ system.coefs[0].T - system.drift.T

@@ -127,8 +127,10 @@ def _set_up(
     plan: Plan, form: ReducedForm, solution: Solution | None
 ) -> tuple[Projection, FloatArray]:
     if solution is None:
-        return Projection(plan, form._system, form._factor), np.empty((1, 0, form.covariance_rank))
-    return Projection(plan, form._system, solution.factor), solution.rotations
+        return Projection(plan, form._forecast_system, form._factor), np.empty(
+            (1, 0, form.covariance_rank)
+        )
+    return Projection(plan, form._forecast_system, solution.factor), solution.rotations
 
 
 def _unmet(plan: Plan, expected: Paths) -> IdentificationError:

@@ -86,7 +86,7 @@ def follow_dates(
 def own_replicates(form: ReducedForm, count: int) -> Iterator[ReducedForm]:
     """Yield the bootstrap that a scheme's own test needs: always the same, and only of a fit."""
     if isinstance(form, Fit) and count:
-        for replicate in bootstrap(form, count, seed=0):
+        for replicate in bootstrap(form, count, seed=0, correction="none"):
             system = replicate._system
             if np.isfinite(system.coefs).all() and np.isfinite(system.sigma).all():
                 yield replicate
