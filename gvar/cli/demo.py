@@ -71,9 +71,7 @@ def _figures(study: Study) -> Iterator[Figure]:
     results = {"Estimate": study.responses}
     if study.truth is not None:
         results["Truth"] = study.truth
-    yield irf(results, "y", summary=["scaled_median", "pointwise_median"])
+    yield irf(results, "y")
     for variable, subject in (("y", "Output"), ("reer", "Real appreciation")):
         title = f"{subject} a year after an oil supply shock"
-        yield ranking(
-            results, variable, horizon=FIRST_YEAR, groups=study.groups, bands=None, title=title
-        )
+        yield ranking(results, variable, horizon=FIRST_YEAR, groups=study.groups, title=title)

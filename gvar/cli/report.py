@@ -8,6 +8,7 @@ import xarray as xr
 from gvar.cli.study import EXPORTERS, FIRST_YEAR, Study
 from gvar.data.dates import format_span
 from gvar.data.panel import GLOBAL
+from gvar.plot.shading import replicates_of
 
 _SHOWN = ("US", "EA", "JP", "CN", "BR", "TH", "NO", "SA")
 _PAPER = (
@@ -31,7 +32,7 @@ def report(study: Study, data: str) -> str:
         "Model": f"GVAR of {len(fit.countries)} economies in differences, "
         f"{format_span(fit.residuals.index)}; largest root {fit.largest_root:.3f}",
         "Shock": f"the oil price rises and output falls in {importers} importers, on impact",
-        "Draws": f"{attrs['draws']:,}, from a set of probability {attrs['probability']:.2g}",
+        "Draws": f"{attrs['draws']:,} in each of {replicates_of(attrs)}",
     }
     head = "\n".join(_fill(text, f"{name:<7}") for name, text in facts.items())
     closing = _fill(_CONTEXT[data] if study.truth is None else _accuracy(study, study.truth))
@@ -45,13 +46,22 @@ def _table(study: Study) -> str:
     columns["pointwise median"] = study.responses["pointwise_median"]
     rows = {"Oil price, on impact": (GLOBAL, "poil", 0)}
     rows |= {f"Output after a year, {code}": (code, "y", FIRST_YEAR) for code in _SHOWN}
-    lines = [f"{'Per cent, 1 s.d. shock':<27}" + "".join(f"{x:>17}" for x in columns)]
+    header = "".join(f"  {name}" for name in map(_padded, columns))
+    lines = [f"{'Per cent, 1 s.d. shock':<23}{'90% band':>15}{header}"]
     for name, (country, variable, horizon) in rows.items():
-        cells = (
-            x.sel(country=country, variable=variable, horizon=horizon) for x in columns.values()
+        cell = {"country": country, "variable": variable, "horizon": horizon}
+        low, high = study.responses["bands"].sel(cell).sel(quantile=[0.05, 0.95]).squeeze().values
+        band = f"{low:.2f} to {high:5.2f}"
+        numbers = "".join(
+            f"  {values.sel(cell).item():>{len(_padded(column))}.2f}"
+            for column, values in columns.items()
         )
-        lines.append(f"{name:<27}" + "".join(f"{cell.item():>17.2f}" for cell in cells))
+        lines.append(f"{name:<23}{band:>15}{numbers}")
     return "\n".join(lines)
+
+
+def _padded(column: str) -> str:
+    return column.rjust(len("-0.00"))
 
 
 def _accuracy(study: Study, truth: xr.Dataset) -> str:
@@ -61,11 +71,14 @@ def _accuracy(study: Study, truth: xr.Dataset) -> str:
         study.responses[name].sel(where).to_numpy().ravel()
         for name in ("scaled_median", "pointwise_median")
     )
+    bands = study.responses["bands"].sel(where).sel(quantile=[0.05, 0.95]).squeeze("shock")
+    low, high = bands.transpose("quantile", ...).to_numpy()
     return (
         f"Across all {len(true)} economies, the scaled median misses the true output response by "
         f"{np.abs(scaled - true).mean():.2f} points on average (correlation "
         f"{np.corrcoef(scaled, true)[0, 1]:.2f}), and the pointwise median by "
-        f"{np.abs(plain - true).mean():.2f}."
+        f"{np.abs(plain - true).mean():.2f}. The scaled median's band holds the truth in "
+        f"{((low <= true) & (true <= high)).sum()} of them."
     )
 
 

@@ -15,12 +15,14 @@ from gvar.datasets.world import World
 from gvar.identification.entry import identify
 from gvar.identification.restrictions.shock import Shock
 from gvar.identification.restrictions.sign import Sign
+from gvar.inference import bootstrap
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.world.model import GVAR
 
 EXPORTERS = ("SA", "NO", "ID", "MX", "GB")
 MATURE = ("US", "EA", "JP", "CA", "AU", "NZ", "SE", "CH")
-HORIZON, FIRST_YEAR, DRAWS, SEED = 12, 3, 20_000, 0
+HORIZON, FIRST_YEAR, SEED = 12, 3, 0
+REPLICATIONS, DRAWS = 200, 3000  # the draws are for each replicate
 
 # The loader, the dates and the years of the trade weights.
 _DATASETS: dict[str, tuple[Callable[[], World], slice, tuple[int, int]]] = {
@@ -32,7 +34,7 @@ _DATASETS: dict[str, tuple[Callable[[], World], slice, tuple[int, int]]] = {
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The data, the fit, the cumulated responses, and the true ones if they are known."""
+    """The data, the fit, the cumulated responses with bands, and the true ones if they are known."""
 
     world: World
     fit: ReducedForm
@@ -71,7 +73,7 @@ def study_of(world: World, dates: slice, years: tuple[int, int]) -> Study:
     ).fit()
     importers = [country for country in fit.countries if country not in EXPORTERS]
     oil = Shock(SHOCK, Sign("y", "-", countries=importers), Sign("poil", "+"))
-    shocks = identify(fit, oil, draws=DRAWS, seed=SEED)
+    shocks = identify(bootstrap(fit, REPLICATIONS, seed=SEED), oil, draws=DRAWS, seed=SEED)
     responses = irf(shocks, HORIZON, cumulative=True, units=UNITS)
     if isinstance(world, ExampleWorld):
         return Study(world, fit, responses, world.true_response(HORIZON, cumulative=True))

@@ -39,7 +39,7 @@ def quick(monkeypatch):
 
 def test_the_default_demo_runs_offline(offline, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(study, "DRAWS", 2000)
+    monkeypatch.setattr(study, "REPLICATIONS", 20)
     assert main(["demo"]) == 0
     out, err = capsys.readouterr()
     folder = tmp_path / "gvar-demo"
@@ -51,23 +51,27 @@ def test_the_default_demo_runs_offline(offline, tmp_path, monkeypatch, capsys):
     row = next(line for line in out.splitlines() if line.startswith("Output after a year, US"))
     columns = ("scaled_median", "true_response", "pointwise_median")
     assert row.split()[-3:] == [f"{us[name].item():.2f}" for name in columns]
+    low, high = us["bands"].sel(quantile=[0.05, 0.95]).to_numpy()
+    assert low < us["scaled_median"] < high
+    assert f"{low:.2f} to {high:.2f}" in row
     assert us["unit"] == "per cent"
     assert "Simulated" in out
     assert "Simulated" in result.attrs["data_source"]
 
 
-def test_the_real_study_gives_the_reference_values(real_data):
+def test_the_real_study_gives_the_reference_values(real_data, monkeypatch):
+    monkeypatch.setattr(study, "REPLICATIONS", 40)
     found = study.run_study("ddps2007")
-    us = found.responses.scaled_median.sel(country="US", variable="y", horizon=3).item()
+    us = found.responses.bands.sel(country="US", variable="y", horizon=3).squeeze()
     assert found.fit.largest_root == pytest.approx(0.8022476019)
-    assert us == pytest.approx(-0.69, abs=0.07)  # 0.03 at 100,000 draws, times √5
+    assert us.sel(quantile=0.05) < -0.69 < us.sel(quantile=0.95)  # the fit's own scaled median
     text = demo.report(found, "ddps2007")
     assert "Chudik and Fidora" in text
     assert "true" not in text
 
 
 def test_the_larger_database_is_merged_to_the_same_economies(real_data, monkeypatch):
-    monkeypatch.setattr(study, "DRAWS", 2000)
+    monkeypatch.setattr(study, "REPLICATIONS", 10)
     found = study.run_study("gvar2019")
     assert sorted(x for group in found.groups.values() for x in group) == sorted(
         found.fit.countries
