@@ -16,6 +16,7 @@ from gvar.display import Described
 from gvar.errors import DataError, EstimationError, SpecificationError
 from gvar.models.exclusion import Exclude, as_exclusions, excluded_rows, sample_record
 from gvar.models.least_squares import check_regression, least_squares
+from gvar.models.outliers import warn_if_dominated
 from gvar.models.reduced_form import Fit
 from gvar.models.sample import Sample, deterministic_terms
 from gvar.models.series import SeriesIndex
@@ -109,7 +110,9 @@ class VAR(Described):
         if self.zeros and sample.included(lags).sum() - len(estimator.free) < self.frame.shape[1]:
             raise EstimationError("The VAR has too few dates for feasible GLS. Use fewer lags.")
         system = estimator.estimate(sample.data[None])[0]
+        series = SeriesIndex(tuple(self.frame))
         warn_if_explosive(system)
+        warn_if_dominated(series, system, sample, len(estimator.free))
         record: dict[str, Any] = {
             "model": "VAR",
             "lags": lags,
@@ -119,7 +122,6 @@ class VAR(Described):
             **sample_record(sample, lags),
             "data_source": self.frame.attrs.get("source"),
         }
-        series = SeriesIndex(tuple(self.frame))
         return VARFit(series, system, sample, record, None, self, estimator)
 
     def _set_up(self, lags: int) -> tuple[Sample, VAREstimator]:

@@ -6,19 +6,10 @@ import pytest
 import xarray as xr
 
 import gvar
-from gvar.datasets import registry
 from gvar.datasets.countries import EURO_AREA, ISO_CODES
 from gvar.errors import DataWarning
 
 CODES = {name.upper(): code for name, code in ISO_CODES.items()}
-
-
-@pytest.fixture(scope="module")
-def data(real_data):
-    """The folder, with downloads turned to a loopback port in case a file is absent."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(registry, "HOST", "http://127.0.0.1:9")
-        yield real_data
 
 
 @pytest.fixture(scope="module")

@@ -13,6 +13,7 @@ from gvar.capacity import check_memory
 from gvar.display import Described
 from gvar.errors import EstimationError
 from gvar.models.exclusion import Exclude, as_exclusions, sample_record
+from gvar.models.outliers import warn_if_dominated
 from gvar.models.series import SeriesIndex
 from gvar.models.stability import warn_if_explosive
 from gvar.models.world.covariance import Covariance, Shrinkage, check_covariance, settle_rule
@@ -151,6 +152,8 @@ class GVAR(Described):
         estimator = replace(estimator, rule=rule)
         system = estimator.reduce(stack)[0]
         warn_if_explosive(system)
+        regressors = max(len(block.regressors) for unit in units for block in unit.blocks)
+        warn_if_dominated(series, system, layout.sample, regressors)
 
         record: dict[str, Any] = {"model": "GVAR", "lags": system.lags, "covariance": covariance}
         if covariance == "shrinkage" or shrinkage is not None:

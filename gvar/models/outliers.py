@@ -1,0 +1,112 @@
+"""The warning that a few dates dominate a fit's covariance, as those of the pandemic do.
+
+A date's share is its part of a series' sum of squared residuals, averaged over the countries that
+have the variable. The dates with the largest shares are tested in turn, each without those before
+it (Cochran's 1941 test, applied as in Rosner 1983), so that one outlier does not hide another.
+Almost all economic series have outliers, so the warning also needs their shares to be large.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincc
+
+from gvar.arguments import listing
+from gvar.arrays import FloatArray, IntArray
+from gvar.errors import DataWarning, warn
+from gvar.models.exclusion import format_rows, windows
+from gvar.models.sample import Sample
+from gvar.models.series import SeriesIndex
+from gvar.models.system import System
+
+_MOST_DATES = 5
+_SIGNIFICANCE = 1e-4  # for one variable, over all its dates
+_LEAST_SHARE = 0.05  # an outlier with less is not counted
+# Outliers dominate one series with half its variance. A mean over n countries varies less, so it
+# takes 1/(2√n), down to a fifth.
+_DOMINANT_IN_ONE, _DOMINANT_IN_MANY = 0.5, 0.2
+# Single series speak for the covariance if they are a quarter of all, or if the outliers double
+# the standard deviation of one.
+_BROAD, _DOUBLING = 0.25, 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class _Dominated:
+    variable: str
+    series: int  # how many have the variable
+    rows: IntArray  # the outliers, as rows of the sample
+    share: float  # theirs together
+
+
+def warn_if_dominated(series: SeriesIndex, system: System, sample: Sample, regressors: int) -> None:
+    """Warn when a few dates dominate the covariance. No equation has more than `regressors`."""
+    found = _dominated_variables(series, system, sample, regressors)
+    broad = len(found) >= _BROAD * len(series)
+    if not any(broad or each.series > 1 or each.share >= _DOUBLING for each in found):
+        return
+    worst = max(found, key=lambda each: each.share)
+    others = [each.variable for each in found if each is not worst]
+    rows = {int(row) for each in found for row in each.rows}
+    # As lags, the outliers would go on to distort the coefficients.
+    spoilt = {row + lag for row in rows for lag in range(system.lags + 1)}
+    remedy = windows(sample, {*sample.excluded, *(x for x in spoilt if x < len(sample.time))})
+    where = " in the average country" if worst.series > 1 else ""
+    also = f" Outliers also dominate {listing(others)}." if others else ""
+    warn(
+        DataWarning(
+            f"A few dates dominate the covariance: {worst.share:.0%} of the residual variance of "
+            f"{worst.variable!r}{where} comes from {format_rows(sample, worst.rows)}.{also} Shocks "
+            "and responses will largely describe those dates. To give no weight to them, nor to "
+            f"the dates that have them as lags, specify the model with exclude={remedy!r}."
+        )
+    )
+
+
+def outliers(residuals: FloatArray, degrees: int) -> IntArray:
+    """Return the outlying rows of (T, n) residuals that have these degrees of freedom.
+
+    With Gaussian errors, a date's share of one series is at most Beta(1/2, (ν − 1)/2). The mean
+    share of n series is treated as that of n/λ independent ones, where λ is the largest
+    eigenvalue of their correlation matrix. That errs toward finding no outlier.
+    """
+    dates, count = residuals.shape
+    order, found = np.argsort(-_shares(residuals)), 0
+    for step in range(min(_MOST_DATES, degrees // 4)):
+        rest = residuals[order[step:]]
+        share, freedom = _shares(rest)[0], degrees - step - 1
+        independent = count / _largest_eigenvalue(rest[1:]) if count > 1 else 1
+        if dates * betaincc(independent / 2, independent * freedom / 2, share) < _SIGNIFICANCE:
+            found = step + 1
+    return order[:found]
+
+
+def _dominated_variables(
+    series: SeriesIndex, system: System, sample: Sample, regressors: int
+) -> list[_Dominated]:
+    assert system.residuals is not None
+    included = np.flatnonzero(sample.included(system.lags))
+    found = []
+    for variable in series.variables:
+        residuals = system.residuals[np.ix_(included, series.positions(variable))]
+        count, shares = residuals.shape[1], _shares(residuals)
+        limit = max(_DOMINANT_IN_ONE / np.sqrt(count), _DOMINANT_IN_MANY)
+        if np.sort(shares)[-_MOST_DATES:].sum() < limit:
+            continue
+        rows = outliers(residuals, len(included) - regressors)
+        rows = rows[shares[rows] >= _LEAST_SHARE]
+        if (share := float(shares[rows].sum())) >= limit:
+            found.append(_Dominated(variable, count, system.lags + included[rows], share))
+    return found
+
+
+def _shares(residuals: FloatArray) -> FloatArray:
+    return (_unit_columns(residuals) ** 2).mean(axis=1)
+
+
+def _largest_eigenvalue(residuals: FloatArray) -> float:
+    return max(float(np.linalg.norm(_unit_columns(residuals), 2)) ** 2, 1.0)
+
+
+def _unit_columns(residuals: FloatArray) -> FloatArray:
+    lengths = np.linalg.norm(residuals, axis=0)
+    return residuals / np.where(lengths > 0, lengths, 1)
