@@ -1,14 +1,17 @@
 """Workbooks, read in a process of their own.
 
 The parser is native code. A damaged or sparse workbook can make it abort or fill the memory,
-which would take the user's session with it.
+which would take the user's session with it: two cells in opposite corners of a sheet are enough.
 """
 
+import importlib.util
+import json
 import marshal
 import os
 import re
 import subprocess
 import sys
+import threading
 import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -19,11 +22,24 @@ import psutil
 
 from gvar.arguments import check_label
 from gvar.capacity import check_limit, limit
-from gvar.errors import DataError, LimitError
+from gvar.data.reading import workbook_process
+from gvar.errors import DataError, GVARWarning, LimitError, warn
 
-_SCRIPT = Path(__file__).with_name("workbook_process.py")
 _INTERPRETER_BYTES = 10**8
 _CELL_BYTES = 32
+
+# A fork by another thread, while the process starts, would hold its pipes open for ever.
+_starting = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_starting.acquire,
+        after_in_parent=_starting.release,
+        after_in_child=_starting.release,
+    )
+
+
+class _ParserError(Exception):
+    """The parser started and did not finish. The text is what it said."""
 
 
 def read_workbook(path: Path, wanted: Sequence[str]) -> dict[str, tuple[list[list[Any]], int]]:
@@ -31,16 +47,13 @@ def read_workbook(path: Path, wanted: Sequence[str]) -> dict[str, tuple[list[lis
     size = max(_unpacked_size(path), path.stat().st_size)
     check_limit("unpacked_bytes", size, f"The size in bytes of {path} when unpacked")
     most_bytes = min(limit("memory"), 2 * limit("unpacked_bytes")) + _INTERPRETER_BYTES
-    arguments = [str(path), str(most_bytes), str(limit("cells")), *wanted]
+    request = (str(path), limit("cells"), list(wanted))
     try:
-        output, complaint = _run(arguments, most_bytes, most_seconds=10 + size / 1e6)
-    except OSError as error:
-        raise DataError(
-            f"{path} cannot be read, as Python could not be started: {error}."
-        ) from None
-    if output is None:
-        raise _failure(path, complaint, most_bytes)
-    book = marshal.loads(output)
+        book = _read_apart(request, most_bytes, most_seconds=10 + size / 1e6)
+        if book is None:
+            book = _read_here(request)
+    except _ParserError as error:
+        raise _failure(path, str(error), most_bytes) from None
     check_limit("cells", book["cells"], f"The number of cells that the sheets of {path} span")
     for name in wanted:
         check_label(name, book["names"], "sheet", str(path))
@@ -61,27 +74,84 @@ def _unpacked_size(path: Path) -> int:
     return sum(member.file_size for member in members)
 
 
-def _run(arguments: list[str], most_bytes: int, most_seconds: float) -> tuple[bytes | None, str]:
-    command = [sys.executable, "-P", str(_SCRIPT), *arguments]
-    found = os.pathsep.join(entry for entry in sys.path if entry)
-    environment = {**os.environ, "PYTHONPATH": found, "RUST_BACKTRACE": "0"}
-    pipe = subprocess.PIPE
-    with subprocess.Popen(
-        command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, env=environment
-    ) as child:
+def _interpreters() -> list[Path]:
+    """Return the Pythons to try. Where Python is embedded, `sys.executable` is the host program."""
+    own = Path(sys.executable or "")
+    is_python = own.name.lower().startswith(("python", "pypy")) and not hasattr(sys, "frozen")
+    found = [own] if is_python else []
+    for prefix in (sys.exec_prefix, sys.base_exec_prefix):
+        found.append(Path(prefix, "bin", f"python3.{sys.version_info.minor}"))
+        found.append(Path(prefix, "python.exe"))
+    return list(dict.fromkeys(found))
+
+
+def _read_apart(
+    request: tuple[str, int, list[str]], most_bytes: int, most_seconds: float
+) -> dict[str, Any] | None:
+    """Return the sheets from a process of their own, or None if none can load the parser."""
+    parser = importlib.util.find_spec("python_calamine")
+    if parser is None or parser.origin is None:
+        return None
+    argument = json.dumps([str(Path(parser.origin).parents[1]), most_bytes, *request])
+    for interpreter in _interpreters():
+        # -S and -P: no start-up files run, and no folder of the user's is searched for modules.
+        command = [str(interpreter), "-S", "-P", workbook_process.__file__, argument]
+        try:
+            output, complaint = _run(command, most_bytes, most_seconds)
+        except OSError:
+            continue
+        _, started, sheets = output.partition(workbook_process.STARTED)
+        if started:
+            try:
+                return marshal.loads(sheets)
+            except (EOFError, ValueError):
+                raise _ParserError(complaint.decode(errors="replace")) from None
+    return None
+
+
+def _run(command: list[str], most_bytes: int, most_seconds: float) -> tuple[bytes, bytes]:
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if name == "PYTHONHOME" or not name.startswith("PYTHON")
+    }
+    with _starting:
+        child = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            env={**environment, "RUST_BACKTRACE": "0"},
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+    with child:
         try:
             while True:
                 with suppress(subprocess.TimeoutExpired):
-                    output, complaint = child.communicate(timeout=0.1)
-                    return None if child.returncode else output, complaint.decode(errors="replace")
+                    return child.communicate(timeout=0.1)
                 with suppress(psutil.Error):
                     usage = psutil.Process(child.pid)
                     if usage.memory_info().rss > most_bytes:
-                        return None, "MemoryError"
+                        raise _ParserError("MemoryError")
                     if usage.cpu_times().user > most_seconds:
-                        return None, "reading it does not end"
+                        raise _ParserError("reading it does not end")
         finally:
             child.kill()
+
+
+def _read_here(request: tuple[str, int, list[str]]) -> dict[str, Any]:
+    warn(
+        GVARWarning(
+            "No second Python can be started here, so this process reads workbooks itself. A "
+            "faulty one, or one with a stray cell far from its table, could end it."
+        )
+    )
+    try:
+        return workbook_process.read_sheets(*request)
+    except (KeyboardInterrupt, SystemExit, ImportError):
+        raise
+    except BaseException as error:  # a panic of the native code is no `Exception`
+        raise _ParserError(f"{type(error).__name__}: {error}") from None
 
 
 def _failure(path: Path, complaint: str, most_bytes: int) -> Exception:
@@ -98,5 +168,6 @@ def _failure(path: Path, complaint: str, most_bytes: int) -> Exception:
         )
     if "PasswordError" in complaint:
         return DataError(f"{path} is protected by a password. Save a copy without one.")
-    cause = (complaint.strip().splitlines() or ["the parser stopped"])[-1].split(": ", 1)[-1]
+    last_line = (complaint.strip().splitlines() or ["the parser stopped"])[-1]
+    cause = last_line.removeprefix("ValueError: ").removeprefix("python_calamine.")
     return DataError(f"{path} is damaged, or is not a workbook ({cause[:200]}).")
