@@ -13,7 +13,7 @@ from gvar.data.reading import workbooks
 from gvar.errors import DataError, GVARWarning
 from tests.data.forms import write_workbook
 
-VALUES = [1.5 + year for year in range(120)]
+VALUES = [1.5 + year for year in range(130)]
 ROWS = [["date", "ip"], *([1900 + year, value] for year, value in enumerate(VALUES))]
 
 
@@ -124,7 +124,7 @@ def test_a_wiped_block_of_an_xls_file_is_refused(tmp_path):
     (tmp_path / "a.xls").write_bytes(whole)
     assert list(gvar.read_series(tmp_path / "a.xls").ip) == VALUES
     # This block ends where a record does, so the parser alone reads on as if nothing were lost.
-    (tmp_path / "a.xls").write_bytes(whole[:3072] + bytes(512) + whole[3584:])
+    (tmp_path / "a.xls").write_bytes(whole[:5632] + bytes(512) + whole[6144:])
     with pytest.raises(DataError, match=r"a\.xls is damaged.*wiped"):
         gvar.read_series(tmp_path / "a.xls")
 
