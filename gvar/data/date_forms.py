@@ -42,11 +42,12 @@ def readings(value: object) -> dict[str, Reading]:
         return readings(pd.Timestamp(value))
     if isinstance(value, pd.Period):
         start, period = value.asfreq("D", "start"), value.freqstr[0].replace("A", "Y")
-        if period not in "YQM":
+        # A fiscal quarter keeps its place in time, and may straddle two of the calendar's.
+        if period not in "YQM" or (period == "Q" and start.month % 3 != 1):
             return _valid({"": (start.year, start.month, start.day, "")})
-        # A fiscal year or quarter takes the calendar period of the same name.
-        month = {"Y": 1, "Q": 3 * value.quarter - 2, "M": value.month}[period]
-        return _valid({"": (value.qyear if period == "Q" else value.year, month, 1, period)})
+        if period == "Y":  # a fiscal year takes the calendar year of the same name
+            return _valid({"": (value.year, 1, 1, period)})
+        return _valid({"": (start.year, start.month, 1, period)})
     if isinstance(value, dt.date):
         return _valid({"": (value.year, value.month, value.day, "")})
     if isinstance(value, numbers.Real):

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gvar.arguments import check_count
 from gvar.arrays import IntArray
+from gvar.capacity import check_memory
 from gvar.data.date_forms import FIRST_YEAR, LAST_YEAR, Reading, last_day, readings
 from gvar.errors import DataError, LabelError
 
@@ -24,6 +25,7 @@ FREQUENCY_NAMES = {
 }
 _MONTHS_IN = {"Y": 12, "Q": 3, "M": 1}
 _EXAMPLES = "Write dates such as '1979Q3', '1990-08', '1990-08-02' or 1990."
+_NUMBER_THEM = "To treat the rows as consecutive, use `frame.reset_index(drop=True)`."
 
 
 def parse_date(value: object) -> pd.Timestamp:
@@ -31,16 +33,20 @@ def parse_date(value: object) -> pd.Timestamp:
     return pd.Timestamp(_read_one(value).day).as_unit("ns")
 
 
-def as_time_index(values: Iterable[Any], *, dayfirst: bool | None = None) -> pd.DatetimeIndex:
+def as_time_index(
+    values: Iterable[Any], *, dayfirst: bool | None = None, events: bool = False
+) -> pd.DatetimeIndex:
     """Return a whole column of dates as period starts, in the order given.
 
     The spacing of the dates settles their frequency, day against month, and month against
-    quarter. `dayfirst` is needed only where both orders are evenly spaced.
+    quarter. `dayfirst` is needed only where both orders are evenly spaced. Scattered days
+    stay as they are. With `events`, so do all but the last days of regular periods.
     """
     days, period = read_days(values, dayfirst=dayfirst)
     distinct = np.unique(days)
     # A few typed periods, such as 1990Q3 and 1991Q3, are no evidence of annual data.
-    if (not period or len(distinct) >= 4) and not _are_episodes(distinct):
+    regular = (not period or len(distinct) >= 4) and not _are_episodes(distinct)
+    if regular and (not events or pd.DatetimeIndex(distinct).is_month_end.all()):
         days = _snapped(days)
     return pd.DatetimeIndex(days.astype("M8[ns]"), name="time")
 
@@ -53,6 +59,12 @@ def read_days(values: Iterable[Any], *, dayfirst: bool | None = None) -> tuple[n
         raise DataError("There are no dates.")
     if isinstance(distinct, pd.DatetimeIndex) and _within_range(distinct):
         days, period = distinct.tz_localize(None).to_numpy().astype("M8[D]"), ""
+        if len(np.unique(days)) < len(days):
+            twice = format_date(days[pd.Index(days).duplicated()][0], "D")
+            raise DataError(
+                f"There are several times of day on {twice}, and gvar takes daily data at most. "
+                f"Keep one value a day. {_NUMBER_THEM}"
+            )
     else:
         days, period = _read_column(list(distinct), dayfirst)
     return days[codes], period
@@ -109,7 +121,8 @@ def format_span(index: Any) -> str:
 
 def future_dates(index: Any, n: int) -> pd.Index:
     """Return the `n` dates, or whole numbers, that follow `index`."""
-    index, ahead = _as_index(index), np.arange(1, check_count(n, "The number of dates") + 1)
+    check_memory(4 * check_count(n, "The number of dates"), f"{n:,} dates", "the horizon")
+    index, ahead = _as_index(index), np.arange(1, n + 1)
     frequency = frequency_of(index)
     if frequency == "N":
         return pd.Index(index[-1] + ahead, name="time")
@@ -328,6 +341,12 @@ def _irregularity(index: pd.Index, steps: IntArray, frequency: str) -> str:
         date = format_date(index[int(np.argmax(steps == 0))], frequency)
         return (
             f"The dates are mostly {FREQUENCY_NAMES[frequency]}, but {date} appears more than once."
+        )
+    if frequency in "YQMW" and len(steps) > 2 and (steps == steps[0]).all():
+        unit = "weeks" if frequency == "W" else "months"
+        return (
+            f"The dates are {steps[0] * _MONTHS_IN.get(frequency, 1)} {unit} apart, and gvar takes "
+            f"annual, quarterly, monthly, weekly or daily data. {_NUMBER_THEM}"
         )
     odd = np.flatnonzero(steps != 1)
     if frequency in _MONTHS_IN:

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 
 from gvar.arguments import as_labels, check_count, check_label, listing
 from gvar.arrays import FloatArray
+from gvar.data.date_forms import FIRST_YEAR, LAST_YEAR
 from gvar.data.dates import as_time_index
 from gvar.data.panel import GLOBAL
 from gvar.data.regions import Regions, merge_plan
@@ -16,6 +18,7 @@ from gvar.data.weights import PAIR, as_pairs, checked_pairs, refuse_cell, row_sh
 from gvar.errors import SpecificationError, WeightsError
 
 Years = int | Iterable[int]
+_MOST_YEARS = 1_000_000  # with repeats, as in the column of years of a long table
 
 
 def trade_weights(
@@ -149,13 +152,14 @@ def _in_years(flows: xr.DataArray, years: list[int]) -> xr.DataArray:
 def _as_years(years: Any) -> list[int]:
     if isinstance(years, slice):
         years = (years.start, years.stop)
-    given = list(years) if isinstance(years, Iterable) and not isinstance(years, str) else [years]
+    several = isinstance(years, Iterable) and not isinstance(years, str)
+    given = list(islice(years, _MOST_YEARS + 1)) if several else [years]
     given = [int(year) if isinstance(year, str) and year.isdecimal() else year for year in given]
-    if not given or not all(
-        isinstance(x, numbers.Integral) and 1678 <= int(x) <= 2261 for x in given
+    if not 0 < len(given) <= _MOST_YEARS or not all(
+        isinstance(x, numbers.Integral) and FIRST_YEAR <= int(x) <= LAST_YEAR for x in given
     ):
         raise SpecificationError(
-            f"years takes a year, a pair such as (1999, 2001) or a range, not {years!r}."
+            f"years takes a year, a pair such as (1999, 2001) or a range, not {years!r:.80}."
         )
     if len(given) == 2 and isinstance(years, tuple | list):
         if given[0] > given[1]:

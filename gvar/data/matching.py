@@ -42,7 +42,7 @@ def match_dates(dates: Any, index: pd.Index, subject: str) -> pd.Index:
     if frequency is None:
         return as_time_index(dates)
     days, stated = read_days(dates)
-    found = stated or _frequency_of_days(np.unique(days), frequency)
+    found = stated or frequency_of_days(np.unique(days), frequency)
     if found not in (None, frequency):
         remedy = "Convert it first."
         if not stated and frequency in _EXAMPLE:
@@ -68,7 +68,7 @@ def _as_years(dates: pd.Index, index: pd.Index, subject: str) -> pd.Index:
     return pd.Index(pd.DatetimeIndex(days).year)
 
 
-def _frequency_of_days(days: np.ndarray, sample: str) -> str | None:
+def frequency_of_days(days: np.ndarray, sample: str) -> str | None:
     """Return the frequency that distinct, sorted days show. None leaves them to the sample's."""
     if len(days) < 2:
         return None

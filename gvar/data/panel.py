@@ -40,8 +40,12 @@ def as_panel(source: xr.DataArray | xr.Dataset) -> xr.DataArray:
         if dim not in source.dims and dim in source.coords and source[dim].ndim == 0:
             source = source.expand_dims(dim)
     if set(source.dims) != set(DIMS):
+        extra = [dim for dim in source.dims if dim not in DIMS]
+        complete = set(DIMS) <= set(source.dims)
+        remedy = f" Choose one with `.sel({extra[0]}=..., drop=True)`." if complete else ""
         raise DataError(
-            f"A panel has the dims time, country and variable, but this has {listing(source.dims)}."
+            "A panel has the dims time, country and variable, but this has "
+            f"{listing(source.dims)}.{remedy}"
         )
     if bare := [dim for dim in DIMS if dim not in source.coords]:
         raise DataError(f"The panel has no labels along {listing(bare)}.")
@@ -205,6 +209,8 @@ def _from_dataset(source: xr.Dataset) -> xr.DataArray:
     arrays = list(source.data_vars.values())
     if len(arrays) == 1 and "variable" in arrays[0].dims:
         return arrays[0].assign_attrs({**source.attrs, **arrays[0].attrs})
+    if any("variable" in array.dims for array in arrays):
+        raise DataError(_not_one_panel(source))
     for array in arrays:
         if set(array.dims) not in ({"time"}, {"time", "country"}):
             raise DataError(
@@ -225,10 +231,26 @@ def _from_dataset(source: xr.Dataset) -> xr.DataArray:
     )
 
 
-def labelled_frame(source: Any, what: str) -> pd.DataFrame:
+def _not_one_panel(source: xr.Dataset) -> str:
+    """Say what to pass in place of a dataset, such as a result, whose arrays have variables."""
+    message = f"This dataset holds the arrays {listing(source.data_vars)}, and is no panel itself."
+    dated = [name for name, array in source.data_vars.items() if "time" in array.dims]
+    if not dated:
+        return f"{message} None of them runs over `time`."
+    message += f" Pass one of them, as in `result[{dated[0]!r}]`."
+    if {"forecast", "observed"} <= set(source.data_vars):
+        message += (
+            " That is the point forecast alone, with no past: the changes of quantiles are not "
+            "the quantiles of changes."
+        )
+    return message
+
+
+def labelled_frame(source: Any, what: str, *, events: bool = False) -> pd.DataFrame:
     """Return floats under distinct text labels, on a sorted index of dates or whole numbers."""
     frame, dated = _indexed_frame(source, what)
-    return _numeric_frame(frame, as_time_index(frame.index) if dated else frame.index, what)
+    index = as_time_index(frame.index, events=events) if dated else frame.index
+    return _numeric_frame(frame, index, what)
 
 
 def _indexed_frame(source: Any, what: str) -> tuple[pd.DataFrame, bool]:
@@ -284,6 +306,16 @@ def _any_frame(source: Any, what: str) -> pd.DataFrame:
         if array.ndim in (1, 2):
             frame = pd.DataFrame(array)
             return frame.set_axis([f"y{i + 1}" for i in range(frame.shape[1])], axis=1)
+    if isinstance(source, xr.Dataset) and source.data_vars:
+        raise DataError(
+            f"Give {what} as one array with a row for each date, not as a dataset. Choose among "
+            f"{listing(source.data_vars)}."
+        )
+    if isinstance(source, xr.DataArray) and source.ndim > 2:
+        raise DataError(
+            f"Give {what} with a row for each date and a column for each series. This has the dims "
+            f"{listing(source.dims)}: choose along the others with `.sel`."
+        )
     raise DataError(
         f"Give {what} as a DataFrame, Series or array with a row for each date, not as this "
         f"{type(source).__name__}. gvar.read_series makes a DataFrame from a file."

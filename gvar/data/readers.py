@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gvar.arguments import as_labels, check_choice, check_label, listing
+from gvar.arguments import as_labels, check_choice, check_flag, check_label, listing
 from gvar.data.flows import as_flows
 from gvar.data.panel import GLOBAL, as_panel, check_series, labelled_frame
 from gvar.data.reading.blocks import Block, Key, assemble, labels_of, renamed, selected
@@ -113,13 +113,15 @@ def read_series(
     Args:
         source: A file, folder or DataFrame, with dates down a column or across the header.
         variables: Those to read, in this order.
-        gaps: Allows missing dates and holes, as an instrument may have.
+        gaps: Allows missing dates and holes, as an instrument may have. The days of events stay
+            as they are written.
         **options: As for `read_panel`.
     """
     settings, place = checked_options(options), describe(source)
+    settings = replace(settings, gaps=check_flag(gaps, "gaps"))
     wanted = _labels(variables, "variables")
     if (array := labelled_array(source)) is not None:
-        source = _frame_of(array, place)
+        source = _frame_of(array, place, gaps)
     blocks = [_by_variable(series_block(x, settings, False)) for x in read_tables(source, settings)]
     blocks = renamed(blocks, ["variable"], settings)
     if wanted is not None:
@@ -132,7 +134,7 @@ def read_series(
     }
     series = assemble(blocks, coords, settings, place)
     with naming(place):
-        frame = labelled_frame(series, "the file")
+        frame = labelled_frame(series, "the file", events=gaps)
         if not gaps:
             check_series(frame.to_numpy(), frame.index, lambda i: repr(frame.columns[i]))
     return frame
@@ -190,6 +192,7 @@ def _read_pairs(
     source: Any, countries: Labels, transposed: bool, settings: Options, by_variable: bool
 ) -> xr.DataArray:
     place, wanted = describe(source), _labels(countries, "countries")
+    settings = replace(settings, transposed=check_flag(transposed, "transposed"))
     if (array := labelled_array(source)) is not None:
         arrays = list(array.data_vars.values()) if isinstance(array, xr.Dataset) else [array]
         if len(arrays) != 1:
@@ -249,7 +252,7 @@ def _chosen(array: xr.DataArray, wanted: Mapping[str, Any], place: str) -> xr.Da
     return array
 
 
-def _frame_of(array: xr.DataArray | xr.Dataset, place: str) -> pd.DataFrame:
+def _frame_of(array: xr.DataArray | xr.Dataset, place: str, gaps: bool) -> pd.DataFrame:
     if isinstance(array, xr.Dataset):
         arrays = list(array.data_vars.values())
         several = len(arrays) != 1 or arrays[0].ndim == 1
@@ -257,7 +260,7 @@ def _frame_of(array: xr.DataArray | xr.Dataset, place: str) -> pd.DataFrame:
             raise DataError(f"{place} holds more than series over time. Use gvar.read_panel.")
         array = array.to_dataarray("variable") if several else arrays[0]
     with naming(place):
-        return labelled_frame(array, "the array")
+        return labelled_frame(array, "the array", events=gaps)
 
 
 def _by_variable(block: Block) -> Block:

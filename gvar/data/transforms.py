@@ -25,7 +25,7 @@ def difference(
         periods: The distance, such as 4 for year-on-year changes of quarterly data.
     """
     periods = check_count(periods, "periods", 1)
-    data = as_frame(panel) if isinstance(panel, pd.DataFrame | pd.Series) else as_panel(panel)
+    data = as_frame(panel) if isinstance(panel, pd.DataFrame | pd.Series) else _panel(panel)
     labels = data.columns if isinstance(data, pd.DataFrame) else data["variable"].to_numpy()
     names = [str(name) for name in labels]
     wanted = names if variables is None else as_labels(variables, "variables")
@@ -40,3 +40,10 @@ def difference(
         changes.attrs = data.attrs
         return changes
     return data[periods:].copy(data=levels[periods:] - lagged)
+
+
+def _panel(source: xr.DataArray) -> xr.DataArray:
+    dims = {*source.dims, *source.coords} if isinstance(source, xr.DataArray) else set()
+    if "time" in dims and "country" not in dims and source.ndim <= 2:
+        raise DataError("These series have no countries. Pass them as a table, by `.to_pandas()`.")
+    return as_panel(source)

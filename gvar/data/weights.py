@@ -198,8 +198,9 @@ def _normalised(array: xr.DataArray, values: FloatArray) -> FloatArray:
             warn(
                 DataWarning(
                     "The columns of the weights sum to one and the rows do not, so the matrix is "
-                    "transposed: each column is taken as one country's weights. Transpose it "
-                    "yourself, or read it with transposed=True, to confirm this."
+                    "transposed: each column is taken as one country's weights. To confirm this, "
+                    "transpose it yourself, or read it with transposed=True (or without, if you "
+                    "passed that)."
                 )
             )
             values = values.swapaxes(-1, -2)

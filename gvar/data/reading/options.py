@@ -3,17 +3,19 @@
 import codecs
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, Literal, TypedDict
 
 import pandas as pd
 
-from gvar.arguments import as_labels, check_choice, did_you_mean
+from gvar.arguments import as_labels, check_choice, check_flag, did_you_mean
 from gvar.data.reading.cells import label
 from gvar.errors import SpecificationError
 
 Decimal = Literal[".", ","]
 Frequency = Literal["Y", "Q", "M"]
 Role = Literal["time", "year", "quarter", "month", "country", "partner", "variable", "value"]
+_MOST_MARKS = 100_000
 
 
 class ReadOptions(TypedDict, total=False):
@@ -41,6 +43,8 @@ class Options:
     decimal: str | None = None
     dayfirst: bool | None = None
     frequency: str | None = None
+    gaps: bool = False  # as given to `read_series`
+    transposed: bool = False  # as given to `read_flows` and `read_weights`
 
 
 def checked_options(given: Mapping[str, Any]) -> Options:
@@ -53,8 +57,8 @@ def checked_options(given: Mapping[str, Any]) -> Options:
     for name, choices in (("decimal", Decimal), ("frequency", Frequency)):
         if name in values:
             check_choice(values[name], choices, name)
-    if not isinstance(values.get("dayfirst", True), bool):
-        raise SpecificationError(f"dayfirst must be True or False, not {values['dayfirst']!r}.")
+    if "dayfirst" in values:
+        values["dayfirst"] = check_flag(values["dayfirst"], "dayfirst")
     try:
         codecs.lookup(values.get("encoding", "utf-8"))
     except (LookupError, TypeError):
@@ -64,6 +68,9 @@ def checked_options(given: Mapping[str, Any]) -> Options:
     if "missing" in values:
         marks = values["missing"]
         marks = marks if isinstance(marks, Iterable) and not isinstance(marks, str) else [marks]
+        marks = list(islice(marks, _MOST_MARKS + 1))
+        if len(marks) > _MOST_MARKS:
+            raise SpecificationError(f"missing takes at most {_MOST_MARKS:,} marks.")
         values["missing"] = frozenset(label(mark).casefold() for mark in marks)
     for name in ("columns", "names"):
         if not isinstance(values.get(name, {}), Mapping | pd.Series):

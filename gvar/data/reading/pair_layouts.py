@@ -65,6 +65,9 @@ def _pair_block(table: Table, options: Options, by_variable: bool) -> Block:
             f"{table.place} has a column of values, but not both a reporter and a partner. Name "
             "them, as in columns={'reporter': 'from', 'partner': 'to'}."
         )
+    if options.transposed and "partner" in keys:
+        # The header and the option say the same, and the reader turns the table only once.
+        keys["country"] = keys.pop("partner")
     chosen = number_columns(columns)
     heads = Key.across(column_names(table, chosen, 0))
     return Block(table, chosen, {**keys, "country" if "partner" in keys else "partner": heads})

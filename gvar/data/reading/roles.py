@@ -9,12 +9,13 @@ import pandas as pd
 
 from gvar.arguments import check_label
 from gvar.data.date_forms import ROMAN, readings
-from gvar.data.dates import as_time_index
+from gvar.data.dates import FREQUENCY_NAMES, as_time_index, read_days
+from gvar.data.matching import frequency_of_days
 from gvar.data.reading.blocks import Key
 from gvar.data.reading.cells import is_number, label
 from gvar.data.reading.options import Options
 from gvar.data.reading.sources import naming
-from gvar.data.reading.tables import Table
+from gvar.data.reading.tables import PLAIN_KEYS, Table
 from gvar.data.reading.text import check_decoded
 from gvar.errors import DataError
 
@@ -35,6 +36,7 @@ _HEADERS = {
     "value": "value obsvalue values weight flow trade tradevalue primaryvalue wert valeur",
 }
 _ALSO_VARIABLES = ("land", "indicator")  # keys only if they hold text
+_NO_CONVERSION = "frequency= keeps the rows of one frequency, and does not convert any."
 
 
 def role_of(title: str) -> str | None:
@@ -133,6 +135,11 @@ class Columns:
                 for i in self.free[:3]
                 if self.holds_dates(i) and (i == self.free[0] or not _is_fraction(body[0, i]))
             ]
+            if any(_word(self.table.title(i)) in ("date", "time") for i in everything):
+                # The header says where the dates are, though a series may look like years.
+                unnamed = [
+                    i for i in unnamed if not (self.table.title(i) and is_number(body[0, i]))
+                ]
             whole = unnamed or everything
         if not whole:
             return None
@@ -200,6 +207,8 @@ class Columns:
     def _holds_measurements(self, column: int) -> bool:
         """A variable may have a key's name, as real output `yr` does."""
         cells = self.table.body[:, column]
+        if _word(self.table.title(column)) in PLAIN_KEYS:  # codes may look like 10.1
+            return False
         if _word(self.table.title(column)) in _ALSO_VARIABLES and any(map(is_number, cells[:50])):
             return True
         fractions = any(map(_is_fraction, cells[:9]))
@@ -246,17 +255,18 @@ class Columns:
         """Parse distinct cells. Those of another frequency than the one asked for get code -1."""
         kept = np.ones(len(cells), dtype=bool)
         if wanted := self.options.frequency:
-            for code, cell in enumerate(cells):
-                periods = {reading.period for reading in readings(cell).values()} - {""}
-                kept[code] = not periods or wanted in periods
+            kept = np.array([not periods or wanted in periods for periods in _periods(cells)])
             if not kept.any():
-                raise DataError(f"{self.table.place} has no dates of frequency {wanted!r}.")
+                raise DataError(
+                    f"{self.table.place} has no dates of frequency {wanted!r}. {_NO_CONVERSION}"
+                )
+        chosen = [cell for cell, keep in zip(cells, kept, strict=True) if keep]
         try:
             with naming(self.table.place):
-                dates = as_time_index(
-                    [x for x, keep in zip(cells, kept, strict=True) if keep],
-                    dayfirst=self.options.dayfirst,
-                )
+                dayfirst = self.options.dayfirst
+                dates = as_time_index(chosen, dayfirst=dayfirst, events=self.options.gaps)
+                if wanted:
+                    _check_frequency(*read_days(chosen, dayfirst=dayfirst), wanted)
         except DataError as error:
             for code, cell in enumerate(cells):
                 if not readings(cell):
@@ -266,6 +276,25 @@ class Columns:
                 raise DataError(f"{error} Keep one with frequency='Y', 'Q' or 'M'.") from None
             raise
         return Key(list(dates), np.where(kept, kept.cumsum() - 1, -1)[codes][:, None])
+
+
+def _periods(cells: list[Any]) -> list[set[str]]:
+    """Return the periods that each date may name. Beside 1990-05, 1990-04 is a month too."""
+    options = [readings(cell) for cell in cells]
+    settled = {convention for option in options if len(option) == 1 for convention in option}
+    return [
+        {option[name].period for name in settled & set(option) or option} - {""}
+        for option in options
+    ]
+
+
+def _check_frequency(days: np.ndarray, stated: str, wanted: str) -> None:
+    found = stated or frequency_of_days(np.unique(days), wanted)
+    if found not in (None, wanted):
+        raise DataError(
+            f"The dates are {FREQUENCY_NAMES.get(found, found)}, not {FREQUENCY_NAMES[wanted]}. "
+            f"{_NO_CONVERSION}"
+        )
 
 
 def _word(title: str) -> str:

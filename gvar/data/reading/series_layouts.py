@@ -1,6 +1,8 @@
 """The layouts of tables of time series."""
 
+import difflib
 import re
+from collections import Counter
 from dataclasses import replace
 
 import pandas as pd
@@ -159,6 +161,13 @@ def _completed(block: Block, by: str | None, countries: set[str]) -> Block:
             and (countries or lone == block.table.name)
         ):
             inner = Key.across([GLOBAL])
+            if near := difflib.get_close_matches(lone.casefold(), countries, 1, 0.8):
+                warn(
+                    DataWarning(
+                        f"{block.table.place}: {lone!r} is read as a global series. If it is the "
+                        f"country {near[0]!r}, spell it as the other tables do."
+                    )
+                )
         keys["variable" if by == "country" else "country"] = inner
     absent = [dim for dim in ("country", "variable") if dim not in keys]
     if len(absent) == 2:
@@ -242,11 +251,37 @@ def _split_labels(block: Block) -> Block:
     pairs = _dotted(key.labels, block.table.name) or _underscored(key.labels)
     if not pairs:
         return block
+    _warn_of_odd_names(key.labels, pairs, block.table.place)
     country = key.mapped(lambda name: pairs.get(name, (GLOBAL, name))[0])
     variable = key.mapped(lambda name: pairs.get(name, (GLOBAL, name))[1])
     return replace(
         block, keys={"time": block.keys["time"], "country": country, "variable": variable}
     )
+
+
+def _warn_of_odd_names(names: list[str], pairs: dict[str, tuple[str, str]], place: str) -> None:
+    """Name the headers that may have been meant otherwise than they are split."""
+    countries = Counter(country.casefold() for country, _ in pairs.values())
+    variables = Counter(variable.casefold() for _, variable in pairs.values())
+    odd = []
+    for name in names:
+        if name in pairs:
+            country, variable = pairs[name]
+            alone = countries[country.casefold()] == variables[variable.casefold()] == 1
+            if alone and not is_country(country) and any(map(is_country, countries)):
+                odd.append(f"{name!r} is read as the variable {variable!r} of {country!r}")
+        else:
+            words = re.findall(r"[^\W_]+", name.casefold())
+            words += [name.casefold().removeprefix(country) for country in countries]
+            if any(word in countries or word in variables for word in words):
+                odd.append(f"{name!r} is read as a global series")
+    if odd:
+        warn(
+            DataWarning(
+                f"{place}: {'; '.join(odd[:6])}. Name columns as in 'US.y', and world series as "
+                "in 'global.poil'."
+            )
+        )
 
 
 def _dotted(names: list[str], table_name: str | None) -> dict[str, tuple[str, str]]:
@@ -255,6 +290,12 @@ def _dotted(names: list[str], table_name: str | None) -> dict[str, tuple[str, st
         for name in names
     }
     pairs = {name: (match[1], match[2]) for name, match in found.items() if match}
+    # In S.Korea.y beside US.y, the first point belongs to the country.
+    plain = {second for _, second in pairs.values() if "." not in second}
+    for name, (first, second) in pairs.items():
+        head, _, tail = name.rpartition(".")
+        if "." in second and tail in plain and not is_country(first):
+            pairs[name] = (head, tail)
     firsts, seconds = [x for x, _ in pairs.values()], [y for _, y in pairs.values()]
     if not any(map(is_country, firsts + seconds)) and (
         2 * len(pairs) <= len(names) or is_country(table_name or "")

@@ -16,6 +16,7 @@ import xarray as xr
 from gvar.arguments import did_you_mean, listing
 from gvar.capacity import check_limit, check_memory
 from gvar.data.reading.cells import label
+from gvar.data.reading.damage import warn_if_cut_off, warn_if_zeroed
 from gvar.data.reading.exports import ordinary_sheet, ordinary_text
 from gvar.data.reading.options import Options
 from gvar.data.reading.tables import Table, find_table, frame_table, has_numbers
@@ -25,6 +26,7 @@ from gvar.errors import DataError, DataWarning, GVARError, warn
 
 _WORKBOOKS = (".xls", ".xlsx", ".xlsm", ".xlsb", ".ods")
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".dta", *_WORKBOOKS)
+_COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a")
 _FLOATS_A_BYTE = 3  # the memory that a byte of text takes once it is cut into cells
 
 
@@ -65,8 +67,10 @@ def labelled_array(source: Any) -> xr.DataArray | xr.Dataset | None:
         check_limit("cells", sum(sizes), f"The number of cells in {path}")
         check_memory(3 * sum(sizes), f"Reading {path}", "the size of the file")
         if start.startswith(b"CDF"):  # cut off, this format reads on as zeros; scipy notices
-            return xr.load_dataset(path, engine="netcdf4" if start[3] == 5 else "scipy")
-        dataset = xr.load_dataset(path, engine="netcdf4")
+            dataset = xr.load_dataset(path, engine="netcdf4" if start[3] == 5 else "scipy")
+        else:
+            dataset = xr.load_dataset(path, engine="netcdf4")
+    warn_if_zeroed(path, dataset)
     if not str(dataset.attrs.get("gvar_contents")).startswith('{"tree"'):
         return dataset
     if "series" not in dataset:
@@ -151,7 +155,7 @@ def _file_tables(path: Path, options: Options, name: str | None) -> Iterator[Tab
     if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         yield from _sheet_tables(path, options, name)
         return
-    if start.startswith(b"\x1f\x8b"):
+    if start.startswith(_COMPRESSED):
         raise DataError(f"{path} is compressed. Unpack it first.")
     check_memory(_FLOATS_A_BYTE * path.stat().st_size, f"Reading {path}", "the size of the file")
     if start.startswith(b"<stata_dta>") or path.suffix.lower() == ".dta":
@@ -162,7 +166,9 @@ def _file_tables(path: Path, options: Options, name: str | None) -> Iterator[Tab
     else:
         with _reading(path, "text file"):
             text = decode(path.read_bytes(), options.encoding, str(path))
-        yield _text_table(text, str(path), name or label(path.stem))
+        table = _text_table(text, str(path), name or label(path.stem))
+        warn_if_cut_off(table, text)
+        yield table
 
 
 def _text_table(text: str, place: str, name: str | None) -> Table:

@@ -20,6 +20,7 @@ _CREDIT = re.compile(
     r"#(?!n/a|nv)|(notes?|sources?|quelle|fuente)\s*(:|$)|last updated", re.IGNORECASE
 )
 _NOTE = re.compile(rf"{_CREDIT.pattern}|[*†]|\(?\d[/)] |[^:]{{3,}}: ", re.IGNORECASE)
+PLAIN_KEYS = ("country", "reporter", "partner", "variable")  # headers that no series has
 Row = Sequence[Any]
 _LOOK = 40  # rows that are examined to find the header
 
@@ -199,6 +200,8 @@ def _header_rows(rows: Sequence[Row], lines: list[int], place: str) -> tuple[int
 
 def _is_body(row: Row) -> bool:
     """Dates and whole-number codes may head columns; other numbers may not."""
+    if label(row[0]).casefold() in PLAIN_KEYS:
+        return False
     if readings(row[0]):
         dates = [cell for cell in row if readings(cell)]
         return len(dates) < 3 or not any(label(x).isalpha() and not is_missing(x) for x in row)

@@ -87,6 +87,8 @@ def split_rows(text: str, place: str) -> tuple[list[tuple[str, ...]], list[int],
             lines.append(reader.line_num + 1)
     except csv.Error as error:
         raise DataError(f"{place}, line {lines[-1]}: {error}.") from None
+    if re.search(rf'{re.escape(delimiter)} *"[\d.,eE+-]*\Z', text[-99:]) and text.count('"') % 2:
+        raise DataError(f"{place}, line {lines[-2]}: the file is cut off, inside a quoted number.")
     if re.search("'[=+@-]", text):
         rows = [tuple(_GUARD.sub("", cell) for cell in row) for row in rows]
     return rows, lines[:-1], delimiter
