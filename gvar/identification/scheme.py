@@ -62,6 +62,9 @@ class Solution:
     details: Mapping[str, Any] = field(default_factory=dict)  # tests and tables for the user
     # Solving gives no warnings itself, or a thousand replicates would give a thousand.
     warnings: tuple[GVARWarning, ...] = ()
+    # (m, k): the shocks are made of combinations·η alone, such as the residuals of a block. That
+    # gives their values at residuals outside the span of a singular covariance.
+    combinations: FloatArray | None = None
 
     @classmethod
     def from_impact(

@@ -28,6 +28,7 @@ class Models:
     drift: FloatArray  # (b, k, d)
     impact: FloatArray  # (b, k, s, n)
     unmixing: FloatArray  # (b, k, s, n): a shock is η_t′·unmixing
+    unmixing_excluded: FloatArray | None = None  # the same at excluded dates, if there are any
 
     @property
     def count(self) -> int:
@@ -36,7 +37,8 @@ class Models:
     def pack(self) -> FloatArray:
         """Return the models of one reduced form as rows of parameters, (n, numbers)."""
         shared = np.concatenate([self.coefs.ravel(), self.drift.ravel()])
-        own = [part.reshape(-1, self.count).T for part in (self.impact, self.unmixing)]
+        parts = self.impact, self.unmixing, self.unmixing_excluded
+        own = [part.reshape(-1, self.count).T for part in parts if part is not None]
         return np.hstack([np.broadcast_to(shared, (self.count, len(shared))), *own])
 
     def residuals(self, sample: Sample, rows: slice) -> FloatArray:
@@ -47,7 +49,11 @@ class Models:
     def shocks(self, sample: Sample, rows: slice) -> FloatArray:
         """Return the shocks at those rows, (b, t, s, n)."""
         forms, size, shocks, count = self.unmixing.shape
-        values = self.residuals(sample, rows) @ self.unmixing.reshape(forms, size, -1)
+        residuals = self.residuals(sample, rows)
+        values = residuals @ self.unmixing.reshape(forms, size, -1)
+        if self.unmixing_excluded is not None:
+            at = ~sample.included(0)[rows]
+            values[:, at] = residuals[:, at] @ self.unmixing_excluded.reshape(forms, size, -1)
         return values.reshape(forms, -1, shocks, count)
 
 
@@ -101,16 +107,18 @@ class Observed(Statistic):
         return self.stream(Models(*(part.reshape(len(rows), *shape) for part, shape in parts)))
 
     def _models(self, form: ReducedForm, solution: Solution, rotations: FloatArray) -> Models:
-        impact, unmixing = (
-            np.tensordot(matrix, rotations.T, axes=1)[None]
-            for matrix in (solution.factor, whitening(form, solution.factor, self.drawn).T)
-        )
-        return Models(form._system.coefs[None], form._system.drift[None], impact, unmixing)
+        found = whitening(form, solution, self.drawn)
+        matrices = [solution.factor, found.included.T]
+        if self.sample.excluded:
+            matrices.append(found.excluded.T)
+        parts = (np.tensordot(matrix, rotations.T, axes=1)[None] for matrix in matrices)
+        return Models(form._system.coefs[None], form._system.drift[None], *parts)
 
     @property
     def _shapes(self) -> list[tuple[int, ...]]:
         size, terms = self.sample.data.shape[1], self.sample.regressors.shape[1]
-        return [(self.lags, size, size), (size, terms), *[(size, self.shocks, 1)] * 2]
+        own = [(size, self.shocks, 1)] * (3 if self.sample.excluded else 2)
+        return [(self.lags, size, size), (size, terms), *own]
 
     @property
     def _packs(self) -> bool:

@@ -2,66 +2,75 @@
 
 import numpy as np
 
-from gvar.arrays import FloatArray
 from gvar.errors import GVARWarning, warn
-from gvar.identification.identified import Identified
+from gvar.identification.identified import Identified, solve_replicates
+from gvar.identification.scheme import Solution
 from gvar.identification.selection.single import is_drawn
+from gvar.identification.whitening import Whitening, included_dates, spans
 from gvar.inference.replicates import Replicates
 from gvar.models.factor import left_inverse
 from gvar.models.reduced_form import ReducedForm
 
-_OUTSIDE_SPAN = 1e-4  # in standard deviations; less is rounding
 _INFLATED = 1.4
 _PROBED_REPLICATES = 5
 
 
-def whitening(form: ReducedForm, factor: FloatArray, drawn: bool) -> FloatArray:
-    """Return W, (r, k), such that α′Wη_t is the shock Bα of the observed data.
+def whitening(form: ReducedForm, solution: Solution, drawn: bool) -> Whitening:
+    """Return the matrices W such that α′Wη_t is a solution's shock Bα in the observed data.
 
-    W is B⁺, unless a replicate's covariance is singular and the observed residuals lie outside
-    its span. B⁺ would then make a random rotation's shock several times too large. W instead
-    gives the uncorrelated series of variance one that, times B, come closest to the residuals
-    (orthogonal Procrustes, in standard deviations). The two agree when BB′ = η′η/T.
+    A point scheme defines its shocks as combinations of residuals, which hold for any residuals.
+    The rotations that are `drawn` from a set reach into every direction of the covariance, also
+    those that only reflect its own sample, and `Whitening.of` allows for that.
     """
-    inverse = left_inverse(factor)
-    if not drawn or _spans(form, factor, inverse):
-        return inverse
-    residuals, weighted = form._observed_residuals, factor / np.sum(factor**2, axis=1)[:, None]
-    _, values, right = np.linalg.svd(residuals @ weighted, full_matrices=False)
-    kept = values > 1e-10 * values[0]
-    return np.sqrt(len(residuals)) * (right[kept].T / values[kept]) @ right[kept] @ weighted.T
+    factor, residuals = solution.factor, form._observed_residuals
+    if (combinations := solution.combinations) is not None:
+        matrix = left_inverse(combinations @ factor) @ combinations
+    # As many shocks as series must add up to the residuals, which only B⁻¹ achieves.
+    elif len(solution.names) == len(factor) or (not drawn and spans(factor, residuals)):
+        matrix = left_inverse(factor)
+    else:
+        return Whitening.of(form, factor, residuals)
+    return Whitening(matrix, matrix)
 
 
 def recovery_record(shocks: Identified) -> dict[str, str]:
     """Say how shocks are recovered, and warn if the replicates make them far too large."""
-    if not is_drawn(shocks):
-        return {}
-    source, forms = shocks.source, [shocks._form]
-    if isinstance(source, Replicates):
-        forms = [source[index] for index in range(min(len(source), _PROBED_REPLICATES))]
     sizes = []
-    for form in forms:
-        if not np.isfinite(form._system.sigma).all():
-            continue
-        inverse = left_inverse(form._factor)
-        if not _spans(form, form._factor, inverse):
-            return {"shock_recovery": "nearest uncorrelated series; the covariance is singular"}
-        sizes.append(np.sqrt(np.mean(np.square(form._observed_residuals @ inverse.T))))
+    for form, solution in _probes(shocks):
+        found = whitening(form, solution, is_drawn(shocks))
+        if not found.exact:
+            state = "singular" if form.covariance_rank < len(form._series) else "nearly singular"
+            return {"shock_recovery": f"nearest uncorrelated series; the covariance is {state}"}
+        values = form._observed_residuals[included_dates(form)] @ found.included.T
+        sizes.append(np.sqrt(np.square(values @ solution.rotations[0].T).mean()))
     if sizes and (size := np.median(sizes)) > _INFLATED:
         warn(
             GVARWarning(
                 f"Under the replicates' covariances the observed data's shocks have a standard "
-                f"deviation of about {size:.1f}, not 1: there are too few dates for so many "
-                "series. Single draws overstate the shocks by as much. Use `posterior`, or fit "
-                "with covariance='shrinkage'."
+                f"deviation of about {size:.1f}, not 1: there are too few dates for shocks made of "
+                "so many series. Identify fewer shocks or a smaller block, or fit with "
+                "covariance='shrinkage'."
             )
         )
     return {}
 
 
-def _spans(form: ReducedForm, factor: FloatArray, inverse: FloatArray) -> bool:
-    if factor.shape[0] == factor.shape[1]:
-        return True
-    residuals = form._observed_residuals
-    outside = (residuals - residuals @ inverse.T @ factor.T) / np.linalg.norm(factor, axis=1)
-    return bool(np.abs(outside).max() < _OUTSIDE_SPAN)
+def _probes(shocks: Identified) -> list[tuple[ReducedForm, Solution]]:
+    """Return the first few replicates that have a solution, or else the estimate."""
+    source = shocks.source
+    if not isinstance(source, Replicates):
+        return [(source, shocks._solution)]
+    probes = []
+    for index in range(min(len(source), _PROBED_REPLICATES)):
+        form = source[index]
+        if not np.isfinite(form._system.sigma).all():
+            continue
+        if is_drawn(shocks):
+            # Sampling a set can take seconds, and its recovery does not depend on the rotations.
+            rotations = np.eye(len(shocks.names), form.covariance_rank)[None]
+            probes.append((form, Solution(tuple(shocks.names), form._factor, rotations)))
+        else:
+            (found,) = solve_replicates(shocks.scheme, 1, shocks.seed, [form], [index])
+            if isinstance(found, Solution):
+                probes.append((form, found))
+    return probes

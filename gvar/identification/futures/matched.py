@@ -20,10 +20,13 @@ from gvar.errors import (
 from gvar.identification.futures.matching import Matching
 from gvar.identification.futures.path import FuturesPath
 from gvar.identification.futures.robin_smith import rank_table
+from gvar.identification.restrictions.base import as_summed, is_summed
 from gvar.identification.scheme import Solution
 from gvar.identification.schemes import block as blocks
 from gvar.identification.schemes.anchored import Anchored, own_replicates
 from gvar.identification.schemes.block import Span
+from gvar.identification.whitening import included_dates
+from gvar.models.cumulation import Cumulative
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import Series, as_series
 
@@ -50,7 +53,8 @@ class Futures(Anchored):
             next whole number beyond its estimate, as Melolinna (2008) does.
         block: The series that α is about. By default all. The impact on the others is their
             regression on these series' residuals.
-        cumulative: The price enters the model in differences, so match its summed responses.
+        cumulative: The price enters the model in differences, so match its summed responses. A
+            list of variables does so if it names the price.
         name: The shock's name. By default the price's.
         rank_replications: The size of the bootstrap behind `identify`'s rank test; 0 skips it.
     """
@@ -60,7 +64,7 @@ class Futures(Anchored):
     _: KW_ONLY
     bounds: Any = None
     block: Sequence[Series] | None = None
-    cumulative: bool = False
+    cumulative: Cumulative = False
     name: str | None = None
     rank_replications: int = 200
 
@@ -73,6 +77,7 @@ class Futures(Anchored):
             path=self.path if isinstance(self.path, FuturesPath) else FuturesPath(self.path),
             variable=as_series(self.variable, "variable"),
             bounds=_as_bounds(self.bounds),
+            cumulative=as_summed(self.cumulative),
             block=blocks.as_block(self.block, "block"),
         )
 
@@ -97,9 +102,8 @@ class Futures(Anchored):
             Span.of_residuals(form, positions)  # refuses a singular block by name
         labels, sd = blocks.block_labels(form, positions), np.sqrt(form._system.sigma.diagonal())
         limits = np.tile([-np.inf, np.inf], (len(positions) - 1, 1))
-        matching = Matching(
-            self.path, tuple(positions), labels, bool(self.cumulative), limits, sd[positions]
-        )
+        summed = is_summed(form, price, self.cumulative)
+        matching = Matching(self.path, tuple(positions), labels, summed, limits, sd[positions])
         if self.bounds == "estimate":
             impact = _impact(form, matching, self.path.values)[1:]
             whole = np.sign(impact) * np.ceil(np.abs(impact))
@@ -124,7 +128,7 @@ class Futures(Anchored):
         record: dict[str, Any] = {}
         warnings: list[GVARWarning] = []
         if drawn := [anchor.rows_of(one) for one in own_replicates(form, self.rank_replications)]:
-            units, dates = anchor.units, len(form._residuals)
+            units, dates = anchor.units, int(included_dates(form).sum())
             details["rank_test"] = test = rank_table(rows * units, np.array(drawn) * units, dates)
             record["rank_deficiency_p_value"] = p_value = float(test["p_value"].max())
             if p_value > _SIGNIFICANCE:
@@ -155,7 +159,8 @@ class Futures(Anchored):
         span = Span.of_residuals(form, anchor.positions)
         rotation = np.linalg.solve(span.lower, impact) @ span.basis
         rotations = rotation[None, None] / np.linalg.norm(rotation)
-        return Solution((self.name or anchor.labels[0],), form._factor, rotations, **extras)
+        names = (self.name or anchor.labels[0],)
+        return Solution(names, form._factor, rotations, combinations=span.combinations, **extras)
 
 
 def check_futures(scheme: object, purpose: str) -> Futures:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from gvar.arguments import check_choice, listing
+from gvar.arguments import check_choice, check_flag, listing
 from gvar.arrays import FloatArray, read_only
 from gvar.display import Described
 from gvar.errors import DataError, EstimationError, LabelError, SpecificationError
@@ -106,6 +106,7 @@ def futures_path(
             horizons.
     """
     check_choice(errors, Errors, "errors")
+    constant = check_flag(constant, "constant")
     quotes = as_quotes(spot, futures)
     if events is not None:
         quotes = quotes.iloc[_event_rows(quotes.index, events)]
@@ -115,7 +116,7 @@ def futures_path(
             "Fill it in, or leave those days out."
         )
     changes = quotes.to_numpy()
-    design = np.column_stack([changes[:, 0], *[np.ones(len(changes))] * bool(constant)])
+    design = np.column_stack([changes[:, 0], *[np.ones(len(changes))] * constant])
     if (spare := len(design) - design.shape[1]) < 2:
         raise EstimationError(f"There are {len(design)} events, too few for a regression.")
     coefficients, residuals = least_squares(design, changes[:, 1:])

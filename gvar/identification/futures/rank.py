@@ -5,11 +5,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from gvar.arguments import check_flag
 from gvar.arrays import FloatArray
 from gvar.errors import EstimationError, SpecificationError
 from gvar.identification.futures.matched import Futures, check_futures
 from gvar.identification.futures.matching import Matching
 from gvar.identification.futures.robin_smith import rank_table
+from gvar.identification.whitening import included_dates
 from gvar.inference.replicates import Replicates, map_replicates
 from gvar.models.reduced_form import ReducedForm
 
@@ -32,12 +34,14 @@ def futures_rank_test(
         standardise: Measure each series in its residual's standard deviations, so that the test
             does not depend on units. Melolinna (2008) leaves R as it is.
     """
+    standardise = check_flag(standardise, "standardise")
     form = check_replicates(replicates, "futures_rank_test").estimate
     matching = check_futures(scheme, "futures_rank_test")._anchor(form)
     drawn = map_replicates(replicates, partial(_rows_of_each, matching)).results
     check_enough(len(drawn))
     units = matching.units if standardise else 1.0
-    return rank_table(matching.rows_of(form) * units, np.array(drawn) * units, len(form._residuals))
+    dates = int(included_dates(form).sum())
+    return rank_table(matching.rows_of(form) * units, np.array(drawn) * units, dates)
 
 
 def check_replicates(replicates: object, purpose: str) -> Replicates:

@@ -4,21 +4,23 @@ import inspect
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from gvar.arguments import check_label
+from gvar.arguments import as_labels, check_flag, check_label
 from gvar.capacity import check_horizon
 from gvar.errors import SpecificationError
 from gvar.identification.restrictions.conditions import Cell, Condition, Row
+from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import Series
 
 Direction = Literal["+", "-"]
 Horizon = int | Literal["long_run"]
+Summed = bool | tuple[str, ...]  # a checked `cumulative=`: all variables or none, or those named
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +33,11 @@ class Scope:
     shock: int
     rows: Sequence[Row] = ()  # what the signs and magnitudes of all shocks have fixed
 
-    def cell(self, position: int, horizon: Horizon, cumulative: bool) -> Cell:
-        name = self.form._series.names[position]
+    def cell(self, position: int, horizon: Horizon, cumulative: Summed) -> Cell:
+        name, summed = self.form._series.names[position], is_summed(self.form, position, cumulative)
         if horizon == "long_run":
             return Cell(name, position, 0, "long_run")
-        return Cell(name, position, horizon, "cumulative" if cumulative and horizon else "response")
+        return Cell(name, position, horizon, "cumulative" if summed and horizon else "response")
 
     def locate(self, series: Series) -> int:
         return self.form._series.locate(series)
@@ -72,7 +74,7 @@ class Restriction(ABC):
         value = getattr(self, name)
         if isinstance(value, dict):
             return "{" + ", ".join(f"{key!r}: {size:.4g}" for key, size in value.items()) + "}"
-        if name not in _LISTS or value is None:
+        if name not in _LISTS or not isinstance(value, tuple):
             return repr(value)
         if len(value) == 1:
             return repr(value[0])
@@ -91,7 +93,25 @@ class Restriction(ABC):
         return f"{type(self).__name__}({', '.join(parts)})"
 
 
-_LISTS = ("countries", "horizons", "leads", "or_shocks", "purge")
+_LISTS = ("countries", "cumulative", "horizons", "leads", "or_shocks", "purge")
+
+
+def as_summed(cumulative: Cumulative) -> Summed:
+    """Check `cumulative=` as far as that needs no model."""
+    if isinstance(cumulative, Mapping):
+        flags = {name: check_flag(on, f"cumulative[{name!r}]") for name, on in cumulative.items()}
+        cumulative = [name for name in flags if flags[name]]
+    if isinstance(cumulative, Iterable) and getattr(cumulative, "shape", None) != ():
+        return as_labels(cumulative, "cumulative") or False
+    return cumulative is not None and check_flag(np.asarray(cumulative).item(), "cumulative")
+
+
+def is_summed(form: ReducedForm, position: int, cumulative: Cumulative) -> bool:
+    """Tell whether `cumulative=` sums this series, refusing variables that the model lacks."""
+    if isinstance(cumulative, bool):
+        return cumulative
+    series = form._series
+    return series.variable_of[position] in Cumulation.of(cumulative, series).variables
 
 
 def as_horizons(horizons: Horizon | Iterable[Horizon], subject: str) -> tuple[Horizon, ...]:

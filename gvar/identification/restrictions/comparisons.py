@@ -3,16 +3,20 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from gvar.arguments import check_flag
 from gvar.errors import SpecificationError
 from gvar.identification.restrictions.base import (
     Horizon,
     Restriction,
     Scope,
+    Summed,
     as_bounds,
     as_horizons,
+    as_summed,
     span_label,
 )
 from gvar.identification.restrictions.conditions import Condition, Quorum, Row, Term, scaled
+from gvar.models.cumulation import Cumulative
 from gvar.models.series import Series, as_series
 
 
@@ -29,7 +33,8 @@ class Ratio(Restriction):
         at_least: The lower bound.
         at_most: The upper bound.
         horizons: A number, "long_run", or any iterable of them.
-        cumulative: Divide the sums of the responses up to each horizon.
+        cumulative: Divide the sums of the responses up to each horizon. A list of variables
+            sums those alone.
     """
 
     numerator: Series
@@ -37,7 +42,7 @@ class Ratio(Restriction):
     at_least: float | None
     at_most: float | None
     horizons: tuple[Horizon, ...]
-    cumulative: bool
+    cumulative: Summed
 
     def __init__(
         self,
@@ -47,14 +52,14 @@ class Ratio(Restriction):
         at_least: float | None = None,
         at_most: float | None = None,
         horizons: Horizon | Iterable[Horizon] = 0,
-        cumulative: bool = False,
+        cumulative: Cumulative = False,
     ) -> None:
         subject = f"The ratio of {numerator!r} to {denominator!r}"
         self._set(
             numerator=as_series(numerator, "numerator"),
             denominator=as_series(denominator, "denominator"),
             horizons=as_horizons(horizons, subject),
-            cumulative=bool(cumulative),
+            cumulative=as_summed(cumulative),
             **as_bounds(at_least, at_most, subject),
         )
 
@@ -93,7 +98,8 @@ class Ranking(Restriction):
         above_shock: The shock that it responds to. By default, the same.
         above_horizon: The horizon that it responds at. By default, the same.
         horizons: A number, "long_run", or any iterable of them.
-        cumulative: Compare the sums of the responses up to each horizon.
+        cumulative: Compare the sums of the responses up to each horizon. A list of variables
+            sums those alone.
         absolute: Compare sizes, whatever the signs.
     """
 
@@ -102,7 +108,7 @@ class Ranking(Restriction):
     above_shock: str | None
     above_horizon: Horizon | None
     horizons: tuple[Horizon, ...]
-    cumulative: bool
+    cumulative: Summed
     absolute: bool
 
     def __init__(
@@ -113,7 +119,7 @@ class Ranking(Restriction):
         above_shock: str | None = None,
         above_horizon: Horizon | None = None,
         horizons: Horizon | Iterable[Horizon] = 0,
-        cumulative: bool = False,
+        cumulative: Cumulative = False,
         absolute: bool = False,
     ) -> None:
         subject = f"The ranking of {series!r}"
@@ -125,8 +131,8 @@ class Ranking(Restriction):
             above_shock=above_shock,
             above_horizon=None if above_horizon is None else as_horizons([above_horizon], "")[0],
             horizons=as_horizons(horizons, subject),
-            cumulative=bool(cumulative),
-            absolute=bool(absolute),
+            cumulative=as_summed(cumulative),
+            absolute=check_flag(absolute, "absolute"),
         )
 
     def _conditions(self, scope: Scope) -> Iterable[Condition]:

@@ -7,7 +7,7 @@ vector that depends on the reduced form alone. Most restrictions are linear in s
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -65,6 +65,7 @@ class Rule(ABC):
 
     label: str
     shocks: tuple[int, ...]
+    unit_free: ClassVar[bool] = True  # whether its margin is of order one in any units
 
     @abstractmethod
     def bind(self, view: View) -> Margin:

@@ -9,16 +9,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gvar.arguments import as_labels, check_count, listing
+from gvar.arguments import as_labels, check_count, check_flag, listing
 from gvar.arrays import FloatArray
 from gvar.data.panel import align_series, labelled_frame
 from gvar.errors import DataError, EstimationError, SpecificationError
 from gvar.identification.restrictions.base import Restriction, Scope, as_bounds, span_label
 from gvar.identification.restrictions.conditions import Condition, Margin, Rule, inside
 from gvar.identification.restrictions.view import View
+from gvar.identification.whitening import included_dates
 from gvar.models.series import Series, as_series
 
 _SPARE_DATES = 5  # beyond the regressors that purge the series
+_ROUNDING = 1e-12  # as a share of a series, or of its variance
+_UNCORRELATED = 1e-9
 _WHAT = "the external series"
 
 
@@ -30,8 +33,9 @@ class Correlation(Restriction):
     shocks in `purge`. It is estimated anew for each draw. S need not be a valid instrument.
 
     Args:
-        series: S, a Series indexed by date. Dates where it or its lags are missing are left out.
-            The name of a series of the model stands for its residual: the paper's system form.
+        series: S, a Series indexed by date. Dates where it or its lags are missing are left out,
+            as are the model's excluded dates. The name of a series of the model stands for its
+            residual: the paper's system form.
         at_least: The lower bound.
         at_most: The upper bound. Without bounds, the correlation only counts towards
             `CollectiveCorrelation` and the max-C solution.
@@ -65,7 +69,7 @@ class Correlation(Restriction):
             series=as_series(series, "Correlation") if in_model else _external(series),
             at_least=None,
             at_most=None,
-            absolute=bool(absolute),
+            absolute=check_flag(absolute, "absolute"),
             purge=as_labels(purge, "purge"),
             lags=check_count(lags, "lags"),
         )
@@ -87,24 +91,33 @@ class Correlation(Restriction):
         time = scope.form._require_sample("shock series").time
         purged = tuple(map(scope.other, self.purge))
         label = f"{scope.names[scope.shock]} with {self._name}"
+        included = included_dates(scope.form)[:, None]
         if isinstance(self.series, str | tuple):
             position = scope.locate(self.series)
-            own = scope.form._residuals[:, [position]]
+            own = np.where(included, scope.form._residuals[:, [position]], np.nan)
             return Component(label, scope.shock, purged, own, position)
+        if self.lags >= len(time):
+            raise DataError(f"lags is {self.lags:,}, but the sample has only {len(time):,} dates.")
         aligned = align_series(self.series, time, _WHAT).iloc[:, 0]
         columns = np.column_stack([aligned.shift(lag) for lag in range(self.lags + 1)])
-        columns = columns[scope.form.lags :]
+        columns = np.where(included, columns[scope.form.lags :], np.nan)
         known = columns[np.isfinite(columns).all(axis=1)]
         if len(known) < (needed := 1 + self.lags + len(self.purge) + _SPARE_DATES):
             raise DataError(
                 f"{self._name!r} and its lags share {len(known)} dates with the shocks, and the "
                 f"correlation needs at least {needed}."
             )
-        if not np.ptp(known[:, 0]):
+        if np.ptp(known[:, 0]) <= _ROUNDING * np.abs(known[:, 0]).max():
             raise DataError(
                 f"{self._name!r} is constant over the sample, so it has no correlation."
             )
-        return Component(label, scope.shock, purged, columns - known.mean(axis=0))
+        component = Component(label, scope.shock, purged, columns - known.mean(axis=0))
+        if np.abs(component.bind(View(scope.form)).cross).max() < _UNCORRELATED * len(known) ** 0.5:
+            raise DataError(
+                f"{self._name!r} is uncorrelated with every residual, as any regressor of the "
+                "model is, and so with every shock. It must come from outside the model."
+            )
+        return component
 
     def _conditions(self, scope: Scope) -> Iterable[Condition]:
         component, low, high = self._component(scope), self.at_least, self.at_most
@@ -189,10 +202,10 @@ class Component:
             columns = columns[resample.rows]
             if resample.multipliers is not None:
                 columns = columns * resample.multipliers[:, None]
-        known = np.isfinite(columns).all(axis=1)
+        known = np.isfinite(columns).all(axis=1) & included_dates(view.form)
         if known.sum() <= columns.shape[1] + len(self.shocks):
             raise EstimationError(f"Too few dates are left for the correlation of {self.label}.")
-        both = np.column_stack([columns[known, 0], view.whiten(view.form._residuals[known])])
+        both = np.column_stack([columns[known, 0], view.own_shocks[known]])
         both -= both.mean(axis=0)
         lags = columns[known, 1:] - columns[known, 1:].mean(axis=0)
         net = both - lags @ np.linalg.lstsq(lags, both)[0] if lags.size else both
@@ -229,6 +242,8 @@ class Moments:
             explained = done[-1][0] @ self.cross
             covariance = covariance - explained * _dot(own, done[-1][1])
             left -= explained**2
+        # If the purged shocks explain all of S, what is left of it is rounding error.
+        covariance = np.where(left > _ROUNDING, covariance, 0.0)
         return covariance / np.sqrt(np.maximum(left * _dot(own @ self.total, own), 1e-300))
 
 

@@ -15,7 +15,15 @@ from gvar.arguments import as_labels, check_choice
 from gvar.arrays import FloatArray
 from gvar.data.dates import locate_dates
 from gvar.errors import LabelError, SpecificationError
-from gvar.identification.restrictions.base import Restriction, Scope, as_bounds, span_label
+from gvar.identification.restrictions.base import (
+    Restriction,
+    Scope,
+    Summed,
+    as_bounds,
+    as_summed,
+    is_summed,
+    span_label,
+)
 from gvar.identification.restrictions.conditions import (
     Cell,
     Condition,
@@ -25,11 +33,14 @@ from gvar.identification.restrictions.conditions import (
     between,
 )
 from gvar.identification.restrictions.view import View
+from gvar.models.cumulation import Cumulative
 from gvar.models.series import Series, as_series
 
 Dates = Literal["every", "some"]
 Role = Literal["largest", "overwhelming", "smallest"]
 Window = tuple[str | int | None, str | int | None]
+
+ABSORBED = "the residuals are zero at that date, as when a dummy absorbs it, and so is every shock"
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -100,9 +111,12 @@ def _date_cell(scope: Scope, row: int) -> Cell:
 class Event(Dated):
     """The shock lies between bounds at a date, in standard deviations.
 
-    Its value is q′B⁺η_t, with η_t the residuals of the observed data (Ludvigson, Ma and Ng 2017).
-    `at_least=0` or `at_most=0` restricts only its sign. Under a bootstrap, pass the same dates to
-    `bootstrap(..., hold=)`.
+    Its value is q′B⁺η_t, with η_t the residuals of the observed data (Ludvigson, Ma and Ng 2017),
+    as `shock_series` gives it. `at_least=0` or `at_most=0` restricts only its sign. Under a
+    bootstrap, pass the same dates to `bootstrap(..., hold=)`.
+
+    A date with a dummy of its own has no shocks. At a date in the model's `exclude`, η_t is the
+    whole misfit, and `identify` warns that it is read as shocks of the ordinary kind.
 
     Args:
         date: A date such as "1990-08", a window ("2007-12", "2009-06") with both ends, or a list
@@ -168,15 +182,15 @@ class Contribution(Dated):
         role: "largest" of all, "overwhelming" (larger than the sum of the others' sizes), or
             "smallest".
         cumulative: Explain the sum of the series over the window, as suits a growth rate, and not
-            its last value.
+            its last value. A list of variables does so if it names this one.
     """
 
     series: Series
     role: Role
-    cumulative: bool
+    cumulative: Summed
 
     def __init__(
-        self, series: Series, date: Any, *, role: Role = "largest", cumulative: bool = False
+        self, series: Series, date: Any, *, role: Role = "largest", cumulative: Cumulative = False
     ) -> None:
         check_choice(role, Role, "role")
         if len(windows := _as_windows(date)) > 1:
@@ -187,7 +201,7 @@ class Contribution(Dated):
             series=as_series(series, "Contribution"),
             date=windows,
             role=role,
-            cumulative=bool(cumulative),
+            cumulative=as_summed(cumulative),
         )
 
     def _conditions(self, scope: Scope) -> Iterable[Condition]:
@@ -195,7 +209,17 @@ class Contribution(Dated):
         span = " to ".join(str(_date_cell(scope, row)) for row in sorted({rows[0], rows[-1]}))
         label = f"{self.role} contributor to {scope.form._series.names[position]} in {span}"
         everyone = tuple(range(len(scope.names)))
-        return [Episode(label, everyone, scope.shock, position, tuple(rows), self)]
+        summed, absorbed = (
+            is_summed(scope.form, position, self.cumulative),
+            View(scope.form).absorbed(rows),
+        )
+        if len(absorbed) == len(rows):
+            raise SpecificationError(f"No shock is the {label}: {ABSORBED}.")
+        return [
+            Episode(
+                label, everyone, scope.shock, position, tuple(rows), tuple(absorbed), summed, self
+            )
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,15 +229,19 @@ class Episode(Rule):
     shock: int
     position: int
     rows: tuple[int, ...]
+    absorbed: tuple[int, ...]  # the rows that have no shocks at the estimate
+    summed: bool
     given: Contribution
 
     def effects(self, view: View) -> FloatArray:
         """Return the effect of each date's shocks on the outcome, (dates, r)."""
-        return view.path(self.position, len(self.rows) - 1, self.given.cumulative)[::-1]
+        effects = view.path(self.position, len(self.rows) - 1, self.summed)[::-1]
+        return effects * ~np.isin(self.rows, self.absorbed)[:, None]
 
     def bind(self, view: View) -> Margin:
         effects = self.effects(view)
-        return partial(self._margin, effects / np.linalg.norm(effects), view.at_dates(self.rows))
+        size = np.linalg.norm(effects) or 1.0
+        return partial(self._margin, effects / size, view.at_dates(self.rows))
 
     def lead(self, parts: FloatArray, rest: FloatArray | None) -> FloatArray:
         """Return by how much the shock keeps its role, given contributions (s, ...)."""

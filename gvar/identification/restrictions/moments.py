@@ -15,11 +15,15 @@ from gvar.identification.restrictions.base import (
     Direction,
     Restriction,
     Scope,
+    Summed,
     as_bounds,
+    as_summed,
+    is_summed,
     span_label,
 )
 from gvar.identification.restrictions.conditions import Condition, Margin, Rule, inside
 from gvar.identification.restrictions.view import View
+from gvar.models.cumulation import Cumulative
 from gvar.models.series import Series, as_series
 
 
@@ -35,13 +39,14 @@ class VarianceShare(Restriction):
         at_most: The upper bound.
         horizon: 0 is the error on impact.
         cumulative: Take the error in the cumulated series, such as the level of a growth rate.
+            A list of variables does so if it names this one.
     """
 
     series: Series
     at_least: float | None
     at_most: float | None
     horizon: int
-    cumulative: bool
+    cumulative: Summed
 
     def __init__(
         self,
@@ -50,12 +55,12 @@ class VarianceShare(Restriction):
         at_least: float | None = None,
         at_most: float | None = None,
         horizon: int = 0,
-        cumulative: bool = False,
+        cumulative: Cumulative = False,
     ) -> None:
         self._set(
             series=as_series(series, "VarianceShare"),
             horizon=check_horizon(horizon),
-            cumulative=bool(cumulative),
+            cumulative=as_summed(cumulative),
             **as_bounds(at_least, at_most, f"The variance share of {series!r}", (0, 1)),
         )
 
@@ -63,7 +68,8 @@ class VarianceShare(Restriction):
         position = scope.locate(self.series)
         cell = scope.cell(position, self.horizon, self.cumulative)
         label = f"variance share of {cell} {span_label(self.at_least, self.at_most)}"
-        return [_Share(label, (scope.shock,), position, self)]
+        summed = is_summed(scope.form, position, self.cumulative)
+        return [_Share(label, (scope.shock,), position, summed, self)]
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -97,21 +103,12 @@ class CrossCorrelation(Restriction):
         horizon: int = 40,
     ) -> None:
         check_choice(sign, Direction, "The sign of a cross-correlation")
-        given, horizon = (
-            list(leads) if isinstance(leads, Iterable) else [leads],
-            check_horizon(horizon),
-        )
-        if not given or not all(
-            isinstance(lead, numbers.Integral) and abs(int(lead)) <= horizon for lead in given
-        ):
-            raise SpecificationError(
-                f"leads takes whole numbers within the horizon, ±{horizon}, not {leads!r}."
-            )
+        horizon = check_horizon(horizon)
         self._set(
             first=as_series(first, "first"),
             second=as_series(second, "second"),
             sign=sign,
-            leads=tuple(sorted(set(map(int, given)))),
+            leads=_as_leads(leads, horizon),
             horizon=horizon,
         )
 
@@ -123,13 +120,27 @@ class CrossCorrelation(Restriction):
             yield _Comovement(label, (scope.shock,), pair if lead >= 0 else pair[::-1], lead, self)
 
 
+def _as_leads(leads: int | Iterable[int], horizon: int) -> tuple[int, ...]:
+    refusal = f"leads takes whole numbers within the horizon, ±{horizon}, not {leads!r:.60}."
+    distinct = set()
+    # One at a time, so that a range far too long is refused before it fills the memory.
+    for lead in leads if isinstance(leads, Iterable) else [leads]:
+        if not isinstance(lead, numbers.Integral) or abs(int(lead)) > horizon:
+            raise SpecificationError(refusal)
+        distinct.add(int(lead))
+    if not distinct:
+        raise SpecificationError(refusal)
+    return tuple(sorted(distinct))
+
+
 @dataclass(frozen=True, eq=False)
 class _Share(Rule):
     position: int
+    summed: bool
     given: VarianceShare
 
     def bind(self, view: View) -> Margin:
-        path = view.path(self.position, self.given.horizon, self.given.cumulative)
+        path = view.path(self.position, self.given.horizon, self.summed)
         matrix = path.T @ path / np.square(path).sum()
         return partial(_quadratic, self.shocks[0], matrix, self.given.at_least, self.given.at_most)
 

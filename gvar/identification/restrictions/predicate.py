@@ -3,17 +3,19 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from gvar.arguments import check_label
-from gvar.arrays import FloatArray
+from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_horizon
 from gvar.errors import SpecificationError
-from gvar.identification.restrictions.base import Restriction, Scope
+from gvar.identification.restrictions.base import Restriction, Scope, Summed, as_summed
 from gvar.identification.restrictions.conditions import Condition, Margin, Rule
+from gvar.identification.restrictions.rounding import CANCELLED, row_lengths
 from gvar.identification.restrictions.view import View
+from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.series import Series, SeriesIndex
 
 # False says nothing of how far off a draw is, so a search turns to it after all else holds.
@@ -33,13 +35,14 @@ class Predicate(Restriction):
         function: Returns for each draw True or False, or a number that is at least zero where the
             condition holds. Numbers let the sampler find a small set.
         horizon: The last horizon that the function needs.
-        cumulative: Give it the sums of the responses up to each horizon.
+        cumulative: Give it the sums of the responses up to each horizon: for all variables, or
+            for those listed.
         name: Its label in messages and attributes. By default, the function's name.
     """
 
     function: Callable[..., Any]
     horizon: int
-    cumulative: bool
+    cumulative: Summed
     name: str | None
 
     def __init__(
@@ -47,7 +50,7 @@ class Predicate(Restriction):
         function: Callable[..., Any],
         *,
         horizon: int = 0,
-        cumulative: bool = False,
+        cumulative: Cumulative = False,
         name: str | None = None,
     ) -> None:
         if not callable(function):
@@ -55,7 +58,7 @@ class Predicate(Restriction):
         self._set(
             function=function,
             horizon=check_horizon(horizon),
-            cumulative=bool(cumulative),
+            cumulative=as_summed(cumulative),
             name=name,
         )
 
@@ -66,23 +69,29 @@ class Predicate(Restriction):
 
     def _conditions(self, scope: Scope) -> Iterable[Condition]:
         label, everyone = self.name or self._shown("function"), tuple(range(len(scope.names)))
-        return [_Asked(label, everyone, scope.shock, scope.names, self)]
+        summed = Cumulation.of(self.cumulative, scope.form._series).mask(scope.form._series)
+        return [_Asked(label, everyone, scope.shock, scope.names, summed, self)]
 
 
 @dataclass(frozen=True, eq=False)
 class _Asked(Rule):
     shock: int
     names: tuple[str, ...]
+    summed: BoolArray  # (k,)
     given: Predicate
+    unit_free: ClassVar[bool] = False
 
     def bind(self, view: View) -> Margin:
-        paths = view.responses(self.given.horizon, self.given.cumulative)
+        paths = view.responses(self.given.horizon, self.summed)
         return partial(self._margin, view.form._series, paths)
 
     def _margin(self, labels: SeriesIndex, paths: FloatArray, rotations: FloatArray) -> FloatArray:
         def response(series: Series, shock: str = self.names[self.shock]) -> FloatArray:
             position = check_label(shock, self.names, "shock", "this call of `identify`")
-            return rotations[:, position] @ paths[:, labels.locate(series)].T
+            rows = paths[:, labels.locate(series)]
+            values = rotations[:, position] @ rows.T
+            # What a `Zero` removes must compare as zero.
+            return np.where(np.abs(values) < CANCELLED * row_lengths(rows), 0.0, values)
 
         if not len(rotations):
             return np.empty(0)

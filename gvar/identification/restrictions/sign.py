@@ -15,8 +15,10 @@ from gvar.identification.restrictions.base import (
     Horizon,
     Restriction,
     Scope,
+    Summed,
     as_bounds,
     as_horizons,
+    as_summed,
 )
 from gvar.identification.restrictions.conditions import (
     Condition,
@@ -26,6 +28,7 @@ from gvar.identification.restrictions.conditions import (
     between,
     scaled,
 )
+from gvar.models.cumulation import Cumulative
 from gvar.models.series import Series, as_series
 
 
@@ -36,7 +39,7 @@ class OnResponses(Restriction):
     variable: Series
     countries: tuple[str, ...] | None
     horizons: tuple[Horizon, ...]
-    cumulative: bool
+    cumulative: Summed
     weights: dict[str, float] | None
 
     def _select(
@@ -44,7 +47,7 @@ class OnResponses(Restriction):
         variable: Series,
         countries: str | Iterable[str] | None,
         horizons: Horizon | Iterable[Horizon],
-        cumulative: bool,
+        cumulative: Cumulative,
         weights: Any,
     ) -> None:
         members = None if countries is None else as_labels(countries, "countries")
@@ -52,7 +55,7 @@ class OnResponses(Restriction):
             variable=as_series(variable, type(self).__name__),
             countries=members,
             horizons=as_horizons(horizons, f"{type(self).__name__}({variable!r})"),
-            cumulative=bool(cumulative),
+            cumulative=as_summed(cumulative),
             weights=None if weights is None else _sizes(weights, members),
         )
 
@@ -115,7 +118,8 @@ class Sign(OnResponses):
         sign: "+" or "-".
         countries: One or several. By default, all that have the variable.
         horizons: A number, "long_run", or any iterable of them. 0 is impact.
-        cumulative: Restrict the sum of the responses up to each horizon.
+        cumulative: Restrict the sum of the responses up to each horizon. A list of variables
+            does so if it names this one.
         weights: A size for each country, such as its GDP. Only the weighted mean over `countries`
             (by default, over those in `weights`) is then restricted.
         in_at_least: The sign need hold in only so many of the countries, whichever they are. A
@@ -131,7 +135,7 @@ class Sign(OnResponses):
         sign: Direction,
         countries: str | Iterable[str] | None = None,
         horizons: Horizon | Iterable[Horizon] = 0,
-        cumulative: bool = False,
+        cumulative: Cumulative = False,
         *,
         weights: Any = None,
         in_at_least: int | None = None,
@@ -176,7 +180,8 @@ class Zero(OnResponses):
         countries: One or several. By default, all that have the variable.
         horizons: A number, "long_run", or any iterable of them. The long run is the sum of all
             responses, or their limit in a cointegrated model.
-        cumulative: Restrict the sum of the responses up to each horizon.
+        cumulative: Restrict the sum of the responses up to each horizon. A list of variables
+            does so if it names this one.
         weights: Restrict only the weighted mean over the countries, as in `Sign`.
     """
 
@@ -185,7 +190,7 @@ class Zero(OnResponses):
         variable: Series,
         countries: str | Iterable[str] | None = None,
         horizons: Horizon | Iterable[Horizon] = 0,
-        cumulative: bool = False,
+        cumulative: Cumulative = False,
         *,
         weights: Any = None,
     ) -> None:
@@ -206,7 +211,8 @@ class Magnitude(OnResponses):
         at_most: The upper bound.
         countries: One or several. By default, all that have the variable.
         horizons: A number, "long_run", or any iterable of them.
-        cumulative: Restrict the sum of the responses up to each horizon.
+        cumulative: Restrict the sum of the responses up to each horizon. A list of variables
+            does so if it names this one.
         weights: Restrict only the weighted mean over the countries, as in `Sign`.
     """
 
@@ -221,7 +227,7 @@ class Magnitude(OnResponses):
         at_most: float | None = None,
         countries: str | Iterable[str] | None = None,
         horizons: Horizon | Iterable[Horizon] = 0,
-        cumulative: bool = False,
+        cumulative: Cumulative = False,
         weights: Any = None,
     ) -> None:
         self._select(variable, countries, horizons, cumulative, weights)

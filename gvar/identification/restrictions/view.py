@@ -4,17 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gvar.arrays import FloatArray
+from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_memory
-from gvar.errors import SpecificationError
+from gvar.identification.restrictions.rounding import exact_responses
+from gvar.identification.whitening import Whitening, included_dates
 from gvar.lazy import lazy
 from gvar.models.dynamics import long_run, respond
-from gvar.models.factor import left_inverse
 from gvar.models.reduced_form import ReducedForm
 
-# The share of a residual that may lie outside the span of a singular covariance: rounding only.
-_OUTSIDE_SPAN = 1e-4
-_NO_LASTING_EFFECT = 1e-9  # in standard deviations of the series' residual
+# In standard deviations of the series' residual. Residuals lose digits to the levels of the data.
+_NO_LASTING_EFFECT, _NO_RESIDUAL = 1e-9, 1e-6
 
 
 class View:
@@ -23,10 +22,11 @@ class View:
     def __init__(self, form: ReducedForm) -> None:
         self.form = form
 
-    def responses(self, horizon: int, cumulative: bool = False) -> FloatArray:
-        """Return Φ_h·B for h = 0, ..., horizon, as (horizon + 1, k, r)."""
+    def responses(self, horizon: int, summed: BoolArray) -> FloatArray:
+        """Return Φ_h·B for h = 0, ..., horizon, as (horizon + 1, k, r), with some series summed."""
         check_memory((horizon + 1) * self.form._factor.size, "The responses", "`horizon`")
-        return respond(self.form._system.coefs, self.form._factor, horizon, cumulative=cumulative)
+        path = exact_responses(self.form._system.coefs, self.form._factor, horizon)[0]
+        return np.where(summed[:, None], path.cumsum(axis=0), path) if summed.any() else path
 
     def path(self, position: int, horizon: int, cumulative: bool = False) -> FloatArray:
         """Return one series' rows of `responses`, (horizon + 1, r), without the others'."""
@@ -42,38 +42,36 @@ class View:
         return effects * lasts[:, None]
 
     def at_dates(self, rows: Sequence[int]) -> FloatArray:
-        """Return B⁺η at dates of history, (dates, r).
+        """Return the orthonormal shocks at dates of history, (dates, r).
 
-        These are the observed data's residuals, but a bootstrap replicate's own where it holds
-        the date fixed.
+        These are the observed data's, but a bootstrap replicate's own where it holds the date.
         """
-        form = self.form
-        held = form._resample.held if form._resample else ()
-        return self.whiten(
-            np.array(
-                [(form._residuals if t in held else form._observed_residuals)[t] for t in rows]
-            )
-        )
+        resample = self.form._resample
+        held = np.isin(rows, resample.held if resample else ())
+        if held.all():
+            return self.own_shocks[list(rows)]
+        shocks = self._observed_shocks[list(rows)]
+        if held.any():
+            shocks[held] = self.own_shocks[list(rows)][held]
+        return shocks
 
-    def whiten(self, residuals: FloatArray) -> FloatArray:
-        """Return B⁺η for rows η, refusing any that the model's shocks cannot add up to."""
-        factor = self.form._factor
-        whitened = residuals @ self._inverse.T
-        if factor.shape[1] < len(factor):
-            outside = np.linalg.norm((residuals - whitened @ factor.T) / self._scale, axis=1)
-            if outside.max() > _OUTSIDE_SPAN * np.sqrt(len(factor)):
-                hold = "Pass the dates to `bootstrap(..., hold=[...])`, or fit"
-                raise SpecificationError(
-                    f"The covariance is singular (rank {factor.shape[1]} for {len(factor)} "
-                    "series), and the observed residuals are no combination of this replicate's "
-                    "shocks, so its shocks have no value at those dates. "
-                    f"{hold if self.form._resample else 'Fit'} with covariance='shrinkage'."
-                )
-        return whitened
+    def absorbed(self, rows: Sequence[int]) -> list[int]:
+        """Return those of the rows whose residuals are all zero, as at the date of a dummy."""
+        sizes = np.abs(self.form._observed_residuals[list(rows)] / self._scale).max(axis=1)
+        return [row for row, size in zip(rows, sizes, strict=True) if size < _NO_RESIDUAL]
 
     @lazy
-    def _inverse(self) -> FloatArray:
-        return left_inverse(self.form._factor)
+    def own_shocks(self) -> FloatArray:
+        """The orthonormal shocks of the sample that gave these estimates, (T, r)."""
+        return self._shocks(self.form._residuals)
+
+    @lazy
+    def _observed_shocks(self) -> FloatArray:
+        return self._shocks(self.form._observed_residuals)
+
+    def _shocks(self, residuals: FloatArray) -> FloatArray:
+        whitening = Whitening.of(self.form, self.form._factor, residuals)
+        return whitening.apply(residuals, included_dates(self.form))
 
     @lazy
     def _scale(self) -> FloatArray:

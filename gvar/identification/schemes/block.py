@@ -70,6 +70,11 @@ def block_labels(form: ReducedForm, positions: Sequence[int]) -> tuple[str, ...]
     return tuple(form._series.names[i] for i in positions)
 
 
+def selection(form: ReducedForm, positions: Sequence[int]) -> FloatArray:
+    """Return the (m, k) matrix that picks these series."""
+    return np.equal.outer(positions, np.arange(len(form._series))).astype(float)
+
+
 def shock_names(given: Sequence[str] | None, default: Sequence[str]) -> tuple[str, ...]:
     """Return the user's names, or else those of the series."""
     if given is not None and len(given) != len(default):
@@ -118,11 +123,13 @@ class Span:
 
     lower: FloatArray  # (m, m): the Cholesky factor of their covariance
     basis: FloatArray  # (m, r): the shocks that go with it, as rotations of the model's factor
+    combinations: FloatArray  # (m, k): the m series' residuals, or long-run effects, in terms of η
 
     @classmethod
     def of_residuals(cls, form: ReducedForm, positions: Sequence[int]) -> "Span":
         rows, labels = form._factor[list(positions)], block_labels(form, positions)
-        return cls(*triangulate(rows, labels, "residuals", block_remedy(form, "block")))
+        lower, basis = triangulate(rows, labels, "residuals", block_remedy(form, "block"))
+        return cls(lower, basis, selection(form, positions))
 
     def solution(
         self,
@@ -140,7 +147,8 @@ class Span:
         change = np.linalg.solve(self.lower, loadings) - np.eye(len(loadings))
         factor = form._factor + form._factor @ self.basis.T @ change @ self.basis
         rotations = self.basis[None, list(kept)]
-        return Solution(tuple(names[j] for j in kept), factor, rotations, **extras)
+        names = tuple(names[j] for j in kept)
+        return Solution(names, factor, rotations, combinations=self.combinations, **extras)
 
 
 def chi_square_test(statistic: float, freedom: int) -> pd.Series:

@@ -28,7 +28,7 @@ class _Estimate:
     positions: tuple[int, ...]
     names: tuple[str, ...]
     kept: tuple[int, ...]
-    codes: IntArray  # (T,): each residual's regime
+    codes: IntArray  # (T,): each residual's regime, or −1 where it is excluded
     regimes: tuple[str, ...]
     impact: FloatArray  # (m, m)
 
@@ -51,7 +51,8 @@ class Heteroskedastic(Anchored):
     Args:
         regimes: A list of the dates on which a new regime starts; or windows by name, as in
             `{"crisis": [("1997Q3", "1998Q4"), ("2008Q3", "2009Q2")]}`, the other dates forming
-            one more regime; or a Series with each date's regime.
+            one more regime; or a Series with each date's regime. The model's excluded dates
+            belong to none.
         block: The series to work on. By default all. No other shock moves them on impact.
         names: A name for each shock, in the order of the series. By default the series' names.
         shocks: The names of the shocks to keep. Only these need to be told from the others.
@@ -91,16 +92,19 @@ class Heteroskedastic(Anchored):
                 f"Every residual is in {regimes[0]!r}; two regimes are needed."
             )
         lower = Span.of_residuals(form, positions).lower
-        residuals = form._residuals[:, positions]
-        impact = _impact(residuals, codes, np.ones(len(codes)), regimes, lower, None)
+        residuals = form._residuals[codes >= 0][:, positions]
+        impact = _impact(
+            residuals, codes[codes >= 0], np.ones(len(residuals)), regimes, lower, None
+        )
         shares = np.square(impact / np.linalg.norm(lower, axis=1)[:, None])
         impact = impact[:, linear_sum_assignment(np.log(shares + 1e-300), maximize=True)[1]]
         impact = impact * np.copysign(1, impact.diagonal())
         return _Estimate(tuple(positions), names, tuple(kept), codes, regimes, impact)
 
     def _at_estimate(self, form: ReducedForm, anchor: _Estimate) -> Solution:
-        names, codes, count = anchor.names, anchor.codes, len(anchor.regimes)
-        shocks = np.linalg.solve(anchor.impact, form._residuals[:, list(anchor.positions)].T).T
+        names, included, count = anchor.names, anchor.codes >= 0, len(anchor.regimes)
+        residuals, codes = form._residuals[included], anchor.codes[included]
+        shocks = np.linalg.solve(anchor.impact, residuals[:, list(anchor.positions)].T).T
         shocks /= np.sqrt(np.square(shocks).mean(axis=0))
         covariances, shares = _covariances(shocks, codes, np.ones(len(codes)), anchor.regimes)
         variances = np.diagonal(covariances, axis1=1, axis2=2)
@@ -136,7 +140,9 @@ class Heteroskedastic(Anchored):
     ) -> Solution:
         codes, weights = follow_dates(form, anchor.codes, rng, "changes in variance")
         span = Span.of_residuals(form, anchor.positions)
-        residuals = form._residuals[:, list(anchor.positions)]
+        included = codes >= 0
+        codes, weights = codes[included], weights[included]
+        residuals = form._residuals[included][:, list(anchor.positions)]
         impact = _impact(residuals, codes, weights, anchor.regimes, span.lower, anchor.impact)
         if form._resample is None:
             # A posterior's Σ assumes one variance throughout, and would vary too little.
@@ -191,7 +197,7 @@ def _ratio_tests(shocks: FloatArray, variances: FloatArray, anchor: _Estimate) -
                     f"The variances of {names[i]!r} and {names[j]!r} change in proportion across "
                     "the regimes, so any rotation of the two fits as well."
                 )
-            statistic = proportionality(shocks[:, [i, j]], anchor.codes)
+            statistic = proportionality(shocks[:, [i, j]], anchor.codes[anchor.codes >= 0])
             rows[names[i], names[j]] = blocks.chi_square_test(statistic, 2 * (len(variances) - 1))
     index = pd.MultiIndex.from_tuples(list(rows), names=["shock", "other"])
     return pd.DataFrame(list(rows.values()), index, ["statistic", "df", "p_value"])

@@ -21,23 +21,29 @@ _ZERO = 1e-9  # of a residual's standard deviation: rounding error in a long-run
 _TEST_REPLICATIONS = 399
 
 
-def lasting_effects(form: ReducedForm, positions: Sequence[int]) -> FloatArray:
-    """Return the long-run effects of the model's orthonormal shocks on some series, (m, r)."""
-    rows = long_run(form._system)[list(positions)] @ form._factor
+def lasting_multipliers(form: ReducedForm, positions: Sequence[int]) -> FloatArray:
+    """Return the long-run effects of the residuals on some series, (m, k)."""
+    rows = long_run(form._system)[list(positions)]
     residual = np.linalg.norm(form._factor[list(positions)], axis=1)
-    rows[np.linalg.norm(rows, axis=1) < _ZERO * residual] = 0  # a stationary series
+    rows[np.linalg.norm(rows @ form._factor, axis=1) < _ZERO * residual] = 0  # a stationary series
     return rows
 
 
-def lasting_span(form: ReducedForm, positions: Sequence[int], effects: FloatArray) -> Span:
+def lasting_effects(form: ReducedForm, positions: Sequence[int]) -> FloatArray:
+    """Return the long-run effects of the model's orthonormal shocks on some series, (m, r)."""
+    return lasting_multipliers(form, positions) @ form._factor
+
+
+def lasting_span(form: ReducedForm, positions: Sequence[int], multipliers: FloatArray) -> Span:
     """Return the shocks that account for all lasting movement in these series."""
-    remedy = block_remedy(form, "order")
+    effects, remedy = multipliers @ form._factor, block_remedy(form, "order")
     if form._system.unit_roots:
         remedy = (
             "It is stationary, or cointegrated with them, so it has no lasting shock of its own. "
             "Name series with separate trends in `order`."
         )
-    return Span(*triangulate(effects, block_labels(form, positions), "long-run effects", remedy))
+    lower, basis = triangulate(effects, block_labels(form, positions), "long-run effects", remedy)
+    return Span(lower, basis, multipliers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +78,12 @@ class Restrictions:
 
     def problem(self, form: ReducedForm) -> tuple[Span, Structure, FloatArray]:
         """Return the shocks' span, the S that are allowed, and the map from S to the long run."""
-        size, effects = len(self.sd), lasting_effects(form, self.positions)
+        size, lasting = len(self.sd), lasting_multipliers(form, self.positions)
         if self.on_impact:
             span = Span.of_residuals(form, self.positions)
         else:
-            span = lasting_span(form, self.positions, effects)
-        multiplier = effects @ span.basis.T @ np.linalg.inv(span.lower)
+            span = lasting_span(form, self.positions, lasting)
+        multiplier = lasting @ form._factor @ span.basis.T @ np.linalg.inv(span.lower)
         scaled = multiplier * self.sd / self.sd[:, None]
         rows = (self.normals[:, 0] + scaled.T @ self.normals[:, 1]).reshape(-1, size * size)
         left, values, right = np.linalg.svd(rows)

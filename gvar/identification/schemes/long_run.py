@@ -13,7 +13,12 @@ from gvar.identification.scheme import Solution
 from gvar.identification.schemes import block as blocks
 from gvar.identification.schemes.anchored import Anchored
 from gvar.identification.schemes.block import listed, table
-from gvar.identification.schemes.lasting import Restrictions, lasting_effects, lasting_span
+from gvar.identification.schemes.lasting import (
+    Restrictions,
+    lasting_effects,
+    lasting_multipliers,
+    lasting_span,
+)
 from gvar.identification.schemes.likelihood import Optimum, maximise, rival_warnings
 from gvar.identification.schemes.patterns import as_pattern, pattern_labels
 from gvar.models.reduced_form import ReducedForm
@@ -179,14 +184,17 @@ def _recursive(form: ReducedForm, anchor: _Estimate) -> Solution:
     positions = anchor.positions[: max(anchor.kept) + 1]
     transitory = _one_transitory(form) and len(positions) == len(form._series)
     lasting = positions[:-1] if transitory else positions
-    rotations = lasting_span(form, lasting, lasting_effects(form, lasting)).basis
+    span = lasting_span(form, lasting, lasting_multipliers(form, lasting))
+    rotations, combinations = span.basis, None if transitory else span.combinations
     if transitory:
         last = null_space(rotations)[:, 0]
         rotations = np.vstack(
             [rotations, np.copysign(1, form._factor[positions[-1]] @ last) * last]
         )
     names = tuple(anchor.names[j] for j in anchor.kept)
-    return Solution(names, form._factor, rotations[None, list(anchor.kept)])
+    return Solution(
+        names, form._factor, rotations[None, list(anchor.kept)], combinations=combinations
+    )
 
 
 def _points_down(loadings: FloatArray, multiplier: FloatArray, sd: FloatArray) -> BoolArray:

@@ -9,10 +9,11 @@ import pandas as pd
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
 from gvar.errors import IdentificationError, IdentificationWarning, SpecificationError
-from gvar.identification.restrictions.base import as_horizons
+from gvar.identification.restrictions.base import as_horizons, as_summed, is_summed
 from gvar.identification.scheme import Solution
 from gvar.identification.schemes.anchored import Anchored
 from gvar.identification.schemes.block import call_text, check_name
+from gvar.models.cumulation import Cumulative
 from gvar.models.dynamics import respond
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import Series, as_series
@@ -31,21 +32,26 @@ class MaxShare(Anchored):
     Args:
         variable: The series, such as "tfp" or ("US", "y").
         horizons: One horizon, or several such as `range(41)`. 0 is impact.
-        cumulative: Explain the level of a series that enters the model in differences.
+        cumulative: Explain the level of a series that enters the model in differences. A list of
+            variables does so if it names this one.
         name: The shock's name. By default the series'.
     """
 
     variable: Series
     horizons: int | Iterable[int]
     _: KW_ONLY
-    cumulative: bool = False
+    cumulative: Cumulative = False
     name: str | None = None
 
     def __post_init__(self) -> None:
         check_name(self.name)
         if "long_run" in (horizons := as_horizons(self.horizons, "MaxShare")):
             raise SpecificationError("MaxShare takes finite horizons. Give a long one, such as 80.")
-        self.__dict__.update(variable=as_series(self.variable, "variable"), horizons=horizons)
+        self.__dict__.update(
+            variable=as_series(self.variable, "variable"),
+            horizons=horizons,
+            cumulative=as_summed(self.cumulative),
+        )
 
     def __repr__(self) -> str:
         steps = self._steps
@@ -68,13 +74,16 @@ class MaxShare(Anchored):
 
     def _at_estimate(self, form: ReducedForm, anchor: FloatArray) -> Solution:
         found = self._largest(form, anchor)
-        return found.solution(form, [self.name or found.series], found.rotation[None])
+        return found.solution(
+            form, [self.name or found.series], found.rotation[None], found.combination[None]
+        )
 
     def _at_replicate(
         self, form: ReducedForm, anchor: FloatArray, rng: np.random.Generator
     ) -> Solution:
         found = self._largest(form, anchor)
-        return Solution((self.name or found.series,), form._factor, found.rotation[None, None])
+        names, rotations = (self.name or found.series,), found.rotation[None, None]
+        return Solution(names, form._factor, rotations, combinations=found.combination[None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,11 +93,18 @@ class Largest:
     series: str
     horizons: Sequence[int]
     rotation: FloatArray  # (r,)
+    combination: FloatArray  # (k,): the shock is a multiple of combination·η
     path: FloatArray  # the series' responses to it
     shares: FloatArray  # at each of the horizons
     runner_up: float  # the mean share of the best shock orthogonal to it
 
-    def solution(self, form: ReducedForm, names: Sequence[str], rotations: FloatArray) -> Solution:
+    def solution(
+        self,
+        form: ReducedForm,
+        names: Sequence[str],
+        rotations: FloatArray,
+        combinations: FloatArray,
+    ) -> Solution:
         share, warnings = float(self.shares.mean()), []
         if self.runner_up > _CLOSE_SECOND * share:
             warnings.append(
@@ -106,6 +122,7 @@ class Largest:
             record={"mean_share": share, "runner_up_share": self.runner_up},
             details={"shares": shares},
             warnings=tuple(warnings),
+            combinations=combinations,
         )
 
 
@@ -123,7 +140,7 @@ def largest_share(
     form: ReducedForm,
     variable: Series,
     horizons: Sequence[int],
-    cumulative: bool,
+    cumulative: Cumulative,
     delayed: bool,
     like: FloatArray | None,
 ) -> Largest:
@@ -133,16 +150,19 @@ def largest_share(
     """
     position = form._series.locate(variable)
     series, steps = form._series.names[position], list(horizons)
-    rows = response_rows(form._system.coefs, position, steps[-1], cumulative) @ form._factor
+    summed = is_summed(form, position, cumulative)
+    effects = response_rows(form._system.coefs, position, steps[-1], summed)
+    rows = effects @ form._factor
     variance = np.square(rows).sum(axis=1).cumsum()
     if not np.isfinite(variance[-1]):
         raise IdentificationError(f"The responses of {series!r} explode before {steps[-1]}.")
     weights = np.zeros(len(rows))
     weights[steps] = 1 / (len(steps) * variance[steps])
     if delayed:
-        rows = rows - np.outer(rows @ rows[0], rows[0]) / variance[0]
-    weighted = rows * np.sqrt(weights[::-1].cumsum()[::-1])[:, None]
-    _, values, right = np.linalg.svd(weighted, full_matrices=False)
+        slopes = rows @ rows[0] / variance[0]
+        rows, effects = rows - np.outer(slopes, rows[0]), effects - np.outer(slopes, effects[0])
+    roots = np.sqrt(weights[::-1].cumsum()[::-1])
+    left, values, right = np.linalg.svd(rows * roots[:, None], full_matrices=False)
     best, second = np.append(values, 0)[:2] ** 2
     if best < 1e-20:
         raise IdentificationError(
@@ -156,4 +176,7 @@ def largest_share(
     path = rows @ right[0]
     sign = np.copysign(1, path.sum() if like is None else path @ like)
     shares = (np.square(path).cumsum() / variance)[steps]
-    return Largest(series, tuple(steps), sign * right[0], sign * path, shares, float(second))
+    combination = (left[:, 0] * roots) @ effects
+    return Largest(
+        series, tuple(steps), sign * right[0], combination, sign * path, shares, float(second)
+    )

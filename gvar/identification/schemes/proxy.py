@@ -20,6 +20,7 @@ from gvar.identification.scheme import Solution
 from gvar.identification.schemes import block as blocks
 from gvar.identification.schemes.anchored import Anchored, follow_dates
 from gvar.identification.schemes.block import Span
+from gvar.identification.whitening import included_dates
 from gvar.models.factor import left_inverse
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import Series, as_series
@@ -34,11 +35,14 @@ _FEW_RESIDUALS, _SPURIOUS_SHARE = 8, 0.25
 class Instrument:
     """An instrument lined up with a model."""
 
-    values: FloatArray  # (T,): one for each residual, NaN outside its own sample
+    values: FloatArray  # (T,): one for each residual, NaN outside its own sample and where excluded
     position: int
     block: tuple[int, ...] | None
     name: str
     sign: float  # of its covariance with the series' residual, at the estimate
+
+    def combinations(self, form: ReducedForm) -> FloatArray | None:
+        return None if self.block is None else blocks.selection(form, self.block)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +61,7 @@ class Proxy(Anchored):
 
     Args:
         series: The instrument, indexed by date. NaN or a missing date means unknown; 0 means that
-            nothing happened.
+            nothing happened. The model's excluded dates count as unknown.
         variable: The series whose residual it instruments, such as "poil" or ("US", "r").
         name: The shock's name. By default the series'.
         block: The series whose residuals together reveal the shock. By default all. The impact
@@ -103,16 +107,19 @@ class Proxy(Anchored):
         if aligned.shape[1] != 1:
             raise DataError(f"Proxy takes one instrument, but got {aligned.shape[1]} columns.")
         values = aligned.to_numpy(float)[-len(form._residuals) :, 0]
+        included = included_dates(form)
+        values = np.where(included, values, np.nan)
         if (count := int(np.isfinite(values).sum())) < _FEWEST_DATES:
             raise DataError(
-                f"The instrument is known at {count} of the dates that have residuals, and "
+                f"The instrument is known at {count} of the dates that have residuals"
+                f"{'' if included.all() else ' and are not excluded'}, and "
                 f"{_FEWEST_DATES} are the least."
             )
         block = None if self.block is None else tuple(blocks.locate_block(form, self.block))
         if block is not None and position not in block:
             raise SpecificationError(f"`block` must include the instrumented series {label!r}.")
         covariance = covariance_with(form._residuals, values)[position]
-        if abs(covariance) <= 1e-10 * np.nanstd(values) * form._residuals[:, position].std():
+        if abs(covariance) <= 1e-10 * np.nanstd(values) * form._residuals[included, position].std():
             raise IdentificationError(
                 f"The instrument is uncorrelated with the residual of {label!r}, as any regressor "
                 "of the model is. It must come from outside the model."
@@ -139,6 +146,7 @@ class Proxy(Anchored):
             record=record,
             details={"first_stage": stage},
             warnings=tuple(_warnings(form, anchor, stage, correlation**2)),
+            combinations=anchor.combinations(form),
         )
 
     def _at_replicate(
@@ -146,7 +154,12 @@ class Proxy(Anchored):
     ) -> Solution:
         values, weights = follow_dates(form, anchor.values, rng, "an external instrument")
         rotation = _rotation(form, anchor, covariance_with(form._residuals, values, weights))
-        return Solution((anchor.name,), form._factor, rotation[None, None])
+        return Solution(
+            (anchor.name,),
+            form._factor,
+            rotation[None, None],
+            combinations=anchor.combinations(form),
+        )
 
 
 def covariance_with(
@@ -155,7 +168,7 @@ def covariance_with(
     """Return Cov(η, z) over the dates where z is known."""
     known = np.isfinite(instrument)
     values = instrument[known]
-    if not values.size or not np.ptp(values):
+    if not values.size or np.ptp(values) <= 1e-12 * np.abs(values).max():
         raise IdentificationError("The instrument does not vary over the dates with residuals.")
     share = np.ones(len(values)) if weights is None else weights[known]
     share = share / share.sum()

@@ -18,6 +18,7 @@ from gvar.identification.schemes.block import (
     kept_positions,
     listed,
     locate_block,
+    selection,
     shock_names,
     triangulate,
 )
@@ -73,9 +74,10 @@ class Recursive(Scheme):
         names = shock_names(self.names, block_labels(form, positions))
         kept = kept_positions(self.shocks, names)
         positions, g0 = positions[: max(kept) + 1], form._system.g0
-        rows = form._factor[positions]
+        rows, combinations = form._factor[positions], selection(form, positions)
         if self.residuals == "country" and g0 is not None:
-            rows = g0[positions] @ form._factor
+            rows, combinations = g0[positions] @ form._factor, g0[positions]
         labels = block_labels(form, positions)
         _, rotations = triangulate(rows, labels, "residuals", block_remedy(form, "order"))
-        return Solution(tuple(names[j] for j in kept), form._factor, rotations[None, kept])
+        names = tuple(names[j] for j in kept)
+        return Solution(names, form._factor, rotations[None, kept], combinations=combinations)

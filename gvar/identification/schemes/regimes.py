@@ -11,6 +11,7 @@ from gvar.arrays import IntArray
 from gvar.data.dates import locate_dates
 from gvar.data.panel import align_series
 from gvar.errors import DataError, SpecificationError
+from gvar.identification.whitening import included_dates
 from gvar.models.reduced_form import ReducedForm
 
 _REST = "other"
@@ -53,17 +54,30 @@ def as_regimes(regimes: Any) -> pd.Series | dict[str, list[Any]] | list[Any]:
 
 
 def number_dates(form: ReducedForm, regimes: Any) -> tuple[IntArray, tuple[str, ...]]:
-    """Return the number of each residual's regime, and the regimes' names."""
+    """Return the number of each residual's regime, −1 if it is excluded, and the regimes' names."""
+    codes, names = _number_all(form, regimes)
+    included = included_dates(form)
+    lost = np.setdiff1d(codes[~included], codes[included])
+    if named := [names[number] for number in lost if number >= 0]:
+        raise SpecificationError(
+            f"The model excludes every date of the regime {named[0]!r}, so it has no variances. "
+            "Join it to another regime, or fit without `exclude`."
+        )
+    return np.where(included, codes, -1), names
+
+
+def _number_all(form: ReducedForm, regimes: Any) -> tuple[IntArray, tuple[str, ...]]:
     sample = form._require_sample("residuals to split into regimes")
     time, lags = sample.time, form.lags
     if isinstance(regimes, pd.Series):
         numbers, distinct = pd.factorize(regimes)
         coded = pd.Series(np.where(numbers < 0, np.nan, numbers), regimes.index, name="regime")
         found = align_series(coded, time, "the regimes").to_numpy()[lags:, 0]
-        if np.isnan(found).any():
-            date = sample.date(lags + int(np.isnan(found).argmax()))
+        if (missing := np.isnan(found) & included_dates(form)).any():
+            date = sample.date(lags + int(missing.argmax()))
             raise DataError(f"The regimes give none for {date}. Every residual needs one.")
-        used, codes = np.unique(found.astype(int), return_inverse=True)
+        used = np.unique(found[np.isfinite(found)]).astype(int)
+        codes = np.where(np.isfinite(found), np.searchsorted(used, found), -1)
         return codes, tuple(str(distinct[number]) for number in used)
     if isinstance(regimes, Mapping):
         names, codes = list(regimes), np.full(len(time), -1)
@@ -76,8 +90,8 @@ def number_dates(form: ReducedForm, regimes: Any) -> tuple[IntArray, tuple[str, 
                     )
                 codes[rows] = number
         codes = codes[lags:]
-        if codes.min() >= 0 or _REST in names:
-            rest = names.index(_REST) if _REST in names else 0
+        if codes[included_dates(form)].min() >= 0 or _REST in names:
+            rest = names.index(_REST) if _REST in names else -1
             return np.where(codes < 0, rest, codes), tuple(names)
         return codes + 1, (_REST, *names)
     starts = sorted(int(locate_dates(time, when)[0]) for when in regimes)

@@ -11,11 +11,13 @@ from gvar.arrays import FloatArray
 from gvar.capacity import check_horizon
 from gvar.errors import IdentificationWarning, SpecificationError
 from gvar.identification.identified import Identified
+from gvar.identification.restrictions.base import is_summed
 from gvar.identification.scheme import Solution
 from gvar.identification.selection.climbing import climb
 from gvar.identification.selection.quadratic import Maximum, cone_maximum
 from gvar.identification.selection.rules import Rule, apply_rule, check_set
 from gvar.identification.sets.region import Admissible
+from gvar.models.cumulation import Cumulative
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import Series, as_series
 
@@ -32,7 +34,7 @@ def extreme_share(
     *,
     shock: str | None = None,
     end: End = "largest",
-    cumulative: bool = False,
+    cumulative: Cumulative = False,
 ) -> Identified:
     """Return the admissible model with the largest share of a series' variance (Faust 1998).
 
@@ -49,7 +51,8 @@ def extreme_share(
         horizon: Of the forecast error; 0 is one period ahead.
         shock: Whose share, if there are several. The others merely stay admissible.
         end: The "largest" or the "smallest" share.
-        cumulative: Take the variance of the summed series.
+        cumulative: Take the variance of the summed series. A list of variables does so if it
+            names this one.
     """
     shocks = check_set(shocks, "extreme_share")
     check_choice(end, End, "end")
@@ -60,9 +63,8 @@ def extreme_share(
     name = shocks.names[0 if shock is None else check_label(shock, shocks.names, "shock")]
     index = shocks._form._series
     position = index.locate(as_series(series, "series"))
-    rule = ExtremeShare(
-        name, index.names[position], position, check_horizon(horizon), end, bool(cumulative)
-    )
+    summed = is_summed(shocks._form, position, cumulative)
+    rule = ExtremeShare(name, index.names[position], position, check_horizon(horizon), end, summed)
     return apply_rule(shocks, rule)
 
 

@@ -13,9 +13,11 @@ from scipy.optimize import lsq_linear
 from gvar.arguments import check_choice, listing
 from gvar.arrays import FloatArray
 from gvar.errors import IdentificationError, IdentificationWarning, SpecificationError
+from gvar.identification.restrictions.rounding import row_lengths
 from gvar.identification.restrictions.shock import Shock
 from gvar.identification.restrictions.sign import Sign, Zero
 from gvar.identification.scheme import Scheme, Solution
+from gvar.identification.sets.frames import DEPENDENT
 from gvar.identification.sets.plan import Plan
 from gvar.identification.sets.restricted import Restricted
 from gvar.models.reduced_form import ReducedForm
@@ -79,6 +81,7 @@ class Penalty(Scheme):
         plan = region.plan
         rows = region.rows[: len(plan.walls)] / self._deviations(form, plan)[:, None, None]
         rotation = np.empty((0, form.covariance_rank))
+        notes = []
         for shock, name in enumerate(plan.names):
             blocked = np.vstack([rotation, region.zeros[shock]])
             free = null_space(blocked, rcond=1e-10) if len(blocked) else np.eye(rotation.shape[1])
@@ -87,7 +90,19 @@ class Penalty(Scheme):
                     f"Its zeros and the shocks before it leave no direction for {name!r}. List the "
                     "shocks with the most zeros first."
                 )
-            best = least_penalty(rows[region.own_walls(shock), shock] @ free, self.weight)
+            walls = region.own_walls(shock)
+            left = rows[walls, shock] @ free
+            idle = row_lengths(left) <= DEPENDENT * row_lengths(rows[walls, shock])
+            if idle.any():
+                labels = listing(plan.labels[wall] for wall in walls[idle])
+                message = (
+                    f"No shock {name!r} can meet {labels}: the response is zero up to rounding, in "
+                    "this model or given the zeros and the shocks before it."
+                )
+                if idle.all():
+                    raise IdentificationError(message)
+                notes.append(IdentificationWarning(f"{message} The penalty leaves it out."))
+            best = least_penalty(left, self.weight)
             if best is None:
                 raise IdentificationError(
                     f"The signs of {name!r} contradict each other: every shock is punished at "
@@ -96,13 +111,18 @@ class Penalty(Scheme):
             rotation = np.vstack([rotation, free @ best])
         responses = np.tensordot(rows, rotation)
         broken = [plan.labels[row] for row in np.flatnonzero(responses < -_ROUNDING)]
-        note = IdentificationWarning(f"The least penalty breaks {listing(broken)}. Raise `weight`.")
+        if broken:
+            notes.append(
+                IdentificationWarning(
+                    f"The least penalty breaks {listing(broken)}. Raise `weight`."
+                )
+            )
         return Solution(
             plan.names,
             form._factor,
             rotation[None],
             record={"penalty": _penalty(responses, self.weight), "signs_broken": len(broken)},
-            warnings=(note,) if broken else (),
+            warnings=tuple(notes),
         )
 
     def _deviations(self, form: ReducedForm, plan: Plan) -> FloatArray:
@@ -114,7 +134,9 @@ class Penalty(Scheme):
         if self.scale == "residuals":
             return np.linalg.norm(means @ form._factor, axis=1)
         sample = form._require_sample("changes to scale by; pass scale='residuals'")
-        return np.diff(sample.data @ means.T, axis=0).std(axis=0, ddof=1)
+        # An excluded date enters two changes: that into it, and that out of it.
+        kept = sample.included(1) & sample.included(0)[:-1]
+        return np.diff(sample.data @ means.T, axis=0)[kept].std(axis=0, ddof=1)
 
 
 def least_penalty(rows: FloatArray, weight: float) -> FloatArray | None:

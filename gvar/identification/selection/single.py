@@ -1,6 +1,6 @@
 """Draws of an identification, set apart as models of their own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -55,11 +55,14 @@ class Model:
 
     rotation: FloatArray  # (s, r)
     factor: FloatArray | None  # None is the reduced form's own
+    combinations: FloatArray | None = None  # as in `Solution`
 
     @classmethod
     def of(cls, form: ReducedForm, solution: Solution, draw: int) -> "Model":
         own = solution.factor is form._factor
-        return cls(solution.rotations[draw].copy(), None if own else solution.factor)
+        return cls(
+            solution.rotations[draw].copy(), None if own else solution.factor, solution.combinations
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +83,7 @@ class Given(Scheme):
             raise SpecificationError("A chosen model belongs to the fit that it was chosen in.")
         model = self.models[form._record["model_number"]]
         factor = form._factor if model.factor is None else model.factor
-        return Solution(self.names, factor, model.rotation[None])
+        return Solution(self.names, factor, model.rotation[None], combinations=model.combinations)
 
 
 def is_drawn(shocks: Identified) -> bool:
@@ -111,7 +114,7 @@ def given(
     if isinstance(shocks.source, Replicates):
         record = {**record, **{f"from_{k}": v for k, v in shocks.source._record.items()}}
     first = scheme.solve(form, 1, None)
-    solution = Solution(first.names, first.factor, first.rotations, record=record)
+    solution = replace(first, record=record)
     return Identified(form, scheme, 1, shocks.seed, solution)
 
 

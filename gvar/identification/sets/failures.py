@@ -52,7 +52,7 @@ def check_walls(region: Admissible) -> None:
             # Its squared length is 1/gap² − 1.
             if 2 * gap**2 < 1:
                 limit = " of one standard deviation" if gap > 1e-7 else ""
-                raise conflict(region, shock, own[weights > 1e-9], limit)
+                raise conflict(region, shock, own[weights > 1e-9 * weights.max()], limit)
 
 
 def conflict(region: Admissible, shock: int, walls: Iterable[int], kind: str = "") -> EmptySetError:

@@ -11,11 +11,11 @@ from gvar.errors import DataError, SpecificationError
 from gvar.identification.restrictions.base import Scope
 from gvar.identification.restrictions.conditions import Cell, Condition, Quorum, Row, Rule
 from gvar.identification.restrictions.correlation import Component, components_of
+from gvar.identification.restrictions.rounding import CANCELLED, exact_responses, row_lengths
 from gvar.identification.restrictions.shock import Shock
 from gvar.identification.restrictions.sign import OnResponses
 from gvar.identification.restrictions.view import View
 from gvar.lazy import lazy
-from gvar.models.dynamics import respond
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.system import stack_coefs
 
@@ -33,6 +33,8 @@ class Plan:
     zeros: tuple[Row, ...]
     sources: tuple[Place, ...]  # where each of the four above came from, in turn
     components: tuple[Component, ...]  # the correlations with external series
+    # The residuals that are zero at the estimate. In a replicate they hold only estimation error.
+    absorbed: tuple[int, ...] = ()
 
     @lazy
     def names(self) -> tuple[str, ...]:
@@ -68,15 +70,21 @@ class Plan:
         return (*sets, *(frozenset(rule.shocks) for rule in self.rules))
 
     def evaluate(self, forms: Sequence[ReducedForm]) -> FloatArray:
-        """Return `rows` as (b, rows, s, r), for forms whose covariances have the same rank."""
+        """Return `rows` as (b, rows, s, r), for forms whose covariances have the same rank.
+
+        What is zero up to rounding comes back as exactly zero.
+        """
         shape = len(forms), len(self.rows) * len(self.shocks), forms[0].covariance_rank
         result = np.zeros(shape)
         if self.rows:
             cell_of, coefficients, starts, slots = self._terms
-            terms = self._cell_vectors(forms)[:, cell_of] * coefficients[:, None]
-            result[:, slots] = (
-                terms if len(slots) == len(cell_of) else np.add.reduceat(terms, starts, 1)
-            )
+            vectors, sizes = self._cell_vectors(forms)
+            sums = vectors[:, cell_of] * coefficients[:, None]
+            sizes = sizes[:, cell_of] * np.abs(coefficients)
+            if len(slots) < len(cell_of):
+                sums, sizes = np.add.reduceat(sums, starts, 1), np.add.reduceat(sizes, starts, 1)
+            sums[row_lengths(sums) < CANCELLED * sizes] = 0
+            result[:, slots] = sums
         return result.reshape(len(forms), len(self.rows), len(self.shocks), shape[2])
 
     @lazy
@@ -106,23 +114,29 @@ class Plan:
             for kind in sorted({cell.kind for cell in self._cells}, reverse=True)
         }
 
-    def _cell_vectors(self, forms: Sequence[ReducedForm]) -> FloatArray:
+    def _cell_vectors(self, forms: Sequence[ReducedForm]) -> tuple[FloatArray, FloatArray]:
+        """Return the cells, (b, cells, r), and the total length of the terms of each."""
         vectors = np.empty((len(forms), len(self._cells), forms[0].covariance_rank))
-        path = np.array([form._factor for form in forms])[:, None]
+        sizes = np.zeros(vectors.shape[:2])
+        factors = np.array([form._factor for form in forms])
+        path, lengths = factors[:, None], row_lengths(factors)[:, None]
         if last := max(horizons.max() for _, _, horizons in self._kinds.values()):
             check_memory(path.size * (last + 1), "The restricted responses", "`horizons`")
-            path = respond(stack_coefs([form._system for form in forms]), path[:, 0], last)
+            coefs = stack_coefs([form._system for form in forms])
+            path, lengths = exact_responses(coefs, factors, last)
         for kind, (cells, positions, horizons) in self._kinds.items():
             if kind == "response":
                 vectors[:, cells] = path[:, horizons, positions]
             elif kind == "cumulative":
                 used, where = np.unique(positions, return_inverse=True)
                 vectors[:, cells] = path[:, :, used].cumsum(axis=1)[:, horizons, where]
+                sizes[:, cells] = lengths.cumsum(axis=1)[:, horizons, positions]
             elif kind == "long_run":
                 vectors[:, cells] = [View(form).lasting()[positions] for form in forms]
             else:
                 vectors[:, cells] = [View(form).at_dates(positions.tolist()) for form in forms]
-        return vectors
+                vectors[:, cells[np.isin(positions, self.absorbed)]] = 0
+        return vectors, np.maximum(sizes, row_lengths(vectors))
 
 
 def make_plan(
@@ -167,4 +181,9 @@ def make_plan(
     check_memory(
         3 * len(found) * len(shocks) * form.covariance_rank, "The restrictions", "their number"
     )
-    return Plan(shocks, walls, quorums, rules, zeros, sources, components_of(scope))  # type: ignore[arg-type]
+    plan = Plan(shocks, walls, quorums, rules, zeros, sources, components_of(scope))  # type: ignore[arg-type]
+    if not plan.is_cone:  # its samplers compare every pair of walls
+        check_memory(2 * len(walls) ** 2, "The restrictions", "their number")
+    if "date" not in plan._kinds:
+        return plan
+    return replace(plan, absorbed=tuple(View(form).absorbed(plan._kinds["date"][1].tolist())))

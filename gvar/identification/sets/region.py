@@ -115,6 +115,10 @@ class Admissible(Region):
         if self.plan.zeros:
             rows = np.stack([off(rows[:, j], zeros) for j, zeros in enumerate(self.zeros)], axis=1)
             rows *= np.linalg.norm(rows, axis=2, keepdims=True) > DEPENDENT * lengths[:, None, None]
+            if rows.shape[1] > 1:
+                # Being orthogonal to shocks that their zeros pin down can imply further zeros.
+                values = np.einsum("msr,nsr->nms", rows, self.trial_frames)
+                rows[np.abs(values).max(axis=0) <= DEPENDENT * lengths[:, None]] = 0
             lengths = np.sqrt(np.square(rows).sum(axis=(1, 2)))
         # A response that is always zero has no sign, and meets only a bound below zero.
         bounds = np.where(lengths > 0, bounds, np.where(bounds < 0, -1.0, 1.0))
@@ -143,6 +147,18 @@ class Admissible(Region):
         """The shocks with the most zeros first, as building them in turn requires."""
         names = self.plan.names
         return sorted(range(len(names)), key=lambda j: (-len(self.zeros[j]), names[j]))
+
+    @lazy
+    def trial_frames(self) -> FloatArray:
+        """A few rotations that meet the zeros and are otherwise in general position, (n, s, r)."""
+        frames = np.random.default_rng(0).standard_normal((_TRIAL_FRAMES, *self.rows.shape[1:]))
+        for position, shock in enumerate(self.order):
+            zeros = self.zeros[shock]
+            directions = blocked([frames[:, j] for j in self.order[:position]], zeros)[0]
+            # The second pass removes the rounding error of the first.
+            once = unit(off(frames[:, shock], zeros, directions))
+            frames[:, shock] = unit(off(once, zeros, directions))
+        return frames
 
     @lazy
     def unsigned(self) -> list[int]:

@@ -6,8 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gvar.arguments import as_labels, check_choice
-from gvar.errors import EstimationError, GVARError, IdentificationError
+from gvar.arguments import as_labels, check_choice, listing
+from gvar.errors import (
+    EstimationError,
+    GVARError,
+    GVARWarning,
+    IdentificationError,
+    IdentificationWarning,
+)
 from gvar.identification.cone.draws import ConeDraws
 from gvar.identification.cone.interior import ConflictingRows
 from gvar.identification.cone.sampling import Outcome, sample_cones
@@ -23,6 +29,7 @@ from gvar.identification.sets.narrative import episodes_of, pool_size, reweighte
 from gvar.identification.sets.plan import Plan, make_plan
 from gvar.identification.sets.region import Admissible
 from gvar.identification.sets.sampling import sample_set
+from gvar.identification.sets.vanishing import check_vanishing, vanishing_warnings
 from gvar.models.reduced_form import ReducedForm
 
 Result = Solution | GVARError
@@ -80,6 +87,8 @@ class Restricted(Scheme):
         assert isinstance(region, Admissible)
         notes = (
             *found.warnings,
+            *vanishing_warnings(region),
+            *self._excluded_warnings(region),
             *ambiguities(region, found.rotations),
             *zero_warnings(region, rng),
         )
@@ -87,6 +96,24 @@ class Restricted(Scheme):
         if components := region.plan.components:
             details["correlation_dates"] = {one.label: one.dates for one in components}
         return replace(found, warnings=notes, details=details)
+
+    def _excluded_warnings(self, region: Admissible) -> tuple[GVARWarning, ...]:
+        """Warn of events and episodes at dates that the estimates leave out."""
+        form, sample = region.form, region.form._sample
+        if sample is None or not sample.excluded:
+            return ()
+        messages = []
+        for name, rows in self.event_rows(form).items():
+            if rows := [row for row in rows if row + form.lags in sample.excluded]:
+                size = np.sqrt(np.square(region.view.at_dates(rows)).mean(axis=1).max())
+                dates = listing(sample.date(row + form.lags) for row in rows)
+                messages.append(
+                    f"The shock {name!r} is restricted in {dates}, which the model excludes. The "
+                    "whole misfit there is read as shocks with their ordinary effects, and a "
+                    f"typical one has up to {size:.3g} standard deviations. If something else "
+                    "drove the data then, drop the restriction."
+                )
+        return tuple(map(IdentificationWarning, messages))
 
     def solve_replicates(
         self, forms: Sequence[ReducedForm], draws: int, rngs: Sequence[np.random.Generator]
@@ -143,6 +170,8 @@ def _solve_cones(
         try:
             if region.plan.zeros:
                 check_zeros(region)
+            if not cone.rows.any(axis=1).all():
+                check_vanishing(region)
             by_shape[cone.rows.shape].append((index, cone))
         except IdentificationError as error:
             results[index] = error.with_traceback(None)

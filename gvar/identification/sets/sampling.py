@@ -10,6 +10,7 @@ from gvar.identification.sets.failures import check_walls, check_zeros, starved,
 from gvar.identification.sets.independent import Draws, Search
 from gvar.identification.sets.proposals import Proposal
 from gvar.identification.sets.region import Admissible
+from gvar.identification.sets.vanishing import check_vanishing
 
 # Budgets count random numbers and not seconds, so that a seed gives the same draws anywhere.
 # Each has a fixed part, and a part for each number in the draws. Beyond it the next is faster.
@@ -26,6 +27,7 @@ def sample_set(
 ) -> Draws:
     """Draw uniformly from the set, or raise an `IdentificationError` that says what binds."""
     check_zeros(region)
+    check_vanishing(region)
     check_walls(region)
     numbers = draws * math.prod(region.rows.shape[1:])
     attempts: dict[str, list[tuple[bool, tuple[float, float]]]] = {
