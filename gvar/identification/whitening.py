@@ -6,6 +6,7 @@ of an excluded date, are of ordinary size in those directions. B⁺ magnifies th
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy.optimize import brentq
@@ -14,9 +15,12 @@ from gvar.arrays import BoolArray, FloatArray
 from gvar.models.factor import left_inverse
 from gvar.models.reduced_form import ReducedForm
 
+Method = Literal["inverse", "scaled", "nearest"]
+
 _OUTSIDE_SPAN = 1e-4  # in standard deviations; less is rounding
 # With more dates than this for each series, a bootstrap magnifies shocks by about 5% or less.
 _AMPLE_DATES = 10
+_FEW_SERIES = 5  # among so few, a large mean square is the honest uncertainty of the variances
 _MAGNIFIED = 1.2  # the mean square of B⁺η, which should be one
 _RIDGES = (1e-5, 100.0)  # the least and the most, beside variances of one
 
@@ -27,22 +31,28 @@ class Whitening:
 
     included: FloatArray
     excluded: FloatArray  # for the dates that had no weight in the estimates
-    exact: bool = True  # whether `included` is an inverse of B
+    method: Method = "inverse"
 
     @classmethod
     def of(cls, form: ReducedForm, factor: FloatArray, residuals: FloatArray) -> "Whitening":
         """Return B⁺ where it suits these (T, k) residuals, and else the nearest that does."""
-        weighted = included_dates(form)
-        residuals, matrix = residuals[weighted], left_inverse(factor)
-        crowded = len(residuals) < _AMPLE_DATES * len(factor)
-        magnified = crowded and np.square(residuals @ matrix.T).mean() > _MAGNIFIED
-        exact = not magnified and spans(factor, residuals)
-        if not exact:
-            matrix = _procrustes(factor, residuals)
-        # A shrunk or block covariance has no directions that belong to one sample.
-        if weighted.all() or not crowded or form._record.get("covariance", "sample") != "sample":
-            return cls(matrix, matrix, exact)
-        return cls(matrix, _out_of_sample(matrix, residuals), exact)
+        included = included_dates(form)
+        residuals, matrix = residuals[included], left_inverse(factor)
+        crowded = len(factor) > max(len(residuals) / _AMPLE_DATES, _FEW_SERIES)
+        # A shrunk or block covariance magnifies a little in all directions, not much in a few.
+        regularised = form._record.get("covariance", "sample") != "sample"
+        # A VAR's posterior draws its covariance given these very residuals, so B⁻¹ is exact.
+        own_covariance = form._resample is None and form._system.g0 is None
+        square = float(np.square(residuals @ matrix.T).mean())
+        magnified = crowded and not own_covariance and square > _MAGNIFIED
+        method: Method = "inverse"
+        if not spans(factor, residuals) or (magnified and not regularised):
+            matrix, method = _procrustes(factor, residuals), "nearest"
+        elif magnified:
+            matrix, method = matrix / np.sqrt(square), "scaled"
+        if included.all() or regularised or not crowded:
+            return cls(matrix, matrix, method)
+        return cls(matrix, _out_of_sample(matrix, residuals), method)
 
     def apply(self, residuals: FloatArray, included: BoolArray) -> FloatArray:
         """Return the (t, r) shocks of (t, k) residuals, of which the marked ones had weight."""

@@ -6,7 +6,7 @@ from scipy.stats import truncnorm
 
 import gvar
 from gvar import Contribution, Correlation, Event, Ranking, Ratio, Shock, Sign, VarianceShare, Zero
-from gvar.errors import IdentificationWarning, SamplingWarning, SpecificationError
+from gvar.errors import IdentificationWarning, SamplingWarning
 from gvar.identification.sets import narrative
 from gvar.identification.sets.restricted import Restricted
 from tests.restrictions.brute import Models, assert_same_distribution, simulated, var
@@ -160,17 +160,12 @@ def test_restrictions_mix_in_a_gvar_with_a_singular_covariance(model):
     assert 1 - 1e-6 < values.min() < 1.05
 
 
-@pytest.mark.filterwarnings("ignore::gvar.errors.StabilityWarning")
-def test_events_in_singular_replicates_need_their_dates_held(model):
-    def run(fit, **options):
-        replicates = gvar.bootstrap(fit, 3, seed=0, unstable="keep", **options)
-        shock = Shock("a", Sign("poil", "+"), Event("1990Q3", at_least=1))
-        return gvar.irf(gvar.identify(replicates, shock, draws=20, seed=0), 1)
-
-    with pytest.raises(SpecificationError, match=r"singular.*hold=.*shrinkage"):
-        run(model.fit())
-    assert run(model.fit(), hold=["1990Q3"]).attrs["replicates_used"] == 3
-    assert run(model.fit(covariance="shrinkage")).attrs["replicates_used"] == 3
+@pytest.mark.parametrize("hold", [(), ["1990Q3"]])
+def test_an_event_binds_in_singular_replicates_as_it_does_at_the_estimate(model, hold):
+    fit, shock = model.fit(), Shock("a", Event("1990Q3", at_least=1))
+    replicates = gvar.bootstrap(fit, 3, seed=0, unstable="keep", hold=hold)
+    at_fit, replicated = (gvar.identify(x, shock, seed=0).probability for x in (fit, replicates))
+    assert replicated == pytest.approx(at_fit, abs=0.02)
 
 
 def test_a_correlation_among_so_many_shocks_is_called_weak_evidence(model):

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -82,7 +82,14 @@ class Observed(Statistic):
     def blocks(
         self, form: ReducedForm, solution: Solution, rotations: FloatArray
     ) -> Iterator[FloatArray]:
-        return self.stream(self._models(form, solution, rotations))
+        models, effects = self._models(form, solution, rotations), form._system.weight_effects
+        if effects is None:
+            return self.stream(models)
+        # What moving weights add is no shock. It enters as exogenous series with coefficient one.
+        effects = np.pad(effects, ((self.lags, 0), (0, 0)))
+        sample = replace(self.sample, regressors=np.hstack([self.sample.regressors, effects]))
+        drift = np.concatenate([models.drift, np.eye(effects.shape[1])[None]], axis=2)
+        return replace(self, sample=sample).stream(replace(models, drift=drift))
 
     @property
     def kept_size(self) -> int:
@@ -94,12 +101,12 @@ class Observed(Statistic):
         solutions: Sequence[Solution],
         rotations: Sequence[FloatArray],
     ) -> Sequence[FloatArray]:
-        if not self._packs:
+        if not self._packs or forms[0]._system.weight_effects is not None:
             return super().evaluate_replicates(forms, solutions, rotations)
         return [self._models(*one).pack() for one in zip(forms, solutions, rotations, strict=True)]
 
     def unpack(self, kept: Sequence[FloatArray]) -> Iterator[FloatArray]:
-        if not self._packs:
+        if not self._packs or kept[0].shape[-1] == self.layout.size:
             return super().unpack(kept)
         rows = np.vstack(kept)
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes])

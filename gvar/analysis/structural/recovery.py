@@ -12,6 +12,7 @@ from gvar.models.factor import left_inverse
 from gvar.models.reduced_form import ReducedForm
 
 _INFLATED = 1.4
+_SMALL_BLOCK = 5  # so few residuals magnify nothing
 _PROBED_REPLICATES = 5
 
 
@@ -38,15 +39,19 @@ def recovery_record(shocks: Identified) -> dict[str, str]:
     sizes = []
     for form, solution in _probes(shocks):
         found = whitening(form, solution, is_drawn(shocks))
-        if not found.exact:
+        if found.method == "scaled":
+            return {"shock_recovery": "scaled to variance one; the dates are few for the series"}
+        if found.method == "nearest":
             state = "singular" if form.covariance_rank < len(form._series) else "nearly singular"
             return {"shock_recovery": f"nearest uncorrelated series; the covariance is {state}"}
+        if solution.combinations is not None and len(solution.combinations) <= _SMALL_BLOCK:
+            return {}
         values = form._observed_residuals[included_dates(form)] @ found.included.T
         sizes.append(np.sqrt(np.square(values @ solution.rotations[0].T).mean()))
-    if sizes and (size := np.median(sizes)) > _INFLATED:
+    if isinstance(shocks.source, Replicates) and sizes and (size := np.median(sizes)) > _INFLATED:
         warn(
             GVARWarning(
-                f"Under the replicates' covariances the observed data's shocks have a standard "
+                "Under the replicates' covariances the observed data's shocks have a standard "
                 f"deviation of about {size:.1f}, not 1: there are too few dates for shocks made of "
                 "so many series. Identify fewer shocks or a smaller block, or fit with "
                 "covariance='shrinkage'."

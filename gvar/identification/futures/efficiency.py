@@ -7,7 +7,7 @@ import pandas as pd
 
 from gvar.arguments import check_choice, check_count
 from gvar.data.dates import as_time_index, frequency_of
-from gvar.errors import EstimationError
+from gvar.errors import EstimationError, SpecificationError
 from gvar.identification.futures.quotes import as_quotes
 
 Errors = Literal["hac", "ols"]
@@ -50,6 +50,11 @@ def futures_efficiency(
             )
         model = OLS(later, np.column_stack([np.ones(len(later)), forecast]))
         overlap = 2 * (horizon - 1) if lags is None else check_count(lags, "lags")
+        if lags is not None and overlap >= len(later):
+            raise SpecificationError(
+                f"lags is {overlap:,}, but only {len(later):,} dates have both prices at horizon "
+                f"{horizon}."
+            )
         robust = {"cov_type": "HAC", "cov_kwds": {"maxlags": overlap, "use_correction": True}}
         fit = model.fit(use_t=True, **(robust if errors == "hac" else {}))
         rows[horizon] = {

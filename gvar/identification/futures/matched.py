@@ -25,7 +25,6 @@ from gvar.identification.scheme import Solution
 from gvar.identification.schemes import block as blocks
 from gvar.identification.schemes.anchored import Anchored, own_replicates
 from gvar.identification.schemes.block import Span
-from gvar.identification.whitening import included_dates
 from gvar.models.cumulation import Cumulative
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import Series, as_series
@@ -128,7 +127,7 @@ class Futures(Anchored):
         record: dict[str, Any] = {}
         warnings: list[GVARWarning] = []
         if drawn := [anchor.rows_of(one) for one in own_replicates(form, self.rank_replications)]:
-            units, dates = anchor.units, int(included_dates(form).sum())
+            units, dates = anchor.units, form.nobs
             details["rank_test"] = test = rank_table(rows * units, np.array(drawn) * units, dates)
             record["rank_deficiency_p_value"] = p_value = float(test["p_value"].max())
             if p_value > _SIGNIFICANCE:

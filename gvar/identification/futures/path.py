@@ -10,9 +10,11 @@ import pandas as pd
 
 from gvar.arguments import check_choice, check_flag, listing
 from gvar.arrays import FloatArray, read_only
+from gvar.capacity import check_memory
 from gvar.display import Described
 from gvar.errors import DataError, EstimationError, LabelError, SpecificationError
 from gvar.identification.futures.quotes import as_horizons, as_quotes
+from gvar.identification.sizes import check_length
 from gvar.models.least_squares import least_squares
 
 Errors = Literal["robust", "ols"]
@@ -44,12 +46,15 @@ class FuturesPath(Described):
         correlation: float = 0.0,
         covariance: Any = None,
     ) -> None:
+        check_length(values, "the path", "horizon")
+        check_length(standard_errors, "standard_errors", "horizon")
         labels = list(values.keys()) if isinstance(values, Mapping | pd.Series) else None
         path = _numbers(values, labels, "The path")
         if path.ndim != 1:
             raise SpecificationError(f"The path takes a number for each horizon, not {values!r}.")
         horizons = as_horizons(labels or range(1, len(path) + 1), "Each horizon of the path")
         labels = labels or list(horizons)
+        check_memory(5 * len(path) ** 2, "The path's covariance", "the number of horizons")
         if covariance is None:
             covariance = _from_errors(standard_errors, correlation, labels)
         elif standard_errors is not None or correlation:
@@ -134,6 +139,7 @@ def futures_path(
 
 
 def _event_rows(days: pd.Index, events: Iterable[Any]) -> np.ndarray:
+    check_length(events, "events")
     wanted = pd.Index([events] if isinstance(events, str) else list(events))
     try:
         rows = days.get_indexer(wanted.astype(days.dtype))

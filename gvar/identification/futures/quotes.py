@@ -8,6 +8,8 @@ import pandas as pd
 
 from gvar.arguments import check_count
 from gvar.capacity import check_limit
+from gvar.data.dates import as_time_index, frequency_of, spacing_of
+from gvar.data.matching import match_dates
 from gvar.errors import DataError, SpecificationError
 
 
@@ -33,6 +35,7 @@ def as_quotes(spot: Any, futures: Any) -> pd.DataFrame:
         if given.index.has_duplicates:
             date = given.index[given.index.duplicated()][0]
             raise DataError(f"{name} has the date {date} more than once.")
+    _check_frequencies(spot.index, futures.index)
     if not spot.index.isin(futures.index).any():
         raise DataError(
             "spot and futures have no date in common. Give them the same kind of index."
@@ -44,3 +47,21 @@ def as_quotes(spot: Any, futures: Any) -> pd.DataFrame:
     if (infinite := np.isinf(quotes).any(axis=1)).any():
         raise DataError(f"A quote is infinite at {infinite.idxmax()}.")
     return quotes.sort_index(axis=1)
+
+
+def _check_frequencies(spot: pd.Index, futures: pd.Index) -> None:
+    """Refuse quotes of two frequencies, whose dates would match only by accident."""
+    if spot.equals(futures) or any(map(pd.api.types.is_integer_dtype, (spot, futures))):
+        return
+    named = [("spot", spot), ("futures", futures)]
+    (sparse_name, sparse), (dense_name, dense) = sorted(named, key=lambda one: len(one[1]))
+    try:
+        calendar = as_time_index(dense).sort_values()
+        if spacing_of(calendar) not in ("B", "D"):  # trading days have gaps
+            frequency_of(calendar)
+    except DataError:
+        return  # the labels of events, which have no frequency
+    try:
+        match_dates(sparse, calendar, f"`{sparse_name}`")
+    except DataError as error:
+        raise DataError(f"{error} (The sample is that of `{dense_name}`.)") from None

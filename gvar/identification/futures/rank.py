@@ -11,7 +11,6 @@ from gvar.errors import EstimationError, SpecificationError
 from gvar.identification.futures.matched import Futures, check_futures
 from gvar.identification.futures.matching import Matching
 from gvar.identification.futures.robin_smith import rank_table
-from gvar.identification.whitening import included_dates
 from gvar.inference.replicates import Replicates, map_replicates
 from gvar.models.reduced_form import ReducedForm
 
@@ -40,8 +39,7 @@ def futures_rank_test(
     drawn = map_replicates(replicates, partial(_rows_of_each, matching)).results
     check_enough(len(drawn))
     units = matching.units if standardise else 1.0
-    dates = int(included_dates(form).sum())
-    return rank_table(matching.rows_of(form) * units, np.array(drawn) * units, dates)
+    return rank_table(matching.rows_of(form) * units, np.array(drawn) * units, form.nobs)
 
 
 def check_replicates(replicates: object, purpose: str) -> Replicates:

@@ -28,10 +28,10 @@ class VARDraws:
     @classmethod
     def of(cls, fit: VARFit) -> "VARDraws":
         data, estimator, size = fit._require_sample("draws").data, fit._estimator, len(fit._series)
-        design, terms = estimator.design(data), estimator.regressors.shape[1]
+        design, terms = estimator.included(estimator.design(data)), estimator.regressors.shape[1]
         if (degrees := len(design) - design.shape[1]) < size:
             raise EstimationError("The VAR has too few dates for a Wishart draw. Use fewer lags.")
-        residuals = least_squares(design, data[fit.lags :])[1]
+        residuals = least_squares(design, estimator.included(data[fit.lags :]))[1]
         root = np.linalg.inv(np.asarray(np.linalg.qr(design, mode="r")))[terms:, terms:]
         scale = np.linalg.cholesky(residuals.T @ residuals)
         centre = fit._system.coefs.mT.reshape(-1, size)

@@ -14,6 +14,7 @@ from gvar.arguments import as_labels, check_flag, check_label
 from gvar.capacity import check_horizon
 from gvar.errors import SpecificationError
 from gvar.identification.restrictions.conditions import Cell, Condition, Row
+from gvar.identification.sizes import check_length
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import Series
@@ -98,6 +99,7 @@ _LISTS = ("countries", "cumulative", "horizons", "leads", "or_shocks", "purge")
 
 def as_summed(cumulative: Cumulative) -> Summed:
     """Check `cumulative=` as far as that needs no model."""
+    check_length(cumulative, "cumulative", "series")
     if isinstance(cumulative, Mapping):
         flags = {name: check_flag(on, f"cumulative[{name!r}]") for name, on in cumulative.items()}
         cumulative = [name for name in flags if flags[name]]

@@ -16,6 +16,7 @@ from gvar.errors import DataError, EstimationError, SpecificationError
 from gvar.identification.restrictions.base import Restriction, Scope, as_bounds, span_label
 from gvar.identification.restrictions.conditions import Condition, Margin, Rule, inside
 from gvar.identification.restrictions.view import View
+from gvar.identification.sizes import check_length
 from gvar.identification.whitening import included_dates
 from gvar.models.series import Series, as_series
 
@@ -62,6 +63,8 @@ class Correlation(Restriction):
         purge: str | Iterable[str] = (),
         lags: int = 0,
     ) -> None:
+        check_length(series, "the external series")
+        check_length(purge, "purge", "series")
         in_model = isinstance(series, str | tuple)
         if in_model and lags:
             raise SpecificationError(f"The model takes the lags out of {series!r}; drop `lags`.")
@@ -84,7 +87,7 @@ class Correlation(Restriction):
 
     def _shown(self, name: str) -> str:
         if name == "series" and not isinstance(self.series, str | tuple):
-            return f"<{self._name}: {int(np.isfinite(self.series).sum())} values>"
+            return f"<{self._name}: {int(pd.notna(self.series).sum())} values>"
         return super()._shown(name)
 
     def _component(self, scope: Scope) -> "Component":
@@ -161,8 +164,11 @@ def _external(series: Any) -> pd.Series | FloatArray:
         )
     if not isinstance(series, pd.Series | pd.DataFrame | xr.DataArray):
         return frame.to_numpy()[:, 0]
-    unnamed = getattr(series, "name", "") is None
-    return frame.iloc[:, 0].rename("series" if unnamed else frame.columns[0])
+    name = "series" if getattr(series, "name", "") is None else frame.columns[0]
+    if isinstance(series, xr.DataArray) or pd.api.types.is_integer_dtype(series.index):
+        return frame.iloc[:, 0].rename(name)
+    # The dates stay as they are written, since periods state their frequency and days do not.
+    return (series if isinstance(series, pd.Series) else series.iloc[:, 0]).rename(name).copy()
 
 
 def components_of(scope: Scope) -> tuple["Component", ...]:

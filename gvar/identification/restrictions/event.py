@@ -33,6 +33,7 @@ from gvar.identification.restrictions.conditions import (
     between,
 )
 from gvar.identification.restrictions.view import View
+from gvar.identification.sizes import check_length
 from gvar.models.cumulation import Cumulative
 from gvar.models.series import Series, as_series
 
@@ -79,6 +80,7 @@ class Dated(Restriction):
 def _as_windows(date: Any) -> tuple[Window, ...]:
     if isinstance(date, xr.DataArray | np.ndarray):  # such as the coordinate of a result
         date = list(np.asarray(date).ravel())
+    check_length(date, "the dates")
     single = isinstance(date, str | tuple) or not isinstance(date, Iterable)
     windows = []
     for when in [date] if single else date:
@@ -142,6 +144,7 @@ class Event(Dated):
         or_shocks: str | Iterable[str] = (),
     ) -> None:
         check_choice(on, Dates, "on")
+        check_length(or_shocks, "or_shocks", "series")
         self._set(
             date=_as_windows(date),
             on=on,

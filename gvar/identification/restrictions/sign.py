@@ -28,6 +28,7 @@ from gvar.identification.restrictions.conditions import (
     between,
     scaled,
 )
+from gvar.identification.sizes import check_length
 from gvar.models.cumulation import Cumulative
 from gvar.models.series import Series, as_series
 
@@ -50,6 +51,7 @@ class OnResponses(Restriction):
         cumulative: Cumulative,
         weights: Any,
     ) -> None:
+        check_length(countries, "countries", "series")
         members = None if countries is None else as_labels(countries, "countries")
         self._set(
             variable=as_series(variable, type(self).__name__),

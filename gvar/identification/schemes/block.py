@@ -12,6 +12,7 @@ from gvar.arguments import as_labels, check_label, listing
 from gvar.arrays import FloatArray
 from gvar.errors import IdentificationError, SpecificationError
 from gvar.identification.scheme import Solution
+from gvar.identification.sizes import check_length
 from gvar.models.factor import RANK_TOLERANCE
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import Series, as_series
@@ -25,6 +26,7 @@ def as_block(block: Iterable[Series] | None, argument: str) -> Block | None:
         return None
     if isinstance(block, set | frozenset) or not isinstance(block, Iterable):
         raise SpecificationError(f"{argument} takes a list of series, in order, not {block!r}.")
+    check_length(block, argument, "series")
     given = [block] if isinstance(block, str) else list(block)
     if not given:
         raise SpecificationError(f"{argument} names no series.")
@@ -35,11 +37,13 @@ def as_names(names: Iterable[str] | None) -> tuple[str, ...] | None:
     """Return the names of shocks as a tuple."""
     if isinstance(names, set | frozenset):
         raise SpecificationError("names takes a list, in the order of the shocks, not a set.")
+    check_length(names, "names", "series")
     return None if names is None else as_labels(names, "names")
 
 
 def as_kept(shocks: Iterable[str] | None) -> tuple[str, ...] | None:
     """Return the names of the shocks to keep. None stands for all."""
+    check_length(shocks, "shocks", "series")
     kept = None if shocks is None else as_labels(shocks, "shocks")
     if kept == ():
         raise SpecificationError("shocks names no shock.")

@@ -13,6 +13,7 @@ from gvar.arguments import check_label
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
 from gvar.errors import SpecificationError
+from gvar.identification.sizes import check_length
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import Series, as_series
 
@@ -71,6 +72,7 @@ def as_pattern(matrix: Any, what: str) -> Pattern | None:
     """Read nested lists, an array or a DataFrame."""
     if matrix is None or isinstance(matrix, Pattern):
         return matrix
+    check_length(matrix, what, "series")
     try:
         given = np.array(matrix, dtype=object)
     except ValueError:

@@ -20,6 +20,7 @@ from gvar.identification.scheme import Solution
 from gvar.identification.schemes import block as blocks
 from gvar.identification.schemes.anchored import Anchored, follow_dates
 from gvar.identification.schemes.block import Span
+from gvar.identification.sizes import check_length
 from gvar.identification.whitening import included_dates
 from gvar.models.factor import left_inverse
 from gvar.models.reduced_form import ReducedForm
@@ -77,6 +78,7 @@ class Proxy(Anchored):
 
     def __post_init__(self) -> None:
         blocks.check_name(self.name)
+        check_length(self.series, "the instrument")
         if not isinstance(self.series, list | tuple) and np.ndim(self.series) == 0:
             raise SpecificationError(
                 "Proxy takes the instrument's values first, then the series that it instruments, "

@@ -11,6 +11,7 @@ from gvar.arrays import IntArray
 from gvar.data.dates import locate_dates
 from gvar.data.panel import align_series
 from gvar.errors import DataError, SpecificationError
+from gvar.identification.sizes import check_length
 from gvar.identification.whitening import included_dates
 from gvar.models.reduced_form import ReducedForm
 
@@ -23,6 +24,7 @@ _FORMS = (
 
 def as_regimes(regimes: Any) -> pd.Series | dict[str, list[Any]] | list[Any]:
     """Return a copy of the regimes: a Series of labels, windows by name, or a list of breaks."""
+    check_length(regimes, "regimes")
     if isinstance(regimes, xr.DataArray) and regimes.ndim == 1:
         regimes = regimes.to_pandas()
     if isinstance(regimes, pd.Series):

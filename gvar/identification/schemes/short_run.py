@@ -22,7 +22,6 @@ from gvar.identification.schemes.likelihood import (
     rival_warnings,
 )
 from gvar.identification.schemes.patterns import Pattern, as_pattern, linear_form, pattern_labels
-from gvar.identification.whitening import included_dates
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import Series
 
@@ -125,7 +124,7 @@ class ShortRun(Anchored):
             if optimum.freedom:
                 details["overidentification"] = "Not tested: that needs covariance='sample'."
         elif form._sample is not None:
-            dates = int(included_dates(form).sum())
+            dates = form.nobs
             if not partial:
                 details |= _tables(_errors(structure, optimum.theta, dates), labels, names, "_se")
             if optimum.freedom:

@@ -21,6 +21,8 @@ from gvar.models.system import stack_coefs
 
 Place = tuple[int, int]  # a shock, and which of its restrictions
 
+_NUMBERS_A_ROW = 100  # its label, terms and cell take the memory of so many floats
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -139,6 +141,18 @@ class Plan:
         return vectors, np.maximum(sizes, row_lengths(vectors))
 
 
+def _check_size(shocks: tuple[Shock, ...], form: ReducedForm) -> None:
+    """Refuse too many countries and horizons before each pair of them becomes an object."""
+    countries, rows = max(len(form._series.countries), 1), 0
+    for shock in shocks:
+        for one in shock.restrictions:
+            if isinstance(one, OnResponses):
+                many = one.variable in form._series.variables
+                rows += len(one.horizons) * (len(one.countries or ()) or countries if many else 1)
+    numbers = rows * (_NUMBERS_A_ROW + 3 * len(shocks) * form.covariance_rank)
+    check_memory(numbers, "The restrictions", "the number of `horizons`")
+
+
 def make_plan(
     shocks: tuple[Shock, ...], form: ReducedForm, without: Collection[Place] = ()
 ) -> Plan:
@@ -152,6 +166,7 @@ def make_plan(
     scope = Scope(form, names, tuple(shock.restrictions for shock in shocks), 0)
     places = [(j, i) for j, shock in enumerate(shocks) for i in range(len(shock.restrictions))]
     found: list[tuple[Condition, Place]] = []
+    _check_size(shocks, form)
     # Signs come first, because ratios and rankings are linear once those are known.
     for plain in (True, False):
         scope = replace(scope, rows=[row for row, _ in found if isinstance(row, Row)])

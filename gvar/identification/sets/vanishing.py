@@ -5,6 +5,9 @@ import numpy as np
 from gvar.arguments import listing
 from gvar.errors import EmptySetError, GVARWarning, IdentificationWarning
 from gvar.identification.restrictions.event import ABSORBED
+from gvar.identification.restrictions.rounding import row_lengths
+from gvar.identification.sets.failures import conflict
+from gvar.identification.sets.frames import DEPENDENT, off
 from gvar.identification.sets.region import Admissible
 
 _TIED = 1e-13  # shares, correlations and contributions are all of order one
@@ -17,6 +20,13 @@ def check_vanishing(region: Admissible) -> None:
     never = ~normals.any(axis=(1, 2)) & (bounds > 0)
     if never[:walls].any():
         wall = int(never.argmax())
+        if len(plan.reads[wall]) == 1:
+            (shock,) = plan.reads[wall]
+            row = region.rows[wall, shock, None]
+            if row.any() and row_lengths(off(row, region.zeros[shock])) <= DEPENDENT * row_lengths(
+                row
+            ):
+                raise conflict(region, shock, [wall])
         raise _unmet(region, wall, _cause(region, wall))
     for number, (members, count) in enumerate(region.quorums):
         if (~never[members].any(axis=1)).sum() < count:
