@@ -243,7 +243,7 @@ def test_a_shock_without_a_sign_does_not_turn_the_scaled_median_of_another(other
     found = gvar.identify(var(4), Shock("a", *signs("+-")), *others, draws=500, seed=0)
     factor = np.linalg.cholesky(var(4).sigma)
     median = np.median(np.linalg.solve(factor, found.impact.sel(shock="a").to_numpy().T), axis=1)
-    scaled = gvar.irf(found, 0).scaled_median.sel(shock="a", horizon=0)
+    scaled = gvar.irf(found, 0, coordinates="cholesky").scaled_median.sel(shock="a", horizon=0)
     np.testing.assert_allclose(scaled, factor @ median / np.linalg.norm(median), atol=1e-5)
 
 

@@ -81,7 +81,6 @@ def test_the_shock_series_meets_the_event_and_follows_the_true_shock(kind, count
     assert_allclose((series.median_target**2).mean(), 1)
     at_fit = gvar.shock_series(gvar.identify(fitted(countries), shock, draws=200, seed=0))
     fits = [np.corrcoef(one.scaled_mean[0], truth)[0, 1] for one in (series, at_fit)]
-    print(fits)
     assert fits[0] > 0.85 * fits[1] > 0.5
     assert "nearest uncorrelated" in series.attrs["shock_recovery"]
 
