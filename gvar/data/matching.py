@@ -82,8 +82,9 @@ def frequency_of_days(days: np.ndarray, sample: str) -> str | None:
     if sample in "DB":
         return None
     if (np.diff(ordinals_of(days, sample)) == 0).any():
-        finer = _FINE_TO_COARSE.index(spacing) < position
-        return spacing if finer else f"dated more than once in a period ({_doubled(days, sample)})"
+        if _FINE_TO_COARSE.index(spacing) < position:
+            return spacing
+        return f"dated more than once in a period ({_doubled(days, sample)})"
     for finer in "MQ":
         # A short run can straddle two periods, as March and April do.
         if _FINE_TO_COARSE.index(finer) < position and _is_run(days, finer):

@@ -52,7 +52,7 @@ def stability_and_draws(
     rows = {}
     for (equation, column), statistic in np.ndenumerate(statistics):
         dated = TESTS[column] == "qlr" and after[equation] > 0
-        last_before = int(sample_rows(fit, after[equation] + 1)[0])
+        last_before = int(sample_rows(fit, int(after[equation]) + 1)[0])
         own = None if draws is None else draws[:, equation, column]
         rows[(*labels[equation], TESTS[column])] = {
             "statistic": statistic,

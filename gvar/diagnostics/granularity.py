@@ -27,7 +27,7 @@ def granularity(fit: GVARFit) -> pd.DataFrame:
         raise SpecificationError("No equation has its own foreign counterpart.")
     residuals = list(residual_series(fit).values())
     dates = min(map(len, residuals))
-    correlations = np.corrcoef([values[-dates:] for values in residuals])
+    correlations = np.atleast_2d(np.corrcoef([values[-dates:] for values in residuals]))
     rows = {
         int(i): {
             "own_weight": weights[i] @ weights[:, i],
