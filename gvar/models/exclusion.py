@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from gvar.data.dates import locate_dates
 from gvar.errors import LabelError, SpecificationError
@@ -29,7 +30,7 @@ def as_exclusions(exclude: Exclude) -> list[Any] | None:
             f"exclude={exclude!r} could be a window or two dates. Write [{exclude!r}] for the "
             f"window, or {list(exclude)!r} for the two dates."
         )
-    if hasattr(exclude, "to_numpy") and isinstance(exclude, Iterable):
+    if isinstance(exclude, pd.Index | pd.Series | xr.DataArray):
         exclude = np.atleast_1d(exclude.to_numpy())
     if isinstance(exclude, str) or not isinstance(exclude, Iterable):
         return [exclude]

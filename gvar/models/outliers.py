@@ -47,17 +47,20 @@ def warn_if_dominated(series: SeriesIndex, system: System, sample: Sample, regre
     worst = max(found, key=lambda each: each.share)
     others = [each.variable for each in found if each is not worst]
     rows = {int(row) for each in found for row in each.rows}
-    # As lags, the outliers would go on to distort the coefficients.
-    spoilt = {row + lag for row in rows for lag in range(system.lags + 1)}
-    remedy = windows(sample, {*sample.excluded, *(x for x in spoilt if x < len(sample.time))})
+    # An episode often starts late in the period before it shows, as the pandemic did in 2020Q1.
+    # After it, the outliers go on to distort the coefficients as lags.
+    episodes = {row + offset for row in rows for offset in range(-1, system.lags + 1)}
+    episodes &= set(range(len(sample.time)))
+    remedy = windows(sample, episodes.union(sample.excluded))
     where = " in the average country" if worst.series > 1 else ""
     also = f" Outliers also dominate {listing(others)}." if others else ""
     warn(
         DataWarning(
             f"A few dates dominate the covariance: {worst.share:.0%} of the residual variance of "
             f"{worst.variable!r}{where} comes from {format_rows(sample, worst.rows)}.{also} Shocks "
-            "and responses will largely describe those dates. To give no weight to them, nor to "
-            f"the dates that have them as lags, specify the model with exclude={remedy!r}."
+            "and responses will largely describe those dates. To give no weight to them, to the "
+            "date before and to those that have them as lags, specify the model with "
+            f"exclude={remedy!r}."
         )
     )
 
@@ -87,7 +90,7 @@ def _dominated_variables(
     included = np.flatnonzero(sample.included(system.lags))
     found = []
     for variable in series.variables:
-        residuals = system.residuals[np.ix_(included, series.positions(variable))]
+        residuals = system.residuals[:, series.positions(variable)][included]
         count, shares = residuals.shape[1], _shares(residuals)
         limit = max(_DOMINANT_IN_ONE / np.sqrt(count), _DOMINANT_IN_MANY)
         if np.sort(shares)[-_MOST_DATES:].sum() < limit:

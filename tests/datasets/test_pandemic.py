@@ -61,7 +61,7 @@ def test_the_oil_study_without_the_pandemic(models):
 
 
 def test_the_pandemic_doubles_the_fall_in_us_output(models):
-    with pytest.warns(DataWarning, match=r"34% .* 'y' .* exclude=\[\('2020Q2', '2021Q1'\)\]"):
+    with pytest.warns(DataWarning, match=r"34% .* 'y' .* exclude=\[\('2020Q1', '2021Q1'\)\]"):
         fit = models["differences"].fit()
     assert us_output(fit) == pytest.approx(-1.31, abs=0.05)
 

@@ -37,7 +37,7 @@ def test_a_var_names_the_date_its_share_and_a_remedy_that_works():
     squares = fit.residuals["y"] ** 2
     assert f"{squares.max() / squares.sum():.0%} of the residual variance of 'y'" in message
     assert "comes from 2010Q2." in message
-    assert remedy == [("2010Q2", "2010Q4")]
+    assert remedy == [("2010Q1", "2010Q4")]
     mended = replace(fit.model, exclude=remedy).fit()
     np.testing.assert_allclose(mended.sigma, gvar.VAR(FRAME, 2, exclude=remedy).fit().sigma)
 
@@ -45,13 +45,13 @@ def test_a_var_names_the_date_its_share_and_a_remedy_that_works():
 def test_outliers_do_not_hide_each_other_and_the_remedy_keeps_earlier_exclusions():
     dates = ["1995-01-01", "2000-01-01", "2005-01-01", "2019-10-01"]
     remedy = warning_of(gvar.VAR(with_crash(40, dates), 1, exclude="1992Q1"))[2]
-    windows = [(f"{year}Q1", f"{year}Q2") for year in (1995, 2000, 2005)]
-    assert remedy == ["1992Q1", *windows, "2019Q4"]
+    windows = [(f"{year - 1}Q4", f"{year}Q2") for year in (1995, 2000, 2005)]
+    assert remedy == ["1992Q1", *windows, ("2019Q3", "2019Q4")]
 
 
 def test_the_remedy_works_with_numbered_dates():
     fit, _, remedy = warning_of(gvar.VAR(with_crash(30).reset_index(drop=True), 1))
-    assert replace(fit.model, exclude=remedy).fit()._sample.excluded == (81, 82)
+    assert replace(fit.model, exclude=remedy).fit()._sample.excluded == (80, 81, 82)
 
 
 @pytest.mark.parametrize("rank", [None, 1])
@@ -63,7 +63,7 @@ def test_a_gvar_warns_of_a_worldwide_crash_but_not_of_one_countrys(rank):
     model.fit()
     fit, message, remedy = warning_of(replace(model, panel=worldwide))
     assert "'y' in the average country comes from 2010Q2" in message
-    assert replace(fit.model, exclude=remedy).fit().nobs in (116, 117)
+    assert replace(fit.model, exclude=remedy).fit().nobs == 119 - 3
 
 
 def test_one_series_of_many_must_be_far_out():

@@ -163,7 +163,8 @@ def test_the_toolboxs_bootstrap_shocks_are_too_small_and_ours_are_not(real_data)
     point = demo_sheet(real_data, "Point Estimates", "girf/us-rate/irfs.xls").iloc[row, 2]
     assert median / point == pytest.approx(pool.std(), abs=0.05)  # refitting takes a little more
 
-    data = np.array([form._resample.data for form in gvar.bootstrap(fit, 8, seed=0)])
+    replicates = gvar.bootstrap(fit, 8, seed=0, correction="none")
+    data = np.array([form._resample.data for form in replicates])
     fitted = sum(data[:, 3 - j : -j] @ a.T for j, a in enumerate(fit.coefs.to_numpy(), 1))
     drawn = data[:, 3:] - fitted - fit._sample.regressors[3:] @ fit.drift.to_numpy().T
     sizes = drawn.std(axis=(0, 1)) / fit.residuals.std(ddof=0)

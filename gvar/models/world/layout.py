@@ -96,7 +96,7 @@ def lay_out(model: Any, common: Options) -> Layout:
         "solve_year": builder.solve_year,
     }
     record = {name: value for name, value in record.items() if value is not None}
-    wiring = Wiring(links, values, regressors.mixing, *observed, excluded)
+    wiring = Wiring(links, values, regressors.mixing, observed[0], observed[1], excluded)
     return Layout(series, sample, wiring, tuple(plans), record)
 
 
