@@ -53,6 +53,7 @@ def test_quantiles_rise_with_level_and_size():
     assert (roots[0] >= roots[1]).all()
 
 
+@pytest.mark.filterwarnings("ignore:level=.* is the size of the test")
 @given(
     st.floats(1e-12, 0.99999),
     st.sampled_from(["trace", "max"]),
