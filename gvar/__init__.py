@@ -63,7 +63,7 @@ from gvar.identification.schemes import (
 )
 from gvar.identification.selection import Penalty, extreme_share, max_correlation, single_model
 from gvar.identification.sets import narrowing
-from gvar.inference import Replicates, bootstrap, posterior
+from gvar.inference import Replicates, bootstrap, coverage, posterior
 from gvar.models import GVAR, VAR, Dominant, GVARFit, ReducedForm, UnitFit
 from gvar.models.var import VARFit
 from gvar.storage import export, load, save
@@ -111,6 +111,7 @@ __all__ = [
     "aggregate",
     "bootstrap",
     "bounds",
+    "coverage",
     "credible_set",
     "datasets",
     "diagnostics",

@@ -7,13 +7,15 @@ from typing import Any, Literal
 import numpy as np
 
 from gvar.arguments import check_choice, check_count
-from gvar.arrays import FloatArray, IntArray
+from gvar.arrays import FloatArray
 from gvar.capacity import check_limit
 from gvar.errors import SpecificationError
 from gvar.inference.conjugate import NormalInverseWishart, flat_posterior, minnesota_posterior
 from gvar.inference.replicates import Replicates, Unstable, UnstableChoice, check_fit
+from gvar.inference.residual_scale import reduced_covariance, with_variances
+from gvar.inference.vector_draws import posterior_vectors
+from gvar.lazy import lazy
 from gvar.models.estimator import Estimator, Regression
-from gvar.models.least_squares import least_squares
 from gvar.models.reduced_form import ReducedForm, assemble
 from gvar.models.system import System
 from gvar.models.var_estimator import VAREstimator
@@ -41,8 +43,8 @@ def posterior(
 ) -> Replicates:
     """Return independent normal-inverse-Wishart draws, to pass wherever the fit is accepted.
 
-    A GVAR is drawn country by country, given its lags, weights and cointegrating vectors, so
-    coefficients are independent across countries. Innovations are not: their correlation across
+    A GVAR is drawn country by country, given its lags, weights and rank, so its cointegrating
+    vectors and coefficients are independent across countries. Innovations are not: their correlation across
     countries is drawn from each draw's residuals by the Bayesian bootstrap, and then treated as
     the fit's `covariance=` says. A VAR with `zeros` is drawn likewise, block by block.
 
@@ -70,16 +72,14 @@ def posterior(
         flat_posterior(one) if prior == "flat" else minnesota_posterior(one, tightness, own_lag)
         for one in regressions
     )
-    generator = Posterior(
-        assemble(fit._series, fit._system, fit._sample, fit._record),
-        estimator,
-        blocks,
-        tuple(one.equations for one in regressions),
-        tuple(_inflation(fit, one) for one in regressions),
-        # Variates go to countries by name, so their order in the panel changes no draw.
-        tuple(sorted(range(len(blocks)), key=lambda at: regressions[at].name)),
-        seed,
-    )
+    # The dominant unit's regressions share one name, and one draw of its vectors.
+    estimated = {one.name: one.vectors for one in regressions if one.vectors is not None}
+    vectors = {
+        name: posterior_vectors(estimated[name], stream(seed, "vectors", number))
+        for number, name in enumerate(sorted(estimated))
+    }
+    light = assemble(fit._series, fit._system, fit._sample, fit._record)
+    generator = Posterior(light, estimator, tuple(regressions), blocks, vectors, seed)
     record: dict[str, Any] = {
         "uncertainty": f"posterior under a {'flat' if prior == 'flat' else 'Minnesota'} prior",
         "replications": replications,
@@ -110,26 +110,47 @@ class Posterior:
 
     form: ReducedForm
     estimator: Estimator
-    blocks: tuple[NormalInverseWishart, ...]
-    equations: tuple[IntArray, ...]
-    inflations: tuple[FloatArray, ...]
-    order: tuple[int, ...]
+    regressions: tuple[Regression, ...]
+    blocks: tuple[NormalInverseWishart, ...]  # given the estimated cointegrating vectors
+    vectors: dict[str, FloatArray]  # a pool of draws for each cointegrated unit, sorted by name
     seed: int
+
+    @lazy
+    def order(self) -> list[int]:
+        """Variates go to countries by name, so their order in the panel changes no draw."""
+        return sorted(range(len(self.blocks)), key=lambda at: self.regressions[at].name)
 
     def generate(self, indices: range) -> list[ReducedForm]:
         rngs = [stream(self.seed, "post", index) for index in indices]
-        coefficients, sigmas = zip(*self._parameters(rngs), strict=True)
+        variates = self._variates(rngs)
         dates = len(self.form._residuals)
         joint = len(self.blocks) > 1
         weights = np.array([rng.standard_exponential(dates) for rng in rngs]) if joint else 1.0
-        return self._forms(list(coefficients), list(sigmas), weights)
+        vectors = {
+            name: pool[[rng.integers(len(pool)) for rng in rngs]]
+            for name, pool in self.vectors.items()
+        }
+        coefficients, sigmas = [], []
+        for at, (regression, block) in enumerate(zip(self.regressions, self.blocks, strict=True)):
+            given = block
+            if regression.vectors is not None:
+                corrections = regression.vectors.levels @ vectors[regression.name]
+                given = block.source.with_corrections(corrections).posterior()
+            slopes, sigma = given.draw(*variates[at])
+            coefficients.append(slopes)
+            sigmas.append(sigma)
+        return self._forms(coefficients, sigmas, weights, vectors)
 
     def centre(self) -> ReducedForm:
         """Return the reduced form at the posterior means of a Minnesota prior."""
         sigmas = [b.scale @ b.scale.T / (b.degrees - len(b.scale) - 1) for b in self.blocks]
-        return self._forms([b.mean[None] for b in self.blocks], [s[None] for s in sigmas], 1.0)[0]
+        means = [block.mean[None] for block in self.blocks]
+        return self._forms(means, [sigma[None] for sigma in sigmas], 1.0, {})[0]
 
-    def _parameters(self, rngs: list[np.random.Generator]) -> list[tuple[FloatArray, FloatArray]]:
+    def _variates(
+        self, rngs: list[np.random.Generator]
+    ) -> dict[int, tuple[FloatArray, FloatArray]]:
+        """Return each block's standard normals and chi-squares."""
         blocks = [self.blocks[at] for at in self.order]
         shapes = np.concatenate([block.chi_square_degrees for block in blocks]) / 2
         normals = np.empty((len(rngs), sum(block.normals for block in blocks)))
@@ -142,25 +163,23 @@ class Posterior:
             np.split(2 * gammas, np.cumsum([len(block.scale) for block in blocks])[:-1], axis=1),
             strict=True,
         )
-        drawn = {
-            at: self.blocks[at].draw(*part) for at, part in zip(self.order, parts, strict=True)
-        }
-        return [drawn[at] for at in range(len(blocks))]
+        return dict(zip(self.order, parts, strict=True))
 
     def _forms(
-        self, coefficients: list[FloatArray], sigmas: list[FloatArray], weights: FloatArray | float
+        self,
+        coefficients: list[FloatArray],
+        sigmas: list[FloatArray],
+        weights: FloatArray | float,
+        vectors: dict[str, FloatArray],
     ) -> list[ReducedForm]:
         form, sample = self.form, self.form._require_sample("posterior")
         if isinstance(self.estimator, VAREstimator) and self.estimator.free.all():
             # Most outputs need no residuals, and a form computes them when asked.
             batch = self.estimator.with_covariance(coefficients[0], sigmas[0])
         else:
-            batch = self.estimator.solve(sample.data, coefficients)
+            batch = self.estimator.solve(sample.data, coefficients, vectors)
             sigma = sigmas[0] if len(sigmas) == 1 else self._joined(batch, sigmas, weights)
-            if batch.g0 is not None:
-                inverse = np.linalg.inv(batch.g0)
-                sigma = inverse @ sigma @ inverse.mT
-            batch = replace(batch, sigma=sigma)
+            batch = replace(batch, sigma=reduced_covariance(sigma, batch.g0))
         systems = (batch[index] for index in range(len(batch.sigma)))
         return [assemble(form._series, system, sample, form._record) for system in systems]
 
@@ -169,33 +188,14 @@ class Posterior:
     ) -> FloatArray:
         """Return the innovations' covariance: the drawn blocks, correlated as the residuals are."""
         assert batch.residuals is not None
+        included = self.form._require_sample("posterior").included(self.form.lags)
         innovations = batch.residuals if batch.g0 is None else batch.residuals @ batch.g0.mT
-        innovations = innovations * np.sqrt(weights)[..., None]
-        for equations, inflation, sigma in zip(
-            self.equations, self.inflations, sigmas, strict=True
-        ):
-            own = innovations[:, :, equations]
+        innovations = innovations * np.sqrt(weights * included)[..., None]
+        for regression, sigma in zip(self.regressions, sigmas, strict=True):
+            own = innovations[:, :, regression.equations]
             whitened = np.linalg.solve(np.linalg.cholesky(own.mT @ own), own.mT)
-            innovations[:, :, equations] = (inflation @ np.linalg.cholesky(sigma) @ whitened).mT
-        # The rule shrinks or zeroes covariances; its divisor is undone to keep the drawn variances.
-        ruled = self.estimator.covariance(innovations)
-        scale = np.sqrt((innovations**2).sum(axis=1) / np.diagonal(ruled, axis1=1, axis2=2))
-        return ruled * scale[:, :, None] * scale[:, None, :]
-
-
-def _inflation(fit: ReducedForm, regression: Regression) -> FloatArray:
-    """Return the matrix that takes a regression's residuals to the size of the fit's innovations.
-
-    It is the identity, unless weights vary over time and the model is solved with one year's.
-    """
-    system = fit._system
-    if system.g0 is None:
-        return np.eye(len(regression.equations))
-    own = least_squares(regression.design, regression.targets)[1]
-    solved = fit._residuals @ system.g0[regression.equations].T
-    dates = min(len(own), len(solved))
-    before, after = (np.linalg.cholesky(x[-dates:].T @ x[-dates:]) for x in (own, solved))
-    return after @ np.linalg.inv(before)
+            innovations[:, :, regression.equations] = (np.linalg.cholesky(sigma) @ whitened).mT
+        return with_variances(self.estimator.covariance(innovations), (innovations**2).sum(axis=1))
 
 
 def _check_prior(prior: Prior, tightness: float | None, own_lag: float | None) -> None:

@@ -1,9 +1,8 @@
 """The normal-inverse-Wishart posterior of one regression, under a flat or a Minnesota prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.optimize import minimize_scalar
 
 from gvar.arrays import FloatArray
@@ -15,14 +14,48 @@ _TIGHTNESS_GRID = np.geomspace(1e-3, 10, 25)
 
 
 @dataclass(frozen=True, eq=False)
+class AugmentedRegression:
+    """The data with the prior's dummy observations below them."""
+
+    design: FloatArray  # (..., n, s)
+    targets: FloatArray  # (..., n, m)
+    prior_scale: FloatArray | float
+    degrees: int
+    tightness: float | None = None
+
+    def with_corrections(self, corrections: FloatArray) -> "AugmentedRegression":
+        """Return a batch with these (b, T, r) error-correction terms, which no prior shrinks."""
+        count, dates, rank = corrections.shape
+        design = np.repeat(self.design[None], count, axis=0)
+        design[:, :dates, -rank:] = corrections
+        targets = np.broadcast_to(self.targets, (count, *self.targets.shape))
+        return replace(self, design=design, targets=targets)
+
+    def posterior(self) -> "NormalInverseWishart":
+        mean, residuals = least_squares(self.design, self.targets)
+        upper = np.asarray(np.linalg.qr(self.design, mode="r"))
+        signs = np.sign(np.diagonal(upper, axis1=-2, axis2=-1))
+        spread = np.linalg.inv(upper) * signs[..., None, :]
+        scale = np.linalg.cholesky(self.prior_scale + residuals.mT @ residuals)
+        return NormalInverseWishart(mean, spread, scale, self)
+
+
+@dataclass(frozen=True, eq=False)
 class NormalInverseWishart:
-    """Σ ~ IW(SS′, degrees), and vec B | Σ ~ N(vec mean, Σ ⊗ RR′)."""
+    """Σ ~ IW(SS′, degrees), and vec B | Σ ~ N(vec mean, Σ ⊗ RR′). It may be a batch."""
 
     mean: FloatArray  # (s, m)
     spread: FloatArray  # (s, s): R
     scale: FloatArray  # (m, m): S, lower triangular
-    degrees: int
-    tightness: float | None = None
+    source: AugmentedRegression
+
+    @property
+    def degrees(self) -> int:
+        return self.source.degrees
+
+    @property
+    def tightness(self) -> float | None:
+        return self.source.tightness
 
     @property
     def normals(self) -> int:
@@ -36,7 +69,7 @@ class NormalInverseWishart:
 
     def draw(self, normals: FloatArray, chi_squares: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return a batch of B and of Σ from independent variates."""
-        size = len(self.scale)
+        size = self.scale.shape[-1]
         normals = normals.reshape(len(normals), -1, size)
         root = inverse_wishart_root(self.scale, normals[:, :size], chi_squares)
         return self.mean + self.spread @ normals[:, size:] @ root, root.mT @ root
@@ -49,8 +82,8 @@ def inverse_wishart_root(
 
     `normals` is (b, m, m), and `chi_squares` is (b, m) with ν, ν − 1, ... degrees of freedom.
     """
-    bartlett = np.tril(normals, -1) + np.sqrt(chi_squares)[:, None] * np.eye(len(scale))
-    return np.linalg.solve(bartlett, scale.T)
+    bartlett = np.tril(normals, -1) + np.sqrt(chi_squares)[:, None] * np.eye(scale.shape[-1])
+    return np.linalg.solve(bartlett, scale.mT)
 
 
 def flat_posterior(regression: Regression) -> NormalInverseWishart:
@@ -61,7 +94,7 @@ def flat_posterior(regression: Regression) -> NormalInverseWishart:
             f"The flat posterior of {regression.name} does not exist: {dates} dates less {count} "
             f"regressors leave fewer than its {size} equations. Use prior='minnesota'."
         )
-    return _posterior(regression.design, regression.targets, 0.0, dates - count)
+    return AugmentedRegression(regression.design, regression.targets, 0.0, dates - count).posterior()
 
 
 def minnesota_posterior(
@@ -108,7 +141,8 @@ class MinnesotaPrior:
         targets = np.vstack([self.regression.targets, rows @ self.mean])
         # The terms left free have a flat prior, and each costs a degree of freedom.
         degrees = size + 2 + dates - (rows.shape[1] - len(rows))
-        return _posterior(design, targets, np.diag(self.variances), degrees, tightness)
+        scale = np.diag(self.variances)
+        return AugmentedRegression(design, targets, scale, degrees, tightness).posterior()
 
     def log_marginal_likelihood(self, tightness: float) -> float:
         """Return log p(Y | λ), up to a constant."""
@@ -117,20 +151,6 @@ class MinnesotaPrior:
         shrinkage -= len(self.rows) * np.log(tightness)
         misfit = np.log(posterior.scale.diagonal()).sum()
         return float(len(self.variances) * shrinkage - posterior.degrees * misfit)
-
-
-def _posterior(
-    design: FloatArray,
-    targets: FloatArray,
-    prior_scale: FloatArray | float,
-    degrees: int,
-    tightness: float | None = None,
-) -> NormalInverseWishart:
-    mean, residuals = least_squares(design, targets)
-    upper = np.asarray(np.linalg.qr(design, mode="r"))
-    spread = solve_triangular(upper, np.diag(np.sign(upper.diagonal())))
-    scale = np.linalg.cholesky(prior_scale + residuals.T @ residuals)
-    return NormalInverseWishart(mean, spread, scale, degrees, tightness)
 
 
 def _best_tightness(prior: MinnesotaPrior) -> float:

@@ -1,11 +1,22 @@
 """What a model offers to the bootstrap and the posterior, so that each is written once."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from gvar.arrays import FloatArray, IntArray
 from gvar.models.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class EstimatedVectors:
+    """The reduced-rank regression that gave a unit's r cointegrating vectors."""
+
+    levels: FloatArray  # (T, l): what the vectors multiply, for the design's last r columns
+    rank: int
+    directions: FloatArray  # (l, l): all the canonical vectors; the first r are the estimate
+    correlations: FloatArray  # (l,): their squared canonical correlations
+    degrees: int  # the dates less the regressors
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +32,7 @@ class Regression:
     lag_of: IntArray
     # (m,): the column of each equation's own first lag, or −1 where the target is a difference.
     own_lag: IntArray
+    vectors: EstimatedVectors | None = None
 
 
 class Estimator(Protocol):
@@ -39,11 +51,20 @@ class Estimator(Protocol):
     def regressions(self, data: FloatArray) -> Sequence[Regression]:
         """Return the regressions on one sample, (n, k), given its cointegrating vectors."""
 
-    def solve(self, data: FloatArray, coefficients: Sequence[FloatArray]) -> System:
+    def solve(
+        self,
+        data: FloatArray,
+        coefficients: Sequence[FloatArray],
+        vectors: Mapping[str, FloatArray] | None = None,
+    ) -> System:
         """Return the batch of systems for one (b, s, m) array of coefficients a regression.
 
+        `vectors`, (b, l, r) by the regression's name, replace the estimated cointegrating vectors.
         Residuals and covariance are those of `data`, (n, k), under these coefficients.
         """
+
+    def for_simulated_data(self) -> "Estimator":
+        """Return the estimator for data that the solved model made, with its one set of weights."""
 
     def covariance(self, innovations: FloatArray) -> FloatArray:
         """Apply the model's covariance rule to the innovations u, (b, T, k)."""

@@ -24,6 +24,7 @@ class Sample:
     regressor_names: tuple[str, ...]
     exogenous: int = 0  # how many of the last regressors are the user's series
     excluded: tuple[int, ...] = ()  # rows that get no weight in estimates, tests or resampling
+    hypothetical: bool = False  # simulated in place of the data, to measure coverage
 
     @lazy
     def frequency(self) -> str | None:
@@ -32,6 +33,14 @@ class Sample:
     def included(self, start: int) -> BoolArray:
         """Tell which of the dates from row `start` on have weight."""
         return included_rows(self.excluded, start, len(self.time))
+
+    def require_observed(self, what: str) -> None:
+        """Refuse outside knowledge about the dates, which holds for the real data alone."""
+        if self.hypothetical:
+            raise SpecificationError(
+                f"`coverage` cannot simulate {what}: simulated shocks are unrelated to what "
+                "happened at these dates."
+            )
 
     def date(self, row: int) -> str:
         """Return a row's date as users type it."""

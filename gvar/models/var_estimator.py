@@ -1,6 +1,6 @@
 """The arithmetic of a plain VAR: least squares, or feasible GLS when some lags are zero."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -71,7 +71,12 @@ class VAREstimator:
             )
         return regressions
 
-    def solve(self, data: FloatArray, coefficients: Sequence[FloatArray]) -> System:
+    def solve(
+        self,
+        data: FloatArray,
+        coefficients: Sequence[FloatArray],
+        vectors: Mapping[str, FloatArray] | None = None,
+    ) -> System:
         whole = np.zeros((len(coefficients[0]), *self.free.shape))
         for equations, block in zip(self._blocks(), coefficients, strict=True):
             whole[:, np.flatnonzero(self.free[:, equations[0]])[:, None], equations] = block
@@ -82,6 +87,9 @@ class VAREstimator:
         terms, size = self.regressors.shape[1], sigma.shape[-1]
         coefs = coefficients[:, terms:].reshape(len(coefficients), self.lags, size, size).mT
         return System(coefs, sigma, coefficients[:, :terms].mT)
+
+    def for_simulated_data(self) -> "VAREstimator":
+        return self
 
     def covariance(self, innovations: FloatArray) -> FloatArray:
         innovations = self.included(innovations)

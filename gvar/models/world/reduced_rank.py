@@ -30,7 +30,7 @@ class Triangle:
         start, stop = self.short, self.short + self.levels
         levels, cross = self.upper[:, start:stop, start:stop], self.upper[:, start:stop, stop:]
         whitened = np.linalg.solve(self.upper[:, stop:, stop:].mT, cross.mT).mT
-        directions, tangents, _ = np.linalg.svd(whitened, full_matrices=False)
+        directions, tangents, _ = np.linalg.svd(whitened, full_matrices=rank > cross.shape[-1])
         vectors = np.linalg.solve(levels, directions[..., :rank])
         return self._marked(tangents**2 / (1 + tangents**2)), self._marked(vectors)
 

@@ -1,17 +1,17 @@
 """The units stacked into G(L) and solved: the GVAR's estimator."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gvar.arrays import FloatArray
 from gvar.lazy import lazy
-from gvar.models.estimator import Regression
+from gvar.models.estimator import EstimatedVectors, Regression
 from gvar.models.sample import included_rows, without_excluded
 from gvar.models.system import System
 from gvar.models.world.covariance import CovarianceRule
-from gvar.models.world.reduced_rank import inverse
+from gvar.models.world.reduced_rank import Triangle, inverse
 from gvar.models.world.terms import Sources, Terms
 from gvar.models.world.unit import Block, BlockEstimate, Unit, UnitEstimate, estimate_unit, split
 
@@ -127,23 +127,33 @@ class GVAREstimator:
     def regressions(self, data: FloatArray) -> Sequence[Regression]:
         sources = self.sources(data[None])
         return [
-            self._regression(unit, block, estimate)
+            self._regression(unit, block, estimate, sources)
             for unit in self.units
             for block, estimate in zip(
                 unit.blocks, estimate_unit(unit, sources).blocks, strict=True
             )
         ]
 
-    def solve(self, data: FloatArray, coefficients: Sequence[FloatArray]) -> System:
+    def solve(
+        self,
+        data: FloatArray,
+        coefficients: Sequence[FloatArray],
+        vectors: Mapping[str, FloatArray] | None = None,
+    ) -> System:
         sources, remaining = self.sources(data[None]), iter(coefficients)
 
         def given(unit: Unit) -> UnitEstimate:
-            vectors = estimate_unit(unit, sources).vectors if unit.long_run else None
-            blocks = [_evaluate(block, sources, vectors, next(remaining)) for block in unit.blocks]
-            return UnitEstimate(tuple(blocks), vectors)
+            own = (vectors or {}).get(unit.name)
+            if own is None and unit.long_run:
+                own = estimate_unit(unit, sources).vectors
+            blocks = [_evaluate(block, sources, own, next(remaining)) for block in unit.blocks]
+            return UnitEstimate(tuple(blocks), own)
 
         with np.errstate(all="ignore"):
             return self.reduce(self.stack(data[None], map(given, self.units), len(coefficients[0])))
+
+    def for_simulated_data(self) -> "GVAREstimator":
+        return replace(self, wiring=replace(self.wiring, observed=None, observed_foreign=None))
 
     def covariance(self, innovations: FloatArray) -> FloatArray:
         return self.rule.apply(self.included(innovations))
@@ -220,7 +230,9 @@ class GVAREstimator:
     def _relations(self, unit: Unit, vectors: FloatArray) -> FloatArray:
         return self._in_series(unit.blocks[0].levels, vectors.mT)[0][..., 1, :]
 
-    def _regression(self, unit: Unit, block: Block, estimate: BlockEstimate) -> Regression:
+    def _regression(
+        self, unit: Unit, block: Block, estimate: BlockEstimate, sources: Sources
+    ) -> Regression:
         _, rows, lags = block.short.index
         lag_of = np.full(estimate.design.shape[-1], -1)
         lag_of[: len(rows)] = np.where(rows < len(self.wiring.basis), lags, -1)
@@ -228,9 +240,22 @@ class GVAREstimator:
         if unit.rank is None and block.lags[0]:
             own_lag[:] = [np.argmax((rows == row) & (lags == 1)) for row in block.targets.rows]
         equations = np.array(block.targets.rows)
-        return Regression(
-            unit.name, equations, estimate.targets[0], estimate.design[0], lag_of, own_lag
-        )
+        targets, design = estimate.targets[0], estimate.design[0]
+        vectors = _estimated_vectors(unit, block, sources)
+        return Regression(unit.name, equations, targets, design, lag_of, own_lag, vectors)
+
+
+def _estimated_vectors(unit: Unit, block: Block, sources: Sources) -> EstimatedVectors | None:
+    stage = unit.long_run
+    if stage is None or not unit.rank or unit.imposed is not None:
+        return None
+    columns = sources.included(sources.take(stage.columns, stage.start))
+    count = len(stage.levels)
+    correlations, directions = Triangle.of(columns, len(stage.short), count).canonical(count)
+    levels = sources.included(sources.take(block.levels, block.start))[0]
+    padded = np.pad(correlations[0], (0, count - correlations.shape[1]))
+    degrees = columns.shape[1] - len(stage.short) - unit.rank
+    return EstimatedVectors(levels, unit.rank, directions[0], padded, degrees)
 
 
 def _evaluate(

@@ -141,7 +141,8 @@ def split(
     if vectors is None:
         return columns[..., :stop], columns[..., stop:]
     corrections = columns[..., short:stop] @ vectors
-    return np.concatenate([columns[..., :short], corrections], axis=-1), columns[..., stop:]
+    others = np.broadcast_to(columns[..., :short], (*corrections.shape[:-1], short))
+    return np.concatenate([others, corrections], axis=-1), columns[..., stop:]
 
 
 def likelihood_ratio(unit: Unit, sources: Sources) -> tuple[FloatArray, int]:
