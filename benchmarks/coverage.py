@@ -1,74 +1,121 @@
-"""How often 90% bands hold the true, recursively identified response, on simulated data."""
+"""How often 90% bands hold the truth, on samples simulated at the sizes that users have."""
 
 import warnings
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
+import xarray as xr
 
 import gvar
-from benchmarks.measure import parser, table, verdict
-from benchmarks.simulated import SimulatedWorld
+from benchmarks.coverage_designs import DESIGNS, Design
+from benchmarks.measure import parser, table
 from gvar.errors import GVARWarning
-from gvar.parallel import map_batches
 
-DATES, REPLICATIONS, HORIZONS = 300, 199, [0, 1, 4]
+QUANTILES = (0.05, 0.95)
 METHODS = {
-    "bootstrap of dates": gvar.bootstrap,
-    "with bias correction": partial(gvar.bootstrap, bias_correction=REPLICATIONS),
+    "default": gvar.bootstrap,
+    "plain": partial(gvar.bootstrap, correction="none"),
     "wild": partial(gvar.bootstrap, method="wild"),
     "block": partial(gvar.bootstrap, method="block"),
-    "flat posterior": gvar.posterior,
-    "Minnesota posterior": partial(gvar.posterior, prior="minnesota"),
+    "flat": gvar.posterior,
+    "minnesota": partial(gvar.posterior, prior="minnesota"),
 }
 
 
-def covered(kind: str, samples: range) -> np.ndarray:
-    """Tell, by sample, method, horizon and series, whether the band holds the truth."""
-    world = SimulatedWorld.of(2, 1) if kind == "VAR" else SimulatedWorld.of(8, 2)
-    truth = [np.linalg.matrix_power(world.lag, h) @ world.impact[:, -1] for h in HORIZONS]
-    hits = []
-    for sample in samples:
-        panel = world.panel(DATES, sample)
-        if kind == "VAR":
-            data = panel.to_numpy().reshape(DATES, -1)
-            frame = pd.DataFrame(data[:, ~np.isnan(data[0])], columns=["y1", "y2", "poil"])
-            fit = gvar.VAR(frame, 1).fit()
-        else:
-            fit = gvar.GVAR(panel, world.weights, lags=(1, 1)).fit()
-        for make in METHODS.values():
-            shocks = gvar.identify(make(fit, REPLICATIONS, seed=sample), gvar.Recursive(["poil"]))
-            bands = gvar.irf(shocks, HORIZONS[-1], quantiles=[0.05, 0.95]).bands
-            values = (
-                bands.sel(shock="poil", horizon=HORIZONS).to_numpy().reshape(2, -1, len(HORIZONS))
-            )
-            lower, upper = values[:, ~np.isnan(values[0, :, 0])].mT
-            hits.append((lower <= truth) & (truth <= upper))
-    return np.reshape(hits, (len(samples), len(METHODS), len(HORIZONS), -1))
+@dataclass(frozen=True)
+class Held:
+    """Replicates kept in memory, so that three outputs do not each estimate them again."""
+
+    forms: list[gvar.ReducedForm]
+
+    def generate(self, indices: range) -> list[gvar.ReducedForm]:
+        return [self.forms[index] for index in indices]
+
+
+def responses(design: Design, source: gvar.ReducedForm | gvar.Replicates) -> xr.Dataset:
+    """Return every kind of response along `cell`, with its `kind`."""
+    draws = 20_000  # for the truth
+    if isinstance(source, gvar.Replicates):
+        source, draws = replace(source, _generator=Held(list(source))), 1000
+    options = {"horizon": design.horizons[-1], "quantiles": QUANTILES}
+    recursive = gvar.irf(gvar.identify(source, gvar.Recursive(design.order)), **options)
+    signed = gvar.irf(gvar.identify(source, design.shock, draws=draws, seed=0), **options)
+    signed = signed.rename(scaled_median="response")
+    if design.fit.countries:
+        generalised = gvar.girf(source, "y", **options)
+        generalised, recursive, signed = (
+            result.sel(variable="y", country=design.fit.countries, drop=True).rename(country="to")
+            for result in (generalised, recursive, signed)
+        )
+    else:
+        each = [gvar.girf(source, name, **options) for name in design.fit.variables]
+        generalised, recursive, signed = (
+            result.rename(variable="to") for result in (xr.concat(each, "shock"), recursive, signed)
+        )
+    own = xr.DataArray(np.eye(generalised.sizes["to"], dtype=bool), dims=("shock", "to"))
+    parts = {
+        "generalised, own": generalised.where(own),
+        "generalised, foreign": generalised.where(~own),
+        "recursive": recursive,
+        "scaled median": signed,
+    }
+    flat = [_along_cell(kind, part) for kind, part in parts.items()]
+    return xr.concat(flat, "cell").sel(horizon=list(design.horizons))
+
+
+def _along_cell(kind: str, result: xr.Dataset) -> xr.Dataset:
+    result = result[[name for name in ("response", "bands") if name in result]]
+    flat = result.stack(cell=["shock", "to"], create_index=False).reset_coords(drop=True)
+    # Zeros of the recursive order are always covered, and would flatter the table.
+    flat = flat.where(abs(flat["response"]) > 1e-12) if "bands" in flat else flat
+    return flat.assign_coords(kind=("cell", [kind] * flat.sizes["cell"]))
+
+
+def forecasts(design: Design, source: gvar.ReducedForm | gvar.Replicates) -> xr.Dataset:
+    result = gvar.forecast(source, design.horizons[-1] + 1, quantiles=QUANTILES, seed=0)
+    result = result.isel(time=list(design.horizons))
+    return (
+        result.sel(variable="y", country=design.fit.countries) if design.fit.countries else result
+    )
+
+
+def row(name: str, covered: xr.DataArray, along: str) -> list[str]:
+    """Average over the series; samples are independent, and give the standard error."""
+    by_sample = 100 * covered.mean([dim for dim in covered.dims if dim not in ("sample", along)])
+    errors = by_sample.std("sample", ddof=1) / np.sqrt(by_sample.sizes["sample"])
+    means = by_sample.mean("sample")
+    return [name, *(f"{m:.0f} ± {e:.1f}" for m, e in zip(means.values, errors.values, strict=True))]
+
+
+def measure(design: Design, method: str, replications: int, samples: int) -> None:
+    replicates = METHODS[method](design.fit, replications, seed=0)
+    run = partial(gvar.coverage, replicates, samples=samples, seed=0, truth=design.truth)
+    found = run(partial(responses, design))
+    kinds = dict.fromkeys(found["kind"].values)
+    rows = [row(k, found["covered"].isel(cell=found["kind"] == k), "horizon") for k in kinds]
+    ahead = run(partial(forecasts, design))
+    rows.append(row("forecast interval", ahead["interval_covered"], "time"))
+    rows.append(row("band of the forecast", ahead["covered"], "time"))
+    title = f"{method}, {found.attrs['samples_used']} samples"
+    table([title, *(f"horizon {h}" for h in design.horizons)], rows)
 
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("--samples", type=int, default=400)
+    arguments.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
+    arguments.add_argument("--methods", nargs="+", choices=METHODS, default=["default"])
+    arguments.add_argument("--samples", type=int, default=100)
     options = arguments.parse_args()
-    samples = 5 if options.quick else options.samples
+    samples, replications = (2, 19) if options.quick else (options.samples, 199)
     warnings.simplefilter("ignore", GVARWarning)
-    print(f"{samples} simulated samples of {DATES} dates, {REPLICATIONS} replicates each. Coverage")
-    print(
-        "in per cent of the responses to the oil shock: the mean over series (lowest, highest).\n"
-    )
-    for kind in ("VAR", "GVAR"):
-        rates = 100 * np.concatenate(map_batches(partial(covered, kind), samples, 5)).mean(axis=0)
-        rows = [
-            [name, *(f"{cell.mean():.1f} ({cell.min():.0f}, {cell.max():.0f})" for cell in method)]
-            for name, method in zip(METHODS, rates, strict=True)
-        ]
-        table([kind, *(f"horizon {h}" for h in HORIZONS)], rows)
-        for name, means in zip(METHODS, rates.mean(axis=2), strict=True):
-            verdict(
-                f"{kind}, {name}: 85 to 95% at each horizon", bool((abs(means - 90) <= 5).all())
-            )
-        print()
+    print(f"Coverage of 90% bands in per cent, with {replications} replicates of simulated data.")
+    print("Horizon 0 of a forecast is one period ahead.\n")
+    for name in options.designs:
+        print(DESIGNS[name].__doc__, "\n")
+        design = DESIGNS[name]()
+        for method in options.methods:
+            measure(design, method, replications, samples)
 
 
 if __name__ == "__main__":

@@ -94,7 +94,9 @@ def flat_posterior(regression: Regression) -> NormalInverseWishart:
             f"The flat posterior of {regression.name} does not exist: {dates} dates less {count} "
             f"regressors leave fewer than its {size} equations. Use prior='minnesota'."
         )
-    return AugmentedRegression(regression.design, regression.targets, 0.0, dates - count).posterior()
+    return AugmentedRegression(
+        regression.design, regression.targets, 0.0, dates - count
+    ).posterior()
 
 
 def minnesota_posterior(

@@ -7,6 +7,8 @@ from statsmodels.tsa.api import VAR
 import gvar
 from gvar.errors import StabilityWarning
 from gvar.inference.conjugate import MinnesotaPrior
+from gvar.inference.vector_draws import posterior_vectors
+from gvar.models.estimator import EstimatedVectors
 from tests.simulated import small_world, var_frame
 
 
@@ -137,7 +139,7 @@ def test_bad_options_are_refused(options, message):
 
 
 @pytest.mark.filterwarnings("ignore::gvar.errors.DataWarning")
-def test_with_moving_weights_draws_have_the_size_of_the_solved_model_s_shocks():
+def test_with_moving_weights_draws_have_the_size_of_the_units_own_shocks():
     panel, weights = small_world(3, 200)
     years = panel["time"][::4]
     early = np.array([[0, 1, 0], [0, 0, 1], [1, 0, 0.0]])
@@ -154,8 +156,19 @@ def test_with_moving_weights_draws_have_the_size_of_the_solved_model_s_shocks():
     fit = gvar.GVAR(
         panel, moving, lags=(1, 1), overrides={"C1": {"foreign": []}, "C2": {"foreign": []}}
     ).fit()
-    assert fit.innovations.iloc[:, 0].std() > 1.5 * fit.unit("C0").residuals["y"].std()
     drawn = innovation_covariances(gvar.posterior(fit, 50, seed=0))
-    assert np.median(drawn[:, 0, 0]) == pytest.approx(
-        fit.innovation_covariance.iloc[0, 0], rel=0.15
-    )
+    assert np.median(drawn[:, 0, 0]) == pytest.approx(fit.unit("C0").residuals["y"].var(), rel=0.1)
+
+
+@pytest.mark.parametrize("rank", [1, 2])
+def test_cointegrating_vectors_have_the_distribution_of_accept_reject(rank):
+    correlations, degrees, rng = np.array([0.3, 0.2, 0.1, 0]), 30, np.random.default_rng(0)
+    estimate = EstimatedVectors(np.empty((0, 4)), rank, np.eye(4), correlations, degrees)
+    drawn = np.linalg.qr(posterior_vectors(estimate, rng))[0]
+    uniform = np.linalg.qr(rng.normal(size=(60_000, 4, rank)))[0]
+    unexplained = np.linalg.det(uniform.mT * (1 - correlations) @ uniform)
+    chance = (unexplained / np.prod(1 - correlations[:rank])) ** (-degrees / 2)
+    accepted = uniform[rng.random(len(uniform)) < chance]
+    for row in range(4):
+        shares = [(bases[:, row] ** 2).sum(axis=1) for bases in (drawn, accepted)]
+        assert stats.ks_2samp(*shares).pvalue > 1e-3

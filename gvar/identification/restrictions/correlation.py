@@ -91,7 +91,9 @@ class Correlation(Restriction):
         return super()._shown(name)
 
     def _component(self, scope: Scope) -> "Component":
-        time = scope.form._require_sample("shock series").time
+        sample = scope.form._require_sample("shock series")
+        sample.require_observed("correlations with a series")
+        time = sample.time
         purged = tuple(map(scope.other, self.purge))
         label = f"{scope.names[scope.shock]} with {self._name}"
         included = included_dates(scope.form)[:, None]

@@ -54,6 +54,7 @@ class Dated(Restriction):
         """Return the rows of the residuals at the dates."""
         form = scope.form
         sample = form._require_sample("dates")
+        sample.require_observed("events")
         spans = [first if first == last else (first, last) for first, last in self.date]
         # An open start begins with the first residual.
         spans = [

@@ -100,7 +100,9 @@ class Proxy(Anchored):
         return text.replace("(", f"(<{label or 'instrument'}>, ", 1)
 
     def _anchor(self, form: ReducedForm) -> Instrument:
-        time = form._require_sample("residuals for an instrument").time
+        sample = form._require_sample("residuals for an instrument")
+        sample.require_observed("an instrument")
+        time = sample.time
         position = form._series.locate(self.variable)
         label = form._series.names[position]
         if isinstance(self.series, np.ndarray | list) and len(self.series) == len(time) - form.lags:

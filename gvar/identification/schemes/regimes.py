@@ -70,6 +70,7 @@ def number_dates(form: ReducedForm, regimes: Any) -> tuple[IntArray, tuple[str, 
 
 def _number_all(form: ReducedForm, regimes: Any) -> tuple[IntArray, tuple[str, ...]]:
     sample = form._require_sample("residuals to split into regimes")
+    sample.require_observed("regimes")
     time, lags = sample.time, form.lags
     if isinstance(regimes, pd.Series):
         numbers, distinct = pd.factorize(regimes)
