@@ -46,7 +46,7 @@ class Whitening:
         square = float(np.square(residuals @ matrix.T).mean())
         magnified = crowded and not own_covariance and square > _MAGNIFIED
         method: Method = "inverse"
-        if not spans(factor, residuals) or (magnified and not regularised):
+        if not spans(factor, matrix, residuals) or (magnified and not regularised):
             matrix, method = _procrustes(factor, residuals), "nearest"
         elif magnified:
             matrix, method = matrix / np.sqrt(square), "scaled"
@@ -64,11 +64,11 @@ def included_dates(form: ReducedForm) -> BoolArray:
     return form._require_sample("residuals").included(form.lags)
 
 
-def spans(factor: FloatArray, residuals: FloatArray) -> bool:
-    """Tell whether each row of residuals is a combination of the factor's columns."""
+def spans(factor: FloatArray, inverse: FloatArray, residuals: FloatArray) -> bool:
+    """Tell whether each row of residuals is a combination of the columns of B, given B⁺."""
     if factor.shape[0] == factor.shape[1]:
         return True
-    outside = residuals - residuals @ left_inverse(factor).T @ factor.T
+    outside = residuals - residuals @ inverse.T @ factor.T
     return bool(np.abs(outside / np.linalg.norm(factor, axis=1)).max() < _OUTSIDE_SPAN)
 
 

@@ -26,12 +26,13 @@ def whitening(form: ReducedForm, solution: Solution, drawn: bool) -> Whitening:
     factor, residuals = solution.factor, form._observed_residuals
     if (combinations := solution.combinations) is not None:
         matrix = left_inverse(combinations @ factor) @ combinations
+        return Whitening(matrix, matrix)
     # As many shocks as series must add up to the residuals, which only B⁻¹ achieves.
-    elif len(solution.names) == len(factor) or (not drawn and spans(factor, residuals)):
-        matrix = left_inverse(factor)
-    else:
-        return Whitening.of(form, factor, residuals)
-    return Whitening(matrix, matrix)
+    if len(solution.names) == len(factor) or not drawn:
+        inverse = left_inverse(factor)
+        if spans(factor, inverse, residuals):
+            return Whitening(inverse, inverse)
+    return Whitening.of(form, factor, residuals)
 
 
 def recovery_record(shocks: Identified) -> dict[str, str]:

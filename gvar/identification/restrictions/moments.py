@@ -122,7 +122,7 @@ class CrossCorrelation(Restriction):
 
 def _as_leads(leads: int | Iterable[int], horizon: int) -> tuple[int, ...]:
     refusal = f"leads takes whole numbers within the horizon, ±{horizon}, not {leads!r:.60}."
-    distinct = set()
+    distinct: set[int] = set()
     # One at a time, so that a range far too long is refused before it fills the memory.
     for lead in leads if isinstance(leads, Iterable) else [leads]:
         if not isinstance(lead, numbers.Integral) or abs(int(lead)) > horizon:

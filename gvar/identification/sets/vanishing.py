@@ -42,9 +42,8 @@ def check_vanishing(region: Admissible) -> None:
 
 def vanishing_warnings(region: Admissible) -> tuple[GVARWarning, ...]:
     """Warn of the remaining rows that are zero: they restrict nothing, or cannot count."""
-    idle = ~region.rows.any(axis=(1, 2))
     normals = region.inequalities[0]
-    idle[: len(normals)] = ~normals.any(axis=(1, 2))
+    idle = ~np.concatenate([normals, region.rows[len(normals) :]]).any(axis=(1, 2))
     by_cause: dict[str, dict[str, None]] = {}
     for row in map(int, np.flatnonzero(idle)):
         by_cause.setdefault(_cause(region, row), {})[region.plan.rows[row].label] = None
