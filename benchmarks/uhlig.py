@@ -8,7 +8,7 @@ import numpy as np
 import gvar
 from benchmarks.measure import measure, parser, table, verdict
 from benchmarks.studies import UHLIG_SIGNS, uhlig_fit, uhlig_shock
-from gvar.errors import StabilityWarning
+from gvar.errors import SamplingWarning, StabilityWarning
 
 
 def section_five(replications: int) -> None:
@@ -51,7 +51,9 @@ def against_tsecon(replications: int) -> None:
         with warnings.catch_warnings(action="ignore", category=StabilityWarning):
             fit = gvar.VAR(frame, 12, deterministic=deterministic).fit()
         replicates = gvar.posterior(fit, replications, seed=0, unstable="keep", **prior)
-        gvar.irf(gvar.identify(replicates, uhlig_shock(), draws=1, seed=0), 60)
+        # One draw each is Uhlig's scheme: it gives quantiles, and no scaled median to speak of.
+        with warnings.catch_warnings(action="ignore", category=SamplingWarning):
+            gvar.irf(gvar.identify(replicates, uhlig_shock(), draws=1, seed=0), 60)
 
     rows, ratios, baselines = [], [], []
     models = {

@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from gvar.analysis.quantiles import quantiles_of_blocks
+from gvar.analysis.quantiles import check_levels, quantiles_of_blocks
 from gvar.analysis.statistic import Layout, blocks_across
-from gvar.arguments import check_probabilities
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
 from gvar.inference.replicates import Replicates, Source, estimate_of, map_replicates
@@ -27,8 +26,9 @@ def with_bands(
 
     For outputs that need no identification. `compute` must pickle and gives `layout.shape`.
     """
-    levels, form = check_probabilities(levels, "quantiles"), estimate_of(source)
+    form = estimate_of(source)
     check_kept(source, layout.size)
+    levels = check_levels(levels, layout.size)
     result = xr.Dataset({name: layout.label(compute(form))})
     if not isinstance(source, Replicates):
         return stamp(result, form._record)

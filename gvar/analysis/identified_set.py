@@ -1,5 +1,6 @@
 """The ends of the identified set of responses, and robust bands around it."""
 
+import numbers
 from functools import partial
 from typing import Any, Literal
 
@@ -10,7 +11,7 @@ from gvar.analysis.bands import check_kept, quantiles_across
 from gvar.analysis.responses import Responses
 from gvar.analysis.statistic import blocks_across
 from gvar.analysis.units import Units, check_units
-from gvar.arguments import check_choice, check_probabilities
+from gvar.arguments import check_choice
 from gvar.arrays import FloatArray
 from gvar.data.regions import Regions
 from gvar.errors import SamplingWarning, SpecificationError, warn
@@ -63,8 +64,10 @@ def bounds(
     responses = Responses.of(shocks, horizon, cumulative, regions, weights)
     layout = responses.layout
     check_units(units, shocks._form._series.variables)
-    if len(check_probabilities(level, "level")) != 1 or not level:
-        raise SpecificationError(f"level takes one number above 0, such as 0.9, not {level!r}.")
+    if isinstance(level, bool) or not isinstance(level, numbers.Real) or not 0 < level <= 1:
+        raise SpecificationError(
+            f"level takes one number above 0 and at most 1, such as 0.9, not {level!r}."
+        )
     check_choice(interval, Interval, "interval")
     check_kept(shocks.source, 2 * layout.size)
     result, record = xr.Dataset(), {}

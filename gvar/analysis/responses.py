@@ -53,6 +53,9 @@ def irf(
     median within each. The scaled median and mean are then medians across replicates, and the
     other three come from the draws of all replicates, pooled.
 
+    Sets also give `simulation_error`, the standard deviation of `scaled_median` across seeds, and
+    the attribute `scaled_median_shrinkage`. A `SamplingWarning` says when the draws are too few.
+
     Args:
         shocks: From `identify`.
         horizon: The last period; 0 is impact.
@@ -73,7 +76,7 @@ def irf(
         standardise: Measure the median target's distance in standard deviations across draws.
         coordinates: Where the scaled median takes its median. Those of the "symmetric" root of
             the correlation matrix do not depend on the order, names or units of the series.
-            The papers use "cholesky", which depends on their order.
+            "cholesky" is the papers' formula, which depends on their order and needs more draws.
     """
     shocks = check_identified(shocks, "irf")
     responses = Responses.of(shocks, horizon, cumulative, regions, weights, scale_to, size)
@@ -109,7 +112,7 @@ class Responses(Statistic):
             raise SpecificationError(f"size must be a number other than zero, not {size!r}.")
         horizon = check_horizon(horizon)
         series, matrix = with_regions(shocks._form._series, regions, weights)
-        columns = min(shocks._solution.factor.shape[1], shocks.draws * len(shocks.names))
+        columns = len(shocks.names) if shocks._is_point else shocks._solution.factor.shape[1]
         check_memory(3 * (horizon + 1) * len(series) * columns, "The responses", "the horizon")
         coords = {"shock": text_labels(shocks.names), "horizon": np.arange(horizon + 1)}
         layout = Layout(("shock", "series", "horizon"), coords, series)

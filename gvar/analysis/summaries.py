@@ -9,10 +9,17 @@ import numpy as np
 import xarray as xr
 
 from gvar.analysis.bands import check_kept
-from gvar.analysis.centres import Coordinates, central_rotations
-from gvar.analysis.quantiles import LEVELS, quantiles_of, quantiles_of_blocks
+from gvar.analysis.centres import NUDGE, Centres, Coordinates
+from gvar.analysis.quantiles import LEVELS, check_levels, quantiles_of, quantiles_of_blocks
+from gvar.analysis.simulation_error import (
+    Noise,
+    band_noise,
+    median_error,
+    median_levels,
+    noise_shares,
+)
 from gvar.analysis.statistic import Statistic
-from gvar.arguments import check_choice, check_count, check_flag, check_probabilities
+from gvar.arguments import check_choice, check_count, check_flag
 from gvar.arrays import FloatArray
 from gvar.errors import IdentificationWarning, SamplingWarning, SpecificationError, warn
 from gvar.identification.identified import Identified, map_solutions
@@ -25,12 +32,15 @@ from gvar.provenance import stamp
 Weighting = Literal["equal", "probability"]
 
 _POOL_NUMBERS, _POOL_DRAWS = 16_000_000, 20_000
+_NUDGES = 100  # give a simulation error to within about 7%
+_REPLICATE_NUDGES = 2  # few, since the noise is averaged across replicates
 _MEANINGS = {
     "scaled_median": "the shock at the median rotation, scaled to one standard deviation",
     "scaled_mean": "the shock at the mean rotation, scaled to one standard deviation",
     "pointwise_median": "median over admissible draws, cell by cell; not itself a model",
     "median_target": "the admissible draw nearest the pointwise median",
     "quantiles": "quantiles over admissible draws, cell by cell",
+    "simulation_error": "standard deviation of scaled_median across seeds",
 }
 
 
@@ -49,7 +59,8 @@ class Summary:
 class _Kept:
     """What one replicate leaves behind."""
 
-    values: FloatArray  # the scaled median, the scaled mean, then the pooled draws
+    values: FloatArray  # the scaled median, the scaled mean, a nudged median, the pooled draws
+    noise: FloatArray  # by shock, from `noise_shares`
     admissible: bool
     log_probability: float
     log_importance: float
@@ -57,14 +68,14 @@ class _Kept:
 
 def summarise(shocks: Identified, statistic: Statistic, name: str, options: Summary) -> xr.Dataset:
     """Sum up a statistic. Under point identification its one value is called `name`."""
-    levels = check_probabilities(options.quantiles, "quantiles")
+    check_kept(shocks._form, 3 * statistic.layout.size)
+    check_kept(shocks.source, 3 * statistic.kept_size)
+    levels = check_levels(options.quantiles, statistic.layout.size)
     check_choice(options.weighting, Weighting, "weighting")
     check_choice(options.coordinates, Coordinates, "coordinates")
     check_flag(options.standardise, "standardise")
     if options.pool is not None:
         check_count(options.pool, "pool")
-    check_kept(shocks._form, 3 * statistic.layout.size)
-    check_kept(shocks.source, 3 * statistic.kept_size)
     if shocks._is_point:
         result = _point(shocks, statistic, name, levels)
     elif isinstance(shocks.source, Replicates):
@@ -110,17 +121,29 @@ def _set(
     assert solution.region is not None
     blocks = statistic.blocks(form, solution, solution.rotations)
     median, quantiles, nearest = _pointwise(blocks, levels, None, options.standardise)
-    centres = central_rotations(solution, options.coordinates)
+    if len(solution.rotations) > 1:
+        medians = Centres.of(solution, options.coordinates)
+        centres, nudged = medians.rotations(), medians.nudged(_NUDGES)
+        error = _simulation_error(statistic, form, solution, centres[0], nudged)
+        shares = noise_shares(centres[0], nudged)
+    else:
+        centres = solution.rotations.repeat(2, axis=0)
+        error, shares = np.full(statistic.layout.size, np.nan), np.full(len(solution.names), np.nan)
+    noise = Noise.of(solution, shares)
     models = np.concatenate([centres, solution.rotations[nearest, None]])
     scaled_median, scaled_mean, target = statistic.evaluate(form, solution, models)
-    result = _dataset(statistic, levels, scaled_median, scaled_mean, median, target, quantiles)
+    result = _dataset(
+        statistic, levels, scaled_median, scaled_mean, median, target, quantiles, error
+    )
     admissible = solution.region.admits(centres)
     result.attrs.update(
         scaled_median_coordinates=options.coordinates,
         scaled_median_admissible=admissible[0],
         scaled_mean_admissible=admissible[1],
+        scaled_median_shrinkage=noise.shrinkage,
         median_target_draw=nearest,
     )
+    noise.report()
     if not admissible[0]:
         remedy = (
             "`scaled_mean` and `median_target` meet" if admissible[1] else "`median_target` meets"
@@ -134,37 +157,57 @@ def _set(
     return result
 
 
+def _simulation_error(
+    statistic: Statistic,
+    form: ReducedForm,
+    solution: Solution,
+    centre: FloatArray,
+    nudged: FloatArray,
+) -> FloatArray:
+    """Return the standard error of each cell at the scaled median, by the delta method."""
+    blocks = statistic.blocks(form, solution, np.concatenate([centre[None], nudged]))
+    squares = [np.square(block[:, 1:] - block[:, :1]).mean(axis=1) for block in blocks]
+    return np.sqrt(np.concatenate(squares)) / NUDGE
+
+
 def _replicated_set(
     shocks: Identified, count: int, statistic: Statistic, levels: Sequence[float], options: Summary
 ) -> xr.Dataset:
     size = statistic.layout.size
     pool = min(_POOL_NUMBERS // size, _POOL_DRAWS) if options.pool is None else options.pool
     each = int(np.clip(pool // count, 1, shocks.draws))
-    extra = (each + 2) * statistic.kept_size
+    extra = (each + 3) * statistic.kept_size
     check_kept(shocks.source, extra)
     work = partial(_keep_sets, statistic, each, options.coordinates)
     outcomes = map_solutions(shocks, work, extra=extra)
     kept = outcomes.results
     # With one draw a replicate, that draw is its own scaled median and mean.
-    first_draw = 0 if shocks.draws == 1 else 2
+    first_draw = 0 if shocks.draws == 1 else 3
     logs = np.array([one.log_probability + one.log_importance for one in kept])
     weights, effective = replicate_weights(logs, options.weighting)
+    around = median_levels(effective)
     median, quantiles, nearest = _pointwise(
         statistic.unpack([one.values[first_draw:] for one in kept]),
-        levels,
+        levels if first_draw else (*around, *levels),
         None if weights is None else weights.repeat(each),
         options.standardise,
     )
     chosen = kept[nearest // each].values[first_draw + nearest % each]
     target = np.concatenate(list(statistic.unpack([chosen]))).ravel()
     if first_draw:
-        medians, means = (statistic.unpack([one.values[row] for one in kept]) for row in (0, 1))
-        bands = quantiles_of_blocks(medians, (0.5, *levels), weights)
-        mean = quantiles_of_blocks(means, [0.5], weights)
+        medians, means, nudged = ([one.values[row] for one in kept] for row in range(3))
+        across = quantiles_of_blocks(statistic.unpack(medians), (0.5, *around, *levels), weights)
+        mean = quantiles_of_blocks(statistic.unpack(means), [0.5], weights)
+        band_shares = band_noise(statistic, medians, nudged, len(shocks.names))
     else:
-        bands, mean = np.vstack([median, quantiles]), median.copy()
-    result = _dataset(statistic, levels, bands[0], mean, median, target, quantiles)
-    result["bands"] = statistic.layout.label(bands[1:], quantile=levels)
+        across, mean, quantiles = np.vstack([median, quantiles]), median.copy(), quantiles[2:]
+        band_shares = np.zeros(len(shocks.names))
+    centre, ends, bands = np.split(across, [1, 3])
+    shares = np.average([one.noise for one in kept], axis=0, weights=weights)
+    noise = Noise.of(shocks._solution, shares, band_shares)
+    error = median_error(ends, effective)
+    result = _dataset(statistic, levels, centre, mean, median, target, quantiles, error)
+    result["bands"] = statistic.layout.label(bands, quantile=levels)
     within = f"within a replicate, from {shocks.draws:,} draw{'s' * (shocks.draws > 1)}"
     for variable, meaning in (
         ("bands", "quantiles across replicates of the scaled median"),
@@ -181,7 +224,9 @@ def _replicated_set(
         median_target_replicate=outcomes.indices[nearest // each],
         median_target_draw=nearest % each * shocks.draws // each,
         scaled_median_admissible_share=np.mean([one.admissible for one in kept]),
+        scaled_median_shrinkage=noise.shrinkage,
     )
+    noise.report()
     return result
 
 
@@ -192,21 +237,28 @@ def _keep_sets(
     forms: list[ReducedForm],
     solutions: list[Solution],
 ) -> list[_Kept]:
-    chosen, admissible = [], []
+    chosen, admissible, shares = [], [], []
     for solution in solutions:
         assert solution.region is not None
         rotations, inside = solution.rotations, True
+        noise = np.full(len(solution.names), np.nan)
         if len(rotations) > 1:
             # Evenly spaced, so that draws from chains are as far apart as they can be.
             spaced = rotations[np.arange(pooled) * len(rotations) // pooled]
-            rotations = np.concatenate([central_rotations(solution, coordinates), spaced])
+            medians = Centres.of(solution, coordinates)
+            centres, nudged = medians.rotations(), medians.nudged(_REPLICATE_NUDGES)
+            rotations = np.concatenate([centres, nudged[:1], spaced])
+            noise = noise_shares(centres[0], nudged)
             inside = bool(solution.region.admits(rotations[:1])[0])
         chosen.append(rotations)
         admissible.append(inside)
+        shares.append(noise)
     values = statistic.evaluate_replicates(forms, solutions, chosen)
     return [
-        _Kept(value, inside, solution.log_probability, solution.log_importance)
-        for value, inside, solution in zip(values, admissible, solutions, strict=True)
+        _Kept(value, noise, inside, solution.log_probability, solution.log_importance)
+        for value, noise, inside, solution in zip(
+            values, shares, admissible, solutions, strict=True
+        )
     ]
 
 
@@ -268,9 +320,10 @@ def _sum_up_block(
 
 
 def _dataset(statistic: Statistic, levels: Sequence[float], *values: FloatArray) -> xr.Dataset:
-    *single, quantiles = values
+    *single, quantiles, error = values
     labelled = [
         *map(statistic.layout.label, single),
         statistic.layout.label(quantiles, quantile=levels),
+        statistic.layout.label(error),
     ]
     return xr.Dataset(dict(zip(_MEANINGS, labelled, strict=True)))

@@ -79,6 +79,7 @@ def proxy_sets(
         raise SpecificationError(f"size must be a number other than zero, not {size!r}.")
     cumulation = Cumulation.of(cumulative, form._series)
     critical = float(chdtri(1, 1 - check_share(level, "level")))
+    check_kept(shocks.source, 3 * (horizon + 1) * len(form._series))
     gamma = covariance_with(form._residuals, instrument.values)
     paths = respond(form._system.coefs, gamma[:, None], horizon)[..., 0]
     errors, record = _errors(shocks, instrument, paths, check_count(hac_lags, "hac_lags"))
@@ -113,7 +114,6 @@ def _errors(
     if isinstance(source, Replicates):
         if hac_lags:
             raise SpecificationError("With replicates, use a block bootstrap, not `hac_lags`.")
-        check_kept(source, 3 * paths.size)
         work = partial(_paths_of_each, instrument, len(paths) - 1, shocks.seed)
         outcomes = map_replicates(source, work, extra=paths.size)
         if len(drawn := np.array(outcomes.results)) < _FEWEST_REPLICATES:
@@ -138,7 +138,9 @@ def _errors(
 def _influence(fit: VARFit, instrument: FloatArray, paths: FloatArray) -> FloatArray:
     """Return each date's first-order effect on the Φ_h·Γ, through Γ and the coefficients."""
     coefs, residuals, (lags, size) = fit._system.coefs, fit._residuals, fit._system.coefs.shape[:2]
-    design = fit._estimator.design(fit._require_sample("residuals").data)
+    sample = fit._require_sample("residuals")
+    # Excluded dates keep their rows, as zeros, so that Newey-West lags still count periods.
+    design = fit._estimator.design(sample.data) * sample.included(lags)[:, None]
     orthonormal, upper = np.linalg.qr(design)
     known = np.isfinite(instrument)
     z = np.where(known, instrument - instrument[known].mean(), 0) / known.sum()

@@ -61,7 +61,10 @@ def test_the_scaled_median_is_that_in_the_symmetric_root_of_the_correlations(kin
     values, vectors = np.linalg.eigh(sigma / np.outer(scale, scale))
     root = vectors * np.sqrt(np.where(values > 1e-10, values, 0)) @ vectors.T
     inverse = np.linalg.pinv(root, rtol=1e-8)
-    impact = root @ np.median(shocks.impact[:, 0].to_numpy() / scale @ inverse, axis=0)
+    draws = shocks.impact[:, 0].to_numpy() / scale @ inverse
+    # A draw's mirror image has the same impact on a and b, and the opposite in other directions.
+    restricted = draws @ np.linalg.pinv(root[:2]) @ root[:2]
+    impact = root @ np.median(np.vstack([draws, 2 * restricted - draws]), axis=0)
     result = gvar.irf(shocks, 0)
     expected = scale * impact / np.linalg.norm(inverse @ impact)
     assert_allclose(result.scaled_median.squeeze(), expected)

@@ -42,6 +42,14 @@ def test_the_oil_study_s_responses(oil):
     assert (us.scaled_median / us.pointwise_median).item() == pytest.approx(3.1, abs=0.1)
 
 
+def test_the_default_draws_suit_the_oil_study(oil):
+    limit = gvar.irf(oil, 3, cumulative=True).scaled_median
+    result = gvar.irf(gvar.identify(oil.source, oil.scheme, seed=1), 3, cumulative=True)
+    assert result.scaled_median_shrinkage < 0.005
+    errors = (result.scaled_median - limit) / result.simulation_error
+    assert 0.5 < np.sqrt((errors**2).mean()) < 1.5
+
+
 def test_the_oil_study_s_bounds(oil):
     ends = gvar.bounds(oil, 3, cumulative=True)
     for (country, variable, horizon), expected in {

@@ -81,7 +81,8 @@ def test_a_scaled_median_outside_the_set_is_reported():
 
 def test_scaling_gives_every_model_the_stated_impact(shocks):
     plain, scaled = gvar.irf(shocks, 5), gvar.irf(shocks, 5, scale_to=("a", 0.25))
-    for values in scaled.data_vars.values():
+    assert scaled.simulation_error.sel(variable="a", horizon=0) < 1e-10
+    for values in scaled.drop_vars("simulation_error").data_vars.values():
         np.testing.assert_allclose(values.sel(variable="a", horizon=0), 0.25)
     size = plain.scaled_median.sel(variable="a", horizon=0).item()
     np.testing.assert_allclose(scaled.scaled_median, plain.scaled_median * 0.25 / size)

@@ -24,6 +24,9 @@ from tests.structural.systems import (
     simulated,
 )
 
+# These compare summaries with the very draws that they come from, so few draws will do.
+pytestmark = pytest.mark.filterwarnings("ignore:Too few draws")
+
 FRAME = simulated()
 FIT = gvar.VAR(FRAME, 2).fit()
 LEVELS = (0.1, 0.5, 0.9)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import gvar
 from gvar import Shock, Sign
-from gvar.errors import GVARWarning, SpecificationError
+from gvar.errors import SpecificationError
 from tests.gvar_model.worlds import RAGGED, make_panel, make_weights
 from tests.structural.systems import (
     by_series,
@@ -99,10 +99,11 @@ def test_shocks_of_singular_replicates_keep_their_size_and_history_adds_up(repli
     assert_allclose(again.contribution, past.median_target, atol=1e-7)
 
 
-def test_a_nearly_singular_bootstrap_warns_that_shocks_are_inflated():
+def test_shocks_of_a_nearly_singular_bootstrap_keep_their_size():
     replicates = gvar.bootstrap(crowded(70), 3, seed=0, unstable="keep")
-    with pytest.warns(GVARWarning, match="standard deviation of about"):
-        gvar.shock_series(gvar.identify(replicates, OIL, draws=2, seed=0))
+    series = gvar.shock_series(gvar.identify(replicates, OIL, draws=200, seed=0))
+    assert_allclose((series.median_target**2).mean(), 1, atol=1e-6)
+    assert "nearly singular" in series.attrs["shock_recovery"]
 
 
 def test_every_rule_chooses_a_model_of_a_gvar():

@@ -11,6 +11,9 @@ from gvar.errors import LabelError, SpecificationError
 from tests.gvar_model.worlds import make_panel, make_weights
 from tests.structural.systems import POLICY, simulated
 
+# These compare summaries with the very draws that they come from, so few draws will do.
+pytestmark = pytest.mark.filterwarnings("ignore:Too few draws")
+
 FIT = gvar.VAR(simulated(60), 1).fit()
 RECURSIVE = gvar.identify(FIT, gvar.Recursive())
 

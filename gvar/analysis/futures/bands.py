@@ -60,10 +60,14 @@ def futures_sets(
     scheme, each = check_futures(scheme, "futures_sets"), (1 + check_share(level, "level")) / 2
     responses = UnitResponses.of(form, scheme, horizon, cumulative, units)
     matching, layout = responses.matching, responses.layout
-    axes = _axes(matching, check_count(points, "points", 2))
-    size, kept = prod(map(len, axes)), layout.size * len(matching.positions)
-    check_limit("draws", size, f"The number of grid points, {points} on each of {len(axes)} axes,")
+    counts = _points_by_axis(matching, check_count(points, "points", 2))
+    size, kept = prod(counts), layout.size * len(matching.positions)
+    check_limit(
+        "draws", size, f"The number of grid points, {points} on each of {len(counts)} axes,"
+    )
     check_memory(7 * size + 3 * kept * len(replicates), "The S-set", "`points` or the horizon")
+    grid = zip(matching.limits, counts, strict=True)
+    axes = [np.linspace(low, high, count) for (low, high), count in grid]
     outcomes = map_replicates(replicates, partial(_linear_maps, responses), extra=2 * kept)
     check_enough(len(outcomes.results))
     ((rows, slopes),) = _linear_maps(responses, [form], [0])
@@ -98,14 +102,14 @@ def futures_sets(
     return responses.finish(result, form, units, outcomes.record | record)
 
 
-def _axes(matching: Matching, points: int) -> list[FloatArray]:
+def _points_by_axis(matching: Matching, points: int) -> list[int]:
     pairs = zip(matching.labels[1:], matching.limits, strict=True)
     if unbounded := [name for name, ends in pairs if not np.isfinite(ends).all()]:
         raise SpecificationError(
             f"The grid needs both bounds on the impact on {listing(unbounded)}. Give them in "
             "Futures(..., bounds=), or name fewer series in its `block`."
         )
-    return [np.linspace(low, high, points if low < high else 1) for low, high in matching.limits]
+    return [points if low < high else 1 for low, high in matching.limits]
 
 
 def _linear_maps(

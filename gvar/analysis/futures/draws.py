@@ -10,9 +10,9 @@ import xarray as xr
 
 from gvar.analysis.bands import quantiles_across
 from gvar.analysis.futures.unit import UnitResponses
-from gvar.analysis.quantiles import LEVELS
+from gvar.analysis.quantiles import LEVELS, check_levels
 from gvar.analysis.units import Units
-from gvar.arguments import check_count, check_probabilities
+from gvar.arguments import check_count
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_limit, check_memory
 from gvar.errors import EmptySetError, SamplingWarning, SpecificationError, warn
@@ -72,7 +72,7 @@ def futures_monte_carlo(
     form, scheme = estimate_of(source), check_futures(scheme, "futures_monte_carlo")
     responses = UnitResponses.of(form, scheme, horizon, cumulative, units)
     responses.matching.check_order()
-    levels, seed = check_probabilities(quantiles, "quantiles"), resolve_seed(seed)
+    levels, seed = check_levels(quantiles, responses.layout.size), resolve_seed(seed)
     record: dict[str, Any] = {"uncertainty": "normal-inverse-Wishart draws around the estimates"}
     if isinstance(source, Replicates):
         if draws is not None:

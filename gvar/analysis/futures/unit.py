@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.bands import check_kept
 from gvar.analysis.statistic import Layout
 from gvar.analysis.units import Units, check_units, describe
 from gvar.arrays import BoolArray, FloatArray
@@ -37,6 +38,7 @@ class UnitResponses:
     ) -> "UnitResponses":
         horizon = check_horizon(horizon)
         check_units(units, form._series.variables)
+        check_kept(form, (horizon + 1) * len(form._series))
         matching = scheme._anchor(form)
         name = scheme.name or matching.labels[0]
         coords = {"shock": text_labels([name]), "horizon": np.arange(horizon + 1)}

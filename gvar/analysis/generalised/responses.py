@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gvar.analysis.bands import with_bands
+from gvar.analysis.bands import check_kept, with_bands
 from gvar.analysis.generalised.innovations import DEGENERATE, Innovations, Ordering
 from gvar.analysis.generalised.outputs import described, unidentified
 from gvar.analysis.quantiles import LEVELS
@@ -86,6 +86,7 @@ def girf(
     cumulation = Cumulation.of(cumulative, form._series)
     summed = cumulation.mask(form._series)
     compute = _Responses(names, mixes, size, targets, innovations, horizon, summed, averages)
+    check_kept(source, len(names) * len(series) * (horizon + 1))
     coords = {"shock": text_labels(names), "horizon": np.arange(horizon + 1)}
     layout = Layout(("shock", "series", "horizon"), coords, series)
     result = with_bands(source, compute, layout, "response", quantiles)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.bands import check_kept
 from gvar.analysis.generalised.innovations import DEGENERATE, Innovations, Ordering
 from gvar.analysis.generalised.outputs import described, loadings, several_with_bands, unidentified
 from gvar.analysis.quantiles import LEVELS
@@ -78,6 +79,7 @@ def gfevd(
         tuple(series.variable_of[i] for i in chosen),
         series.country_of and tuple(series.country_of[i] for i in chosen),
     )
+    check_kept(source, len(series) * len(chosen) * (horizon + 1))
     steps = np.arange(horizon + 1)
     layouts = {
         name: Layout((dim, "series", "horizon"), {dim: text_labels(x), "horizon": steps}, targets)

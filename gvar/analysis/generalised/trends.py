@@ -34,9 +34,9 @@ def trend_cycle(
 
     The stochastic trend is C·Σ_{s≤t} η_s, where C is the lasting effect of the reduced-form
     residuals η. The cycle is what is left of the series after that, a constant and a linear
-    trend, the last two by least squares. Seasonal patterns and the effects of exogenous series
-    count as trend. A model without imposed unit roots has C = 0, so its trend is deterministic;
-    if it is in differences, pass `cumulative=True`.
+    trend, the last two by least squares, without the model's excluded dates. Seasonal patterns and
+    the effects of exogenous series count as trend. A model without imposed unit roots has C = 0,
+    so its trend is deterministic; if it is in differences, pass `cumulative=True`.
 
     The dims are `time, country, variable`, from the first date with a residual. Replicates add
     `bands` for the cycle and `trend_bands`, always of the observed data.
@@ -107,7 +107,10 @@ class _Split:
         # The constant stands for the first season.
         seasons = [i for i, x in enumerate(terms) if x.startswith("season_") and x != "season_1"]
         design = np.column_stack([np.ones(len(rest)), regressors[:, seasons], np.arange(len(rest))])
-        cycle = np.where(
-            self.trendless, least_squares(design[:, :-1], rest)[1], least_squares(design, rest)[1]
+        included = sample.included(lags)
+        level, line = (
+            columns @ least_squares(columns[included], rest[included])[0]
+            for columns in (design[:, :-1], design)
         )
+        cycle = rest - np.where(self.trendless, level, line)
         return [cycle, data[lags:] - cycle]
