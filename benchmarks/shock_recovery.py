@@ -4,11 +4,14 @@ The data are simulated: countries of four series, an oil price, 95 dates after t
 shock that is 3 standard deviations at one date. The set has lower output everywhere and dearer oil.
 """
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
 import gvar
 from benchmarks.measure import measure, parser, table
+from gvar.errors import StabilityWarning
 from gvar.identification.whitening import Whitening
 from gvar.models.factor import left_inverse
 
@@ -72,6 +75,7 @@ def run(sizes, samples, replications):
 
 def main():
     quick = parser(__doc__).parse_args().quick
+    warnings.simplefilter("ignore", StabilityWarning)  # recovery needs only the residuals
     cost = measure(lambda: run([10], 1, 2) if quick else run([10, 21, 26], 8, 5))
     print(f"{cost.cpu:.0f} CPU seconds")
 
