@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gvar.errors import GVARError, StorageError
+from gvar.arguments import check_flag
+from gvar.errors import DataWarning, GVARError, StorageError, warn
 
 
 def as_path(path: object) -> Path:
@@ -27,23 +28,29 @@ def as_path(path: object) -> Path:
 @contextmanager
 def replacing(path: Path, overwrite: bool) -> Iterator[Path]:
     """Yield a temporary path beside `path`, and rename it once it is written and on disk."""
+    overwrite = check_flag(overwrite, "overwrite")
     target = path.resolve()  # a link keeps pointing at the new file
     if target.exists() and not target.is_file():
         raise StorageError(f"Cannot write {path}: it is a folder or a device, not a file.")
     if not target.parent.is_dir():
         raise StorageError(f"Cannot write {path}: the folder {path.parent} does not exist.")
     if target.exists() and not overwrite:
-        raise StorageError(f"{path} exists. Pass overwrite=True to replace it.")
+        raise _exists(path)
     if target.exists() and not os.access(target, os.W_OK):
         raise StorageError(f"Cannot write {path}: it is read-only.")
     temporary = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
     try:
+        # The new contents of a private file are private while they are written, too.
+        temporary.touch(0o600 if target.exists() else 0o666, exist_ok=False)
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, temporary)
-        temporary.replace(target)
+        if overwrite:
+            with suppress(FileNotFoundError):
+                _copy_access(target, temporary)
+            temporary.replace(target)
+        elif not _claim(temporary, target):
+            raise _exists(path)
     except GVARError:
         raise
     except (OSError, RuntimeError) as error:  # the NetCDF library reports a full disk as either
@@ -55,3 +62,40 @@ def replacing(path: Path, overwrite: bool) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def _exists(path: Path) -> StorageError:
+    return StorageError(f"{path} exists. Pass overwrite=True to replace it.")
+
+
+def _claim(temporary: Path, target: Path) -> bool:
+    """Give the file its name unless that is taken, in one step, so that only one writer wins."""
+    try:
+        os.link(temporary, target)
+    except FileExistsError:
+        return False
+    except OSError:  # a file system without hard links
+        try:
+            target.touch(exist_ok=False)
+        except FileExistsError:
+            return False
+        temporary.replace(target)
+    return True
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    """Give the new file the owner, group, permissions and access list of the one it replaces."""
+    before = old.stat()
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, before.st_gid), (before.st_uid, -1)):
+            with suppress(OSError):  # only root may give a file away
+                os.chown(new, owner, group)
+    shutil.copystat(old, new)
+    os.utime(new)
+    if new.stat().st_gid != before.st_gid:
+        warn(
+            DataWarning(
+                f"{old} belonged to group {before.st_gid}, which you cannot give to a file. "
+                "Members of that group may lose access to it."
+            )
+        )

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,22 +14,37 @@ import xarray as xr
 from gvar.arguments import listing
 from gvar.capacity import check_memory
 from gvar.data.date_forms import FIRST_YEAR, LAST_YEAR
-from gvar.errors import DataWarning, GVARError, LimitError, StorageError, warn
+from gvar.errors import (
+    DataWarning,
+    GVARError,
+    GVARWarning,
+    LimitError,
+    StorageError,
+    silenced,
+    warn,
+)
 from gvar.storage.atomic import as_path, replacing
+from gvar.storage.codecs.base import Loading
+from gvar.storage.netcdf import LOCK, check_size, opened, read_dataset, write_dataset
 from gvar.storage.objects import ObjectReader, ObjectWriter
+from gvar.storage.packing import pack, unpack
 from gvar.storage.plain import from_plain, is_plain, to_plain
 from gvar.storage.seal import is_broken, seal
+from gvar.storage.upgrade import upgrade
+from gvar.storage.values import Reader, UnknownContent
 from gvar.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 _SIGNATURES = (b"\x89HDF", b"CDF")
+
+Contents = dict[str, Any]
 
 
 def save(obj: Any, path: str | os.PathLike[str], *, overwrite: bool = True) -> None:
     """Save a panel, weights, a table, a fit, replicates, identified shocks or a result.
 
-    The file is written beside `path` and then renamed, so a full disk or a kill leaves any old
-    file whole. Every later version of gvar loads it.
+    The file is written beside `path` and then renamed, so a full disk, Ctrl-C or a kill leaves
+    any old file whole. Every later version of gvar loads it.
 
     Args:
         obj: What to save; also a list or a dict of such things.
@@ -37,32 +53,27 @@ def save(obj: Any, path: str | os.PathLike[str], *, overwrite: bool = True) -> N
     """
     if isinstance(obj, str | os.PathLike):
         raise StorageError("`save` takes the object first, and then the path.")
-    path, writer = as_path(path), ObjectWriter()
+    path = as_path(path)
     if path.suffix.lower() in (".csv", ".xlsx", ".xls", ".dta"):
         raise StorageError(
             f"`save` writes NetCDF, not {path.name}. For a table, use `gvar.export`."
         )
-    dataset, contents = xr.Dataset(), None
-    if is_plain(obj):
-        dataset, exact = to_plain(obj)
-        contents = {"plain": writer.node(exact)}
-    # Arrays among the attributes need variables of their own, which a plain file has no room for.
-    if contents is None or writer.arrays:
-        writer = ObjectWriter()
-        contents = {"tree": writer.node(obj)}
-        dataset = xr.Dataset({f"array{i}": _variable(i, x) for i, x in enumerate(writer.arrays)})
-        dataset = dataset.assign(_readable_series(obj))
-    contents["saved_by"] = __version__
-    dataset.attrs.update(gvar_format=FORMAT, gvar_contents=json.dumps(contents, allow_nan=False))
+    dataset, contents, writer = _encode(obj)
     with replacing(path, overwrite) as temporary:
-        dataset.to_netcdf(temporary, engine="netcdf4")
+        with LOCK, opened(temporary, "w") as file:
+            write_dataset(file, dataset)
+            if "tree" in contents:
+                contents["arrays"] = pack(file, writer.arrays)
+            file.gvar_format = FORMAT
+            file.gvar_contents = json.dumps({**contents, "saved_by": __version__}, allow_nan=False)
         seal(temporary)
-    if writer.functions:
+    if writer.saving.functions:
         warn(
             DataWarning(
                 f"{path} holds no code, so not the function of the predicate "
-                f"{listing(writer.functions)}. Saved draws work without it. To draw again, as "
-                "replicates do, give it back with `gvar.load(path, predicates={name: function})`."
+                f"{listing(writer.saving.functions)}. Saved draws work without it. To draw again, "
+                "as replicates do, give it back with "
+                "`gvar.load(path, predicates={name: function})`."
             )
         )
 
@@ -72,31 +83,112 @@ def load(
 ) -> Any:
     """Return what `save` wrote, or a result that `.to_netcdf()` wrote. The file is left closed.
 
+    Saved numbers are kept. If this version would estimate or draw others, a warning says so.
+
     Args:
         path: The NetCDF file.
         predicates: The function of each `Predicate`, by its name. Only new draws need them.
     """
     path = as_path(path)
+    loading = Loading(_checked_functions(predicates))
+    contents: Contents = {}
     try:
         _check_bytes(path)
-        with xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as opened:
-            _check_format(path, opened.attrs)
-            check_memory(opened.nbytes / 4, f"Loading {path}", "the size of what you save")
-            dataset = opened.load()
-        dataset.attrs.pop("gvar_format", None)
-        contents = json.loads(dataset.attrs.pop("gvar_contents", "{}"))
-        reader = ObjectReader(lambda i: dataset[f"array{i}"].to_numpy(), predicates or {})
-        if "tree" in contents:
-            return reader.value(contents["tree"])
-        exact = reader.value(contents["plain"]) if contents else {"attrs": {}, "times": {}}
-        return from_plain(dataset, exact)
-    except (StorageError, LimitError, Warning):
+        with LOCK, opened(path) as file:
+            version = _format_of(path, file)
+            contents = json.loads(getattr(file, "gvar_contents", "{}"))
+            check_size(file, f"Loading {path}")
+            dataset, arrays = _read_numbers(file, version, contents)
+        with silenced(GVARWarning):  # they were given when the calls were first made
+            loaded = _decode(version, contents, dataset, arrays, loading)
+    except (StorageError, LimitError, MemoryError, Warning):
         raise
-    except GVARError as error:
-        raise StorageError(f"What {path} holds cannot be rebuilt. {error}") from error
     except Exception as error:  # the libraries below raise almost anything on a damaged file
-        cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
-        raise StorageError(f"{path} is cut off, damaged or unreadable ({cause}).") from error
+        raise _explained(error, path, contents) from error
+    for note in dict.fromkeys(loading.notes):
+        warn(DataWarning(f"{path}: {note}"))
+    return loaded
+
+
+def _encode(obj: Any) -> tuple[xr.Dataset, Contents, ObjectWriter]:
+    """Return the ordinary variables, the description, and the writer that holds its arrays."""
+    try:
+        with silenced(GVARWarning):
+            writer = ObjectWriter()
+            plain = is_plain(obj)
+            if plain:
+                dataset, exact = to_plain(obj)
+                node = writer.node(exact)
+            # Arrays among the attributes need a variable, which a plain file has no room for.
+            if not plain or writer.arrays:
+                plain, writer = False, ObjectWriter()
+                dataset, node = xr.Dataset(_readable_series(obj)), writer.node(obj)
+        # What could not be read back is refused now, while the user still has it.
+        Reader(writer.arrays).value(json.loads(json.dumps(node)))
+    except (TypeError, ValueError, RecursionError, NotImplementedError) as error:
+        raise StorageError(
+            f"This {type(obj).__name__} holds a value that cannot be saved: {error}"
+        ) from error
+    return dataset, {"plain" if plain else "tree": node}, writer
+
+
+def _read_numbers(
+    file: Any, version: int, contents: Contents
+) -> tuple[xr.Dataset, list[np.ndarray]]:
+    """Return the variables of a plain file, or the arrays of a tree."""
+    if "tree" not in contents:
+        return read_dataset(file, decode_times=False, decode_timedelta=False), []
+    if version > 1:
+        return xr.Dataset(), unpack(file, contents["arrays"])
+    file.set_auto_maskandscale(False)
+    count = sum(name.startswith("array") for name in file.variables)
+    return xr.Dataset(), [np.asarray(file[f"array{number}"][...]) for number in range(count)]
+
+
+def _decode(
+    version: int,
+    contents: Contents,
+    dataset: xr.Dataset,
+    arrays: list[np.ndarray],
+    loading: Loading,
+) -> Any:
+    node = contents["tree"] if "tree" in contents else contents.get("plain")
+    node, arrays = upgrade(version, node, arrays)
+    value = ObjectReader(arrays, loading).value(node)
+    if "tree" in contents:
+        return value
+    for name in ("gvar_format", "gvar_contents"):
+        dataset.attrs.pop(name, None)
+    return from_plain(dataset, value or {"attrs": {}, "times": {}})
+
+
+def _explained(error: Exception, path: Path, contents: Any) -> StorageError:
+    """Return the error that says whether the file is newer or damaged."""
+    saved_by = str(contents.get("saved_by", "")) if isinstance(contents, dict) else ""
+    if isinstance(error, UnknownContent) or _release(saved_by) > _release(__version__):
+        cause = f"It holds {error}" if isinstance(error, UnknownContent) else repr(error)
+        return StorageError(
+            f"{path} is from a newer gvar ({saved_by}), and version {__version__} cannot read all "
+            f"of it. {cause}. Upgrade gvar to load it."
+        )
+    if isinstance(error, GVARError):
+        return StorageError(f"What {path} holds cannot be rebuilt. {error}")
+    cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
+    return StorageError(f"{path} is cut off, damaged or unreadable ({cause}).")
+
+
+def _release(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version)[:3]]
+
+
+def _checked_functions(predicates: Any) -> Mapping[str, Callable[..., Any]]:
+    if predicates is None:
+        return {}
+    if not isinstance(predicates, Mapping) or not all(map(callable, predicates.values())):
+        raise StorageError(
+            f"predicates maps names to functions, as in {{'late': function}}, not {predicates!r}."
+        )
+    return predicates
 
 
 def _readable_series(obj: Any) -> dict[str, xr.DataArray]:
@@ -104,27 +196,27 @@ def _readable_series(obj: Any) -> dict[str, xr.DataArray]:
     if not isinstance(obj, pd.DataFrame | pd.Series):
         return {}
     frame = obj.to_frame(obj.name or "value") if isinstance(obj, pd.Series) else obj
-    index = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
     numeric = all(dtype.kind in "fiu" for dtype in frame.dtypes)
     named = all(isinstance(name, str) and name.isprintable() for name in frame.columns)
-    if frame.empty or not isinstance(index, pd.DatetimeIndex) or not (numeric and named):
+    index = frame.index
+    if frame.empty or not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         return {}
-    if not FIRST_YEAR <= index.min().year <= index.max().year <= LAST_YEAR or index.hasnans:
+    if not (numeric and named) or index.hasnans:
         return {}
-    coords = {"time": index.tz_localize(None).as_unit("ns").to_numpy(), "variable": list(frame)}
+    if not FIRST_YEAR <= index.min().year <= index.max().year <= LAST_YEAR:
+        return {}
+    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+    coords = {"time": index.as_unit("ns").to_numpy(), "variable": list(frame)}
     source = {"source": str(obj.attrs["source"])} if "source" in obj.attrs else {}
     values = frame.to_numpy(dtype=float, na_value=np.nan)
-    return {"series": xr.DataArray(values, coords, ("time", "variable"), attrs=source)}
-
-
-def _variable(number: int, array: np.ndarray) -> xr.Variable:
-    dims = [f"array{number}_axis{axis}" for axis in range(array.ndim)]
-    return xr.Variable(dims, array, encoding={"_FillValue": None})
+    copy = xr.DataArray(values, coords, ("time", "variable"), attrs=source)
+    return {"series": copy} if is_plain(copy) else {}
 
 
 def _check_bytes(path: Path) -> None:
     if not path.is_file():
         raise StorageError(f"There is no file {path}.")
+    check_memory(path.stat().st_size / 8, f"Loading {path}", "the size of the file")
     with path.open("rb") as file:
         start = file.read(4)
     if is_broken(path):
@@ -139,14 +231,15 @@ def _check_bytes(path: Path) -> None:
         )
 
 
-def _check_format(path: Path, attributes: Mapping[Any, Any]) -> None:
-    if "gvar_format" not in attributes and "gvar_version" not in attributes:
+def _format_of(path: Path, file: Any) -> int:
+    if not {"gvar_format", "gvar_version"}.intersection(file.ncattrs()):
         raise StorageError(
             f"{path} is a NetCDF file, but gvar did not save it. Read it with `gvar.read_panel` "
             "or `xarray.open_dataset`."
         )
-    if (found := int(attributes.get("gvar_format", FORMAT))) > FORMAT:
+    if (found := int(getattr(file, "gvar_format", FORMAT))) > FORMAT:
         raise StorageError(
             f"{path} has format {found}, from a newer gvar. Version {__version__} reads formats up "
             f"to {FORMAT}: upgrade gvar to load it."
         )
+    return found

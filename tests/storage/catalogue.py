@@ -4,13 +4,18 @@
 """
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import gvar
 from gvar import Shock, Sign
+from gvar.datasets.world import World
+from gvar.diagnostics.granger import Fundamentalness
+from gvar.diagnostics.report import Summary
 from gvar.storage.files import FORMAT
 from tests.simulated import known_form, small_world, var_frame
 
@@ -19,6 +24,12 @@ FORMATS = Path(__file__).parent / "formats"
 
 def late_peak(response):
     return response("a")[:, 1] - 0.1
+
+
+def moving_weights(countries):
+    flows = np.random.default_rng(2).uniform(0.2, 1, (10, 3, 3)) * (1 - np.eye(3))
+    coords = {"year": np.arange(1980, 1990), "country": countries, "partner": countries}
+    return gvar.trade_weights(xr.DataArray(flows, coords), window=2)
 
 
 def catalogue():
@@ -62,12 +73,29 @@ def catalogue():
         gvar.Penalty(up),
         gvar.Futures(gvar.FuturesPath([0.5, 0.2, 0.1], 0.05), "a", rank_replications=0),
     ]
+    three = small_world(3, 40)[0].assign_attrs(source="simulated")
+    excluding = gvar.GVAR(three, moving_weights(["C0", "C1", "C2"]), exclude=[("1984Q1", "1984Q2")])
+    summed = Shock("summed", Sign("a", "+", horizons=1, cumulative=["a"]))
+    example = gvar.datasets.example_world()
+    example = replace(
+        example, panel=panel[:2], flows=example.flows[:1, :2, :2], gdp=example.gdp[:1, :2]
+    )
     return {
         "panel": panel,
         "weights": weights,
         "known": known_form(),
         "var": gvar.VAR(frame, 1, exog=outside.rename("z"), zeros={"a": "c"}, seasonal=True).fit(),
         "gvar": world.fit("shrinkage"),
+        "excluding": excluding.fit(debiased=True),
+        "var_excluding": gvar.VAR(frame, "bic", max_lags=2, exclude=["1970Q1"]).fit(),
+        "plain_bootstrap": gvar.bootstrap(var, 3, seed=0, correction="none", method="wild"),
+        "minnesota": drawn.source,
+        "summed": gvar.identify(var, summed, draws=12, seed=0),
+        "single_model": gvar.single_model(drawn, 1, replicate=2),
+        "summary": gvar.diagnostics.summary(var),
+        "fundamentalness": gvar.diagnostics.fundamentalness(var, outside.rename("z")),
+        "example_world": example,
+        "world": World(**vars(example)),
         "replicate": gvar.bootstrap(var, 2, seed=0)[1],
         "bootstrap": gvar.bootstrap(var, 5, seed=0, **options),
         "joint": joint,
@@ -88,7 +116,15 @@ def output(item):
         return gvar.irf(item, 2, quantiles=[0.3])
     if isinstance(item, gvar.ReducedForm | gvar.Replicates):
         return gvar.gfevd(item, horizon=2, quantiles=[0.3])
-    return item.to_xarray() if isinstance(item, pd.DataFrame) else item
+    if isinstance(item, pd.DataFrame):
+        return item.to_xarray()
+    if isinstance(item, World):
+        return item.flows
+    if isinstance(item, Summary):
+        return output(item.findings[["p_value"]])
+    if isinstance(item, Fundamentalness):
+        return output(item.equations)
+    return item
 
 
 def quietly(call, *arguments, **options):

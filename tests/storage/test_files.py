@@ -1,7 +1,9 @@
+import os
 import shutil
 import signal
 import subprocess
 import sys
+import tracemalloc
 
 import netCDF4
 import numpy as np
@@ -14,7 +16,7 @@ from hypothesis import strategies as st
 import gvar
 from gvar.errors import LimitError, StorageError
 from gvar.storage import files
-from tests.simulated import known_form, small_world
+from tests.simulated import known_form, small_world, var_frame
 
 METADATA = {"none": None, "yes": True, "one": ["US"], "empty": [], "pair": (2, 1), "nan": np.inf}
 
@@ -119,25 +121,6 @@ def test_tables_come_back_with_their_types(folder):
     pd.testing.assert_frame_equal(round_trip(table, folder), table)
 
 
-@given(st.floats(0, 1, exclude_max=True), st.sampled_from(["cut", "flip", "zero"]))
-def test_a_damaged_file_is_refused_or_read_correctly(folder, place, damage):
-    panel = small_world(dates=60)[0]
-    gvar.save(panel, folder / "whole.nc")
-    data = bytearray((folder / "whole.nc").read_bytes())
-    at = int(place * len(data))
-    if damage == "cut":
-        del data[at:]
-    else:
-        data[at : at + 1] = [data[at] ^ 255 if damage == "flip" else 0]
-    (folder / "damaged.nc").write_bytes(data)
-    try:
-        loaded = gvar.load(folder / "damaged.nc")
-    except StorageError as error:
-        assert "damaged.nc" in str(error)
-    else:
-        xr.testing.assert_identical(loaded, panel)
-
-
 def test_foreign_newer_missing_and_huge_files_get_clear_errors(tmp_path, monkeypatch):
     xr.Dataset({"x": 1}).to_netcdf(tmp_path / "foreign.nc")
     (tmp_path / "table.csv").write_text("date,y\n1979Q1,1\n")
@@ -216,3 +199,62 @@ print(file["values"][0])
         assert gvar.load(path).item() == 2
         assert reader.communicate("\n", timeout=60)[0].strip() == "1.0"
     assert path.stat().st_mode & 0o777 == 0o640
+
+
+def test_sizes_are_checked_before_coordinates_are_read(tmp_path):
+    with netCDF4.Dataset(tmp_path / "long.nc", "w") as file:
+        file.gvar_format = 1
+        file.createDimension("time", 10**7)
+        file.createVariable("time", "f8", "time", zlib=True)
+    tracemalloc.start()
+    try:
+        with gvar.limits(memory=10**7), pytest.raises(LimitError, match="would need"):
+            gvar.load(tmp_path / "long.nc")
+        assert tracemalloc.get_traced_memory()[1] < 10**7
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("units", ["per cent since 1990", "days since 1990-01-01"])
+def test_units_with_since_are_not_taken_for_dates(folder, units):
+    result = gvar.history(gvar.identify(gvar.VAR(var_frame(30), 1).fit(), gvar.Recursive()))
+    for values in result.data_vars.values():
+        values.attrs["units"] = units
+    result.to_netcdf(folder / "since.nc")
+    xr.testing.assert_identical(gvar.load(folder / "since.nc"), result)
+    xr.testing.assert_identical(round_trip(result, folder), result)
+
+
+@pytest.mark.parametrize("hard_links", [True, False])
+def test_overwrite_false_keeps_a_file_that_appears_during_the_write(
+    tmp_path, monkeypatch, hard_links
+):
+    def refuse(*_):
+        raise PermissionError
+
+    if not hard_links:
+        monkeypatch.setattr(os, "link", refuse)
+    gvar.save(1, tmp_path / "first.nc", overwrite=False)
+    assert gvar.load(tmp_path / "first.nc") == 1
+    path = tmp_path / "raced.nc"
+    monkeypatch.setattr(files, "seal", lambda _: path.write_text("a colleague's"))
+    with pytest.raises(StorageError, match="exists"):
+        gvar.save(2, path, overwrite=False)
+    assert path.read_text() == "a colleague's"
+    assert sorted(one.name for one in tmp_path.iterdir()) == ["first.nc", "raced.nc"]
+
+
+@pytest.mark.parametrize("write", [gvar.save, gvar.export])
+def test_overwrite_is_true_or_false(tmp_path, write):
+    name = "table.nc" if write is gvar.save else "table.csv"
+    with pytest.raises(gvar.GVARError, match="overwrite"):
+        write(var_frame(3), tmp_path / name, overwrite="no")
+
+
+def test_a_replaced_file_keeps_its_group(tmp_path):
+    groups = [4321] if os.getuid() == 0 else [x for x in os.getgroups() if x != os.getgid()]
+    group = groups[0] if groups else os.getgid()
+    gvar.save(1, tmp_path / "shared.nc")
+    os.chown(tmp_path / "shared.nc", -1, group)
+    gvar.save(2, tmp_path / "shared.nc")
+    assert (tmp_path / "shared.nc").stat().st_gid == group

@@ -1,0 +1,157 @@
+"""Reduced forms, stored whole, and fits, stored as their model and their reduced form.
+
+Loading fits the model again for its tables and its estimator, but never needs that to succeed,
+and the stored numbers take the place of the new ones.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gvar.arrays import FloatArray, read_only
+from gvar.models import GVAR, VAR, GVARFit
+from gvar.models.reduced_form import ReducedForm, assemble
+from gvar.models.sample import Resample, Sample
+from gvar.models.series import SeriesIndex
+from gvar.models.system import System
+from gvar.models.var import VARFit
+from gvar.storage.codecs.base import (
+    Codec,
+    Fields,
+    Loading,
+    Saving,
+    attempt,
+    by_arguments,
+    check_options,
+)
+
+_FORM = (
+    *("variables", "countries", "coefs", "sigma", "factor", "drift", "residuals", "g0"),
+    *("relations", "unit_roots", "weight_effects", "sample", "resample", "attributes"),
+)
+_TOLERANCE = 1e-6  # far above what another machine's rounding does to an estimate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SavedFit(ReducedForm):
+    """The reduced form of a saved fit that this version cannot estimate again, and its `model`."""
+
+    model: GVAR | VAR
+    _fit_options: dict[str, Any]
+
+
+def _encode_form(form: ReducedForm, saving: Saving) -> Fields:
+    system = form._system
+    return {
+        "variables": form._series.variable_of,
+        "countries": form._series.country_of,
+        "coefs": system.coefs,
+        "sigma": system.sigma,
+        # Draws are coordinates in this factor, and another machine's LAPACK may choose another.
+        "factor": form._factor if np.isfinite(system.sigma).all() else None,
+        "drift": system.drift,
+        "residuals": system.residuals,
+        "g0": system.g0,
+        "relations": system.relations,
+        "unit_roots": system.unit_roots,
+        "weight_effects": system.weight_effects,
+        "sample": form._sample,
+        "resample": form._resample,
+        "attributes": form._record,
+    }
+
+
+def _decode_form(fields: Fields, loading: Loading) -> ReducedForm:
+    series = SeriesIndex(fields["variables"], fields["countries"])
+    system = System(
+        coefs=fields["coefs"],
+        sigma=fields["sigma"],
+        drift=fields["drift"],
+        residuals=fields["residuals"],
+        g0=fields["g0"],
+        relations=fields["relations"],
+        unit_roots=fields["unit_roots"],
+        weight_effects=fields.get("weight_effects"),
+    )
+    form = assemble(series, system, fields["sample"], fields["attributes"], fields["resample"])
+    return _with_factor(form, fields["factor"])
+
+
+def _encode_fit(fit: GVARFit | VARFit | SavedFit, saving: Saving) -> Fields:
+    options = getattr(fit, "_fit_options", {})
+    return {"model": fit.model, "options": options, **_encode_form(fit, saving)}
+
+
+def _decode_fit(fields: Fields, loading: Loading) -> ReducedForm:
+    model, options, saved = fields["model"], fields["options"], _decode_form(fields, loading)
+    check_options(model.fit, options)
+    fit, refusal = attempt(model.fit, **options)
+    if refusal is None and not _is_laid_out_alike(fit, saved):
+        refusal = "It would have other series, dates, lags, ranks or regressors."
+    if refusal is not None:
+        loading.notes.append(
+            "This version of gvar cannot repeat the saved fit, so only its reduced form and its "
+            "`model` are loaded. Responses and other outputs work; tables of coefficients, tests "
+            f"and replicates need a new fit. {refusal}"
+        )
+        parts = saved._series, saved._system, saved._sample, saved._record, None
+        return _with_factor(SavedFit(*parts, model, options), fields["factor"])
+    if differing := _differences(fit._system, saved._system):
+        loading.notes.append(
+            f"This version of gvar estimates the saved model differently: a new fit would have "
+            f"other {differing}. The saved reduced form is kept, but the fit's tables and the "
+            "estimates in its replicates are this version's. Fit `fit.model` again to bring all "
+            "of it up to date."
+        )
+    fit = replace(fit, _system=saved._system, _record=saved._record)
+    return _with_factor(fit, fields["factor"])
+
+
+def _with_factor(form: ReducedForm, factor: FloatArray | None) -> ReducedForm:
+    if factor is not None:
+        form.__dict__["_factor"] = read_only(factor)
+    return form
+
+
+def _is_laid_out_alike(fit: ReducedForm, saved: ReducedForm) -> bool:
+    """Tell whether the saved numbers mean the same in the new fit."""
+    new, old = fit._require_sample("fit"), saved._require_sample("fit")
+    return (
+        fit._series == saved._series
+        and fit.lags == saved.lags
+        and fit._system.unit_roots == saved._system.unit_roots
+        and np.shape(fit._system.relations) == np.shape(saved._system.relations)  # type: ignore[arg-type]
+        and new.time.equals(old.time)
+        and new.excluded == old.excluded
+        and new.regressor_names == old.regressor_names
+        and np.array_equal(new.data, old.data)
+        and np.allclose(new.regressors[fit.lags :], old.regressors[fit.lags :], _TOLERANCE, 0)
+    )
+
+
+def _differences(new: System, old: System) -> str:
+    """Name the parts that differ, whatever the units of the series."""
+    scale = np.sqrt(old.sigma.diagonal())
+    parts = {
+        "coefficients": (new.coefs, old.coefs, np.divide.outer(scale, scale)),
+        "drifts": (new.drift, old.drift, scale[:, None]),
+        "covariances": (new.sigma, old.sigma, np.outer(scale, scale)),
+        "residuals": (new.residuals, old.residuals, scale),
+    }
+    return " and ".join(
+        name
+        for name, (ours, theirs, unit) in parts.items()
+        if not np.allclose(ours / unit, theirs / unit, _TOLERANCE, _TOLERANCE)
+    )
+
+
+CODECS = (
+    by_arguments("sample", Sample, "time data regressors regressor_names exogenous excluded"),
+    # How a bootstrap replicate's own sample was drawn.
+    by_arguments("resample", Resample, "rows multipliers data held forecast_drift"),
+    Codec("reduced_form", (ReducedForm,), _FORM, _encode_form, _decode_form),
+    Codec(
+        "fit", (GVARFit, VARFit, SavedFit), ("model", "options", *_FORM), _encode_fit, _decode_fit
+    ),
+)

@@ -1,0 +1,20 @@
+"""Results and datasets that are classes of their own, stored as their public attributes."""
+
+from gvar.datasets.example.loader import ExampleWorld
+from gvar.datasets.world import World
+from gvar.diagnostics.granger import Fundamentalness
+from gvar.diagnostics.report import Summary
+from gvar.storage.codecs.base import by_arguments
+
+_WORLD = "name source panel flows gdp regions descriptions"
+
+CODECS = (
+    by_arguments("summary", Summary, "findings passed skipped level"),
+    by_arguments(
+        "fundamentalness",
+        Fundamentalness,
+        "statistic df1 df2 critical_value p_value equations sample",
+    ),
+    by_arguments("world", World, _WORLD),
+    by_arguments("example_world", ExampleWorld, _WORLD),
+)

@@ -1,0 +1,246 @@
+"""Identified shocks, stored as the call that made them and the draws at the estimate."""
+
+from dataclasses import dataclass, replace
+from typing import get_args
+
+import numpy as np
+
+from gvar.analysis.centres import Coordinates, central_rotations
+from gvar.arguments import listing
+from gvar.arrays import BoolArray, FloatArray
+from gvar.errors import DataWarning, GVARError, warn
+from gvar.identification.identified import Identified, map_solutions
+from gvar.identification.restrictions import Predicate, Shock
+from gvar.identification.scheme import Region, Scheme, Solution
+from gvar.identification.selection.correlations import MaxCorrelation
+from gvar.identification.selection.extreme import ExtremeShare
+from gvar.identification.selection.rules import Chosen
+from gvar.identification.selection.single import Given, Model
+from gvar.identification.sets.restricted import Restricted
+from gvar.inference.replicates import Replicates, estimate_of
+from gvar.models.reduced_form import ReducedForm
+from gvar.parallel import single_threaded_blas
+from gvar.storage.codecs.base import Codec, Fields, Loading, Saving, attempt, by_arguments
+from gvar.storage.codecs.fingerprints import Fingerprint, digest, matches
+from gvar.storage.codecs.specifications import AbsentFunction
+
+_PROBED = (3, 25)  # the replicates to fingerprint; more if the first have no shocks
+
+
+@dataclass(frozen=True, eq=False)
+class _PartlyKnown(Region):
+    """A set with restrictions that cannot be evaluated, and the saved verdicts on its centres."""
+
+    rest: Region
+    unknown: str
+    centres: FloatArray | None
+    verdicts: BoolArray | None
+
+    def admits(self, rotations: FloatArray) -> BoolArray:
+        if self.centres is not None and self.verdicts is not None:
+            gaps = np.abs(rotations[:, None] - self.centres).max(axis=(2, 3))
+            if (gaps.min(axis=1) < 1e-9).all():
+                return self.verdicts[gaps.argmin(axis=1)]
+        warn(DataWarning(f"The scaled median and mean were not checked against {self.unknown}."))
+        return self.rest.admits(rotations)
+
+    def settle(self, centre: FloatArray) -> FloatArray:
+        return self.rest.settle(centre)
+
+
+def _encode(shocks: Identified, saving: Saving) -> Fields:
+    solution, region = shocks._solution, shocks._solution.region
+    centres = verdicts = None
+    if isinstance(region, _PartlyKnown):
+        centres, verdicts = region.centres, region.verdicts
+    elif (
+        region is not None and isinstance(shocks.source, ReducedForm) and _predicates(shocks.scheme)
+    ):
+        centres = np.concatenate([central_rotations(solution, x) for x in get_args(Coordinates)])
+        verdicts = region.admits(centres)
+    return {
+        "source": shocks.source,
+        "scheme": shocks.scheme,
+        "draws": shocks.draws,
+        "seed": shocks.seed,
+        "names": solution.names,
+        "factor": solution.factor,
+        "rotations": solution.rotations,
+        "combinations": solution.combinations,
+        "is_set": region is not None,
+        "log_probability": solution.log_probability,
+        "log_importance": solution.log_importance,
+        "attributes": solution.record,
+        "details": solution.details,
+        "centres": centres,
+        "centres_admissible": verdicts,
+        "fingerprint": _fingerprint(shocks),
+    }
+
+
+def _decode(fields: Fields, loading: Loading) -> Identified:
+    source, scheme, factor = fields["source"], fields["scheme"], fields["factor"]
+    form = estimate_of(source)
+    with single_threaded_blas():
+        prepared, refusal = attempt(_prepared, scheme, form)
+        region = None
+        if fields["is_set"] and refusal is None:
+            region, refusal = attempt(_region, prepared, form, fields)
+    if refusal is not None:
+        loading.notes.append(
+            "This version of gvar would refuse to identify the saved shocks. Those at the "
+            f"estimate are kept, but none can be drawn again. {refusal}"
+        )
+        if fields["is_set"]:
+            region = _partly_known(Region(), "the saved restrictions", fields)
+    solution = Solution(
+        names=fields["names"],
+        factor=form._factor if np.array_equal(factor, form._factor) else factor,
+        rotations=fields["rotations"],
+        region=region,
+        log_probability=fields["log_probability"],
+        log_importance=fields["log_importance"],
+        record=fields["attributes"],
+        details=fields["details"],
+        combinations=fields["combinations"],
+    )
+    shocks = Identified(source, prepared or scheme, fields["draws"], fields["seed"], solution)
+    if refusal is None and source not in loading.changed:
+        _check_redrawn(shocks, fields, loading)
+    return shocks
+
+
+def _prepared(scheme: Scheme, form: ReducedForm) -> Scheme:
+    if isinstance(scheme, Chosen):
+        return replace(scheme, origin=scheme.origin.prepare(form))
+    return scheme.prepare(form)
+
+
+def _region(scheme: Restricted, form: ReducedForm, fields: Fields) -> Region:
+    if not (absent := _absent_functions(scheme)):
+        return scheme.region(form)
+    known = tuple(
+        Shock(shock.name, *(one for one in shock.restrictions if not _lacks_function(one)))
+        for shock in scheme.shocks
+    )
+    unknown = f"the predicate {listing(absent)}, whose function `load` was not given"
+    return _partly_known(replace(scheme, shocks=known).region(form), unknown, fields)
+
+
+def _partly_known(rest: Region, unknown: str, fields: Fields) -> Region:
+    return _PartlyKnown(rest, unknown, fields["centres"], fields["centres_admissible"])
+
+
+def _lacks_function(restriction: object) -> bool:
+    return isinstance(getattr(restriction, "function", None), AbsentFunction)
+
+
+def _predicates(scheme: Scheme) -> list[Predicate]:
+    if isinstance(scheme, Chosen):
+        return _predicates(scheme.origin)
+    shocks = scheme.shocks if isinstance(scheme, Restricted) else ()
+    return [one for shock in shocks for one in shock.restrictions if isinstance(one, Predicate)]
+
+
+def _absent_functions(scheme: Scheme) -> list[str]:
+    functions = [predicate.function for predicate in _predicates(scheme)]
+    return [function.key for function in functions if isinstance(function, AbsentFunction)]
+
+
+def _check_redrawn(shocks: Identified, fields: Fields, loading: Loading) -> None:
+    if change := fields.get("known_change"):
+        loading.notes.append(change)
+    elif fields["fingerprint"] is None or _absent_functions(shocks.scheme):
+        return
+    elif not matches(_fingerprint(shocks), fields["fingerprint"]):
+        loading.notes.append(
+            "The saved seed gives other shocks in the replicates than it did when they were "
+            "saved, so bands will differ. NumPy, gvar or a predicate's function has changed since."
+        )
+
+
+def _fingerprint(shocks: Identified) -> Fingerprint | None:
+    """Digest the shocks of the first replicates, which every output draws again."""
+    if not isinstance(shocks.source, Replicates) or isinstance(shocks.scheme, Given):
+        return None
+    for count in _PROBED:
+        first = replace(shocks.source, _count=min(count, len(shocks.source)))
+        try:
+            outcomes = map_solutions(replace(shocks, source=first), _digests)
+        except GVARError:
+            continue
+        return {
+            f"{name} {index}": sums
+            for index, digests in zip(outcomes.indices, outcomes.results, strict=True)
+            for name, sums in digests.items()
+        }
+    return None
+
+
+def _digests(forms: list[ReducedForm], solutions: list[Solution]) -> list[Fingerprint]:
+    return [
+        {
+            "impact": digest(one.rotations @ one.factor.T),
+            # The 1 gives a scale to logarithms that are zero up to rounding.
+            "weight": digest([1, one.log_probability, one.log_importance]),
+        }
+        for one in solutions
+    ]
+
+
+def _encode_given(given: Given, saving: Saving) -> Fields:
+    rotations = [model.rotation for model in given.models]
+    alike = len({rotation.shape for rotation in rotations}) == 1
+    return {
+        "scheme": given.origin,
+        "rule": given.rule,
+        "names": given.names,
+        "rotations": np.array(rotations) if alike else rotations,
+        "factors": [model.factor for model in given.models],
+        "combinations": [model.combinations for model in given.models],
+        "from_set": given.drawn,
+    }
+
+
+def _decode_given(fields: Fields, loading: Loading) -> Given:
+    models = tuple(map(Model, fields["rotations"], fields["factors"], fields["combinations"]))
+    return Given(fields["scheme"], fields["rule"], fields["names"], models, fields["from_set"])
+
+
+_FIELDS = (
+    *(
+        "source",
+        "scheme",
+        "draws",
+        "seed",
+        "names",
+        "factor",
+        "rotations",
+        "combinations",
+        "is_set",
+    ),
+    *("log_probability", "log_importance", "attributes", "details"),
+    *("centres", "centres_admissible", "fingerprint", "known_change"),
+)
+
+CODECS = (
+    Codec("shocks", (Identified,), _FIELDS, _encode, _decode),
+    # A rule that picks one of a scheme's draws, in each replicate.
+    Codec(
+        "choice",
+        (Chosen,),
+        ("scheme", "draws", "rule"),
+        lambda one, _: {"scheme": one.origin, "draws": one.draws, "rule": one.rule},
+        lambda fields, _: Chosen(fields["scheme"], fields["draws"], fields["rule"]),
+    ),
+    by_arguments("max_correlation", MaxCorrelation, ""),
+    by_arguments("extreme_share", ExtremeShare, "shock series position horizon end cumulative"),
+    # Models that are already picked: one, or the members of a credible set.
+    Codec(
+        "picked_models",
+        (Given,),
+        ("scheme", "rule", "names", "rotations", "factors", "combinations", "from_set"),
+        _encode_given,
+        _decode_given,
+    ),
+)
