@@ -43,10 +43,10 @@ def posterior(
 ) -> Replicates:
     """Return independent normal-inverse-Wishart draws, to pass wherever the fit is accepted.
 
-    A GVAR is drawn country by country, given its lags, weights and rank, so its cointegrating
-    vectors and coefficients are independent across countries. Innovations are not: their correlation across
-    countries is drawn from each draw's residuals by the Bayesian bootstrap, and then treated as
-    the fit's `covariance=` says. A VAR with `zeros` is drawn likewise, block by block.
+    A GVAR is drawn country by country, given its lags, weights and ranks, so cointegrating vectors
+    and coefficients are independent across countries. Innovations are not: their correlation
+    across countries is drawn from each draw's residuals by the Bayesian bootstrap, and then
+    treated as the fit's `covariance=` says. A VAR with `zeros` is drawn likewise, block by block.
 
     Args:
         fit: From `GVAR(...).fit()` or `VAR(...).fit()`.

@@ -1,57 +1,57 @@
 """Posterior draws of a unit's cointegrating vectors, under a uniform prior on their space.
 
-In canonical coordinates, with squared canonical correlations λ, write a basis of the space as
-b = [I; δ]. With the other parameters integrated out under the flat prior, δ has the density
+Take an orthonormal basis b of the space in canonical coordinates, where λ are the squared
+canonical correlations. With the other parameters integrated out under the flat prior, b has the
+density |b′(I − diag λ)b|^(−ν/2), whose mode is Johansen's estimate.
 
-    |b′(I − diag λ)b|^(−ν/2) · |b′b|^((ν − l)/2).
-
-It is sampled by importance resampling, in two steps:
-
-1. Draw each vector as if it were the only one, from an angular Gaussian envelope (Kent, Ganeiber
-   and Mardia 2018).
-2. Put them side by side, and weight them by the joint density.
+Many Metropolis chains start there. A step turns b by a random angle in the plane of two
+coordinates, which is a symmetric proposal and keeps b orthonormal.
 """
 
+from itertools import combinations
+
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import softmax
 
 from gvar.arrays import FloatArray
 from gvar.models.estimator import EstimatedVectors
 from gvar.models.world.reduced_rank import normalised
 
-_PROPOSALS = 8000
-_KEPT = 1000
+_CHAINS = 200
+_KEPT_SWEEPS = (12, 15, 18, 21, 24)
+_STEP = 2.4  # in posterior standard deviations: the best for one normal coordinate
 
 
 def posterior_vectors(estimate: EstimatedVectors, rng: np.random.Generator) -> FloatArray:
     """Return a pool of draws, (n, l, r), normalised as the estimate is."""
-    rank, correlations, degrees = estimate.rank, estimate.correlations, estimate.degrees
-    bases = np.zeros((_PROPOSALS, len(correlations), rank))
-    log_proposal = np.zeros(_PROPOSALS)
-    for column in range(rank):
-        rows = [column, *range(rank, len(correlations))]
-        vectors = _single_vectors(correlations[rows], degrees, rng)
-        bases[:, rows, column] = vectors
-        log_proposal += _log_density(vectors[:, :, None], correlations[rows], degrees)
-    weights = softmax(_log_density(bases, correlations, degrees) - log_proposal)
-    return normalised(estimate.directions @ rng.choice(bases, _KEPT, p=weights))
-
-
-def _single_vectors(correlations: FloatArray, degrees: int, rng: np.random.Generator) -> FloatArray:
-    """Draw vectors whose first entry is one, where the first correlation is the largest."""
+    correlations = estimate.correlations
     size = len(correlations)
-    curvature = degrees * (correlations[0] - correlations) / (1 - correlations[0])
-    offset = brentq(lambda offset: (1 / (offset + curvature)).sum() - 1, 0.5, size + 1)
-    precision = offset + curvature
-    vectors = rng.standard_normal((_PROPOSALS, size)) / np.sqrt(precision)
-    vectors /= vectors[:, :1]
-    log_envelope = -size / 2 * np.log(vectors**2 @ precision)
-    weights = softmax(_log_density(vectors[:, :, None], correlations, degrees) - log_envelope)
-    return rng.choice(vectors, _PROPOSALS, p=weights)
+    # The density is the same all round a plane of two zero correlations.
+    planes = [pair for pair in combinations(range(size), 2) if correlations[pair[0]] > 0]
+    bases = np.tile(np.eye(size, estimate.rank), (_CHAINS, 1, 1))
+    log_density = _log_density(bases, estimate)
+    kept = []
+    for sweep in range(1, max(_KEPT_SWEEPS) + 1):
+        for first, second in planes:
+            gap = correlations[first] - correlations[second]
+            precision = 1 + estimate.degrees * gap / (1 - correlations[first])
+            angles = _STEP / np.sqrt(precision) * rng.standard_normal(_CHAINS)
+            proposed = _turned(bases, first, second, angles)
+            log_proposed = _log_density(proposed, estimate)
+            accepted = log_density - log_proposed < rng.standard_exponential(_CHAINS)
+            bases[accepted], log_density[accepted] = proposed[accepted], log_proposed[accepted]
+        if sweep in _KEPT_SWEEPS:
+            kept.append(bases.copy())
+    return normalised(estimate.directions @ np.concatenate(kept))
 
 
-def _log_density(bases: FloatArray, correlations: FloatArray, degrees: int) -> FloatArray:
-    unexplained = np.linalg.slogdet(bases.mT * (1 - correlations) @ bases)[1]
-    volume = np.linalg.slogdet(bases.mT @ bases)[1]
-    return (degrees - len(correlations)) / 2 * volume - degrees / 2 * unexplained
+def _turned(bases: FloatArray, first: int, second: int, angles: FloatArray) -> FloatArray:
+    cosine, sine = np.cos(angles)[:, None], np.sin(angles)[:, None]
+    turned = bases.copy()
+    turned[:, first] = cosine * bases[:, first] - sine * bases[:, second]
+    turned[:, second] = sine * bases[:, first] + cosine * bases[:, second]
+    return turned
+
+
+def _log_density(bases: FloatArray, estimate: EstimatedVectors) -> FloatArray:
+    unexplained = bases.mT * (1 - estimate.correlations) @ bases
+    return -estimate.degrees / 2 * np.linalg.slogdet(unexplained)[1]

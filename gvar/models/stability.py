@@ -1,6 +1,7 @@
 """The roots of a system, and a quick test that none is explosive."""
 
 import numpy as np
+from scipy.linalg import matrix_balance
 
 from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import StabilityWarning, warn
@@ -57,6 +58,7 @@ def _has_real_explosive_root(coefs: FloatArray) -> BoolArray:
 
 def _without_idle_roots(coefs: FloatArray, unit_roots: int) -> FloatArray:
     """Return a matrix with the companion's roots, less the imposed unit roots and some zeros."""
+    coefs = _balanced(coefs)
     matrix = companion(coefs)
     lags, size, _ = coefs.shape
     # A lag that no equation uses, nor any later lag of that series, only adds a root of zero.
@@ -69,6 +71,12 @@ def _without_idle_roots(coefs: FloatArray, unit_roots: int) -> FloatArray:
         rest = np.linalg.qr(np.tile(trends, (lags, 1))[used], mode="complete")[0][:, unit_roots:]
         matrix = rest.T @ matrix @ rest
     return matrix
+
+
+def _balanced(coefs: FloatArray) -> FloatArray:
+    """Rescale the series, whose units could otherwise swamp the roots with rounding error."""
+    scale = matrix_balance(np.abs(coefs).sum(axis=0), permute=False, separate=True)[1][0]
+    return coefs * scale / scale[:, None]
 
 
 def _settle_by_squaring(matrix: FloatArray) -> bool | None:

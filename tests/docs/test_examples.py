@@ -8,7 +8,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
-REAL_DATA = re.compile(r"datasets\.(ddps2007|gvar2019|oil_market|uhlig2005)\(")
+REAL_DATA = re.compile(r"datasets\.(ddps2007|gvar2019|gvar2023|oil_market|uhlig2005)\(")
 
 
 def anchors(page):

@@ -31,7 +31,7 @@ def test_point_bands_are_quantiles_of_each_replicate_s_own_response(replicates):
 @pytest.mark.parametrize("draws", [1, 21])
 def test_set_bands_are_quantiles_of_scaled_medians_and_draws_are_pooled(replicates, draws):
     shocks = gvar.identify(replicates, SHOCK, draws=draws, seed=0)
-    result = gvar.irf(shocks, 0).sel(shock="s", horizon=0)
+    result = gvar.irf(shocks, 0, coordinates="cholesky").sel(shock="s", horizon=0)
     impacts = shocks.impact.to_numpy().reshape(150, draws, 3)
     scaled = []
     for form, own in zip(replicates, impacts, strict=True):

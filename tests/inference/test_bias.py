@@ -112,16 +112,26 @@ def test_a_corrected_cointegrated_replicate_is_still_such_a_gvar(deterministic):
 
 @pytest.mark.parametrize("make", [gvar.bootstrap, gvar.posterior])
 def test_the_band_of_a_cointegrated_forecast_is_as_wide_as_its_error(make):
-    errors, widths = [], []
-    for seed in range(12):
+    errors, variances = [], []
+    for seed in range(40):
         levels, fit = cointegrated_fit(seed)
-        options = {"correction": "none"} if make is gvar.bootstrap and seed % 2 else {}
-        result = gvar.forecast(make(fit, 30, seed=seed, **options), 1, seed=0, draws=30)
-        result = result.sel(variable="y", country=fit.countries).isel(time=0)
-        errors.append(result.forecast.values - expected_step(levels[-1])[:, 0])
-        widths.append((result.bands.sel(quantile=0.84) - result.bands.sel(quantile=0.16)) / 2)
-    ratio = np.sqrt(np.mean(np.square(widths)) / np.mean(np.square(errors)))
-    assert 0.75 < ratio < 1.3
+        forms = make(fit, 20, seed=seed)
+        errors.append(next_output(fit) - expected_step(levels[-1])[:, 0])
+        variances.append(np.var([next_output(form) for form in forms], axis=0, ddof=1))
+    assert np.sqrt(np.mean(variances) / np.mean(np.square(errors))) == pytest.approx(1, abs=0.25)
+
+
+def next_output(form):
+    system, sample = form._forecast_system, form._sample
+    regressors = 2 * sample.regressors[-1] - sample.regressors[-2]
+    return (system.coefs[0] @ sample.data[-1] + system.drift @ regressors)[::3]
+
+
+def test_forecast_bands_start_from_the_drift_that_suits_the_last_date():
+    fit = cointegrated_fit(0)[1]
+    replicates = gvar.bootstrap(fit, 9, seed=0, unstable="keep")
+    bands = gvar.forecast(replicates, 1, quantiles=[0.5], seed=0).bands.sel(variable="y")
+    np.testing.assert_allclose(bands.squeeze(), np.median([*map(next_output, replicates)], axis=0))
 
 
 def test_a_cointegrated_replicate_fits_the_observed_data_about_as_well_as_its_own():

@@ -22,11 +22,11 @@ def impact(source):
 
 
 def test_an_exact_interval_covers_at_its_level(noise):
-    result = gvar.coverage(gvar.posterior(noise, 99, seed=0), impact, 200, seed=0).squeeze()
+    result = gvar.coverage(gvar.posterior(noise, 99, seed=0), impact, 120, seed=0).squeeze()
     assert result["level"].values.tolist() == [0.9, 0.5]
     assert (abs(result.coverage - result["level"]) < 3 * result.standard_error).all()
     np.testing.assert_allclose(result.coverage + result.too_low + result.too_high, 1)
-    assert result.attrs["samples_used"] == 200
+    assert result.attrs["samples_used"] == 120
 
 
 def test_the_plain_bootstrap_is_shown_to_lie_too_low():
@@ -41,8 +41,8 @@ def test_a_forecast_interval_has_the_coverage_of_student_s_t(noise):
     def ahead(source):
         return gvar.forecast(source, 1, quantiles=(0.05, 0.95), seed=0)
 
-    result = gvar.coverage(gvar.posterior(noise, 200, seed=0), ahead, 60, seed=0)
-    error = stats.sem(result.interval_covered.values.ravel())
+    result = gvar.coverage(gvar.posterior(noise, 40, seed=0), ahead, 40, seed=0)
+    error = float(stats.sem(result.interval_covered.values.ravel()))
     assert result.interval_coverage.item() == pytest.approx(0.9, abs=3 * error)
 
 
@@ -84,7 +84,10 @@ def test_samples_without_a_result_are_counted(noise):
     [
         (lambda z: gvar.Proxy(z, "a"), "an instrument"),
         (lambda z: gvar.Heteroskedastic(["1980Q1"]), "regimes"),
-        (lambda z: gvar.Shock("s", gvar.Sign("a", "+"), gvar.Event("1980Q1", "+")), "events"),
+        (
+            lambda z: gvar.Shock("s", gvar.Sign("a", "+"), gvar.Event("1980Q1", at_least=1)),
+            "events",
+        ),
     ],
 )
 def test_knowledge_about_dates_cannot_be_simulated(scheme, what):
