@@ -34,7 +34,7 @@ _DATASETS: dict[str, tuple[Callable[[], World], slice, tuple[int, int]]] = {
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The data, the fit, the cumulated responses with bands, and the true ones if they are known."""
+    """The data, the fit, the cumulated responses with bands, and the true ones if known."""
 
     world: World
     fit: ReducedForm

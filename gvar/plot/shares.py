@@ -25,7 +25,7 @@ from gvar.plot.kinds import Kind, check_result
 from gvar.plot.panels import Labels, choose, grid, pick
 
 _REST = "All other shocks"
-_MARKERS = "oDs^vP"
+_ROUNDING = 1e-6
 
 
 def fevd(
@@ -41,8 +41,8 @@ def fevd(
 ) -> Figure:
     """Draw variance shares by horizon: several shocks stacked, or one with its bands.
 
-    Shares that do not add up are drawn side by side: generalised ones, unless normalised, and
-    medians taken cell by cell. Of very many shocks, the largest are named.
+    Generalised shares, unless normalised, and medians taken cell by cell need not add up to 100%,
+    and their stack is drawn as high as it is. Of very many shocks, the largest are named.
 
     Args:
         shares: From `fevd` or `gfevd`.
@@ -63,7 +63,7 @@ def fevd(
         horizon = int(shares["horizon"])
     table = _table(values, cells, names, horizon)
     named = named_shocks(dict(zip(names, np.nan_to_num(table).max(axis=(0, 2)), strict=True)))
-    stacked = len(names) == 1 or _adds_up(shares, values)
+    adds_up = len(names) == 1 or _adds_up(shares, values)
     # The named shocks come first.
     order = [names.index(name) for name in dict.fromkeys([*named, *names])]
     table = table[:, order]
@@ -78,16 +78,17 @@ def fevd(
                 legend |= line_with_bands(axes, steps, shares, values, shock=names[0], **cell)
                 note = banded_note(shares, values)
             else:
-                legend |= (_stack if stacked else _lines)(axes, steps, named, own)
+                legend |= _stack(axes, steps, named, own, adds_up)
             style.horizon_axis(axes)
             axes.yaxis.set_major_formatter(FuncFormatter(_percent))
-        panels[0].set_ylim(0, 1 if stacked and len(names) > 1 else None)
+        panels[0].set_ylim(0, 1 if adds_up and len(names) > 1 else None)
     else:
         figure = style.new_figure(7, 1.6 + 0.2 * len(cells))
         axes = style.dress(figure.add_subplot())
-        legend = _ranked(axes, list(cells), named, table[..., 0], stacked)
-    if not stacked:
-        note += " These shares do not add up to the whole variance, so they are not stacked."
+        legend = _bars(axes, list(cells), named, table[..., 0])
+    if not adds_up:
+        cause = "Innovations are correlated" if _is_generalised(shares) else "This is not one model"
+        note += f" {cause}, so the shares need not add up to 100%."
     if len(named) < len(names):
         note += f" The {len(named)} largest of {len(names)} shocks are named."
     if title is None:
@@ -124,7 +125,7 @@ def _adds_up(shares: xr.Dataset, values: xr.DataArray) -> bool:
         return bool(shares.attrs.get("normalised") == "true")
     if values.name in ("scaled_median", "scaled_mean") and "bands" in shares:
         return False
-    return values.name != "pointwise_median" and not (values.sum("shock") > 1 + 1e-6).any()
+    return values.name != "pointwise_median" and not (values.sum("shock") > 1 + _ROUNDING).any()
 
 
 def _title(
@@ -141,12 +142,20 @@ def _percent(share: float, _: int) -> str:
     return f"{100 * share:.4g}%"
 
 
-def _stack(
-    axes: Axes, steps: np.ndarray, named: Sequence[str], shares: FloatArray
-) -> dict[str, Any]:
+def _layers(named: Sequence[str], shares: FloatArray) -> list[tuple[str, FloatArray, str]]:
+    """Return the label, values and colour of each named row of `shares`, then of the others."""
     layers = list(zip(named, shares, style.AREAS, strict=False))
-    if (rest := 1 - shares[: len(named)].sum(axis=0)).max() > 1e-9:
-        layers.append((_REST, np.maximum(rest, 0), style.FAINT))
+    if len(others := shares[len(named) :]):
+        layers.append((f"{len(others)} more", others.sum(axis=0), style.FAINT))
+    return layers
+
+
+def _stack(
+    axes: Axes, steps: np.ndarray, named: Sequence[str], shares: FloatArray, adds_up: bool
+) -> dict[str, Any]:
+    layers = _layers(named, shares)
+    if adds_up and (rest := 1 - shares[: len(named)].sum(axis=0)).max() > 1e-9:
+        layers[len(named) :] = [(_REST, np.maximum(rest, 0), style.FAINT)]
     entries: dict[str, Any] = {}
     below = np.zeros(len(steps))
     for name, layer, color in layers:
@@ -155,54 +164,21 @@ def _stack(
         else:
             entries[name] = axes.fill_between(steps, below, below + layer, color=color, lw=0)
         below = below + layer
+    if below.max() > 1 + _ROUNDING:
+        axes.axhline(1, color=style.INK, linewidth=0.6, linestyle=":")
     return entries
 
 
-def _lines(
-    axes: Axes, steps: np.ndarray, named: Sequence[str], shares: FloatArray
-) -> dict[str, Any]:
-    entries, marker = {}, "o" if len(steps) == 1 else None
-    for index, name in enumerate(named):
-        look = style.line_style(index)
-        (entries[name],) = axes.plot(steps, shares[index], marker=marker, zorder=3, **look)
-    if len(others := shares[len(named) :]):
-        lines = axes.plot(steps, others.T, marker=marker, color=style.GREY, linewidth=0.4)
-        entries[f"{len(others)} more"] = lines[0]
-    return entries
-
-
-def _ranked(
-    axes: Axes, labels: list[str], named: Sequence[str], table: FloatArray, stacked: bool
-) -> dict[str, Any]:
-    """Draw (series, shocks) shares, a row a series, as stacked bars or as markers."""
-    order = np.argsort(table.sum(axis=1) if stacked else table.max(axis=1), kind="stable")
-    entries = (_bars if stacked else _markers)(axes, named, table[order])
-    axes.set_yticks(range(len(labels)), [style.plain(labels[row]) for row in order])
-    axes.set_ylim(-0.6, len(labels) - 0.4)
-    axes.set_xlim(left=0)
+def _bars(axes: Axes, labels: list[str], named: Sequence[str], table: FloatArray) -> dict[str, Any]:
+    """Draw (series, shocks) shares as a stacked bar for each series, in order of size."""
+    order = np.argsort(table.sum(axis=1), kind="stable")
+    entries, rows, left = {}, np.arange(len(table)), np.zeros(len(table))
+    for name, layer, color in _layers(named, table[order].T):
+        entries[name] = axes.barh(rows, layer, left=left, color=color)[0]
+        left = left + layer
+    if left.max() > 1 + _ROUNDING:
+        axes.axvline(1, color=style.INK, linewidth=0.6, linestyle=":")
+    axes.set_yticks(rows, [style.plain(labels[row]) for row in order])
+    axes.margins(y=0.01)
     axes.xaxis.set_major_formatter(FuncFormatter(_percent))
     return entries if table.shape[1] > 1 else {}
-
-
-def _bars(axes: Axes, named: Sequence[str], table: FloatArray) -> dict[str, Any]:
-    layers = list(zip(named, table.T, style.AREAS, strict=False))
-    if table.shape[1] > len(named):
-        others = table[:, len(named) :]
-        layers.append((f"{others.shape[1]} more", others.sum(axis=1), style.FAINT))
-    entries, left = {}, np.zeros(len(table))
-    for name, layer, color in layers:
-        entries[name] = axes.barh(range(len(table)), layer, left=left, color=color)[0]
-        left = left + layer
-    return entries
-
-
-def _markers(axes: Axes, named: Sequence[str], table: FloatArray) -> dict[str, Any]:
-    entries, rows = {}, np.arange(len(table))
-    for index, name in enumerate(named):
-        marker, color = _MARKERS[index % len(_MARKERS)], style.AREAS[index]
-        (entries[name],) = axes.plot(table[:, index], rows, marker, color=color, ms=4.5, zorder=3)
-    if (others := table[:, len(named) :]).size:
-        marks = axes.plot(others, rows, "|", color=style.GREY, markersize=4)
-        entries[f"{others.shape[1]} more"] = marks[0]
-    axes.grid(axis="y", color=style.FAINT, linewidth=0.6)
-    return entries

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import gvar
 from gvar.errors import SpecificationError
-from tests.plot.small_results import legend, var_replicates, words
+from tests.plot.small_results import band_ends, legend, var_replicates, words
 
 RISE = gvar.Shock("demand", gvar.Sign("y", "+"), gvar.Sign("p", "+"))
 
@@ -84,16 +84,16 @@ def many_series():
     return gvar.VAR(pd.DataFrame(values).add_prefix("x"), 1).fit()
 
 
-def test_generalised_shares_are_stacked_only_when_normalised():
+def test_generalised_shares_are_drawn_whole_although_they_pass_100_per_cent():
     shares = gvar.gfevd(many_series(), "x3", horizon=2)
     figure = gvar.plot.fevd(shares)
     (axes,) = figure.axes
-    assert not axes.collections
-    assert_allclose(axes.lines[0].get_ydata(), shares.share.sel(shock="x3").squeeze())
-    assert len(axes.lines) == 20
-    assert axes.get_ylim()[1] >= shares.share.max()
+    total = shares.share.sum("shock").squeeze()
+    assert_allclose(band_ends(axes.collections[0])[1], shares.share.sel(shock="x3").squeeze())
+    assert_allclose(band_ends(axes.collections[-1])[1], total)
+    assert axes.get_ylim()[1] >= total.max() > 2
     assert legend(figure)[::8] == ["x3", "12 more"]
-    assert not gvar.plot.fevd(shares, horizon=2).axes[0].patches
+    assert "need not add up to 100%" in words(figure)
     normalised = gvar.gfevd(many_series(), "x3", horizon=2, normalise=True)
     bars = gvar.plot.fevd(normalised, horizon=2).axes[0].patches
     assert sum(bar.get_width() for bar in bars) == pytest.approx(1)

@@ -62,3 +62,12 @@ def test_the_note_says_whether_bands_are_corrected(correction):
     ]:
         figure = plot(result.assign_attrs(correction=correction))
         assert ("40 bias-corrected replicates" in words(figure)) == (correction == "bias")
+
+
+def test_a_fan_says_what_it_allows_for_and_which_variables_are_cumulated():
+    fit = var_replicates().estimate
+    figure = gvar.plot.forecast(gvar.forecast(fit, 2, cumulative="y", units="points"))
+    assert [axes.get_ylabel() for axes in figure.axes] == ["points, cumulated", "points"]
+    assert "for the estimation error" in words(figure)
+    narrow = gvar.forecast(fit, 2, estimation_error=False)
+    assert "only for future shocks" in words(gvar.plot.forecast(narrow))
