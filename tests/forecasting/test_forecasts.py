@@ -7,7 +7,7 @@ from scipy.stats import norm
 from statsmodels.tsa.api import VAR
 
 import gvar
-from gvar.errors import DataError, LabelError, SpecificationError
+from gvar.errors import DataError, LabelError, LimitError, SpecificationError
 from tests.generalised.small import SIZES, by_series, frame, known, moving_average
 
 
@@ -38,9 +38,12 @@ def test_intervals_and_exogenous_paths_match_statsmodels(ours, theirs):
     mean, low, high = reference.forecast_interval(data[118:120].values, 6, 0.1, exog[120:].values)
     fit = gvar.VAR(data[:120], 2, deterministic=ours, exog=exog).fit()
     for source in (fit, gvar.ReducedForm.from_statsmodels(reference)):
-        result = gvar.forecast(source, 6, exog=exog[["b", "a"]], quantiles=[0.05, 0.95])
+        result = gvar.forecast(
+            source, 6, exog=exog[["b", "a"]], quantiles=[0.05, 0.95], estimation_error=False
+        )
         assert_allclose(result.forecast, mean)
         assert_allclose(result.quantiles, [low, high])
+        assert "future shocks only" in result.quantiles.comment
 
 
 def test_seasons_and_trend_continue_by_themselves_also_from_other_data():
@@ -67,6 +70,59 @@ def test_cumulated_regions_under_a_singular_covariance():
     assert_allclose(result.observed, levels - levels[-1])
 
 
+def test_only_the_named_variables_are_cumulated():
+    fit, options = gvar.VAR(frame(), 2).fit(), {"conditions": {"r": [1, 1]}}
+    mixed = gvar.forecast(fit, 4, cumulative=["y"], **options)
+    for variable, cumulative in (("y", True), (["p", "r"], False)):
+        expected = gvar.forecast(fit, 4, cumulative=cumulative, **options)
+        xr.testing.assert_allclose(mixed.sel(variable=variable), expected.sel(variable=variable))
+    assert mixed.attrs["cumulative"] == '["y"]'
+
+
+MONTHS = pd.period_range("2020-03", periods=2, freq="M")
+YEARS = pd.period_range("2020", periods=2, freq="Y")
+
+
+@pytest.mark.parametrize("argument", ["conditions", "exog", "lower", "shocks"])
+@pytest.mark.parametrize(
+    "path",
+    [
+        pd.Series(1.0, MONTHS),
+        pd.Series(1.0, MONTHS.to_timestamp()),
+        pd.Series(1.0, YEARS),
+        pd.Series(1.0, YEARS.to_timestamp()).to_dict(),
+        {"2020-03": 1.0},
+    ],
+)
+def test_paths_of_another_frequency_are_refused(argument, path):
+    data = frame()
+    shocks = gvar.identify(gvar.VAR(data[["y", "p"]], 1, exog=data["r"]).fit(), gvar.Recursive())
+    options = {"exog": 0, argument: {"r" if argument == "exog" else "y": path}}
+    with pytest.raises(DataError, match="but the sample is quarterly"):
+        gvar.forecast(shocks, 8, **options)
+
+
+def test_bad_flags_and_sizes_are_refused_before_the_work():
+    fit, undated = (gvar.VAR(x, 1).fit() for x in (frame(), frame().reset_index(drop=True)))
+    far = frame()[:2].set_axis([10**12, 10**12 + 1])
+    for source, options, error, message in [
+        (fit, {"estimation_error": "no"}, SpecificationError, "True or False"),
+        (fit, {"cumulative": "no"}, LabelError, "cannot sum it"),
+        (
+            gvar.bootstrap(fit, 2, seed=0),
+            {"estimation_error": False},
+            SpecificationError,
+            "the fit",
+        ),
+        (fit, {"history": frame()[:1].set_axis(MONTHS[:1])}, DataError, "history is monthly"),
+        (fit, {"quantiles": np.linspace(0, 1, 10_000)}, LimitError, "number of `quantiles`"),
+        (fit, {"conditions": {"y": range(10**7)}}, LimitError, "The condition on 'y'"),
+        (undated, {"history": far}, LimitError, "up to `history`"),
+    ]:
+        with gvar.limits(memory=10**7), pytest.raises(error, match=message):
+            gvar.forecast(source, 40, **options)
+
+
 def test_bounded_intervals_are_those_of_a_censored_normal():
     form = gvar.ReducedForm(pd.DataFrame([[4.0]], ["r"], ["r"]), [[[0.5]]])
     start = pd.DataFrame({"r": [1.0]})
@@ -82,13 +138,14 @@ def test_replicates_start_from_the_observed_data_and_mix_their_normals(tmp_path)
     data = frame(dates=40)
     replicates = gvar.bootstrap(gvar.VAR(data, 1).fit(), 20, seed=0, unstable="keep")
     result = gvar.forecast(replicates, 2, draws=60_000, seed=0)
-    means = np.array(
-        [x.drift["const"].values + x.coefs.values[0] @ data.values[-1] for x in replicates]
-    )
+    systems = [x._forecast_system for x in replicates]
+    means = np.array([x.drift[:, 0] + x.coefs[0] @ data.values[-1] for x in systems])
     errors = np.sqrt([np.diag(x.sigma) for x in replicates])
     assert_allclose(result.bands[:, 0], np.quantile(means, result["quantile"], axis=0))
     reached = norm.cdf(result.quantiles.values[:, 0, None], means, errors).mean(axis=1)
     assert_allclose(reached.T, [result["quantile"]] * 3, atol=0.007)  # Monte Carlo
+    identified = gvar.forecast(gvar.identify(replicates, gvar.Recursive()), 2, draws=60_000, seed=0)
+    assert_allclose(identified.quantiles, result.quantiles)
     xr.testing.assert_identical(result, gvar.forecast(replicates, 2, draws=60_000, seed=0))
     result.to_netcdf(tmp_path / "forecast.nc")
     xr.testing.assert_allclose(xr.load_dataset(tmp_path / "forecast.nc"), result)

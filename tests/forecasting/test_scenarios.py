@@ -68,7 +68,13 @@ def test_conditional_paths_match_accept_reject(fit):
     kept = paths[np.abs(paths[:, 8] - target) < 0.05]
     for lower, intervals in ((None, "exact"), ({"r": -99}, "simulated")):
         result = gvar.forecast(
-            fit, 3, conditions={"r": [NAN, NAN, target]}, lower=lower, draws=30_000, seed=0
+            fit,
+            3,
+            conditions={"r": [NAN, NAN, target]},
+            lower=lower,
+            draws=30_000,
+            seed=0,
+            estimation_error=False,
         )
         assert result.intervals == intervals
         expected = np.quantile(kept, result["quantile"], axis=0)
@@ -93,11 +99,11 @@ def test_every_way_to_write_a_path_agrees(fit):
 
 def test_given_shocks_add_their_responses_and_remove_their_variance(fit):
     shocks = gvar.identify(fit, gvar.Recursive())
-    result = gvar.forecast(shocks, 4, shocks={"p": [2, NAN, -1]})
+    result = gvar.forecast(shocks, 4, shocks={"p": [2, NAN, -1]}, estimation_error=False)
     response = gvar.irf(shocks, 3).response.sel(shock="p").to_numpy().T
     later = np.vstack([np.zeros((2, 3)), response[:2]])
     assert_allclose(result.effect, 2 * response - later, atol=1e-12)
-    free = gvar.forecast(fit, 4).standard_error
+    free = gvar.forecast(fit, 4, estimation_error=False).standard_error
     assert_allclose(result.standard_error**2, free**2 - response**2 - later**2)
     assert_allclose(result.shock_size.sel(shock="p"), [2, 0, -1, 0], atol=1e-12)
 
@@ -115,7 +121,14 @@ def test_a_driven_path_matches_setting_the_shock_date_by_date(fit):
         if step < 3:
             row += np.outer(targets[step] - row[:, 2], impact[:, 1] / impact[2, 1])
         rows.append(row)
-    result = gvar.forecast(shocks, 4, conditions={"r": targets}, driven_by="p", shocks={"y": [1.5]})
+    result = gvar.forecast(
+        shocks,
+        4,
+        conditions={"r": targets},
+        driven_by="p",
+        shocks={"y": [1.5]},
+        estimation_error=False,
+    )
     assert_allclose(result.forecast, np.array(rows[2:])[:, 0])
     assert_allclose(result.standard_error, np.std(rows[2:], axis=1), rtol=0.01, atol=1e-9)
     assert_allclose(result.shock_size.sel(shock="r"), 0, atol=1e-12)
@@ -190,7 +203,7 @@ def test_more_conditions_than_shocks_are_refused():
         ({"conditions": {"r": {"2019Q4": 1}}}, LabelError, "runs from 2020Q1 to 2020Q3"),
         ({"conditions": {"r": {"2021Q1": 1}}}, LabelError, "runs from 2020Q1 to 2020Q3"),
         ({"conditions": {"r": {"soon": 1}}}, LabelError, "not a date"),
-        ({"conditions": {"r": {"2020Q1": 1, "2020-01": 2}}}, DataError, "more than one"),
+        ({"conditions": {"r": {"2020Q1": 1, "2020-01-01": 2}}}, DataError, "more than one"),
         ({"conditions": pd.DataFrame({"r": [1, 2]})}, LabelError, "Index it by date"),
         ({"conditions": {"r": [np.inf]}}, DataError, "infinite"),
         ({"conditions": {"r": "high"}}, DataError, "must be a number"),

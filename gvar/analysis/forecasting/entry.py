@@ -14,13 +14,16 @@ from gvar.analysis.generalised.outputs import described
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.statistic import Layout
 from gvar.analysis.units import Units, check_units
-from gvar.arguments import check_count, check_probabilities
+from gvar.arguments import check_count, check_flag, check_probabilities
 from gvar.arrays import FloatArray
 from gvar.capacity import check_horizon, check_limit, check_memory
 from gvar.data.regions import Regions
+from gvar.errors import SpecificationError
 from gvar.identification.identified import Identified
 from gvar.inference.replicates import Replicates, Source, estimate_of
 from gvar.models.aggregates import append_regions, with_regions
+from gvar.models.cumulation import Cumulation, Cumulative
+from gvar.models.reduced_form import Fit
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.parallel import single_threaded_blas
 from gvar.provenance import stamp
@@ -47,10 +50,11 @@ def forecast(
     driven_by: str | Iterable[str] | None = None,
     lower: Any = None,
     history: Any = None,
-    cumulative: bool = False,
+    cumulative: Cumulative = False,
     regions: Regions | None = None,
     weights: Any = None,
     quantiles: Iterable[float] = LEVELS,
+    estimation_error: bool = True,
     draws: int = 2000,
     seed: Seed = None,
     units: Units = None,
@@ -58,10 +62,11 @@ def forecast(
     """Iterate x_t = drift·d_t + Σ_j A_j·x_{t−j} + η_t for `horizon` dates, with normal η.
 
     The result has dims `time, country, variable`. It holds `forecast`, and the `quantiles` and
-    `standard_error` of the outcome. With replicates these two include parameter uncertainty, and
-    `bands` shows that part alone. `observed` holds the data. A scenario adds `baseline` and
-    `effect`; `effect_quantiles` with replicates or a set of shocks; and, for identified shocks,
-    their expected sizes as `shock_size`.
+    `standard_error` of the outcome. For a fit these are a prediction interval, which allows for
+    degrees of freedom and for the error in the coefficients. Replicates bring their own parameter
+    uncertainty, and `bands` shows that part alone. `observed` holds the data. A scenario adds
+    `baseline` and `effect`; `effect_quantiles` with replicates or a set of shocks; and, for
+    identified shocks, their expected sizes as `shock_size`.
 
     Conditions hold jointly (Waggoner and Zha 1999): one on a late date also moves earlier ones.
     A path is a number, which holds at every date; a list, which starts at the first; or a Series
@@ -81,12 +86,15 @@ def forecast(
             raised to it, and later dates follow from the raised value.
         history: Data to start from in place of the fit's own: a DataFrame or a panel. Known
             parameters need it.
-        cumulative: Sum the paths: the change in level since the last observed date, for a model
-            in differences. Conditions and bounds still refer to the series as they are modelled.
+        cumulative: Sum the paths of all variables, or of those named: the change in level since
+            the last observed date, for a model in differences. Conditions and bounds still refer
+            to the series as they are modelled.
         regions: Members by region, as in `{"Asia": ["CN", "JP"]}`. Each becomes a further
             `country`.
         weights: A size for each member of a region, such as GDP, or "equal".
         quantiles: The levels of `quantiles`, `bands` and `effect_quantiles`.
+        estimation_error: False takes a fit's estimates for the truth, as statsmodels does. Its
+            intervals then allow for future shocks alone, and are too narrow in short samples.
         draws: How many paths to simulate, and at least one for each replicate or admissible
             draw. Without those and without bounds, intervals are exact and none is simulated.
         seed: For those paths: a number or a generator. Without one, a seed is drawn and recorded.
@@ -98,7 +106,18 @@ def forecast(
     levels, draws = check_probabilities(quantiles, "quantiles"), check_count(draws, "draws", 1)
     check_limit("draws", draws, "The number of draws")
     check_units(units, form._series.variables)
+    cumulation = Cumulation.of(cumulative, form._series)
+    replicated = isinstance(source, Replicates)
+    if not check_flag(estimation_error, "estimation_error") and replicated:
+        raise SpecificationError(
+            "Replicates stand for estimation error. For estimation_error=False, pass the fit."
+        )
     series, averages = with_regions(form._series, regions, weights)
+    # Before the paths are read, since a single number stands for a condition at every date.
+    each = 3 * len(series) + 5 * len(levels)
+    check_memory(
+        each * horizon * len(series), "The forecast", "the horizon, or the number of `quantiles`"
+    )
     origin, names = Origin.of(form, horizon, exog, history), identified.names if identified else []
     calendar = origin.calendar
     scenario = Scenario.of(
@@ -109,7 +128,8 @@ def forecast(
         names,
         calendar,
     )
-    plan = Plan(origin, scenario, bool(cumulative), averages)
+    analytic = bool(estimation_error) and isinstance(source, Fit)
+    plan = Plan(origin, scenario, cumulation.mask(form._series), averages, analytic)
     _check_size(plan, source, identified, draws, len(series))
     with single_threaded_blas():
         values, facts = summarise(plan, source, identified, levels, draws, resolve_seed(seed))
@@ -120,13 +140,18 @@ def forecast(
         result,
         identified._record if identified else form._record,
         facts,
-        cumulative=bool(cumulative),
+        cumulative=cumulation.attribute,
+        estimation_error=analytic or replicated,
+        structural=scenario.is_structural if scenario.span else None,
         conditions=dict(zip(scenario.conditions.labels, scenario.conditions.values, strict=True))
         or None,
         driven_by=None if scenario.drivers is None else np.array(names)[scenario.drivers],
         lower_bounds=None if scenario.floors is None else _bounded(form._series, scenario.floors),
         scenario_distance=values["distance"][0] if scenario.span else None,
     )
+    if not (analytic or replicated):
+        for name in ("quantiles", "standard_error"):
+            result[name].attrs["comment"] = "future shocks only: the parameters are taken as known"
     return described(result, form, units, observed="the data", **_MEANINGS)
 
 
@@ -139,6 +164,7 @@ def _check_size(
     simulates = replications or models > 1 or scenario.floors is not None
     paths = 4 * models + 5 * replications + 3 * draws * bool(simulates)
     paths += 3 * series + 8 * len(scenario.conditions) + 3 * np.isfinite(scenario.shocks).sum()
+    paths += 4 * series * plan.estimation_error
     check_memory(paths * plan.horizon * series, "The paths", "`draws` or the horizon")
 
 
@@ -170,9 +196,10 @@ def _labelled(
 
 def _observed(plan: Plan, series: SeriesIndex) -> xr.DataArray:
     data = plan.origin.data
-    if plan.cumulative:
+    if plan.cumulative.any():
         # Summed backwards, so that a gap in early data spoils only the dates before it.
-        data = np.vstack([-data[:0:-1].cumsum(axis=0)[::-1], np.zeros_like(data[:1])])
+        sums = np.vstack([-data[:0:-1].cumsum(axis=0)[::-1], np.zeros_like(data[:1])])
+        data = np.where(plan.cumulative, sums, data)
     coords = {"past": plan.origin.calendar.past.rename("past")}
     return series.label(append_regions(data.T, plan.averages).T.copy(), ("past", "series"), coords)
 

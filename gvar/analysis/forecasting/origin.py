@@ -11,7 +11,9 @@ import xarray as xr
 from gvar.analysis.forecasting.paths import Calendar, named_paths
 from gvar.arguments import check_label, listing
 from gvar.arrays import FloatArray
+from gvar.capacity import check_memory
 from gvar.data.dates import format_date, format_span, frequency_of, future_dates
+from gvar.data.matching import match_dates
 from gvar.data.panel import as_panel, labelled_frame
 from gvar.errors import DataError, SpecificationError
 from gvar.models.reduced_form import ReducedForm
@@ -32,6 +34,9 @@ class Origin:
         sample = form._sample
         if history is not None:
             time, data = _read_history(history, form._series, form.lags)
+            # A single date has no spacing, but as a period it states its frequency.
+            if sample and sample.frequency and len(time) == 1 and _is_dated_frame(history, time):
+                match_dates(history.index, sample.time, "history")
         elif sample is not None:
             time, data = sample.time, sample.data
         elif form.lags:
@@ -58,6 +63,10 @@ class Origin:
         return self.data[len(self.data) - lags :]
 
 
+def _is_dated_frame(history: Any, time: pd.Index) -> bool:
+    return isinstance(history, pd.DataFrame) and isinstance(time, pd.DatetimeIndex)
+
+
 def exogenous_names(sample: Sample | None) -> tuple[str, ...]:
     """Return the names of the user's exogenous series."""
     if sample is None:
@@ -67,6 +76,10 @@ def exogenous_names(sample: Sample | None) -> tuple[str, ...]:
 
 def _calendar_to(sample: Sample, last: Any, beyond: int) -> pd.Index:
     """Return the sample's dates, continued to at least `beyond` dates after `last`."""
+    if not isinstance(sample.time, pd.DatetimeIndex):
+        check_memory(
+            8 * (int(last) - int(sample.time[0])), "The dates up to `history`", "its index"
+        )
     ahead = 0
     while (index := sample.time.append(future_dates(sample.time, ahead)))[-1] < last:
         ahead = ahead + 1 + ahead // 4

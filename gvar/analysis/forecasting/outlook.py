@@ -1,14 +1,15 @@
 """Paths summed up: over the identified models of one reduced form, and over replicates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from gvar.analysis.bands import quantiles_across
+from gvar.analysis.forecasting.prediction import PredictionError
 from gvar.analysis.forecasting.projection import Paths, Plan, Projection
 from gvar.analysis.quantiles import quantiles_of
 from gvar.analysis.statistic import blocks_across
@@ -17,7 +18,7 @@ from gvar.errors import GVARError, GVARWarning, IdentificationError, Identificat
 from gvar.identification.identified import Identified, solve_replicates
 from gvar.identification.scheme import Scheme, Solution
 from gvar.inference.replicates import Replicates, Source, estimate_of, map_replicates
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.reduced_form import Fit, ReducedForm
 from gvar.seeds import stream
 
 
@@ -34,6 +35,7 @@ class Outlook:
     simulated: FloatArray  # (m, cells): paths with random shocks
     unmet: FloatArray  # the identified models, and the simulated paths, that missed a condition
     warnings: tuple[GVARWarning, ...]
+    error: PredictionError | None
 
 
 def outlook(
@@ -55,6 +57,9 @@ def outlook(
     if identified.size and plan.scenario.span:
         sizes = shocks @ (rotations[met] if len(models) > 1 else rotations).mT
         identified[: plan.scenario.span] = np.median(sizes, axis=0)
+    if plan.estimation_error:
+        assert isinstance(form, Fit)
+        projection = projection.with_error(form, shocks.mean(axis=0))
     simulated = values[:0]
     if count:
         random = projection.paths(models[met], rng, count)
@@ -71,6 +76,7 @@ def outlook(
         simulated,
         np.array([(~met).sum(), count - len(simulated)], dtype=float),
         solution.warnings if solution else (),
+        projection.error,
     )
 
 
@@ -112,9 +118,14 @@ def summarise(
         raise IdentificationError("No simulated path meets the conditions and the lower bounds.")
     else:
         projection, rotations = _set_up(plan, form, solution)
-        errors = values["standard_error"] = projection.standard_errors(rotations[:1])
-        widths = np.where(errors > 0, ndtri(levels)[:, None], 0) * errors
+        error = outlooks[0].error
+        errors = replace(projection, error=error).standard_errors(rotations[:1])
+        scores = ndtri(levels) if error is None else _student_scores(levels, error.degrees)
+        values["standard_error"] = errors
+        widths = np.where(errors > 0, scores[:, None], 0) * errors
         values["quantiles"], facts["intervals"] = values["forecast"] + widths, "exact"
+    if error := outlooks[0].error:
+        facts["degrees_of_freedom"] = error.degrees
     if models or missed:
         counts = {"draws of the identified shocks": models, "simulated paths": missed}
         lost = " and ".join(f"{count:,} {what}" for what, count in counts.items() if count)
@@ -123,14 +134,19 @@ def summarise(
     return values, facts
 
 
+def _student_scores(levels: Sequence[float], degrees: float) -> FloatArray:
+    # At the levels 0 and 1, SciPy's t quantile is not the infinity of the right sign.
+    normal = ndtri(levels)
+    return np.where(np.isfinite(normal), stdtrit(degrees, levels), normal)
+
+
 def _set_up(
     plan: Plan, form: ReducedForm, solution: Solution | None
 ) -> tuple[Projection, FloatArray]:
+    system = form._forecast_system
     if solution is None:
-        return Projection(plan, form._forecast_system, form._factor), np.empty(
-            (1, 0, form.covariance_rank)
-        )
-    return Projection(plan, form._forecast_system, solution.factor), solution.rotations
+        return Projection(plan, system, form._factor), np.empty((1, 0, form.covariance_rank))
+    return Projection(plan, system, solution.factor), solution.rotations
 
 
 def _unmet(plan: Plan, expected: Paths) -> IdentificationError:

@@ -1,6 +1,7 @@
 """Future paths as users write them: numbers, lists, dated values, tables or panels."""
 
 import numbers
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from gvar.arrays import FloatArray
-from gvar.data.dates import format_date, frequency_of, locate_dates, parse_date
+from gvar.capacity import check_memory
+from gvar.data.dates import format_date, frequency_of, locate_dates, parse_date, read_days
+from gvar.data.matching import match_dates
 from gvar.errors import DataError, LabelError, SpecificationError
+
+_LONGER = {"Y": (), "Q": ("Y",), "M": ("Y", "Q")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,8 @@ class Calendar:
         """
         if isinstance(path, xr.DataArray):
             path = path.to_pandas() if path.ndim else path.item()
+        if isinstance(path, Mapping | pd.Series):
+            self._check_frequency(path, what)
         if trim and isinstance(path, pd.Series) and path.index.dtype == self.past.dtype:
             path = path[path.index >= self.past[-1]]  # long histories are slow to read date by date
         if isinstance(path, Mapping | pd.Series):
@@ -49,6 +56,32 @@ class Calendar:
                 f"Series by date, or the {count} values from {self.date(0)} on."
             )
         return np.append(given, np.full(count, np.nan))[:count]
+
+    def _check_frequency(self, path: Mapping[Any, Any] | pd.Series, what: str) -> None:
+        """Refuse dates of another frequency. A typed "2020" still stands for all its quarters."""
+        index = self.past.append(self.future)
+        if not isinstance(index, pd.DatetimeIndex) or not len(path):
+            return
+        if isinstance(dates := path.keys(), pd.DatetimeIndex | pd.PeriodIndex):
+            match_dates(dates, index, what)
+            return
+        frequency = frequency_of(index)
+        by_period: dict[str, list[Any]] = {}
+        for when in dates:
+            if isinstance(when, tuple | numbers.Real):
+                continue
+            if isinstance(when, str) and re.fullmatch(r"\d{4}-0[1-4]", when):
+                # Alone it is a month, though a column of such labels may count quarters.
+                period, label = "M", pd.Period(when, "M")
+            else:
+                try:
+                    period, label = read_days([when])[1], when
+                except DataError:
+                    continue  # the sample's frequency settles its reading, or it is refused later
+            if not (isinstance(when, str) and period in _LONGER.get(frequency, ("Y", "Q", "M"))):
+                by_period.setdefault(period, []).append(label)
+        for alike in by_period.values():
+            match_dates(alike, index, what)
 
     def _dated(self, path: Mapping[Any, Any] | pd.Series, what: str, trim: bool) -> FloatArray:
         dates, given = list(path.keys()), _numbers([value for _, value in path.items()], what)
@@ -100,6 +133,8 @@ def named_paths(given: Any, argument: str) -> Iterator[tuple[Any, Any]]:
 
 
 def _numbers(path: Any, what: str) -> FloatArray:
+    if isinstance(path, range):
+        check_memory(6 * (path.stop - path.start) // path.step, what, "its length")
     try:
         values = np.asarray(path, dtype=float)
     except (TypeError, ValueError):

@@ -1,10 +1,11 @@
 """The future paths of one reduced form under a scenario."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gvar.analysis.forecasting.origin import Origin
+from gvar.analysis.forecasting.prediction import PredictionError
 from gvar.analysis.forecasting.scenario import Scenario
 from gvar.analysis.forecasting.steering import TOLERANCE, Steering, settle
 from gvar.analysis.generalised.outputs import loadings
@@ -13,6 +14,7 @@ from gvar.arrays import BoolArray, FloatArray
 from gvar.lazy import lazy
 from gvar.models.aggregates import append_regions
 from gvar.models.dynamics import oldest_first, respond, simulate
+from gvar.models.reduced_form import Fit
 from gvar.models.system import System
 
 
@@ -22,8 +24,9 @@ class Plan:
 
     origin: Origin
     scenario: Scenario
-    cumulative: bool
+    cumulative: BoolArray  # (k,)
     averages: FloatArray | None
+    estimation_error: bool  # intervals allow for it, as one fit's must without replicates
 
     @property
     def horizon(self) -> int:
@@ -31,7 +34,8 @@ class Plan:
 
     def report(self, paths: FloatArray) -> FloatArray:
         """Turn (n, horizon, k) paths into what the user asked for, as (n, cells)."""
-        paths = paths.cumsum(axis=1) if self.cumulative else paths
+        if self.cumulative.any():
+            paths = np.where(self.cumulative, paths.cumsum(axis=1), paths)
         paths = append_regions(paths.mT, self.averages).mT
         return paths.reshape(len(paths), paths.shape[1] * paths.shape[2])
 
@@ -56,6 +60,16 @@ class Projection:
     plan: Plan
     system: System
     factor: FloatArray  # (k, r)
+    error: PredictionError | None = None  # widens the intervals, and moves no expected path
+
+    def with_error(self, fit: Fit, shocks: FloatArray) -> "Projection":
+        """Allow for the fit's estimation error, along the path of the (T, r) expected shocks."""
+        origin, expected = self.plan.origin, np.zeros((1, self.plan.horizon, shocks.shape[1]))
+        expected[0, : len(shocks)] = shocks
+        path = np.vstack(
+            [origin.start(fit.lags), self._run(expected, self.plan.scenario.floors)[0]]
+        )
+        return replace(self, error=PredictionError.of(fit, path, origin.regressors))
 
     @lazy
     def baseline(self) -> FloatArray:
@@ -74,82 +88,146 @@ class Projection:
         count = models if rng is None else count
         each = 4 * self.plan.horizon * self.system.size
         each += conditions * (conditions + 4 * span * (rank if models > 1 else self.system.size))
+        if self.error is not None:
+            each = 2 * each + self.error.leverage[:, 0].size
         shared = self._steering(rotations) if models == 1 else None
         parts = []
         for part in block_slices(count, each):
             chosen = np.arange(part.start, part.stop) * models // count
             shape = (len(chosen), self.plan.horizon, rank)
-            shocks = np.zeros(shape) if rng is None else rng.standard_normal(shape)
-            parts.append(self._steer(shared or self._steering(rotations[chosen]), shocks))
+            steering = shared or self._steering(rotations[chosen])
+            if rng is None:
+                parts.append(self._steer(steering, np.zeros(shape), None))
+            else:
+                parts.append(self._steer(steering, *self._draw(steering, rng, shape)))
         return Paths(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
     def standard_errors(self, rotation: FloatArray) -> FloatArray:
         """Return the exact standard errors for one (1, s, r) rotation and no floors, (cells,)."""
-        plan, steering = self.plan, self._steering(rotation)
-        responses = respond(
-            self.system.coefs, self.factor, plan.horizon - 1, cumulative=plan.cumulative
-        )
-        variance = (
-            (append_regions(responses, plan.averages) ** 2).sum(axis=2).cumsum(axis=0).ravel()
-        )
+        plan, noise = self.plan, self._noise
+        variance = (self._responses(noise) ** 2).sum(axis=2).cumsum(axis=0).ravel()
         if not plan.scenario.span:
-            return np.sqrt(variance)
+            return np.sqrt(variance + self._estimation_variance(None))
+        steering = self._steering(rotation)
         steps, shocks = np.nonzero(~np.isnan(steering.sizes))
         given = np.zeros((len(steps), len(steering.sizes), self.factor.shape[1]))
         given[np.arange(len(steps)), steps] = rotation[0, shocks]
-        rows = steering.rows[0]
-        gains = self._effects(steering.gain[0])
+        pushes = self._on_conditions(noise) / self._rows[1][:, None, None]
+        rows = Steering.of(plan.scenario, pushes, rotation).rows[0]
+        gains = self._effects(steering.gain[0], self.factor)
         added = variance + (gains * (rows @ rows.T @ gains)).sum(axis=0)
-        removed = (self._effects(given) ** 2).sum(axis=0) + 2 * (gains * self._effects(rows)).sum(0)
+        added += self._estimation_variance(gains)
+        removed = (self._effects(given, noise) ** 2).sum(axis=0)
+        removed += 2 * (gains * self._effects(rows, noise)).sum(axis=0)
         # A cell that the scenario pins down is left with rounding error alone.
         return np.sqrt(np.where(added - removed > 1e-12 * added, added - removed, 0))
+
+    def _estimation_variance(self, gains: FloatArray | None) -> FloatArray | float:
+        """Return the variance from wrong coefficients. The (c, cells) gains meet any conditions."""
+        if self.error is None:
+            return 0.0
+        error, conditions, horizon = self.error, self.plan.scenario.conditions, self.plan.horizon
+        responses = self._responses(error.impact)
+        misses = np.empty((len(error.leverage), len(conditions), error.leverage.shape[2]))
+        if len(conditions):
+            plain = respond(self.system.coefs, error.impact, int(conditions.steps.max()))
+            rows = conditions.rows / self._rows[1][:, None]
+            for step in np.unique(conditions.steps):
+                now = conditions.steps == step
+                misses[:, now] = error.loadings(rows[now] @ plain[: step + 1])
+        variance = np.empty(responses.shape[:2])
+        for step in range(horizon):
+            effects = error.loadings(responses[: step + 1])
+            if gains is not None:
+                effects -= gains.reshape(len(gains), *variance.shape)[:, step].T @ misses
+            variance[step] = (effects**2).sum(axis=(0, 2))
+        return variance.ravel()
+
+    def _responses(self, impact: FloatArray) -> FloatArray:
+        """Return the responses of what is reported, (horizon, series, columns)."""
+        plan = self.plan
+        responses = respond(self.system.coefs, impact, plan.horizon - 1, cumulative=plan.cumulative)
+        return append_regions(responses, plan.averages)
+
+    @lazy
+    def _noise(self) -> FloatArray:
+        """The impact of the shocks that are left to chance, (k, r)."""
+        return self.factor if self.error is None else self.error.adjustment @ self.factor
+
+    def _draw(
+        self, steering: Steering, rng: np.random.Generator, shape: tuple[int, ...]
+    ) -> tuple[FloatArray, FloatArray | None]:
+        """Return (n, horizon, r) random shocks, and what estimation error adds to their η."""
+        shocks = rng.standard_normal(shape)
+        if self.error is None:
+            return shocks, None
+        degrees, span = self.error.degrees, self.plan.scenario.span
+        student = np.sqrt(degrees / rng.chisquare(degrees, (len(shocks), 1, 1)))
+        shocks *= student
+        free = shocks.copy()
+        free[:, :span] = steering.unpinned(shocks[:, :span])
+        adjustment = np.tensordot(free, self._noise - self.factor, (2, 1))
+        return shocks, adjustment + student * self.error.draw(rng, len(shocks))
 
     @lazy
     def _rows(self) -> tuple[FloatArray, FloatArray]:
         """R, (c, T, r), in forecast standard errors, and those standard errors."""
-        conditions, span = self.plan.scenario.conditions, self.plan.scenario.span
-        rows = np.zeros((len(conditions), span, self.factor.shape[1]))
-        if not len(conditions):
-            return rows, np.empty(0)
-        distinct, which = np.unique(conditions.rows, axis=0, return_inverse=True)
-        effects = loadings(self.system.coefs, distinct, span - 1) @ self.factor
-        for row, step, series in zip(rows, conditions.steps, which.ravel(), strict=True):
-            row[: step + 1] = effects[step::-1, series]
+        rows = self._on_conditions(self.factor)
         # A mean of series can have no forecast error, and its row must then stay near zero.
-        usual = conditions.rows @ np.linalg.norm(self.factor, axis=1)
+        usual = self.plan.scenario.conditions.rows @ np.linalg.norm(self.factor, axis=1)
         scale = np.maximum(np.linalg.norm(rows, axis=(1, 2)), 1e-3 * usual)
         return rows / scale[:, None, None], scale
+
+    def _on_conditions(self, impact: FloatArray) -> FloatArray:
+        """Return the effect of each date's shocks on the conditioned cells, (c, T, r)."""
+        conditions, span = self.plan.scenario.conditions, self.plan.scenario.span
+        rows = np.zeros((len(conditions), span, impact.shape[1]))
+        if not len(conditions):
+            return rows
+        distinct, which = np.unique(conditions.rows, axis=0, return_inverse=True)
+        effects = loadings(self.system.coefs, distinct, span - 1) @ impact
+        for row, step, series in zip(rows, conditions.steps, which.ravel(), strict=True):
+            row[: step + 1] = effects[step::-1, series]
+        return rows
 
     def _steering(self, rotations: FloatArray) -> Steering:
         return Steering.of(self.plan.scenario, self._rows[0], rotations)
 
-    def _steer(self, steering: Steering, shocks: FloatArray) -> tuple[FloatArray, ...]:
+    def _steer(
+        self, steering: Steering, shocks: FloatArray, errors: FloatArray | None
+    ) -> tuple[FloatArray, ...]:
         scenario, scale = self.plan.scenario, self._rows[1]
         conditions, span, floors = scenario.conditions, scenario.span, scenario.steering_floors()
         early = steering.pinned(shocks[:, :span])
         if len(conditions):
 
             def gaps_at(moves: FloatArray) -> FloatArray:
-                return conditions.gaps(self._run(steering.moved(early, moves), floors)) / scale
+                paths = self._run(steering.moved(early, moves), floors, errors)
+                return conditions.gaps(paths) / scale
 
-            moves = conditions.gaps(self._run(early, None)) / scale
+            moves = conditions.gaps(self._run(early, None, errors)) / scale
             early = steering.moved(early, moves if floors is None else settle(gaps_at, moves))
         shocks[:, :span] = early
-        paths = self._run(shocks, floors)
+        paths = self._run(shocks, floors, errors)
         # Rounding error grows with the level of a series, which may dwarf its standard error.
         misses = np.abs(conditions.gaps(paths)) - 1e-12 * np.abs(conditions.values)
         return self.plan.report(paths), early, np.maximum(misses / scale, steering.leak)
 
-    def _run(self, shocks: FloatArray, floors: FloatArray | None) -> FloatArray:
-        return run(self.system, self.plan.origin, np.tensordot(shocks, self.factor, (2, 1)), floors)
+    def _run(
+        self, shocks: FloatArray, floors: FloatArray | None, errors: FloatArray | None = None
+    ) -> FloatArray:
+        residuals = np.tensordot(shocks, self.factor, (2, 1))
+        if errors is not None:
+            residuals += errors[:, : shocks.shape[1]]
+        return run(self.system, self.plan.origin, residuals, floors)
 
-    def _effects(self, shocks: FloatArray) -> FloatArray:
+    def _effects(self, shocks: FloatArray, impact: FloatArray) -> FloatArray:
         """Return what each of n sets of shocks over the scenario's dates adds, (n, cells)."""
         system, span = self.system, self.plan.scenario.span
         inputs = np.zeros((len(shocks), self.plan.horizon, system.size))
         if not len(shocks):
             return self.plan.report(inputs)
-        inputs[:, :span] = shocks.reshape(len(shocks), span, -1) @ self.factor.T
+        inputs[:, :span] = shocks.reshape(len(shocks), span, -1) @ impact.T
         rest = np.zeros((system.lags, system.size))
         return self.plan.report(simulate(system.coefs, rest, inputs)[:, system.lags :])
 

@@ -1,34 +1,90 @@
 """Simple forecasts of each series by itself, and the test that compares a model with them."""
 
-from typing import Literal
+from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 from scipy.special import stdtr
 
-from gvar.arrays import FloatArray
+from gvar.arrays import BoolArray, FloatArray
 from gvar.models.dynamics import simulate
 from gvar.models.least_squares import lagged
+from gvar.models.sample import Sample
 
-Benchmark = Literal["random_walk", "drift", "ar", "mean"]
+Benchmark = Literal["random_walk", "ar", "mean", "drift", "ar_differences"]
+BENCHMARKS: tuple[Benchmark, ...] = get_args(Benchmark)
 
-
-def benchmark_paths(name: str, data: FloatArray, horizon: int, lags: int) -> FloatArray:
-    """Return (horizon, k) forecasts from the (n, k) data up to the origin."""
-    if name == "ar":
-        return _autoregressions(data, horizon, lags)
-    if name == "drift":
-        return data[-1] + np.outer(np.arange(1, horizon + 1), data[-1] - data[0]) / (len(data) - 1)
-    return np.tile(data.mean(axis=0) if name == "mean" else data[-1], (horizon, 1))
+# A mean change of this many standard errors is taken for a trend.
+_TRENDING = 2.5
 
 
-def _autoregressions(data: FloatArray, horizon: int, lags: int) -> FloatArray:
-    centre, scale = data.mean(axis=0), data.std(axis=0)
+@dataclass(frozen=True, eq=False)
+class Benchmarks:
+    """What the benchmarks know at one origin.
+
+    They get the model's trend, seasons and excluded dates, so that it cannot win by those alone.
+    """
+
+    data: FloatArray  # (n, k)
+    included: BoolArray  # (n,)
+    seasons: FloatArray  # (n + horizon, d): a constant and any seasonal dummies
+    trend: FloatArray  # (n + horizon, 0 or 1)
+    cumulated: BoolArray  # (k,): the series that are changes of the level that is scored
+
+    @classmethod
+    def of(cls, sample: Sample, future: FloatArray, cumulated: BoolArray) -> "Benchmarks":
+        """`future` holds the sample's regressors at the dates ahead, (horizon, d)."""
+        names = sample.regressor_names[: len(sample.regressor_names) - sample.exogenous]
+        terms = np.vstack([sample.regressors, future])[:, : len(names)]
+        dummies = terms[:, [name.startswith("season_") for name in names]]
+        seasons = np.column_stack([np.ones(len(terms)), dummies])
+        trend = terms[:, [name == "trend" for name in names]]
+        return cls(sample.data, sample.included(0), seasons, trend, cumulated)
+
+    def paths(self, name: str, lags: int) -> FloatArray:
+        """Return one benchmark's (horizon, k) forecasts of the series as they are modelled."""
+        if name in ("ar", "mean"):
+            terms = np.hstack([self.seasons, self.trend])
+            return _autoregressions(self.data, self.included, terms, lags if name == "ar" else 0)
+        # The others forecast the changes of what is scored. A cumulated series is its changes.
+        both = self.included[1:] & self.included[:-1]
+        changes = np.diff(self.data, axis=0), both, self.seasons[1:]
+        levels = self.data[-1] + _changes(name, *changes, lags).cumsum(axis=0)
+        own = _changes(name, self.data, self.included, self.seasons, lags)
+        return np.where(self.cumulated, own, levels)
+
+
+def trending(sample: Sample, cumulated: BoolArray) -> BoolArray:
+    """Tell which series, or sums of series, have a mean change far from zero, (k,)."""
+    changes = np.where(cumulated, sample.data[1:], np.diff(sample.data, axis=0))
+    changes = changes[sample.included(1) & sample.included(0)[:-1]]
+    error = changes.std(axis=0) / np.sqrt(len(changes))
+    return np.asarray(np.abs(changes.mean(axis=0)) > _TRENDING * error)
+
+
+def _changes(
+    name: str, changes: FloatArray, included: BoolArray, terms: FloatArray, lags: int
+) -> FloatArray:
+    if name == "ar_differences":
+        return _autoregressions(changes, included, terms, lags)
+    shape = (len(terms) - len(changes), changes.shape[1])
+    return np.full(shape, changes[included].mean(axis=0) if name == "drift" else 0.0)
+
+
+def _autoregressions(
+    data: FloatArray, included: BoolArray, terms: FloatArray, lags: int
+) -> FloatArray:
+    """Forecast each series from its own lags and the (n + horizon, d) terms, with a constant."""
+    (dates, size), count = data.shape, terms.shape[1]
+    centre, spread = data[included].mean(axis=0), data[included].std(axis=0)
+    scale = np.where(spread > 0, spread, 1)
     series = ((data - centre) / scale).T[:, :, None]
-    targets = series[:, lags:]
-    design = np.concatenate([np.ones_like(targets), lagged(series, range(1, lags + 1), lags)], 2)
-    estimates = np.linalg.pinv(design) @ targets
-    inputs = np.repeat(estimates[:, :1], horizon, axis=1)
-    paths = simulate(estimates[:, 1:, :, None], series[:, len(data) - lags :], inputs)
+    fixed = np.broadcast_to(terms[lags:dates], (size, dates - lags, count))
+    design = np.concatenate([fixed, lagged(series, range(1, lags + 1), lags)], axis=2)
+    rows = included[lags:]
+    estimates = np.linalg.pinv(design[:, rows], 1e-12) @ series[:, lags:][:, rows]
+    inputs = terms[dates:] @ estimates[:, :count]
+    paths = simulate(estimates[:, count:, :, None], series[:, dates - lags :], inputs)
     return centre + scale * paths[:, lags:, 0].T
 
 

@@ -52,6 +52,10 @@ class Steering:
         """Give the identified shocks in (m, T, r) their stated sizes."""
         return shocks + np.nan_to_num(self.sizes - shocks @ self.rotations.mT) @ self.rotations
 
+    def unpinned(self, shocks: FloatArray) -> FloatArray:
+        """Take the identified shocks that have stated sizes out of (m, T, r)."""
+        return shocks - (shocks @ self.rotations.mT * ~np.isnan(self.sizes)) @ self.rotations
+
     def moved(self, shocks: FloatArray, gaps: FloatArray) -> FloatArray:
         """Change (m, T, r) shocks so that the conditioned series rise by (m, c)."""
         shared = len(self.gain) == 1
