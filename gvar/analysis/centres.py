@@ -10,9 +10,9 @@ from gvar.arrays import FloatArray
 from gvar.identification.cone.interior import unit_rows
 from gvar.identification.scheme import Solution
 from gvar.lazy import lazy
-from gvar.models.factor import symmetric_axes
+from gvar.models.factor import principal_axes, symmetric_axes
 
-Coordinates = Literal["symmetric", "cholesky"]
+Coordinates = Literal["auto", "symmetric", "cholesky"]
 
 # Nudged centres move by this share of their error, so that any statistic moves in proportion.
 NUDGE = 1e-4
@@ -20,7 +20,7 @@ _LARGEST_SUBSAMPLE = 101
 _DEPENDENT = 1e-12  # a singular value of unit rows that is rounding error
 
 
-def central_rotations(solution: Solution, coordinates: Coordinates = "symmetric") -> FloatArray:
+def central_rotations(solution: Solution, coordinates: Coordinates = "auto") -> FloatArray:
     """Return med(α)/‖med(α)‖ (Chudik and Fidora 2011) and the same for the mean, as (2, s, r).
 
     Unlike the median of the responses, each is itself a one-standard-deviation shock.
@@ -46,7 +46,11 @@ class Centres:
     def of(cls, solution: Solution, coordinates: Coordinates) -> "Centres":
         if coordinates == "cholesky":  # the papers' formula, as it stands
             return cls(solution, np.eye(solution.factor.shape[1]))
-        return cls(solution, symmetric_axes(solution.factor), _mirror(solution))
+        size, rank = solution.factor.shape
+        axes = principal_axes(solution.factor) if coordinates == "auto" and rank < size else None
+        if axes is None:
+            axes = symmetric_axes(solution.factor)
+        return cls(solution, axes, _mirror(solution))
 
     def rotations(self) -> FloatArray:
         """Return the scaled median and the scaled mean, (2, s, r)."""

@@ -43,7 +43,7 @@ def irf(
     weighting: Weighting = "equal",
     pool: int | None = None,
     standardise: bool = True,
-    coordinates: Coordinates = "symmetric",
+    coordinates: Coordinates = "auto",
 ) -> xr.Dataset:
     """Return the responses Φ_h·Bα to one-standard-deviation shocks, for h = 0 to `horizon`.
 
@@ -74,9 +74,10 @@ def irf(
         pool: How many draws to pool in all, at least one a replicate. By default up to 20,000,
             and fewer if they would take over 128 MB.
         standardise: Measure the median target's distance in standard deviations across draws.
-        coordinates: Where the scaled median takes its median. Those of the "symmetric" root of
-            the correlation matrix do not depend on the order, names or units of the series.
-            "cholesky" is the papers' formula, which depends on their order and needs more draws.
+        coordinates: Where the scaled median takes its median. "auto" takes those of the
+            "symmetric" root of the correlation matrix, or its eigenvectors if it is singular.
+            Neither depends on the order, names or units of the series. "cholesky" is the papers'
+            formula, which depends on their order and needs more draws.
     """
     shocks = check_identified(shocks, "irf")
     responses = Responses.of(shocks, horizon, cumulative, regions, weights, scale_to, size)

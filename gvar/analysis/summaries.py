@@ -52,7 +52,7 @@ class Summary:
     weighting: Weighting = "equal"
     pool: int | None = None
     standardise: bool = True
-    coordinates: Coordinates = "symmetric"
+    coordinates: Coordinates = "auto"
 
 
 @dataclass(frozen=True, eq=False)

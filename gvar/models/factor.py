@@ -10,6 +10,7 @@ RANK_TOLERANCE = 1e-12
 _SAFE_PIVOT = 1e-4
 # Down to this ratio of eigenvalues, B′B gives eight digits in half the time of B's own SVD.
 _WELL_CONDITIONED = 1e-8
+_DISTINCT = 1e-12  # a gap between eigenvalues, as a share of the largest
 
 
 def covariance_factor(sigma: FloatArray, order: IntArray | None = None) -> FloatArray:
@@ -42,6 +43,16 @@ def symmetric_axes(factor: FloatArray) -> FloatArray:
         return standardised @ (vectors / np.sqrt(values)) @ vectors.T
     left, _, right = np.linalg.svd(standardised, full_matrices=False)
     return left @ right
+
+
+def principal_axes(factor: FloatArray) -> FloatArray | None:
+    """Return P, (r, r), such that Pα is the shock Bα along the correlation matrix's eigenvectors.
+
+    None if two eigenvalues are equal, since their eigenvectors are then arbitrary.
+    """
+    standardised = factor / np.linalg.norm(factor, axis=1, keepdims=True)
+    values, vectors = np.linalg.eigh(standardised.T @ standardised)
+    return vectors.T if (np.diff(values) > _DISTINCT * values[-1]).all() else None
 
 
 def _factor(sigma: FloatArray) -> FloatArray:

@@ -65,7 +65,7 @@ def test_the_scaled_median_is_that_in_the_symmetric_root_of_the_correlations(kin
     # A draw's mirror image has the same impact on a and b, and the opposite in other directions.
     restricted = draws @ np.linalg.pinv(root[:2]) @ root[:2]
     impact = root @ np.median(np.vstack([draws, 2 * restricted - draws]), axis=0)
-    result = gvar.irf(shocks, 0)
+    result = gvar.irf(shocks, 0, coordinates="symmetric")
     expected = scale * impact / np.linalg.norm(inverse @ impact)
     assert_allclose(result.scaled_median.squeeze(), expected)
     assert result.attrs["scaled_median_coordinates"] == "symmetric"

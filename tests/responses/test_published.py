@@ -31,7 +31,7 @@ def test_the_oil_study_s_model_and_set(oil):
 
 
 def test_the_oil_study_s_responses(oil):
-    responses = gvar.irf(oil, 3, cumulative=True, coordinates="cholesky").sel(shock="oil_supply")
+    responses = gvar.irf(oil, 3, cumulative=True).sel(shock="oil_supply")
     price = responses.scaled_median.sel(country="global", variable="poil", horizon=[0, 3])
     np.testing.assert_allclose(price, [2.57, 2.17], atol=0.1)
     year = responses.sel(horizon=3)

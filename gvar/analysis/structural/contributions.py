@@ -43,7 +43,7 @@ def history(
     weighting: Weighting = "equal",
     pool: int | None = None,
     standardise: bool = True,
-    coordinates: Coordinates = "symmetric",
+    coordinates: Coordinates = "auto",
 ) -> xr.Dataset:
     """Split the data into what each shock has contributed, Σ_l Φ_l·Bα·e_{t−l}, and the rest.
 

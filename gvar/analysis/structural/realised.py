@@ -31,7 +31,7 @@ def shock_series(
     weighting: Weighting = "equal",
     pool: int | None = None,
     standardise: bool = True,
-    coordinates: Coordinates = "symmetric",
+    coordinates: Coordinates = "auto",
 ) -> xr.Dataset:
     """Return the shocks e_t = α′B⁺η_t at each date, in standard deviations.
 

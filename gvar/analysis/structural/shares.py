@@ -34,7 +34,7 @@ def fevd(
     weighting: Weighting = "equal",
     pool: int | None = None,
     standardise: bool = True,
-    coordinates: Coordinates = "symmetric",
+    coordinates: Coordinates = "auto",
 ) -> xr.Dataset:
     """Return each shock's share of forecast error variance, Σ_l (Φ_l·Bα)² / Σ_l ‖Φ_l·B‖², l ≤ h.
 
