@@ -98,9 +98,7 @@ def intervals(frame, in_system, replications, draws, seed, winnow=True):
     Those would each solve every replicate. One pass for both halves the time.
     """
     fit, shocks = specification(frame, in_system, winnow)
-    # The paper's bootstrap has no correction for bias.
-    held = [CRASH, RECESSION]
-    replicates = gvar.bootstrap(fit, replications, seed=seed, hold=held, correction="none")
+    replicates = gvar.bootstrap(fit, replications, seed=seed, hold=[CRASH, RECESSION])
     found = gvar.identify(replicates, *shocks, draws=draws, seed=seed)
     outcomes = map_solutions(found, partial(_extremes, Responses.of(found, HORIZON), winnow))
     kept, tails = np.array(outcomes.results), [(1 - LEVEL) / 2, (1 + LEVEL) / 2]

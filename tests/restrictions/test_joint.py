@@ -219,6 +219,7 @@ def test_shocks_that_are_told_apart_give_none(second):
 @pytest.mark.filterwarnings("ignore:The scaled median breaks")
 @pytest.mark.parametrize("name", ["zero on one shock", "zeros that differ", "zero among four"])
 @alike
+@pytest.mark.filterwarnings("ignore:Too few draws for the scaled median")
 def test_summaries_keep_zeros_and_orthogonality(name):
     case = CASES[name]
     result = gvar.irf(gvar.identify(case.form, *case.shocks, draws=300, seed=0), 0)
@@ -239,6 +240,7 @@ def test_summaries_keep_zeros_and_orthogonality(name):
     ],
 )
 @alike
+@pytest.mark.filterwarnings("ignore:Too few draws for the scaled median")
 def test_a_shock_without_a_sign_does_not_turn_the_scaled_median_of_another(others):
     found = gvar.identify(var(4), Shock("a", *signs("+-")), *others, draws=500, seed=0)
     factor = np.linalg.cholesky(var(4).sigma)

@@ -71,6 +71,7 @@ def test_an_event_binds_in_replicates_as_it_would_a_standard_normal(kind, countr
 
 @every_kind
 @every_size
+@pytest.mark.filterwarnings("ignore:Too few draws for the scaled median")
 def test_the_shock_series_meets_the_event_and_follows_the_true_shock(kind, countries):
     truth = economy(countries)[2]
     date = DATES[1 + truth.argmax()]

@@ -93,6 +93,7 @@ def test_narrative_weights_allow_for_events_and_for_unnamed_shocks():
     assert solution.log_importance == pytest.approx(np.log(np.mean(1 / chance)), abs=0.08)
 
 
+@pytest.mark.filterwarnings("ignore:Too few draws for the scaled median")
 def test_narrative_weights_apply_under_a_posterior_alone():
     shock = Shock("a", Sign("x", "+"), Contribution("x", "1990Q1"))
     assert solve(gvar.bootstrap(var(), 1, seed=0)[0], shock)[0].log_importance == 0

@@ -179,6 +179,7 @@ def test_max_c_is_the_draw_with_the_largest_collective_correlation():
 
 
 @pytest.mark.parametrize("replicated", [False, True])
+@pytest.mark.filterwarnings("ignore:Too few draws for the scaled median")
 def test_every_output_can_show_the_median_target_of_the_responses(replicated):
     source = gvar.bootstrap(FIT, 20, seed=0) if replicated else FIT
     shocks = gvar.identify(source, POLICY, DEMAND, draws=30, seed=4)
