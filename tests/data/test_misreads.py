@@ -55,6 +55,18 @@ def test_a_netcdf_file_with_a_zeroed_tail(tmp_path, engine):
         gvar.read_series(path)
 
 
+@pytest.mark.parametrize("lost", [1, 44, 512])
+def test_the_readers_check_what_gvar_saved(tmp_path, lost):
+    path, values = tmp_path / "panel.nc", np.random.default_rng(0).normal(size=(12, 2))
+    panel = gvar.read_panel(pd.DataFrame(values, QUARTERS, ["US.y", "DE.y"]))
+    gvar.save(panel, path)
+    xr.testing.assert_equal(gvar.read_panel(path), panel)
+    whole = path.read_bytes()
+    path.write_bytes(whole[:-lost] + bytes(byte ^ 255 for byte in whole[-lost:]))
+    with pytest.raises(DataError, match="checksum"):
+        gvar.read_panel(path)
+
+
 def test_frequency_never_turns_months_into_quarters(file):
     months = pd.period_range("1990-01", periods=36, freq="M")
     for dates in (months, months.to_timestamp(), months.strftime("%Y:%m")):

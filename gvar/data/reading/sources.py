@@ -1,6 +1,7 @@
 """From what the user names (a file, a folder, DataFrames) to tables."""
 
 import io
+import math
 import os
 import re
 import warnings
@@ -59,23 +60,34 @@ def labelled_array(source: Any) -> xr.DataArray | xr.Dataset | None:
             and path.suffix != ".nc"
         ):
             return None
-        # Sizes come first, since xarray loads coordinates on opening.
-        import netCDF4
-
-        with netCDF4.Dataset(path) as raw:
-            sizes = [int(variable.size) for variable in raw.variables.values()]
-        check_limit("cells", sum(sizes), f"The number of cells in {path}")
-        check_memory(3 * sum(sizes), f"Reading {path}", "the size of the file")
-        if start.startswith(b"CDF"):  # cut off, this format reads on as zeros; scipy notices
-            dataset = xr.load_dataset(path, engine="netcdf4" if start[3] == 5 else "scipy")
-        else:
-            dataset = xr.load_dataset(path, engine="netcdf4")
+        dataset = _load_netcdf(path, start)
     warn_if_zeroed(path, dataset)
     if not str(dataset.attrs.get("gvar_contents")).startswith('{"tree"'):
         return dataset
     if "series" not in dataset:
         raise DataError(f"{path} holds an object that gvar.save wrote. Open it with gvar.load.")
     return dataset["series"]
+
+
+def _load_netcdf(path: Path, start: bytes) -> xr.Dataset:
+    # Imported here, because the storage package imports this one.
+    from gvar.storage.netcdf import LOCK, opened, read_dataset
+    from gvar.storage.seal import is_broken
+
+    if is_broken(path):
+        raise DataError(
+            f"{path} is damaged, or another program has changed it: it does not match its "
+            "checksum. If you changed it on purpose, pass `xarray.load_dataset(path)`."
+        )
+    with LOCK, opened(path) as file:
+        # Sizes come first, since xarray loads coordinates on opening.
+        cells = sum(math.prod(variable.shape) for variable in file.variables.values())
+        check_limit("cells", cells, f"The number of cells in {path}")
+        check_memory(3 * cells, f"Reading {path}", "the size of the file")
+        # Cut off, the classic format reads on as zeros; scipy notices.
+        if start.startswith((b"CDF\1", b"CDF\2")):
+            return xr.load_dataset(path, engine="scipy")
+        return read_dataset(file)
 
 
 def read_tables(source: Any, options: Options, name: str | None = None) -> Iterator[Table]:
