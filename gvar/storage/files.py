@@ -14,6 +14,7 @@ import xarray as xr
 from gvar.arguments import listing
 from gvar.capacity import check_memory
 from gvar.data.date_forms import FIRST_YEAR, LAST_YEAR
+from gvar.data.reading.damage import warn_if_zeroed
 from gvar.errors import (
     DataWarning,
     GVARError,
@@ -99,6 +100,7 @@ def load(
             contents = json.loads(getattr(file, "gvar_contents", "{}"))
             check_size(file, f"Loading {path}")
             dataset, arrays = _read_numbers(file, version, contents)
+        warn_if_zeroed(path, dataset)  # what `.to_netcdf()` wrote has no checksum
         with silenced(GVARWarning):  # they were given when the calls were first made
             loaded = _decode(version, contents, dataset, arrays, loading)
     except (StorageError, LimitError, MemoryError, Warning):

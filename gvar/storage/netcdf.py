@@ -50,6 +50,9 @@ def check_size(file: Any, what: str) -> None:
 
 def read_dataset(file: Any, **decoding: Any) -> xr.Dataset:
     """Return all of an open file. `decoding` goes to `xarray.open_dataset`."""
+    if file.data_model in ("NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET"):
+        # Cut off, these formats read on as zeros. SciPy notices.
+        return xr.load_dataset(file.filepath(), engine="scipy", lock=False, **decoding)
     store = xr.backends.NetCDF4DataStore(file, lock=False)
     dataset = xr.open_dataset(store, **decoding).load()
     dataset.set_close(None)

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gvar
-from gvar.errors import StorageError
+from gvar.errors import DataWarning, StorageError
 from tests.simulated import known_form, small_world
 from tests.storage.catalogue import FORMATS
 
@@ -82,3 +82,19 @@ def test_a_chunk_of_zeros_does_not_pass_for_numbers(tmp_path):
     path.write_bytes(damaged(data, start, "zeroed tail"))
     with pytest.raises((OSError, RuntimeError), match="HDF error"):
         xr.load_dataset(path)
+
+
+@pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC"])
+def test_a_result_that_xarray_wrote_is_not_trusted_if_cut_off_or_zeroed(tmp_path, form):
+    path = tmp_path / "result.nc"
+    numbers = np.random.default_rng(0).normal(size=5000)
+    result = xr.Dataset({"response": ("n", numbers)}, attrs={"gvar_version": gvar.__version__})
+    result.to_netcdf(path, format=form)
+    xr.testing.assert_identical(gvar.load(path), result)
+    data = path.read_bytes()
+    path.write_bytes(damaged(data, len(data) - 4096, "cut"))
+    with pytest.raises(StorageError, match="cut off"):
+        gvar.load(path)
+    path.write_bytes(damaged(data, len(data) - 4096, "zeroed tail"))
+    with pytest.warns(DataWarning, match="may be damaged"):
+        gvar.load(path)
