@@ -55,8 +55,7 @@ def _extension_parts(array: Any) -> tuple[Any, ...]:
 
 def _xarray_parts(value: xr.Variable | xr.DataArray | xr.Dataset) -> tuple[Any, ...]:
     if isinstance(value, xr.Variable):
-        typed = value.ndim == 1 and not isinstance(value.dtype, np.dtype)
-        return "variable", value.dims, value.to_index() if typed else value.to_numpy(), value.attrs
+        return "variable", value.dims, _values_of(value), value.attrs
     stacked = {
         name: list(index.names)
         for name, index in value.indexes.items()
@@ -67,6 +66,17 @@ def _xarray_parts(value: xr.Variable | xr.DataArray | xr.Dataset) -> tuple[Any, 
         return "data_array", value.variable, coords, stacked, value.name
     variables = {name: one.variable for name, one in value.data_vars.items()}
     return "dataset", variables, coords, stacked, value.attrs
+
+
+def _values_of(variable: xr.Variable) -> np.ndarray | pd.Index:
+    """Return an index where an array would lose a pandas type, or its kind of missing value."""
+    if variable.ndim != 1:
+        return variable.to_numpy()
+    is_index = isinstance(variable, xr.IndexVariable)
+    with_gaps = is_index and variable.dtype == object and variable.to_index().hasnans
+    if with_gaps or not isinstance(variable.dtype, np.dtype):
+        return variable.to_index()
+    return variable.to_numpy()
 
 
 def _index(column: Column, name: Any, frequency: Any) -> pd.Index:
