@@ -6,9 +6,10 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar, copy_context
+from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 
 import dask
@@ -25,6 +26,7 @@ from gvar.version import __version__
 
 S = TypeVar("S")
 T = TypeVar("T")
+_Answer = SimpleQueue[tuple[Any, BaseException | None]]  # gets one task's result, or its error
 
 _PROGRESS_DELAY = 2.0  # seconds; a short run shows no bar
 _MOST_HELD = 2  # more would let memory grow with the number of cores
@@ -151,21 +153,54 @@ def _thread_count(scheduler: Any) -> int:
 def _on_threads(
     run: Callable[[S], T], items: Iterable[S], threads: int, most_held: int
 ) -> Generator[T, None, None]:
+    """Yield `run(item)` in order, from threads that end with the call.
+
+    Dask's pool has no threads after a fork. `ThreadPoolExecutor` takes its locks in Python
+    code, where Ctrl-C can leave one held and its threads waiting for ever.
+    """
     if threads <= 1:
         yield from map(run, items)
         return
-    # A pool for each call. Dask's own outlives the call, and has no threads after a fork.
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="gvar")
-    pending: deque[Future[T]] = deque()
+    tasks: SimpleQueue[tuple[S, _Answer] | None] = SimpleQueue()
+    pending: deque[_Answer] = deque()
+    stopped = False
+
+    def serve() -> None:
+        while (task := tasks.get()) is not None and not stopped:
+            item, answer = task
+            try:
+                answer.put((run(item), None))
+            except BaseException as error:
+                answer.put((None, error))
+            del task, item, answer  # they can be large
+        tasks.put(None)  # tells the next thread
+
+    def next_result() -> T:
+        result, error = pending.popleft().get()
+        if error is not None:
+            raise error
+        return result
+
+    workers = [
+        threading.Thread(target=copy_context().run, args=(serve,), name="gvar", daemon=True)
+        for _ in range(threads)
+    ]
     try:
+        for worker in workers:
+            worker.start()
         for item in items:
-            pending.append(pool.submit(copy_context().run, run, item))
+            pending.append(SimpleQueue())
+            tasks.put((item, pending[-1]))
             if len(pending) >= most_held:
-                yield pending.popleft().result()
+                yield next_result()
         while pending:
-            yield pending.popleft().result()
+            yield next_result()
     finally:
-        pool.shutdown(cancel_futures=True)
+        stopped = True
+        tasks.put(None)
+        for worker in workers:
+            if worker.is_alive() and not sys.is_finalizing():
+                worker.join()
 
 
 def _on_other_scheduler(

@@ -6,11 +6,12 @@ import zipfile
 from contextlib import suppress
 
 import numpy as np
+import openpyxl
 import pytest
 
 import gvar
 from gvar.data.reading import workbooks
-from gvar.errors import DataError, GVARWarning
+from gvar.errors import DataError, GVARWarning, LimitError
 from tests.data.forms import write_workbook
 
 VALUES = [1.5 + year for year in range(130)]
@@ -101,6 +102,15 @@ def test_an_embedded_python_finds_its_interpreter_and_never_starts_the_host(
 def test_with_no_second_python_a_workbook_is_read_with_a_warning(book, no_second_python):
     with pytest.warns(GVARWarning, match="reads workbooks itself"):
         assert list(gvar.read_series(book).ip) == VALUES
+
+
+def test_a_stray_cell_that_aborts_the_parser_leaves_this_process_alive(tmp_path):
+    """It spans just too few cells for the parser's own check."""
+    sparse = openpyxl.Workbook()
+    sparse.active["A1"], sparse.active["XFD6000"] = "date", 1
+    sparse.save(tmp_path / "a.xlsx")
+    with pytest.raises(LimitError, match=r"GB.*stray cell"):
+        gvar.read_series(tmp_path / "a.xlsx")
 
 
 def test_a_parser_that_crashes_is_not_tried_again_in_this_process(book, tmp_path, monkeypatch):

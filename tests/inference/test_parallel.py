@@ -71,7 +71,7 @@ started = []
 def work(batch):
     started.append(batch)
     if batch.start == started[0].start:
-        time.sleep(0.2)  # Python's pool loses a thread that is interrupted as it starts
+        time.sleep(0.2)  # until the caller waits for the results
         os.kill(os.getpid(), signal.SIGINT)
     time.sleep(0.05)
 try:

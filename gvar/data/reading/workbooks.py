@@ -1,7 +1,7 @@
 """Workbooks, read in a process of their own.
 
 The parser is native code. A damaged or sparse workbook can make it abort or fill the memory,
-which would take the user's session with it: two cells in opposite corners of a sheet are enough.
+which would take the user's session with it: one stray cell far from its table is enough.
 """
 
 import importlib.util
