@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 import gvar
 from gvar import parallel
 from gvar.capacity import limit
-from gvar.errors import DataWarning, LimitError, silenced, warn
+from gvar.errors import DataWarning, LimitError, SamplingWarning, silenced, warn
 from gvar.parallel import map_as_they_come, map_batches
 from tests.simulated import var_frame
 
@@ -25,7 +25,8 @@ SHOCK = gvar.Shock("s", gvar.Sign("a", "+"))
 def study(lags=1):
     assert map_batches(len, 5, 2) == [2, 2, 1]  # several batches, however small the model
     replicates = gvar.bootstrap(gvar.VAR(var_frame(), lags).fit(), 12, seed=0)
-    return gvar.irf(gvar.identify(replicates, SHOCK, draws=5, seed=0), 2)
+    with silenced(SamplingWarning):  # few draws are enough to compare
+        return gvar.irf(gvar.identify(replicates, SHOCK, draws=5, seed=0), 2)
 
 
 def thread_name(item):

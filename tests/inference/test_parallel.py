@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import gvar
 from gvar import parallel
+from gvar.errors import SamplingWarning, silenced
 from gvar.inference import replicates as replicates_module
 from gvar.parallel import map_batches
 from tests.simulated import small_world
@@ -21,7 +22,8 @@ OIL = gvar.Shock("oil", gvar.Sign("y", "-"), gvar.Sign("poil", "+"))
 
 def study(make, replications=30):
     fit = gvar.GVAR(*small_world(), lags=(1, 1)).fit()
-    return gvar.irf(gvar.identify(make(fit, replications, seed=0), OIL, draws=40, seed=0), 4)
+    with silenced(SamplingWarning):  # few draws are enough to compare
+        return gvar.irf(gvar.identify(make(fit, replications, seed=0), OIL, draws=40, seed=0), 4)
 
 
 def blas_threads(batch=None):
