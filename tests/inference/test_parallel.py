@@ -108,6 +108,8 @@ def test_a_cluster_gives_the_same_numbers_also_when_a_worker_is_killed(tmp_path,
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **options)
     with cluster, Client(cluster) as client:
+        # The bootstrap's pilot divides its tasks into batches on the worker.
+        client.run(lambda: setattr(replicates_module, "_LARGEST_BATCH", 4))
         workers = set(client.run(os.getpid).values())
         assert set(map_batches(lambda batch: os.getpid(), 8, 1)) <= workers
         assert map_batches(blas_threads, 2, 1) == [{1}] * 2
