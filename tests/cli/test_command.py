@@ -62,9 +62,9 @@ def test_the_default_demo_runs_offline(offline, tmp_path, monkeypatch, capsys):
 def test_the_real_study_gives_the_reference_values(real_data, monkeypatch):
     monkeypatch.setattr(study, "REPLICATIONS", 40)
     found = study.run_study("ddps2007")
-    us = found.responses.bands.sel(country="US", variable="y", horizon=3).squeeze()
+    us = found.responses.scaled_median.sel(country="US", variable="y", horizon=3).item()
     assert found.fit.largest_root == pytest.approx(0.8022476019)
-    assert us.sel(quantile=0.05) < -0.69 < us.sel(quantile=0.95)  # the fit's own scaled median
+    assert us == pytest.approx(-0.69, abs=0.07)  # the median of 40 replicates errs by 0.03
     text = demo.report(found, "ddps2007")
     assert "Chudik and Fidora" in text
     assert "true" not in text
