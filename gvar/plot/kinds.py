@@ -42,6 +42,11 @@ class Kind(Enum):
         "gvar.trend_cycle",
         "Only xarray draws them, as in result.cycle.sel(...).plot.line(x='time')",
     )
+    COVERAGE = (
+        "coverage rates",
+        "gvar.coverage",
+        "Only xarray draws them, as in result.coverage.sel(...).plot()",
+    )
 
     def __init__(self, noun: str, makers: str, advice: str) -> None:
         self.noun, self.makers, self.advice = noun, makers, advice
@@ -49,6 +54,8 @@ class Kind(Enum):
 
 # The first of these values that a result holds tells its kind.
 _BY_VALUE = {
+    "coverage": Kind.COVERAGE,
+    "interval_coverage": Kind.COVERAGE,
     "received": Kind.SPILLOVERS,
     "share": Kind.SHARES,
     "contribution": Kind.HISTORY,

@@ -39,6 +39,8 @@ def results():
                 made[f"{name} {output}"] = (getattr(gvar, output)(shocks, start="2019"), output)
         made |= {"bounds": (gvar.bounds(shocks, 2), "irf"), "shocks": (shocks, "irf")}
         found |= {f"{name} of {origin}": value for name, value in made.items()}
+    rates = gvar.coverage(replicates, lambda source: gvar.girf(source, "y", horizon=1), 2, seed=0)
+    found["coverage"] = (rates, None)
     return found | {"scores": (gvar.evaluate_forecasts(fit, 1, start="2019Q2"), None)}
 
 
