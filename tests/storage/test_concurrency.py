@@ -33,6 +33,7 @@ def test_threads_save_and_load_at_once_and_leave_warnings_on(tmp_path):
             gvar.save(number * panel, f"{number}.nc")
             gvar.save(fit, "shared.nc")
             xr.testing.assert_identical(gvar.load(f"{number}.nc"), number * panel)
+            assert gvar.read_panel(f"{number}.nc").shape == panel.shape
             assert gvar.load("shared.nc").sigma.equals(fit.sigma)
 
     with ThreadPoolExecutor(4) as pool:

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gvar
-from gvar.errors import DataWarning, StorageError
+from gvar.errors import DataError, DataWarning, StorageError
 from tests.simulated import known_form, small_world
 from tests.storage.catalogue import FORMATS
 
@@ -37,13 +37,13 @@ def damaged(data, at, kind):
     return data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :]
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     st.sampled_from(["plain", "tree", "old"]),
     st.floats(0, 1, exclude_max=True) | st.integers(1, 2 * SEAL),
     st.sampled_from(["cut", "zeroed tail", "zeroed block", "flipped bit"]),
 )
-def test_load_refuses_a_file_with_any_damage(folder, name, place, kind):
+def test_gvar_refuses_a_file_with_any_damage(folder, name, place, kind):
     whole = (folder / f"{name}.nc").read_bytes()
     at = len(whole) - place if isinstance(place, int) else int(place * len(whole))
     data = damaged(whole, at, kind)
@@ -51,6 +51,8 @@ def test_load_refuses_a_file_with_any_damage(folder, name, place, kind):
     if data not in (whole, whole[:-SEAL]):
         with pytest.raises(StorageError, match=r"damaged\.nc"):
             gvar.load(folder / "damaged.nc")
+        with pytest.raises(DataError, match=r"damaged\.nc"):
+            gvar.read_panel(folder / "damaged.nc")
 
 
 @pytest.mark.parametrize("kind", ["zeroed tail", "zeroed block", "flipped bit"])

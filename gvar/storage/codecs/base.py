@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from gvar.errors import GVARError, LimitError
 from gvar.storage.values import UnknownContent
 
@@ -77,7 +79,7 @@ def attempt(call: Callable[..., Any], /, *arguments: Any, **options: Any) -> tup
         return call(*arguments, **options), None
     except LimitError:  # the user can raise the limit, and then have the whole object
         raise
-    except GVARError as error:
+    except (GVARError, np.linalg.LinAlgError) as error:
         return None, str(error)
 
 

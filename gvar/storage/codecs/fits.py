@@ -147,7 +147,9 @@ def _differences(new: System, old: System) -> str:
 
 
 CODECS = (
-    by_arguments("sample", Sample, "time data regressors regressor_names exogenous excluded"),
+    by_arguments(
+        "sample", Sample, "time data regressors regressor_names exogenous excluded hypothetical"
+    ),
     # How a bootstrap replicate's own sample was drawn.
     by_arguments("resample", Resample, "rows multipliers data held forecast_drift"),
     Codec("reduced_form", (ReducedForm,), _FORM, _encode_form, _decode_form),
