@@ -3,11 +3,16 @@
 import difflib
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, get_args
+from itertools import islice
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 
 from gvar.errors import GVARWarning, LabelError, SpecificationError, warn
+
+T = TypeVar("T")
+
+_MOST_ITEMS = 1_000_000
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
@@ -40,6 +45,14 @@ def check_label(label: object, known: Sequence[str], kind: str, place: str = "th
     return known.index(label)
 
 
+def as_list(items: Iterable[T], argument: str) -> list[T]:
+    """Return the items as a list. A range or a generator can be far longer than memory."""
+    first = list(islice(items, _MOST_ITEMS + 1))
+    if len(first) > _MOST_ITEMS:
+        raise SpecificationError(f"{argument} has over {_MOST_ITEMS:,} items, which is too many.")
+    return first
+
+
 def as_labels(labels: str | Iterable[str], argument: str) -> tuple[str, ...]:
     """Return one label, or several distinct ones, as a tuple."""
     if isinstance(labels, Mapping):
@@ -53,7 +66,7 @@ def as_labels(labels: str | Iterable[str], argument: str) -> tuple[str, ...]:
     if not isinstance(labels, Iterable):
         raise SpecificationError(f"{argument} takes a label or a list of labels, not {labels!r}.")
     # A set has no order of its own, and seeded results must repeat.
-    names = [str(label) for label in labels]
+    names = [str(label) for label in as_list(labels, argument)]
     if isinstance(labels, set | frozenset):
         names.sort()
     if len(set(names)) < len(names):
@@ -87,7 +100,7 @@ def check_count(value: object, argument: str, at_least: int = 0) -> int:
 
 def check_probabilities(levels: float | Iterable[float], argument: str) -> tuple[float, ...]:
     """Return quantile levels in rising order, refusing any outside [0, 1]."""
-    given = list(levels) if isinstance(levels, Iterable) else [levels]
+    given = as_list(levels, argument) if isinstance(levels, Iterable) else [levels]
     if not given or not all(isinstance(x, numbers.Real) and 0 <= float(x) <= 1 for x in given):
         raise SpecificationError(
             f"{argument} takes numbers from 0 to 1, such as (0.16, 0.5, 0.84), not {levels!r}."

@@ -225,7 +225,7 @@ def _on_cluster(client: Any, job: _Job[range, T], batches: list[range]) -> Gener
         from distributed import get_worker
 
         try:
-            from gvar import __version__ as found
+            from gvar.version import __version__ as found
         except ImportError as error:
             return f"{get_worker().address} cannot import gvar ({error})", None
         if found != version:

@@ -1,33 +1,21 @@
 """Quantiles along the last axis, several times faster than NumPy's for several levels."""
 
-from collections.abc import Iterable, Sequence, Sized
+from collections.abc import Iterable, Sequence
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
 from gvar.arguments import check_probabilities
 from gvar.arrays import FloatArray, IntArray
 from gvar.capacity import check_memory
-from gvar.errors import SpecificationError
 from gvar.parallel import map_as_they_come
 
 LEVELS = (0.05, 0.16, 0.5, 0.84, 0.95)
 _SORTED_WHOLE = 8000
-_MOST_LEVELS = 100_000
 
 
 def check_levels(quantiles: Iterable[float], cells: int) -> tuple[float, ...]:
     """Return the levels in rising order, if a result of so many cells can hold them all."""
-    if isinstance(quantiles, Iterable) and not isinstance(quantiles, str):
-        # A range or a generator can be far longer than memory.
-        first = list(islice(quantiles, _MOST_LEVELS + 1))
-        if len(first) > _MOST_LEVELS:
-            raise SpecificationError(
-                f"quantiles has over {_MOST_LEVELS:,} levels. It takes a few numbers from 0 to 1, "
-                "such as (0.16, 0.5, 0.84)."
-            )
-        quantiles = quantiles if isinstance(quantiles, Sized) else first
     levels = check_probabilities(quantiles, "quantiles")
     check_memory(4 * len(levels) * cells, "The quantiles", "their number or the horizon")
     return levels

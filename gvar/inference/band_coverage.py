@@ -226,8 +226,8 @@ def _summary(by_sample: xr.Dataset) -> xr.Dataset:
     if "interval_covered" in by_sample:
         result["interval_coverage"] = by_sample["interval_covered"].astype(float).mean("sample")
         result["interval_covered"] = by_sample["interval_covered"]
-    for name, values in result.items():
-        values.attrs = {"long_name": _MEANINGS[str(name)]}
+    for name in _MEANINGS.keys() & set(result):
+        result[name].attrs = {"long_name": _MEANINGS[name]}
     return result
 
 

@@ -21,9 +21,9 @@ _ROUNDING = 1e-8
 
 def polynomial_of(system: System) -> FloatArray:
     """Return G_0, ..., G_p as (..., p + 1, k, k). A VAR's G_0 is the identity."""
-    g0 = np.broadcast_to(np.eye(system.size), system.sigma.shape)
-    g0 = (g0 if system.g0 is None else system.g0)[..., None, :, :]
-    return np.concatenate([g0, g0 @ system.coefs], axis=-3)
+    g0 = np.eye(system.size) if system.g0 is None else system.g0
+    leading = np.broadcast_to(g0, system.sigma.shape)[..., None, :, :]
+    return np.concatenate([leading, leading @ system.coefs], axis=-3)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gvar.arguments import as_list
 from gvar.data.dates import locate_dates
 from gvar.errors import LabelError, SpecificationError
 from gvar.models.sample import Sample
@@ -30,11 +31,16 @@ def as_exclusions(exclude: Exclude) -> list[Any] | None:
             f"exclude={exclude!r} could be a window or two dates. Write [{exclude!r}] for the "
             f"window, or {list(exclude)!r} for the two dates."
         )
+    if isinstance(exclude, pd.DatetimeIndex) and exclude.freqstr and exclude.freqstr[0] in "QY":
+        # Whole quarters or years, of which a monthly model would otherwise lose one month.
+        exclude = exclude.to_period(exclude.freqstr[0])
     if isinstance(exclude, pd.Index | pd.Series | xr.DataArray):
         exclude = np.atleast_1d(exclude.to_numpy())
     if isinstance(exclude, str) or not isinstance(exclude, Iterable):
         return [exclude]
-    items = sorted(exclude, key=str) if isinstance(exclude, set | frozenset) else list(exclude)
+    items = as_list(exclude, "exclude")
+    if isinstance(exclude, set | frozenset):
+        items.sort(key=str)
     if any(isinstance(item, bool | np.bool_) for item in items):
         raise SpecificationError("exclude takes dates, not True and False. Pass dates[mask].")
     return [tuple(item) if isinstance(item, list) else item for item in items] or None

@@ -212,3 +212,19 @@ def test_a_shorter_sample_keeps_the_exclusions_inside_it():
     assert exclusions_within(sample, TIME) == EXCLUDE
     assert exclusions_within(sample, TIME[30:82]) == [("2010Q1", "2010Q2")]
     assert exclusions_within(sample, TIME[:20]) == []
+
+
+def test_an_index_of_quarters_excludes_all_their_months():
+    months = pd.period_range("2015-01", periods=90, freq="M")
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(90, 2)), months, ["a", "b"])
+    quarters = pd.date_range("2020-01-01", periods=2, freq="QS")
+    assert gvar.VAR(frame, 1, exclude=quarters).fit().nobs == 89 - 6
+
+
+def test_endless_lists_are_refused_before_they_are_built():
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 2)), columns=["a", "b"])
+    endless = range(10**12)
+    with pytest.raises(SpecificationError, match="exclude has over 1,000,000"):
+        gvar.VAR(frame, 1, exclude=endless)
+    with pytest.raises(SpecificationError, match="quantiles has over"):
+        gvar.forecast(gvar.VAR(frame, 1).fit(), 1, quantiles=endless)

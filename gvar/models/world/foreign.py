@@ -1,6 +1,5 @@
 """Foreign variables: x*_it = Σ_j w_ij·x_jt / Σ_j w_ij, over the partners that have the variable."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,7 @@ from gvar.arrays import FloatArray
 from gvar.data.panel import GLOBAL
 from gvar.data.regions import country_sizes
 from gvar.data.weights import PAIR, as_weights, row_shares
-from gvar.errors import DataWarning, SpecificationError, WeightsError
+from gvar.errors import DataWarning, SpecificationError, WeightsError, silenced
 from gvar.models.sample import as_columns
 from gvar.models.series import SeriesIndex
 
@@ -123,7 +122,7 @@ def unused_foreign(fit: "GVARFit", variable: str) -> pd.DataFrame:
     """Return a foreign variable of every country that can have it, in its model or not."""
     series, sample = fit._series, fit._require_sample("foreign variables")
     check_label(variable, [x for x in series.variables if not _is_global(series, x)], "variable")
-    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the fit has given them
+    with silenced(DataWarning):  # the fit has given them
         weights = as_weights(fit.model.weights, series.countries)
     builder = ForeignBuilder(series, sample.data, weights, sample.time, fit.model.solve_year)
     linked = [x for x in series.countries if builder.add_foreign(x, variable) is not None]

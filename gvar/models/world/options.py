@@ -10,6 +10,7 @@ import xarray as xr
 
 from gvar.arguments import (
     as_labels,
+    as_list,
     check_choice,
     check_count,
     check_flag,
@@ -193,17 +194,17 @@ def as_pair(lags: Any, argument: str) -> tuple[int, int]:
 def freeze_fields(specification: Any) -> None:
     """Copy what a specification was given, so that a later change to it reaches no fit."""
     for field in fields(specification):
-        specification.__dict__[field.name] = _copied(getattr(specification, field.name))
+        specification.__dict__[field.name] = _copied(getattr(specification, field.name), field.name)
 
 
-def _copied(value: Any) -> Any:
+def _copied(value: Any, argument: str) -> Any:
     if isinstance(value, pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset | np.ndarray):
         return value.copy(deep=True) if isinstance(value, xr.Dataset) else value.copy()
     if isinstance(value, Mapping):
-        return {name: _copied(item) for name, item in value.items()}
+        return {name: _copied(item, argument) for name, item in value.items()}
     if isinstance(value, str | bytes) or not isinstance(value, Iterable):
         return value
-    items = [_copied(item) for item in value]
+    items = [_copied(item, argument) for item in as_list(value, argument)]
     if isinstance(value, set | frozenset):
         items.sort(key=str)
     return tuple(items) if isinstance(value, tuple) else items
