@@ -43,6 +43,7 @@ def catalogue():
     dominant = gvar.Dominant(lags=(1, 1), feedback=["y"], weights=sizes, rank=0)
     overrides = {"C1": {"vectors": [{"y": 1, "p*": -1}]}}
     world = gvar.GVAR(panel, weights, rank=1, dominant=dominant, overrides=overrides)
+    fit = world.fit("shrinkage")
     up = Shock("up", Sign("a", "+"), Sign("b", "+"))
     everything = Shock(
         "first",
@@ -85,7 +86,8 @@ def catalogue():
         "weights": weights,
         "known": known_form(),
         "var": gvar.VAR(frame, 1, exog=outside.rename("z"), zeros={"a": "c"}, seasonal=True).fit(),
-        "gvar": world.fit("shrinkage"),
+        "gvar": fit,
+        "unit": fit.unit("C1"),
         "excluding": excluding.fit(debiased=True),
         "var_excluding": gvar.VAR(frame, "bic", max_lags=2, exclude=["1970Q1"]).fit(),
         "plain_bootstrap": gvar.bootstrap(var, 3, seed=0, correction="none", method="wild"),
@@ -118,6 +120,8 @@ def output(item):
         return gvar.gfevd(item, horizon=2, quantiles=[0.3])
     if isinstance(item, pd.DataFrame):
         return item.to_xarray()
+    if isinstance(item, gvar.UnitFit):
+        return output(item.coefficients)
     if isinstance(item, World):
         return item.flows
     if isinstance(item, Summary):

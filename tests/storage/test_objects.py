@@ -139,7 +139,7 @@ def test_whatever_a_public_function_returns_can_be_saved():
 
 def test_every_table_of_a_fit_and_every_output_comes_back(items, path):
     results = {}
-    for name in ("gvar", "excluding", "var", "joint", "ShortRun"):
+    for name in ("gvar", "excluding", "var", "unit", "joint", "ShortRun"):
         for attribute, member in inspect.getmembers(type(items[name])):
             if isinstance(member, property) and not attribute.startswith("_"):
                 with contextlib.suppress(gvar.errors.SpecificationError):  # it does not apply
@@ -269,6 +269,13 @@ def test_a_fit_that_is_refused_today_opens_from_its_reduced_form(var, path, monk
     again, found = gvar.load(path)
     assert_same(again, shocks)
     assert_same(found[2], replicates[2])
+
+
+def test_a_unit_whose_fit_is_refused_today_leaves_its_coefficients(items, path, monkeypatch):
+    gvar.save(items["unit"], path)
+    monkeypatch.setattr("gvar.models.world.model.lay_out", refuse)
+    with pytest.warns(DataWarning):
+        pd.testing.assert_frame_equal(gvar.load(path), items["unit"].coefficients)
 
 
 def test_a_fit_that_would_get_other_lags_is_not_mixed_with_the_new_one(path, monkeypatch):

@@ -160,7 +160,7 @@ class GVARFit(Fit):
     def _units(self) -> dict[str, UnitFit]:
         sample, level = self._require_sample("units"), self.model.rank_level
         sources = self._estimator.sources(sample.data[None])
-        return {x.name: UnitFit(x, sources, sample, level) for x in self._estimator.units}
+        return {x.name: UnitFit(x, sources, sample, level, self) for x in self._estimator.units}
 
     @lazy
     def _stack(self) -> Stack:

@@ -15,6 +15,7 @@ from gvar.errors import LimitError, SpecificationError
 from gvar.lazy import lazy
 from gvar.models.exclusion import sample_record
 from gvar.models.rank_null import critical_value, rank_pvalue
+from gvar.models.reduced_form import ReducedForm
 from gvar.models.sample import Sample
 from gvar.models.world.reduced_rank import criteria, rank_statistics
 from gvar.models.world.terms import Sources, Terms
@@ -42,6 +43,7 @@ class UnitFit(Described):
     _sources: Sources
     _sample: Sample
     _level: float  # the size of the rank tests
+    _fit: ReducedForm  # the whole GVAR, which is how a unit is saved
 
     @property
     def name(self) -> str:

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gvar.arrays import FloatArray, read_only
-from gvar.models import GVAR, VAR, GVARFit
+from gvar.models import GVAR, VAR, GVARFit, UnitFit
 from gvar.models.reduced_form import ReducedForm, assemble
 from gvar.models.sample import Resample, Sample
 from gvar.models.series import SeriesIndex
@@ -108,6 +109,17 @@ def _decode_fit(fields: Fields, loading: Loading) -> ReducedForm:
     return _with_factor(fit, fields["factor"])
 
 
+def _encode_unit(unit: UnitFit, saving: Saving) -> Fields:
+    return {"fit": unit._fit, "name": unit.name, "coefficients": unit.coefficients}
+
+
+def _decode_unit(fields: Fields, loading: Loading) -> UnitFit | pd.DataFrame:
+    if isinstance(fields["fit"], GVARFit):
+        return fields["fit"].unit(fields["name"])
+    loading.notes.append(f"Of the unit {fields['name']!r}, only its `coefficients` are loaded.")
+    return fields["coefficients"]
+
+
 def _with_factor(form: ReducedForm, factor: FloatArray | None) -> ReducedForm:
     if factor is not None:
         form.__dict__["_factor"] = read_only(factor)
@@ -156,4 +168,5 @@ CODECS = (
     Codec(
         "fit", (GVARFit, VARFit, SavedFit), ("model", "options", *_FORM), _encode_fit, _decode_fit
     ),
+    Codec("unit", (UnitFit,), ("fit", "name", "coefficients"), _encode_unit, _decode_unit),
 )

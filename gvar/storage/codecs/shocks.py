@@ -11,7 +11,7 @@ from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import DataWarning, GVARError, warn
 from gvar.identification.identified import Identified, map_solutions
 from gvar.identification.restrictions import Predicate, Shock
-from gvar.identification.scheme import Region, Scheme, Solution
+from gvar.identification.scheme import Cone, Region, Scheme, Solution
 from gvar.identification.selection.correlations import MaxCorrelation
 from gvar.identification.selection.extreme import ExtremeShare
 from gvar.identification.selection.rules import Chosen
@@ -29,12 +29,13 @@ _PROBED = (3, 25)  # the replicates to fingerprint; more if the first have no sh
 
 @dataclass(frozen=True, eq=False)
 class _PartlyKnown(Region):
-    """A set with restrictions that cannot be evaluated, and the saved verdicts on its centres."""
+    """A set with restrictions that cannot be evaluated, and what the file says about it."""
 
     rest: Region
     unknown: str
     centres: FloatArray | None
     verdicts: BoolArray | None
+    saved_cone: Cone | None
 
     def admits(self, rotations: FloatArray) -> BoolArray:
         if self.centres is not None and self.verdicts is not None:
@@ -43,6 +44,9 @@ class _PartlyKnown(Region):
                 return self.verdicts[gaps.argmin(axis=1)]
         warn(DataWarning(f"The scaled median and mean were not checked against {self.unknown}."))
         return self.rest.admits(rotations)
+
+    def cone(self) -> Cone | None:
+        return self.saved_cone
 
     def settle(self, centre: FloatArray) -> FloatArray:
         return self.rest.settle(centre)
@@ -58,6 +62,7 @@ def _encode(shocks: Identified, saving: Saving) -> Fields:
     ):
         centres = np.concatenate([central_rotations(solution, x) for x in get_args(Coordinates)])
         verdicts = region.admits(centres)
+    cone = None if region is None else region.cone()
     return {
         "source": shocks.source,
         "scheme": shocks.scheme,
@@ -74,6 +79,7 @@ def _encode(shocks: Identified, saving: Saving) -> Fields:
         "details": solution.details,
         "centres": centres,
         "centres_admissible": verdicts,
+        "cone": None if cone is None else (cone.rows, cone.basis),
         "fingerprint": _fingerprint(shocks),
     }
 
@@ -128,7 +134,8 @@ def _region(scheme: Restricted, form: ReducedForm, fields: Fields) -> Region:
 
 
 def _partly_known(rest: Region, unknown: str, fields: Fields) -> Region:
-    return _PartlyKnown(rest, unknown, fields["centres"], fields["centres_admissible"])
+    cone = None if fields["cone"] is None else Cone(*fields["cone"])
+    return _PartlyKnown(rest, unknown, fields["centres"], fields["centres_admissible"], cone)
 
 
 def _lacks_function(restriction: object) -> bool:
@@ -220,7 +227,7 @@ _FIELDS = (
         "is_set",
     ),
     *("log_probability", "log_importance", "attributes", "details"),
-    *("centres", "centres_admissible", "fingerprint", "known_change"),
+    *("centres", "centres_admissible", "cone", "fingerprint", "known_change"),
 )
 
 CODECS = (

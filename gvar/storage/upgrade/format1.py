@@ -161,7 +161,7 @@ class _Step:
         fields["attributes"] = fields.pop("record")
         fields["combinations"] = None
         fields |= {"source": source, "scheme": scheme, "draws": draws, "seed": seed}
-        fields |= {"is_set": is_set, "centres": None, "centres_admissible": None}
+        fields |= {"is_set": is_set, "centres": None, "centres_admissible": None, "cone": None}
         on_replicates = source["object"][0] == "replicates"
         restricted = scheme["object"][0] in ("restricted", "choice", "Penalty")
         change = _SHOCKS if on_replicates and restricted else None
