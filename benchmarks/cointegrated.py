@@ -14,7 +14,7 @@ import gvar
 from benchmarks.measure import measure, parser, table, verdict
 from gvar.errors import StabilityWarning
 from gvar.inference.replicates import batch_size
-from gvar.models.stability import is_stable
+from gvar.models.dynamics import is_stable
 from gvar.parallel import single_threaded_blas
 from tests.toolbox.demo import demo_fit
 

@@ -20,10 +20,10 @@ import pandas as pd
 import gvar
 from benchmarks.futures_coverage import with_error
 from benchmarks.measure import measure, parser, table
-from gvar.analysis.responses import Responses
+from gvar.analysis.irf import Responses
 from gvar.errors import EmptySetError, GVARWarning
 from gvar.identification.identified import map_solutions
-from gvar.identification.selection.correlations import MaxCorrelation
+from gvar.identification.selection.max_correlation import MaxCorrelation
 from gvar.identification.sets.restricted import Restricted
 
 NAMES = ["macro", "output", "financial"]

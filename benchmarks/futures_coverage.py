@@ -13,9 +13,9 @@ from scipy.stats import chi2
 import gvar
 from benchmarks import futures as economy
 from benchmarks.measure import parser, table
+from gvar.analysis.futures.s_sets import Objective
 from gvar.errors import EmptySetError
 from gvar.identification.futures.robin_smith import rank_table
-from gvar.identification.futures.s_set import Objective
 
 HORIZON, PATHS = 4, 50
 CRITICAL = chi2.ppf(0.85, 4)

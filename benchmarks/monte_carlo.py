@@ -8,8 +8,8 @@ import pandas as pd
 
 import gvar
 from benchmarks.measure import measure, parser, table, verdict
-from gvar.analysis.centres import central_rotations
 from gvar.analysis.quantiles import quantiles_of
+from gvar.analysis.scaled_median import central_rotations
 from gvar.parallel import map_batches
 
 SIZES, DRAWS, RHOS = (5, 10, 20, 50, 100), (100, 500, 1000, 5000), (0.0, 0.4)

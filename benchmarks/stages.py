@@ -6,11 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import gvar
-from gvar.analysis.centres import central_rotations
-from gvar.analysis.responses import Responses
+from gvar.analysis.irf import Responses
+from gvar.analysis.scaled_median import central_rotations
 from gvar.identification.identified import solve_replicates
 from gvar.inference.replicates import batch_size
-from gvar.models.stability import is_stable
+from gvar.models.dynamics import is_stable
 from gvar.models.system import stack_coefs
 from gvar.parallel import single_threaded_blas
 

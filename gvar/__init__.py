@@ -7,17 +7,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from gvar import datasets, diagnostics, errors
-from gvar.analysis import bounds, futures_monte_carlo, futures_sets, irf, proxy_sets
-from gvar.analysis.forecasting import evaluate_forecasts, forecast
-from gvar.analysis.generalised import gfevd, girf, persistence, spillovers, trend_cycle
-from gvar.analysis.structural import (
-    credible_set,
-    fevd,
-    history,
-    median_target,
-    modal_model,
-    shock_series,
-)
+from gvar.analysis.beveridge_nelson import trend_cycle
+from gvar.analysis.bounds import bounds
+from gvar.analysis.fevd import fevd
+from gvar.analysis.forecasting.evaluation import evaluate_forecasts
+from gvar.analysis.forecasting.forecast import forecast
+from gvar.analysis.futures.monte_carlo import futures_monte_carlo
+from gvar.analysis.futures.s_sets import futures_sets
+from gvar.analysis.gfevd import gfevd
+from gvar.analysis.girf import girf
+from gvar.analysis.historical_decomposition import history
+from gvar.analysis.irf import irf
+from gvar.analysis.median_target import median_target
+from gvar.analysis.modal_model import credible_set, modal_model
+from gvar.analysis.persistence import persistence
+from gvar.analysis.proxy_sets import proxy_sets
+from gvar.analysis.shock_series import shock_series
+from gvar.analysis.spillovers import spillovers
 from gvar.capacity import limits
 from gvar.data import (
     aggregate,
@@ -29,7 +35,6 @@ from gvar.data import (
     trade_weights,
 )
 from gvar.errors import GVARError, GVARWarning
-from gvar.identification import Identified, identify
 from gvar.identification.futures import (
     Futures,
     FuturesPath,
@@ -37,6 +42,7 @@ from gvar.identification.futures import (
     futures_path,
     futures_rank_test,
 )
+from gvar.identification.identified import Identified, identify
 from gvar.identification.restrictions import (
     CollectiveCorrelation,
     Contribution,
@@ -61,12 +67,19 @@ from gvar.identification.schemes import (
     Recursive,
     ShortRun,
 )
-from gvar.identification.selection import Penalty, extreme_share, max_correlation, single_model
-from gvar.identification.sets import narrowing
-from gvar.inference import Replicates, bootstrap, coverage, posterior
+from gvar.identification.selection.extreme_share import extreme_share
+from gvar.identification.selection.max_correlation import max_correlation
+from gvar.identification.selection.penalty import Penalty
+from gvar.identification.selection.single_model import single_model
+from gvar.identification.sets.narrowing import narrowing
+from gvar.inference.bootstrap import bootstrap
+from gvar.inference.coverage import coverage
+from gvar.inference.posterior import posterior
+from gvar.inference.replicates import Replicates
 from gvar.models import GVAR, VAR, Dominant, GVARFit, ReducedForm, UnitFit
 from gvar.models.var import VARFit
-from gvar.storage import export, load, save
+from gvar.storage.export import export
+from gvar.storage.files import load, save
 from gvar.version import __version__
 
 if TYPE_CHECKING:

@@ -11,12 +11,12 @@ from math import ceil, floor, log10, pi
 
 import numpy as np
 
-from gvar.analysis.centres import NUDGE
+from gvar.analysis.scaled_median import NUDGE
 from gvar.analysis.statistic import Statistic
 from gvar.arrays import FloatArray
 from gvar.errors import SamplingWarning, warn
 from gvar.identification.scheme import Solution
-from gvar.identification.sets.region import Admissible
+from gvar.identification.sets.admissible_set import Admissible
 
 _MOST_SHRINKAGE = 0.02
 _MOST_ERROR = 0.05  # of a typical impact, in standard deviations of its series

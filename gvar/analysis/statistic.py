@@ -18,7 +18,7 @@ BLOCK_NUMBERS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class ResultLayout:
     """The dims and labels of a flat vector. The dim "series" becomes country, variable."""
 
     dims: tuple[str, ...]
@@ -49,7 +49,7 @@ class Layout:
 class Statistic(ABC):
     """A function of one model's shocks. It must pickle."""
 
-    layout: Layout
+    layout: ResultLayout
 
     @abstractmethod
     def blocks(

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from gvar.analysis.bands import check_kept
-from gvar.analysis.centres import NUDGE, Centres, Coordinates
 from gvar.analysis.quantiles import LEVELS, check_levels, quantiles_of, quantiles_of_blocks
+from gvar.analysis.scaled_median import NUDGE, Centres, Coordinates
 from gvar.analysis.simulation_error import (
     Noise,
     band_noise,
@@ -45,7 +45,7 @@ _MEANINGS = {
 
 
 @dataclass(frozen=True)
-class Summary:
+class SummaryOptions:
     """The user's choices, as `irf` describes them."""
 
     quantiles: Iterable[float] = LEVELS
@@ -66,7 +66,9 @@ class _Kept:
     log_importance: float
 
 
-def summarise(shocks: Identified, statistic: Statistic, name: str, options: Summary) -> xr.Dataset:
+def summarise(
+    shocks: Identified, statistic: Statistic, name: str, options: SummaryOptions
+) -> xr.Dataset:
     """Sum up a statistic. Under point identification its one value is called `name`."""
     check_kept(shocks._form, 3 * statistic.layout.size)
     check_kept(shocks.source, 3 * statistic.kept_size)
@@ -116,7 +118,7 @@ def _set(
     solution: Solution,
     statistic: Statistic,
     levels: Sequence[float],
-    options: Summary,
+    options: SummaryOptions,
 ) -> xr.Dataset:
     assert solution.region is not None
     blocks = statistic.blocks(form, solution, solution.rotations)
@@ -171,7 +173,11 @@ def _simulation_error(
 
 
 def _replicated_set(
-    shocks: Identified, count: int, statistic: Statistic, levels: Sequence[float], options: Summary
+    shocks: Identified,
+    count: int,
+    statistic: Statistic,
+    levels: Sequence[float],
+    options: SummaryOptions,
 ) -> xr.Dataset:
     size = statistic.layout.size
     pool = min(_POOL_NUMBERS // size, _POOL_DRAWS) if options.pool is None else options.pool

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from gvar.cli.report import report
 from gvar.cli.study import FIRST_YEAR, Study, run_study
 from gvar.errors import StorageError
+from gvar.plot.impulse_responses import irf
 from gvar.plot.rankings import ranking
-from gvar.plot.responses import irf
 
 _RESPONSES = "oil_supply.nc"
 _PLOTS = ("output-responses.png", "output-ranking.png", "exchange-rate-ranking.png")

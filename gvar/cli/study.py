@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from gvar.analysis.responses import irf
+from gvar.analysis.irf import irf
 from gvar.data.flows import trade_weights
 from gvar.data.regions import aggregate
 from gvar.data.transforms import difference
 from gvar.datasets.example.loader import SHOCK, UNITS, ExampleWorld, example_world
 from gvar.datasets.multi_country import ddps2007, effective_rates, gvar2019
 from gvar.datasets.world import World
-from gvar.identification.entry import identify
-from gvar.identification.restrictions.shock import Shock
+from gvar.identification.identified import identify
+from gvar.identification.restrictions.base import Shock
 from gvar.identification.restrictions.sign import Sign
-from gvar.inference import bootstrap
+from gvar.inference.bootstrap import bootstrap
+from gvar.models.gvar.model import GVAR
 from gvar.models.reduced_form import ReducedForm
-from gvar.models.world.model import GVAR
 
 EXPORTERS = ("SA", "NO", "ID", "MX", "GB")
 MATURE = ("US", "EA", "JP", "CA", "AU", "NZ", "SE", "CH")

@@ -13,8 +13,8 @@ import xarray as xr
 from gvar.arguments import as_labels, check_choice, check_flag, check_label, listing
 from gvar.data.flows import as_flows
 from gvar.data.panel import GLOBAL, as_panel, check_series, labelled_frame
-from gvar.data.reading.blocks import Block, Key, assemble, labels_of, renamed, selected
-from gvar.data.reading.options import Options, ReadOptions, checked_options
+from gvar.data.reading.blocks import Key, KeyedBlock, assemble, labels_of, renamed, selected
+from gvar.data.reading.options import CheckedOptions, ReadOptions, checked_options
 from gvar.data.reading.pair_layouts import pair_blocks
 from gvar.data.reading.series_layouts import UNKNOWN, series_block, time_axis, with_countries
 from gvar.data.reading.sources import describe, labelled_array, naming, read_tables
@@ -189,7 +189,7 @@ def read_weights(
 
 
 def _read_pairs(
-    source: Any, countries: Labels, transposed: bool, settings: Options, by_variable: bool
+    source: Any, countries: Labels, transposed: bool, settings: CheckedOptions, by_variable: bool
 ) -> xr.DataArray:
     place, wanted = describe(source), _labels(countries, "countries")
     settings = replace(settings, transposed=check_flag(transposed, "transposed"))
@@ -237,7 +237,7 @@ def _with_global(countries: Iterable[str]) -> tuple[str, ...]:
     return (*(name for name in countries if name != GLOBAL), GLOBAL)
 
 
-def _relabelled(array: xr.DataArray, settings: Options) -> xr.DataArray:
+def _relabelled(array: xr.DataArray, settings: CheckedOptions) -> xr.DataArray:
     for dim in {"country", "partner", "variable"} & set(array.dims):
         names = [settings.names.get(str(x).casefold(), str(x)) for x in array[dim].to_numpy()]
         array = array.assign_coords({dim: list(as_labels(names, "names"))})
@@ -263,7 +263,7 @@ def _frame_of(array: xr.DataArray | xr.Dataset, place: str, gaps: bool) -> pd.Da
         return labelled_frame(array, "the array", events=gaps)
 
 
-def _by_variable(block: Block) -> Block:
+def _by_variable(block: KeyedBlock) -> KeyedBlock:
     keys = dict(block.keys)
     names = [keys.pop(dim) for dim in ("variable", UNKNOWN, "country") if dim in keys]
     if len(names) > 1 and len(set(names[1].labels)) > 1:

@@ -1,15 +1,15 @@
 """Tests on data and fits, as labelled tables."""
 
-from gvar.diagnostics.autocorrelation import serial_correlation
-from gvar.diagnostics.breaks import stability
 from gvar.diagnostics.cross_section import pairwise_correlations
-from gvar.diagnostics.exogeneity import weak_exogeneity, weak_exogeneity_orders
 from gvar.diagnostics.granger import Fundamentalness, fundamentalness
-from gvar.diagnostics.impact import contemporaneous_effects
-from gvar.diagnostics.integration import unit_roots
-from gvar.diagnostics.long_run import vector_tests
-from gvar.diagnostics.moments import descriptives, normality
+from gvar.diagnostics.impact_elasticities import contemporaneous_effects
+from gvar.diagnostics.normality import descriptives, normality
 from gvar.diagnostics.report import Summary, summary
+from gvar.diagnostics.serial_correlation import serial_correlation
+from gvar.diagnostics.structural_breaks import stability
+from gvar.diagnostics.unit_root_tests import unit_roots
+from gvar.diagnostics.vector_tests import vector_tests
+from gvar.diagnostics.weak_exogeneity import weak_exogeneity, weak_exogeneity_orders
 
 __all__ = [
     "Fundamentalness",

@@ -8,22 +8,21 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtr
 
-from gvar.diagnostics.autocorrelation import serial_correlation
-from gvar.diagnostics.break_statistics import TESTS
-from gvar.diagnostics.breaks import TRIM, stability_and_draws
+from gvar.diagnostics.bootstrap_critical_values import Bootstrap
 from gvar.diagnostics.countries import require_gvar
 from gvar.diagnostics.cross_section import pairwise_correlations
-from gvar.diagnostics.exogeneity import weak_exogeneity
 from gvar.diagnostics.granularity import granularity
-from gvar.diagnostics.integration import unit_roots
-from gvar.diagnostics.long_run import vector_tests
-from gvar.diagnostics.replication import Bootstrap
+from gvar.diagnostics.serial_correlation import serial_correlation
 from gvar.diagnostics.sources import residual_series
+from gvar.diagnostics.structural_breaks import TESTS, TRIM, stability_and_draws
 from gvar.diagnostics.tables import Row, equation_table, holm, regressions_of, sample_rows
+from gvar.diagnostics.unit_root_tests import unit_roots
+from gvar.diagnostics.vector_tests import vector_tests
+from gvar.diagnostics.weak_exogeneity import weak_exogeneity
 from gvar.errors import SpecificationError
+from gvar.models.dynamics import ROOT_LIMIT, companion
+from gvar.models.gvar.results import GVARFit
 from gvar.models.reduced_form import Fit
-from gvar.models.stability import ROOT_LIMIT, companion
-from gvar.models.world.fit import GVARFit
 
 # Rules of thumb, where no test serves.
 _DATES_A_REGRESSOR = 3

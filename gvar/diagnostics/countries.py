@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from gvar.arrays import FloatArray
 from gvar.diagnostics.tables import Label, require_fit
 from gvar.errors import SpecificationError
-from gvar.models.world.fit import GVARFit
-from gvar.models.world.foreign import unused_foreign
-from gvar.models.world.unit_fit import UnitFit
+from gvar.models.gvar.foreign import unused_foreign
+from gvar.models.gvar.results import GVARFit
+from gvar.models.gvar.unit_results import UnitFit
 
 
 def require_gvar(fit: object, purpose: str, subject: str = "foreign variables") -> GVARFit:

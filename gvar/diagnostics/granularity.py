@@ -11,7 +11,7 @@ from gvar.arrays import FloatArray
 from gvar.diagnostics.sources import residual_series
 from gvar.diagnostics.tables import equation_table, labels_of
 from gvar.errors import SpecificationError
-from gvar.models.world.fit import GVARFit
+from gvar.models.gvar.results import GVARFit
 
 
 def granularity(fit: GVARFit) -> pd.DataFrame:

@@ -8,8 +8,8 @@ from html import escape
 import pandas as pd
 
 from gvar.arguments import check_significance
+from gvar.diagnostics.bootstrap_critical_values import Bootstrap, check_replicates
 from gvar.diagnostics.checks import Checks
-from gvar.diagnostics.replication import Bootstrap, check_replicates
 from gvar.diagnostics.tables import require_fit
 from gvar.errors import SpecificationError
 from gvar.models.reduced_form import ReducedForm

@@ -21,7 +21,7 @@ class Cone:
     basis: FloatArray | None = None  # (r, d), orthonormal: what zero restrictions leave free
 
 
-class Region:
+class AdmissibleSet:
     """An admissible set in one reduced form. This base class admits every rotation."""
 
     def admits(self, rotations: FloatArray) -> BoolArray:
@@ -54,7 +54,7 @@ class Solution:
     names: tuple[str, ...]
     factor: FloatArray  # (k, r)
     rotations: FloatArray  # (n, s, r), with orthonormal rows
-    region: Region | None = None  # None marks point identification, where n = 1
+    region: AdmissibleSet | None = None  # None marks point identification, where n = 1
     log_probability: float = np.nan  # of the admissible set, for a uniform rotation
     # Multiplies a replicate's weight when draws are pooled, as narrative restrictions need.
     log_importance: float = 0.0

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import schur, solve_sylvester
 
 from gvar.arrays import FloatArray
+from gvar.models.dynamics import companion
 from gvar.models.sample import Sample
-from gvar.models.stability import companion
 from gvar.models.system import System
 
 # Over n dates, a root above 1 − 10/n is hard to tell from a unit root, and acts like one.

@@ -21,9 +21,9 @@ from gvar.errors import (
     StabilityWarning,
     warn,
 )
+from gvar.models.dynamics import is_stable, largest_root
 from gvar.models.estimator import Estimator
 from gvar.models.reduced_form import Fit, ReducedForm
-from gvar.models.stability import is_stable, largest_root
 from gvar.models.system import stack_coefs
 from gvar.parallel import map_batches
 
@@ -36,7 +36,7 @@ _BATCH_NUMBERS = 3_000_000
 _LARGEST_BATCH = 125
 
 
-class Generator(Protocol):
+class ReplicateMaker(Protocol):
     """Makes replicates by number, each from its own random stream. It must pickle."""
 
     def generate(self, indices: range) -> list[ReducedForm]: ...
@@ -53,7 +53,7 @@ class Replicates(Described):
     """
 
     estimate: ReducedForm
-    _generator: Generator
+    _generator: ReplicateMaker
     _count: int
     _unstable: Unstable
     _record: Mapping[str, Any]

@@ -12,14 +12,13 @@ from gvar.arrays import FloatArray, read_only
 from gvar.display import Described
 from gvar.errors import SpecificationError
 from gvar.lazy import lazy
-from gvar.models.dynamics import residuals_of
+from gvar.models.dynamics import companion, residuals_of
 from gvar.models.estimator import Estimator
 from gvar.models.exclusion import format_rows
 from gvar.models.factor import covariance_factor
-from gvar.models.known import known_parameters, statsmodels_parameters
+from gvar.models.known_parameters import known_parameters, statsmodels_parameters
 from gvar.models.sample import Resample, Sample
 from gvar.models.series import SeriesIndex
-from gvar.models.stability import companion
 from gvar.models.system import System
 
 

@@ -15,7 +15,7 @@ from gvar.errors import LabelError, SpecificationError
 from gvar.lazy import lazy
 
 # "poil", "US.y" or ("US", "y")
-Series = str | tuple[str, str]
+SeriesLabel = str | tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ def text_labels(labels: Iterable[str]) -> np.ndarray:
     return np.array(list(labels), dtype=object)
 
 
-def as_series(series: object, argument: str) -> Series:
+def as_series(series: object, argument: str) -> SeriesLabel:
     """Return "poil", "US.y" or ("US", "y"), refusing anything else."""
     if isinstance(series, str):
         return str(series)

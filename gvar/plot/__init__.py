@@ -1,14 +1,14 @@
 """Plots of results. Each function returns a matplotlib Figure."""
 
-from gvar.plot.contributions import history
-from gvar.plot.fans import forecast
-from gvar.plot.profiles import persistence
+from gvar.plot.fan_charts import forecast
+from gvar.plot.historical_decomposition import history
+from gvar.plot.impulse_responses import irf
+from gvar.plot.persistence_profiles import persistence
 from gvar.plot.rankings import ranking
-from gvar.plot.responses import irf
 from gvar.plot.roots import eigenvalues
-from gvar.plot.shares import fevd
 from gvar.plot.shocks import shock_series
 from gvar.plot.spillovers import spillovers
+from gvar.plot.variance_decomposition import fevd
 
 __all__ = [
     "eigenvalues",

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from gvar.errors import SpecificationError
 from gvar.identification.identified import Identified
 from gvar.inference.replicates import Source, estimate_of
-from gvar.models.stability import ROOT_LIMIT
+from gvar.models.dynamics import ROOT_LIMIT
 from gvar.plot.kinds import redirection
 from gvar.plot.style import FAINT, GREY, colour, dress, finish, new_figure
 from gvar.provenance import stamp

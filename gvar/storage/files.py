@@ -24,13 +24,13 @@ from gvar.errors import (
     silenced,
     warn,
 )
+from gvar.netcdf.access import LOCK, check_size, opened, read_dataset, write_dataset
+from gvar.netcdf.checksum import is_broken, seal
 from gvar.storage.atomic import as_path, replacing
 from gvar.storage.codecs.base import Loading
-from gvar.storage.netcdf import LOCK, check_size, opened, read_dataset, write_dataset
 from gvar.storage.objects import ObjectReader, ObjectWriter
 from gvar.storage.packing import pack, unpack
 from gvar.storage.plain import from_plain, is_plain, to_plain
-from gvar.storage.seal import is_broken, seal
 from gvar.storage.upgrade import upgrade
 from gvar.storage.values import Reader, UnknownContent
 from gvar.version import __version__

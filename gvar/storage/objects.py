@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gvar.identification.schemes.anchored import Prepared
+from gvar.identification.schemes.point_scheme import Prepared
 from gvar.storage.codecs import CODECS
 from gvar.storage.codecs.base import Loading, Saving
 from gvar.storage.values import Node, Reader, UnknownContent, Writer

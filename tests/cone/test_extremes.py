@@ -5,8 +5,8 @@ import pytest
 from scipy.linalg import null_space
 from scipy.optimize import lsq_linear
 
-from gvar.identification.cone import extremes
-from gvar.identification.cone.extremes import cone_maxima
+from gvar.identification.sampling import cone as extremes
+from gvar.identification.sampling.cone import cone_maxima
 
 
 def maximum_over_faces(rows, direction):

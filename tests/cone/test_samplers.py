@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from gvar.identification.cone import tilt
-from gvar.identification.cone.draws import SearchExhausted
-from gvar.identification.cone.interior import ConflictingRows, central_direction
-from gvar.identification.cone.sampling import sample_cones
+from gvar.identification.sampling import tilting as tilt
+from gvar.identification.sampling.cone import ConflictingRows, central_direction
+from gvar.identification.sampling.draws import SearchExhausted
+from gvar.identification.sampling.one_shock import sample_cones
 from tests.simulated import accept_reject
 
 

@@ -7,9 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gvar
-from gvar.models.dynamics import long_run, residuals_of, respond, simulate
+from gvar.models.dynamics import companion, is_stable, long_run, residuals_of, respond, simulate
 from gvar.models.factor import covariance_factor, left_inverse
-from gvar.models.stability import companion, is_stable
 from tests.simulated import LAG, NAMES, known_form
 
 seeds = st.integers(0, 10_000)

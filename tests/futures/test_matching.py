@@ -7,9 +7,9 @@ from scipy import stats
 
 import gvar
 from benchmarks import futures as economy
+from gvar.analysis.futures.monte_carlo import VARDraws
 from gvar.errors import EmptySetError, IdentificationError, IdentificationWarning
 from gvar.identification.futures.robin_smith import rank_table, weighted_chi_square_tail
-from gvar.identification.futures.wishart import VARDraws
 from tests.schemes.economies import IMPACT, fitted, impact_of, known, moving_average
 
 COEFS = np.array([[[0.5, 0.5, 0.0], [0.0, 0.3, 0.7], [-0.1, 0.0, 0.4]]])

@@ -8,8 +8,8 @@ import pytest
 
 import gvar
 from gvar.errors import DataWarning
+from gvar.models.gvar.foreign import unused_foreign
 from gvar.models.reduced_form import assemble
-from gvar.models.world.foreign import unused_foreign
 from tests.gvar_model.worlds import (
     assert_equals_ols,
     assert_reproduces_data,

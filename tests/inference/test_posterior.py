@@ -6,8 +6,8 @@ from statsmodels.tsa.api import VAR
 
 import gvar
 from gvar.errors import StabilityWarning
+from gvar.inference.cointegrating_vectors import posterior_vectors
 from gvar.inference.conjugate import MinnesotaPrior
-from gvar.inference.vector_draws import posterior_vectors
 from gvar.models.estimator import EstimatedVectors
 from tests.simulated import small_world, var_frame
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import gvar
-from gvar.analysis.centres import central_rotations
-from gvar.identification.scheme import Region, Solution
+from gvar.analysis.scaled_median import central_rotations
+from gvar.identification.scheme import AdmissibleSet, Solution
 from gvar.models.factor import covariance_factor, symmetric_axes
 from tests.simulated import small_world, var_frame
 
@@ -40,12 +40,12 @@ def test_the_same_draws_give_the_same_centre_in_any_order_and_units(kind, seed, 
     rank, names = factor.shape[1], tuple("stu"[:shocks])
     frames, upper = np.linalg.qr(rng.exponential(size=(40, rank, shocks)) + np.eye(rank, shocks))
     draws = frames.mT * np.sign(upper.diagonal(axis1=1, axis2=2))[:, :, None]
-    expected = central_rotations(Solution(names, factor, draws, Region())) @ factor.T
+    expected = central_rotations(Solution(names, factor, draws, AdmissibleSet())) @ factor.T
 
     units = rng.choice([-1, 1], 6) * 10 ** rng.uniform(-6, 6, 6)
     change = (np.eye(6) * units)[rng.permutation(6)]
     turn = np.linalg.qr(rng.normal(size=(rank, rank)))[0]
-    other = Solution(names, change @ factor @ turn, draws @ turn, Region())
+    other = Solution(names, change @ factor @ turn, draws @ turn, AdmissibleSet())
     found = central_rotations(other) @ other.factor.T @ np.linalg.inv(change).T
     assert_allclose(found, expected, atol=1e-6)
     axes = symmetric_axes(other.factor)

@@ -8,7 +8,7 @@ import xarray as xr
 
 import gvar
 from benchmarks import futures as economy
-from gvar.analysis.structural import observed
+from gvar.analysis import shock_recovery as observed
 from gvar.models.cumulation import is_cumulated
 from tests.simulated import small_world, var_frame
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import gvar
 from gvar.analysis import statistic
-from gvar.analysis.identified_set import shortest_cover
+from gvar.analysis.bounds import shortest_cover
 from gvar.analysis.quantiles import quantiles_of
 from gvar.errors import EmptySetError, IdentificationWarning
 from tests.simulated import IMPACT, LAG, known_form, small_world

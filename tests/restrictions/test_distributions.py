@@ -5,13 +5,12 @@ import pytest
 
 import gvar
 from gvar import Shock, Zero
-from gvar.identification.sets.chains import descend
-from gvar.identification.sets.independent import unrestricted
-from gvar.identification.sets.leaps import Mixture
-from gvar.identification.sets.moves import Moves
-from gvar.identification.sets.proposals import Proposal
+from gvar.identification.sampling.importance import Proposal, unrestricted
+from gvar.identification.sampling.mcmc import descend
+from gvar.identification.sampling.mcmc_moves import Moves
+from gvar.identification.sampling.metropolis import step
+from gvar.identification.sampling.mode_jumps import Mixture
 from gvar.identification.sets.restricted import Restricted
-from gvar.identification.sets.steps import step
 from tests.restrictions.brute import Models, assert_same_distribution, var
 from tests.restrictions.cases import CASES, brute_force, signs
 

@@ -19,8 +19,8 @@ from gvar.errors import (
     SamplingWarning,
     SpecificationError,
 )
-from gvar.identification.sets import sampling
-from gvar.identification.sets.independent import resample
+from gvar.identification.sampling import several_shocks as sampling
+from gvar.identification.sampling.importance import resample
 from tests.restrictions.brute import Models, assert_same_distribution, var, world
 from tests.restrictions.cases import CASES, brute_force, signs
 

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 import gvar
 from gvar import Contribution, Correlation, Event, Shock, Sign
+from gvar.analysis.futures.monte_carlo import VARDraws
 from gvar.errors import IdentificationWarning, SpecificationError
-from gvar.identification.futures.wishart import VARDraws
 from tests.schemes.economies import COEFS, IMPACT, simulate
 
 # The outlier is the lag of the next date, so both are excluded.

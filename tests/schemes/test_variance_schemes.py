@@ -9,7 +9,7 @@ from scipy.stats import chi2
 
 import gvar
 from gvar.errors import DataError, IdentificationError, IdentificationWarning, SpecificationError
-from gvar.identification.schemes.diagonalise import proportionality
+from gvar.identification.schemes.joint_diagonalisation import proportionality
 from tests.schemes.economies import (
     COEFS,
     IMPACT,

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR as ReferenceVAR
 
 import gvar
-from gvar.analysis.structural import observed
+from gvar.analysis import shock_recovery as observed
 from gvar.errors import LabelError, LimitError, SpecificationError
 from tests.structural.systems import (
     NAMES,

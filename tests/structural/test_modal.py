@@ -7,8 +7,8 @@ from scipy import stats
 
 import gvar
 from gvar import Shock, Sign
+from gvar.analysis.response_density import ResponseDensity
 from gvar.errors import SpecificationError
-from gvar.identification.selection.response_density import ResponseDensity
 from tests.structural.systems import POLICY, moving_average, simulated
 
 FIT = gvar.VAR(simulated(), 2).fit()

@@ -15,7 +15,7 @@ from scipy.linalg import null_space
 import gvar
 from gvar import Shock, Sign, Zero
 from gvar.errors import IdentificationError, IdentificationWarning, LabelError, SpecificationError
-from gvar.identification.selection import quadratic
+from gvar.identification.selection import extreme_share as quadratic
 from gvar.identification.selection.penalty import least_penalty
 from tests.structural.systems import POLICY, moving_average, plain_shares, plain_shock, simulated
 

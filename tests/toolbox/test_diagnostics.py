@@ -6,9 +6,9 @@ import pytest
 
 import gvar
 from gvar import diagnostics
-from gvar.diagnostics.break_statistics import TESTS
+from gvar.diagnostics.structural_breaks import TESTS
+from gvar.models.gvar.foreign import unused_foreign
 from gvar.models.rank_null import rank_critical_value
-from gvar.models.world.foreign import unused_foreign
 from tests.toolbox.demo import COUNTRIES, GLOBALS, LABEL, VARIABLES, demo_fit, demo_sheet
 
 MOMENTS = ["mean", "median", "max", "min", "std", "skewness", "kurtosis", "jarque_bera", "p_value"]

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gvar.analysis.forecasting.origin import Origin, exogenous_names
-from gvar.analysis.forecasting.paths import Calendar
-from gvar.analysis.forecasting.projection import run
-from gvar.analysis.forecasting.rivals import (
+from gvar.analysis.bands import described
+from gvar.analysis.forecasting.benchmarks import (
     BENCHMARKS,
     Benchmark,
     Benchmarks,
     diebold_mariano,
     trending,
 )
+from gvar.analysis.forecasting.origin import ForecastOrigin, exogenous_names
+from gvar.analysis.forecasting.paths import Calendar
+from gvar.analysis.forecasting.projection import run
 from gvar.analysis.forecasting.scenario import read_floors
-from gvar.analysis.generalised.outputs import described
 from gvar.analysis.units import Units, check_units
 from gvar.arguments import as_labels, check_choice, check_count, listing
 from gvar.arrays import BoolArray, FloatArray, IntArray
@@ -29,11 +29,11 @@ from gvar.data.panel import align_series, as_panel
 from gvar.errors import DataWarning, GVARError, SpecificationError, StabilityWarning, silenced, warn
 from gvar.inference.replicates import check_fit
 from gvar.models.cumulation import Cumulation, Cumulative
+from gvar.models.dynamics import is_stable
 from gvar.models.exclusion import exclusions_within
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.sample import Sample
 from gvar.models.series import SeriesIndex, text_labels
-from gvar.models.stability import is_stable
 from gvar.models.var import VAR
 from gvar.parallel import map_batches
 from gvar.provenance import stamp
@@ -234,7 +234,7 @@ class _Rolling:
         except GVARError as error:
             raise type(error)(f"At the origin {self.sample.date(row)}: {error}") from None
         assert fit._series == self.series
-        system, origin = fit._system, Origin.of(fit, self.horizon, self._exogenous(row))
+        system, origin = fit._system, ForecastOrigin.of(fit, self.horizon, self._exogenous(row))
         calm = np.zeros((1, self.horizon, system.size))
         paths = [run(system, origin, calm, self.floors)[0]]
         benchmarks = Benchmarks.of(fit._sample, origin.regressors, self.summed)

@@ -22,7 +22,7 @@ from gvar.models.series import SeriesIndex
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class ForecastOrigin:
     """What is known when the forecast is made. It is the same for every replicate."""
 
     calendar: Calendar
@@ -30,7 +30,9 @@ class Origin:
     regressors: FloatArray  # (horizon, d)
 
     @classmethod
-    def of(cls, form: ReducedForm, horizon: int, exog: Any = None, history: Any = None) -> "Origin":
+    def of(
+        cls, form: ReducedForm, horizon: int, exog: Any = None, history: Any = None
+    ) -> "ForecastOrigin":
         sample = form._sample
         if history is not None:
             time, data = _read_history(history, form._series, form.lags)

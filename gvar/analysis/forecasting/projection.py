@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gvar.analysis.forecasting.origin import Origin
-from gvar.analysis.forecasting.prediction import PredictionError
+from gvar.analysis.bands import loadings
+from gvar.analysis.forecasting.conditional import TOLERANCE, ConditionalShocks, settle
+from gvar.analysis.forecasting.origin import ForecastOrigin
+from gvar.analysis.forecasting.prediction_error import PredictionError
 from gvar.analysis.forecasting.scenario import Scenario
-from gvar.analysis.forecasting.steering import TOLERANCE, Steering, settle
-from gvar.analysis.generalised.outputs import loadings
 from gvar.analysis.statistic import block_slices
 from gvar.arrays import BoolArray, FloatArray
 from gvar.lazy import lazy
@@ -19,10 +19,10 @@ from gvar.models.system import System
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class ForecastSpec:
     """A request for a forecast, in arrays that serve the estimate and every replicate."""
 
-    origin: Origin
+    origin: ForecastOrigin
     scenario: Scenario
     cumulative: BoolArray  # (k,)
     averages: FloatArray | None
@@ -57,7 +57,7 @@ class Paths:
 class Projection:
     """x_t = drift·d_t + Σ_j A_j·x_{t−j} + factor·ε_t, for the dates of a plan."""
 
-    plan: Plan
+    plan: ForecastSpec
     system: System
     factor: FloatArray  # (k, r)
     error: PredictionError | None = None  # widens the intervals, and moves no expected path
@@ -113,7 +113,7 @@ class Projection:
         given = np.zeros((len(steps), len(steering.sizes), self.factor.shape[1]))
         given[np.arange(len(steps)), steps] = rotation[0, shocks]
         pushes = self._on_conditions(noise) / self._rows[1][:, None, None]
-        rows = Steering.of(plan.scenario, pushes, rotation).rows[0]
+        rows = ConditionalShocks.of(plan.scenario, pushes, rotation).rows[0]
         gains = self._effects(steering.gain[0], self.factor)
         added = variance + (gains * (rows @ rows.T @ gains)).sum(axis=0)
         added += self._estimation_variance(gains)
@@ -155,7 +155,7 @@ class Projection:
         return self.factor if self.error is None else self.error.adjustment @ self.factor
 
     def _draw(
-        self, steering: Steering, rng: np.random.Generator, shape: tuple[int, ...]
+        self, steering: ConditionalShocks, rng: np.random.Generator, shape: tuple[int, ...]
     ) -> tuple[FloatArray, FloatArray | None]:
         """Return (n, horizon, r) random shocks, and what estimation error adds to their η."""
         shocks = rng.standard_normal(shape)
@@ -190,11 +190,11 @@ class Projection:
             row[: step + 1] = effects[step::-1, series]
         return rows
 
-    def _steering(self, rotations: FloatArray) -> Steering:
-        return Steering.of(self.plan.scenario, self._rows[0], rotations)
+    def _steering(self, rotations: FloatArray) -> ConditionalShocks:
+        return ConditionalShocks.of(self.plan.scenario, self._rows[0], rotations)
 
     def _steer(
-        self, steering: Steering, shocks: FloatArray, errors: FloatArray | None
+        self, steering: ConditionalShocks, shocks: FloatArray, errors: FloatArray | None
     ) -> tuple[FloatArray, ...]:
         scenario, scale = self.plan.scenario, self._rows[1]
         conditions, span, floors = scenario.conditions, scenario.span, scenario.steering_floors()
@@ -233,7 +233,7 @@ class Projection:
 
 
 def run(
-    system: System, origin: Origin, residuals: FloatArray, floors: FloatArray | None
+    system: System, origin: ForecastOrigin, residuals: FloatArray, floors: FloatArray | None
 ) -> FloatArray:
     """Return the (n, h, k) paths for (n, h, k) future η. A floored value feeds later dates."""
     lags, start, dates = system.lags, origin.start(system.lags), residuals.shape[1]

@@ -17,7 +17,7 @@ from gvar.arrays import FloatArray
 from gvar.capacity import check_limit, check_memory
 from gvar.data.dates import format_date, spacing_of
 from gvar.data.reading.cells import label, read_numbers
-from gvar.data.reading.options import Options
+from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.tables import Table
 from gvar.errors import DataError
 
@@ -43,23 +43,23 @@ class Key:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class KeyedBlock:
     """Some columns of a table, with a key for each dim."""
 
     table: Table
     columns: list[int]
     keys: dict[str, Key]
 
-    def with_keys(self, **keys: Key) -> "Block":
+    def with_keys(self, **keys: Key) -> "KeyedBlock":
         """Return the block with keys added or replaced."""
         return replace(self, keys={**self.keys, **keys})
 
-    def mapped(self, dim: str, change: Callable[[Any], Any]) -> "Block":
+    def mapped(self, dim: str, change: Callable[[Any], Any]) -> "KeyedBlock":
         """Return the block with the labels of one dim changed."""
         return self.with_keys(**{dim: self.keys[dim].mapped(change)})
 
 
-def labels_of(blocks: Iterable[Block], dim: str) -> list[Any]:
+def labels_of(blocks: Iterable[KeyedBlock], dim: str) -> list[Any]:
     """Return the labels in an order that agrees with each block's own, as far as they agree."""
     order: list[Any] = []
     known: set[Any] = set()
@@ -76,7 +76,9 @@ def labels_of(blocks: Iterable[Block], dim: str) -> list[Any]:
     return order
 
 
-def renamed(blocks: list[Block], dims: Sequence[str], options: Options) -> list[Block]:
+def renamed(
+    blocks: list[KeyedBlock], dims: Sequence[str], options: CheckedOptions
+) -> list[KeyedBlock]:
     """Apply the option `names`, and give one spelling to labels that differ only in form."""
     for dim in dims:
         blocks = [
@@ -103,7 +105,9 @@ def _form(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().replace("’", "'").rstrip(".")
 
 
-def selected(blocks: list[Block], dim: str, wanted: Sequence[str], place: str) -> list[Block]:
+def selected(
+    blocks: list[KeyedBlock], dim: str, wanted: Sequence[str], place: str
+) -> list[KeyedBlock]:
     """Skip all labels but those wanted, which must exist."""
     known = labels_of(blocks, dim)
     for name in wanted:
@@ -113,7 +117,7 @@ def selected(blocks: list[Block], dim: str, wanted: Sequence[str], place: str) -
 
 
 def assemble(
-    blocks: list[Block], coords: dict[str, Any], options: Options, place: str
+    blocks: list[KeyedBlock], coords: dict[str, Any], options: CheckedOptions, place: str
 ) -> xr.DataArray:
     """Put every number in its cell, refusing a cell that is given twice."""
     indexes = {dim: pd.Index(labels) for dim, labels in coords.items()}
@@ -135,7 +139,7 @@ def assemble(
 
 
 def _positions(
-    block: Block, indexes: dict[str, pd.Index]
+    block: KeyedBlock, indexes: dict[str, pd.Index]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the rows and columns that are kept, and the flat position of each of their cells."""
     rows = np.ones((len(block.table.body), 1), dtype=bool)
@@ -151,7 +155,9 @@ def _positions(
     return kept_rows, np.array(block.columns)[kept_columns], cells[np.ix_(kept_rows, kept_columns)]
 
 
-def _numbers(table: Table, rows: np.ndarray, columns: np.ndarray, options: Options) -> FloatArray:
+def _numbers(
+    table: Table, rows: np.ndarray, columns: np.ndarray, options: CheckedOptions
+) -> FloatArray:
     return read_numbers(
         table.body[np.ix_(rows, columns)],
         lambda row, column: table.where(rows[row], columns[column]),
@@ -161,7 +167,7 @@ def _numbers(table: Table, rows: np.ndarray, columns: np.ndarray, options: Optio
     )
 
 
-def _doubled(blocks: list[Block], indexes: dict[str, pd.Index]) -> DataError:
+def _doubled(blocks: list[KeyedBlock], indexes: dict[str, pd.Index]) -> DataError:
     located = [_positions(block, indexes) for block in blocks]
     everything = pd.Index(np.concatenate([cells.ravel() for _, _, cells in located]))
     cell = everything[everything.duplicated()][0]
@@ -190,7 +196,7 @@ def _doubled(blocks: list[Block], indexes: dict[str, pd.Index]) -> DataError:
     return DataError(f"{places[1]} doubles {places[0]}: both give {what}.{remedy}")
 
 
-def _difference(block: Block, one: int, two: int) -> str:
+def _difference(block: KeyedBlock, one: int, two: int) -> str:
     """Name the columns that tell two rows apart, although no key does."""
     table = block.table
     differing = [

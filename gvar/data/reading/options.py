@@ -32,7 +32,7 @@ class ReadOptions(TypedDict, total=False):
 
 
 @dataclass(frozen=True)
-class Options:
+class CheckedOptions:
     """`ReadOptions`, checked."""
 
     sheets: tuple[str, ...] | None = None
@@ -47,7 +47,7 @@ class Options:
     transposed: bool = False  # as given to `read_flows` and `read_weights`
 
 
-def checked_options(given: Mapping[str, Any]) -> Options:
+def checked_options(given: Mapping[str, Any]) -> CheckedOptions:
     """Refuse unknown keywords and impossible values."""
     known = ReadOptions.__annotations__
     for name in given:
@@ -80,4 +80,4 @@ def checked_options(given: Mapping[str, Any]) -> Options:
     values["columns"] = {"country" if x == "reporter" else x: label(y) for x, y in columns.items()}
     for role in values["columns"]:
         check_choice(role, Role, "A key of columns")
-    return Options(**values)
+    return CheckedOptions(**values)

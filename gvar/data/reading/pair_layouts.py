@@ -4,16 +4,18 @@ import re
 
 from gvar.arguments import listing
 from gvar.data.date_forms import readings
-from gvar.data.reading.blocks import Block, Key
+from gvar.data.reading.blocks import Key, KeyedBlock
 from gvar.data.reading.cells import is_missing, is_number, label
-from gvar.data.reading.options import Options
+from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.roles import Columns
 from gvar.data.reading.series_layouts import column_names, number_columns, warn_of_unused
 from gvar.data.reading.tables import Table
 from gvar.errors import DataError
 
 
-def pair_blocks(tables: list[Table], options: Options, by_variable: bool) -> list[Block]:
+def pair_blocks(
+    tables: list[Table], options: CheckedOptions, by_variable: bool
+) -> list[KeyedBlock]:
     """Return blocks keyed by country and partner, and by year and variable where there are any."""
     blocks = [_pair_block(table, options, by_variable) for table in tables]
     if len(blocks) > 1:
@@ -37,7 +39,7 @@ def _code(name: str) -> str:
     return re.sub(r"^[_X](?=\d+$)", "", name)
 
 
-def _pair_block(table: Table, options: Options, by_variable: bool) -> Block:
+def _pair_block(table: Table, options: CheckedOptions, by_variable: bool) -> KeyedBlock:
     columns = Columns.of(table, options)
     if columns.named("partner") or columns.named("country"):
         columns.drop_row_numbers()
@@ -55,9 +57,9 @@ def _pair_block(table: Table, options: Options, by_variable: bool) -> Block:
         else:
             chosen = _value_column(columns)
         warn_of_unused(columns)
-        return Block(table, chosen, keys)
+        return KeyedBlock(table, chosen, keys)
     if "partner" in keys and columns.named("value"):  # a sheet or file for each reporter
-        return Block(table, _value_column(columns), keys)
+        return KeyedBlock(table, _value_column(columns), keys)
     if not {"country", "partner"} & set(keys) and columns.free and _holds_countries(columns):
         keys["country"] = columns.labels(columns.free[0])
     if columns.named("value"):
@@ -70,7 +72,7 @@ def _pair_block(table: Table, options: Options, by_variable: bool) -> Block:
         keys["country"] = keys.pop("partner")
     chosen = number_columns(columns)
     heads = Key.across(column_names(table, chosen, 0))
-    return Block(table, chosen, {**keys, "country" if "partner" in keys else "partner": heads})
+    return KeyedBlock(table, chosen, {**keys, "country" if "partner" in keys else "partner": heads})
 
 
 def _years(dates: Key, table: Table) -> Key:
@@ -100,7 +102,7 @@ def _holds_countries(columns: Columns) -> bool:
     return {label(cell) for cell in cells} <= {_code(table.title(i)) for i in columns.free[1:]}
 
 
-def _keyed_by_name(block: Block, by_variable: bool) -> Block:
+def _keyed_by_name(block: KeyedBlock, by_variable: bool) -> KeyedBlock:
     """One of several tables is named after its reporter, its year or its variable."""
     name = block.table.name or ""
     if "country" not in block.keys:

@@ -13,7 +13,7 @@ from gvar.data.dates import FREQUENCY_NAMES, as_time_index, read_days
 from gvar.data.matching import frequency_of_days
 from gvar.data.reading.blocks import Key
 from gvar.data.reading.cells import is_number, label
-from gvar.data.reading.options import Options
+from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.sources import naming
 from gvar.data.reading.tables import PLAIN_KEYS, Table
 from gvar.data.reading.text import check_decoded
@@ -50,11 +50,11 @@ class Columns:
     """The columns of one table, given out to roles until only values are left."""
 
     table: Table
-    options: Options
+    options: CheckedOptions
     free: list[int]
 
     @classmethod
-    def of(cls, table: Table, options: Options) -> "Columns":
+    def of(cls, table: Table, options: CheckedOptions) -> "Columns":
         """Start with every column that has a header or a cell."""
         width = table.body.shape[1]
         return cls(

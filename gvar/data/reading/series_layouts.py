@@ -10,9 +10,9 @@ import pandas as pd
 from gvar.arguments import listing
 from gvar.data.dates import FREQUENCY_NAMES, frequency_of, spacing_of
 from gvar.data.panel import GLOBAL
-from gvar.data.reading.blocks import Block, Key, labels_of
+from gvar.data.reading.blocks import Key, KeyedBlock, labels_of
 from gvar.data.reading.cells import is_error, is_missing, is_number, label
-from gvar.data.reading.options import Options
+from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.orientation import GLOBAL_NAMES, first_is_country, is_country
 from gvar.data.reading.roles import Columns, role_of
 from gvar.data.reading.sources import naming
@@ -22,7 +22,7 @@ from gvar.errors import DataError, DataWarning, warn
 UNKNOWN = "label"  # the key of labels that may be countries, variables or both, as in US.y
 
 
-def series_block(table: Table, options: Options, two_levels: bool) -> Block:
+def series_block(table: Table, options: CheckedOptions, two_levels: bool) -> KeyedBlock:
     """Return the table's numbers, keyed by time and by whatever else the table itself says."""
     columns = Columns.of(table, options)
     columns.drop_row_numbers()
@@ -44,7 +44,7 @@ def series_block(table: Table, options: Options, two_levels: bool) -> Block:
             if len(before) > 1 and not is_number(table.body[0, before[1]]):
                 keys = _country_and_variable(keys[UNKNOWN], columns.labels(before[1]))
         warn_of_unused(columns)
-        return Block(table, chosen, {"time": time, **keys})
+        return KeyedBlock(table, chosen, {"time": time, **keys})
     value = columns.named("value") or (columns.free if len(keys) == 2 else [])
     # Beside SDMX's column of values, all others describe.
     sdmx = bool(keys and value) and table.title(value[0]).upper() == "OBS_VALUE"
@@ -57,18 +57,18 @@ def series_block(table: Table, options: Options, two_levels: bool) -> Block:
         chosen = value[:1]
         columns.drop(chosen)
         warn_of_unused(columns)
-        return Block(table, chosen, {"time": time, **keys})
+        return KeyedBlock(table, chosen, {"time": time, **keys})
     chosen = number_columns(columns)
     if len(keys) == 1:
         other = "variable" if "country" in keys else "country"
         if value and len(chosen) == 1 and table.name and "value" in table.title(chosen[0]).lower():
-            return Block(table, chosen, {"time": time, **keys})
+            return KeyedBlock(table, chosen, {"time": time, **keys})
         keys[other] = Key.across(column_names(table, chosen, corner))
     elif two_levels and (levels := _two_levels(table, chosen, corner)):
         keys = levels
     else:
         keys[UNKNOWN] = Key.across(column_names(table, chosen, corner))
-    return Block(table, chosen, {"time": time, **keys})
+    return KeyedBlock(table, chosen, {"time": time, **keys})
 
 
 def column_names(table: Table, chosen: list[int], corner: int) -> list[str]:
@@ -94,7 +94,7 @@ def warn_of_unused(columns: Columns) -> None:
         warn(DataWarning(f"{table.place}: the columns {names} are left out."))
 
 
-def time_axis(blocks: list[Block], gaps: bool = False) -> pd.DatetimeIndex:
+def time_axis(blocks: list[KeyedBlock], gaps: bool = False) -> pd.DatetimeIndex:
     """Return all the dates, after checking each table's spacing against itself and the others."""
     places: dict[str, str] = {}
     for block in blocks:
@@ -109,7 +109,7 @@ def time_axis(blocks: list[Block], gaps: bool = False) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(sorted(everything), name="time").as_unit("ns")
 
 
-def with_countries(blocks: list[Block], by: str | None, usual: str | None) -> list[Block]:
+def with_countries(blocks: list[KeyedBlock], by: str | None, usual: str | None) -> list[KeyedBlock]:
     """Give every block a country and a variable, from the table's name where it lacks one."""
     if len(blocks) == 1 and by is None:
         blocks = [_split_labels(blocks[0])]
@@ -137,7 +137,7 @@ def with_countries(blocks: list[Block], by: str | None, usual: str | None) -> li
     ]
 
 
-def _name(block: Block) -> str:
+def _name(block: KeyedBlock) -> str:
     if block.table.name is None:
         raise DataError(
             f"{block.table.place} does not say both the country and the variable. Give it a "
@@ -147,7 +147,7 @@ def _name(block: Block) -> str:
     return block.table.name
 
 
-def _completed(block: Block, by: str | None, countries: set[str]) -> Block:
+def _completed(block: KeyedBlock, by: str | None, countries: set[str]) -> KeyedBlock:
     keys = dict(block.keys)
     if UNKNOWN in keys:
         inner = keys.pop(UNKNOWN)
@@ -235,7 +235,7 @@ def _two_levels(table: Table, chosen: list[int], corner: int) -> dict[str, Key] 
     return _country_and_variable(first, second, named)
 
 
-def _has_prefixes(block: Block) -> bool:
+def _has_prefixes(block: KeyedBlock) -> bool:
     """Say whether one table among several has names such as US.y."""
     names = block.keys[UNKNOWN].labels if UNKNOWN in block.keys else []
     if block.table.name and is_country(block.table.name):
@@ -243,7 +243,7 @@ def _has_prefixes(block: Block) -> bool:
     return any(is_country(name.split(".")[0]) for name in names if "." in name)
 
 
-def _split_labels(block: Block) -> Block:
+def _split_labels(block: KeyedBlock) -> KeyedBlock:
     """Split names such as US.y, US_y or y_US. A name with no country is a world series."""
     key = block.keys.get(UNKNOWN)
     if key is None:

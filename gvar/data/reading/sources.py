@@ -19,11 +19,13 @@ from gvar.capacity import check_limit, check_memory
 from gvar.data.reading.cells import label
 from gvar.data.reading.damage import warn_if_cut_off, warn_if_zeroed
 from gvar.data.reading.exports import ordinary_sheet, ordinary_text
-from gvar.data.reading.options import Options
+from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.tables import Table, find_table, frame_table, has_numbers
 from gvar.data.reading.text import decode, split_rows
 from gvar.data.reading.workbooks import read_workbook
 from gvar.errors import DataError, DataWarning, GVARError, warn
+from gvar.netcdf.access import LOCK, opened, read_dataset
+from gvar.netcdf.checksum import is_broken
 
 _WORKBOOKS = (".xls", ".xlsx", ".xlsm", ".xlsb", ".ods")
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".dta", *_WORKBOOKS)
@@ -70,9 +72,6 @@ def labelled_array(source: Any) -> xr.DataArray | xr.Dataset | None:
 
 
 def _load_netcdf(path: Path, start: bytes) -> xr.Dataset:
-    # Imported here, because the storage package imports this one.
-    from gvar.storage.netcdf import LOCK, opened, read_dataset
-    from gvar.storage.seal import is_broken
 
     if is_broken(path):
         raise DataError(
@@ -90,7 +89,7 @@ def _load_netcdf(path: Path, start: bytes) -> xr.Dataset:
         return read_dataset(file)
 
 
-def read_tables(source: Any, options: Options, name: str | None = None) -> Iterator[Table]:
+def read_tables(source: Any, options: CheckedOptions, name: str | None = None) -> Iterator[Table]:
     """Yield the tables of a source one at a time, under `name` if there is one."""
     if isinstance(source, pd.Series):
         source = source.to_frame("value" if source.name is None else source.name)
@@ -161,7 +160,7 @@ def _first_bytes(path: Path) -> bytes:
         return stream.read(16)
 
 
-def _file_tables(path: Path, options: Options, name: str | None) -> Iterator[Table]:
+def _file_tables(path: Path, options: CheckedOptions, name: str | None) -> Iterator[Table]:
     with _reading(path, "file"):
         start = _first_bytes(path)
     if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
@@ -197,7 +196,7 @@ def _credit(lines: Iterable[str]) -> str:
     return ""
 
 
-def _sheet_tables(path: Path, options: Options, name: str | None) -> Iterator[Table]:
+def _sheet_tables(path: Path, options: CheckedOptions, name: str | None) -> Iterator[Table]:
     book = read_workbook(path, options.sheets or ())
     used = [sheet for sheet, (rows, _) in book.items() if has_numbers(rows)]
     if not used:

@@ -1,4 +1,4 @@
-"""What all restrictions share: their place in a model, their `repr` and their argument checks."""
+"""What all restrictions share, and the named shock that holds them."""
 
 import inspect
 import math
@@ -17,7 +17,7 @@ from gvar.identification.restrictions.conditions import Cell, Condition, Row
 from gvar.identification.sizes import check_length
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.reduced_form import ReducedForm
-from gvar.models.series import Series
+from gvar.models.series import SeriesLabel
 
 Direction = Literal["+", "-"]
 Horizon = int | Literal["long_run"]
@@ -40,7 +40,7 @@ class Scope:
             return Cell(name, position, 0, "long_run")
         return Cell(name, position, horizon, "cumulative" if summed and horizon else "response")
 
-    def locate(self, series: Series) -> int:
+    def locate(self, series: SeriesLabel) -> int:
         return self.form._series.locate(series)
 
     def other(self, name: str) -> int:
@@ -169,3 +169,31 @@ def span_label(low: float | None, high: float | None) -> str:
     if low is None or high is None:
         return f"at most {high:g}" if low is None else f"at least {low:g}"
     return f"from {low:g} to {high:g}"
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Shock:
+    """A shock of one standard deviation, named and described by restrictions that all hold.
+
+    Args:
+        name: Its label in results, and in other shocks' restrictions.
+        *restrictions: `Sign`, `Zero`, `Ratio`, `Event`, `Correlation` and the others, in any mix.
+            A shock with none is only orthogonal to the other shocks.
+    """
+
+    name: str
+    restrictions: tuple[Restriction, ...]
+
+    def __init__(self, name: str, *restrictions: Restriction) -> None:
+        if not isinstance(name, str) or not name:
+            raise SpecificationError(f"A Shock takes its name first, not {name!r}.")
+        for restriction in restrictions:
+            if not isinstance(restriction, Restriction):
+                hint = " Unpack a list with *." if isinstance(restriction, list | tuple) else ""
+                raise SpecificationError(
+                    f"Shock {name!r}: {restriction!r} is not a restriction.{hint}"
+                )
+        self.__dict__.update(name=name, restrictions=restrictions)
+
+    def __repr__(self) -> str:
+        return f"Shock({', '.join(map(repr, (self.name, *self.restrictions)))})"

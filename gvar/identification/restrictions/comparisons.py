@@ -17,7 +17,7 @@ from gvar.identification.restrictions.base import (
 )
 from gvar.identification.restrictions.conditions import Condition, Quorum, Row, Term, scaled
 from gvar.models.cumulation import Cumulative
-from gvar.models.series import Series, as_series
+from gvar.models.series import SeriesLabel, as_series
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -37,8 +37,8 @@ class Ratio(Restriction):
             sums those alone.
     """
 
-    numerator: Series
-    denominator: Series
+    numerator: SeriesLabel
+    denominator: SeriesLabel
     at_least: float | None
     at_most: float | None
     horizons: tuple[Horizon, ...]
@@ -46,8 +46,8 @@ class Ratio(Restriction):
 
     def __init__(
         self,
-        numerator: Series,
-        denominator: Series,
+        numerator: SeriesLabel,
+        denominator: SeriesLabel,
         *,
         at_least: float | None = None,
         at_most: float | None = None,
@@ -103,8 +103,8 @@ class Ranking(Restriction):
         absolute: Compare sizes, whatever the signs.
     """
 
-    series: Series
-    above: Series | None
+    series: SeriesLabel
+    above: SeriesLabel | None
     above_shock: str | None
     above_horizon: Horizon | None
     horizons: tuple[Horizon, ...]
@@ -113,8 +113,8 @@ class Ranking(Restriction):
 
     def __init__(
         self,
-        series: Series,
-        above: Series | None = None,
+        series: SeriesLabel,
+        above: SeriesLabel | None = None,
         *,
         above_shock: str | None = None,
         above_horizon: Horizon | None = None,

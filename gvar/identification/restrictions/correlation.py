@@ -18,7 +18,7 @@ from gvar.identification.restrictions.conditions import Condition, Margin, Rule,
 from gvar.identification.restrictions.view import View
 from gvar.identification.sizes import check_length
 from gvar.identification.whitening import included_dates
-from gvar.models.series import Series, as_series
+from gvar.models.series import SeriesLabel, as_series
 
 _SPARE_DATES = 5  # beyond the regressors that purge the series
 _ROUNDING = 1e-12  # as a share of a series, or of its variance
@@ -46,7 +46,7 @@ class Correlation(Restriction):
         lags: How many of its own lags to take out of S.
     """
 
-    series: pd.Series | FloatArray | Series
+    series: pd.Series | FloatArray | SeriesLabel
     at_least: float | None
     at_most: float | None
     absolute: bool

@@ -35,7 +35,7 @@ from gvar.identification.restrictions.conditions import (
 from gvar.identification.restrictions.view import View
 from gvar.identification.sizes import check_length
 from gvar.models.cumulation import Cumulative
-from gvar.models.series import Series, as_series
+from gvar.models.series import SeriesLabel, as_series
 
 Dates = Literal["every", "some"]
 Role = Literal["largest", "overwhelming", "smallest"]
@@ -189,12 +189,17 @@ class Contribution(Dated):
             its last value. A list of variables does so if it names this one.
     """
 
-    series: Series
+    series: SeriesLabel
     role: Role
     cumulative: Summed
 
     def __init__(
-        self, series: Series, date: Any, *, role: Role = "largest", cumulative: Cumulative = False
+        self,
+        series: SeriesLabel,
+        date: Any,
+        *,
+        role: Role = "largest",
+        cumulative: Cumulative = False,
     ) -> None:
         check_choice(role, Role, "role")
         if len(windows := _as_windows(date)) > 1:

@@ -24,7 +24,7 @@ from gvar.identification.restrictions.base import (
 from gvar.identification.restrictions.conditions import Condition, Margin, Rule, inside
 from gvar.identification.restrictions.view import View
 from gvar.models.cumulation import Cumulative
-from gvar.models.series import Series, as_series
+from gvar.models.series import SeriesLabel, as_series
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -42,7 +42,7 @@ class VarianceShare(Restriction):
             A list of variables does so if it names this one.
     """
 
-    series: Series
+    series: SeriesLabel
     at_least: float | None
     at_most: float | None
     horizon: int
@@ -50,7 +50,7 @@ class VarianceShare(Restriction):
 
     def __init__(
         self,
-        series: Series,
+        series: SeriesLabel,
         *,
         at_least: float | None = None,
         at_most: float | None = None,
@@ -87,16 +87,16 @@ class CrossCorrelation(Restriction):
         horizon: Where the responses are cut off. It should be long enough for them to die out.
     """
 
-    first: Series
-    second: Series
+    first: SeriesLabel
+    second: SeriesLabel
     sign: Direction
     leads: tuple[int, ...]
     horizon: int
 
     def __init__(
         self,
-        first: Series,
-        second: Series,
+        first: SeriesLabel,
+        second: SeriesLabel,
         sign: Direction,
         *,
         leads: int | Iterable[int] = 0,

@@ -16,7 +16,7 @@ from gvar.identification.restrictions.conditions import Condition, Margin, Rule
 from gvar.identification.restrictions.rounding import CANCELLED, row_lengths
 from gvar.identification.restrictions.view import View
 from gvar.models.cumulation import Cumulation, Cumulative
-from gvar.models.series import Series, SeriesIndex
+from gvar.models.series import SeriesIndex, SeriesLabel
 
 # False says nothing of how far off a draw is, so a search turns to it after all else holds.
 _FALSE = -1e-9
@@ -86,7 +86,7 @@ class _Asked(Rule):
         return partial(self._margin, view.form._series, paths)
 
     def _margin(self, labels: SeriesIndex, paths: FloatArray, rotations: FloatArray) -> FloatArray:
-        def response(series: Series, shock: str = self.names[self.shock]) -> FloatArray:
+        def response(series: SeriesLabel, shock: str = self.names[self.shock]) -> FloatArray:
             position = check_label(shock, self.names, "shock", "this call of `identify`")
             rows = paths[:, labels.locate(series)]
             values = rotations[:, position] @ rows.T

@@ -30,14 +30,14 @@ from gvar.identification.restrictions.conditions import (
 )
 from gvar.identification.sizes import check_length
 from gvar.models.cumulation import Cumulative
-from gvar.models.series import Series, as_series
+from gvar.models.series import SeriesLabel, as_series
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class OnResponses(Restriction):
     """The responses of a variable in some countries, or of their weighted mean."""
 
-    variable: Series
+    variable: SeriesLabel
     countries: tuple[str, ...] | None
     horizons: tuple[Horizon, ...]
     cumulative: Summed
@@ -45,7 +45,7 @@ class OnResponses(Restriction):
 
     def _select(
         self,
-        variable: Series,
+        variable: SeriesLabel,
         countries: str | Iterable[str] | None,
         horizons: Horizon | Iterable[Horizon],
         cumulative: Cumulative,
@@ -133,7 +133,7 @@ class Sign(OnResponses):
 
     def __init__(
         self,
-        variable: Series,
+        variable: SeriesLabel,
         sign: Direction,
         countries: str | Iterable[str] | None = None,
         horizons: Horizon | Iterable[Horizon] = 0,
@@ -189,7 +189,7 @@ class Zero(OnResponses):
 
     def __init__(
         self,
-        variable: Series,
+        variable: SeriesLabel,
         countries: str | Iterable[str] | None = None,
         horizons: Horizon | Iterable[Horizon] = 0,
         cumulative: Cumulative = False,
@@ -223,7 +223,7 @@ class Magnitude(OnResponses):
 
     def __init__(
         self,
-        variable: Series,
+        variable: SeriesLabel,
         *,
         at_least: float | None = None,
         at_most: float | None = None,

@@ -2,8 +2,7 @@
 
 from gvar.identification.schemes.heteroskedastic import Heteroskedastic
 from gvar.identification.schemes.long_run import LongRun
-from gvar.identification.schemes.max_share import MaxShare
-from gvar.identification.schemes.news import News
+from gvar.identification.schemes.max_share import MaxShare, News
 from gvar.identification.schemes.proxy import Proxy
 from gvar.identification.schemes.recursive import Recursive
 from gvar.identification.schemes.short_run import ShortRun

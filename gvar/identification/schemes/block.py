@@ -15,12 +15,12 @@ from gvar.identification.scheme import Solution
 from gvar.identification.sizes import check_length
 from gvar.models.factor import RANK_TOLERANCE
 from gvar.models.reduced_form import ReducedForm
-from gvar.models.series import Series, as_series
+from gvar.models.series import SeriesLabel, as_series
 
-Block = tuple[Series, ...]
+Block = tuple[SeriesLabel, ...]
 
 
-def as_block(block: Iterable[Series] | None, argument: str) -> Block | None:
+def as_block(block: Iterable[SeriesLabel] | None, argument: str) -> Block | None:
     """Return a list of series as a tuple. None stands for all series."""
     if block is None:
         return None
@@ -60,7 +60,7 @@ def check_name(name: object) -> None:
         raise SpecificationError(f"name takes a text, not {name!r}.")
 
 
-def locate_block(form: ReducedForm, block: Sequence[Series] | None) -> list[int]:
+def locate_block(form: ReducedForm, block: Sequence[SeriesLabel] | None) -> list[int]:
     """Return the positions of a block's series."""
     if block is None:
         return list(range(len(form._series)))

@@ -11,19 +11,19 @@ from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import IdentificationError, SpecificationError
 from gvar.identification.scheme import Solution
 from gvar.identification.schemes import block as blocks
-from gvar.identification.schemes.anchored import Anchored
 from gvar.identification.schemes.block import listed, table
-from gvar.identification.schemes.lasting import (
+from gvar.identification.schemes.likelihood import Optimum, maximise, rival_warnings
+from gvar.identification.schemes.long_run_restrictions import (
     Restrictions,
     lasting_effects,
     lasting_multipliers,
     lasting_span,
 )
-from gvar.identification.schemes.likelihood import Optimum, maximise, rival_warnings
 from gvar.identification.schemes.patterns import as_pattern, pattern_labels
+from gvar.identification.schemes.point_scheme import PointScheme
+from gvar.models.dynamics import is_stable
 from gvar.models.reduced_form import ReducedForm
-from gvar.models.series import Series
-from gvar.models.stability import is_stable
+from gvar.models.series import SeriesLabel
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class _Estimate:
 
 
 @dataclass(frozen=True, repr=False)
-class LongRun(Anchored):
+class LongRun(PointScheme):
     """Restrictions on the lasting effects of shocks (Blanchard and Quah 1989).
 
     In a stationary model the lasting effect is the sum of all responses, (I − ΣA_j)⁻¹·impact: the
@@ -62,7 +62,7 @@ class LongRun(Anchored):
         shocks: The names of the shocks to keep. Only these need to be identified.
     """
 
-    order: Sequence[Series] | None = None
+    order: Sequence[SeriesLabel] | None = None
     _: KW_ONLY
     effects: Any = None
     impact: Any = None

@@ -1,4 +1,4 @@
-"""The shock that explains the most of a series' forecast error variance."""
+"""The shock that explains the most of a series' forecast error variance, and news shocks."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -7,22 +7,30 @@ import numpy as np
 import pandas as pd
 
 from gvar.arrays import FloatArray
-from gvar.capacity import check_memory
+from gvar.capacity import check_horizon, check_memory
 from gvar.errors import IdentificationError, IdentificationWarning, SpecificationError
 from gvar.identification.restrictions.base import as_horizons, as_summed, is_summed
 from gvar.identification.scheme import Solution
-from gvar.identification.schemes.anchored import Anchored
-from gvar.identification.schemes.block import call_text, check_name
+from gvar.identification.schemes.block import (
+    as_names,
+    call_text,
+    check_name,
+    selection,
+    shock_names,
+)
+from gvar.identification.schemes.point_scheme import PointScheme
 from gvar.models.cumulation import Cumulative
 from gvar.models.dynamics import respond
 from gvar.models.reduced_form import ReducedForm
-from gvar.models.series import Series, as_series
+from gvar.models.series import SeriesLabel, as_series
 
 _CLOSE_SECOND = 0.8
 
+_NAMES = ("surprise", "news")
+
 
 @dataclass(frozen=True, repr=False)
-class MaxShare(Anchored):
+class MaxShare(PointScheme):
     """The shock with the largest share of a series' forecast error variance (Uhlig 2004).
 
     It maximises the sum over `horizons` of Σ_{j≤h}(e′Φ_j·Bα)² / Σ_{j≤h}e′Φ_jΣΦ_j′e over unit
@@ -37,7 +45,7 @@ class MaxShare(Anchored):
         name: The shock's name. By default the series'.
     """
 
-    variable: Series
+    variable: SeriesLabel
     horizons: int | Iterable[int]
     _: KW_ONLY
     cumulative: Cumulative = False
@@ -138,7 +146,7 @@ def response_rows(coefs: FloatArray, position: int, horizon: int, cumulative: bo
 
 def largest_share(
     form: ReducedForm,
-    variable: Series,
+    variable: SeriesLabel,
     horizons: Sequence[int],
     cumulative: Cumulative,
     delayed: bool,
@@ -180,3 +188,65 @@ def largest_share(
     return Largest(
         series, tuple(steps), sign * right[0], combination, sign * path, shares, float(second)
     )
+
+
+@dataclass(frozen=True, repr=False)
+class News(PointScheme):
+    """A surprise and a news shock to a series such as productivity (Barsky and Sims 2011).
+
+    The surprise is the series' own innovation. The news shock does not move it on impact, and
+    maximises the sum of its shares of the forecast error variance at horizons 0 to `horizon`.
+    Good news is positive: its responses of the series sum to a positive number. `details` holds
+    the news shock's `shares`.
+
+    Args:
+        variable: The series, such as "tfp" or ("US", "y").
+        horizon: The last horizon, 1 or more.
+        cumulative: Explain the level of a series that enters the model in differences. A list of
+            variables does so if it names this one.
+        names: The names of the two shocks.
+    """
+
+    variable: SeriesLabel
+    horizon: int
+    _: KW_ONLY
+    cumulative: Cumulative = False
+    names: Sequence[str] = _NAMES
+
+    def __post_init__(self) -> None:
+        check_horizon(self.horizon, 1)
+        self.__dict__.update(
+            variable=as_series(self.variable, "variable"),
+            cumulative=as_summed(self.cumulative),
+            names=shock_names(as_names(self.names), _NAMES),
+        )
+
+    def __repr__(self) -> str:
+        names = None if self.names == _NAMES else list(self.names)
+        return call_text(
+            self, self.variable, self.horizon, cumulative=self.cumulative or None, names=names
+        )
+
+    def _shocks(
+        self, form: ReducedForm, like: FloatArray | None
+    ) -> tuple[Largest, FloatArray, FloatArray]:
+        """Return the news, both shocks' rotations, and the residuals that they are made of."""
+        horizons = range(self.horizon + 1)
+        news = largest_share(form, self.variable, horizons, self.cumulative, True, like)
+        position = form._series.locate(self.variable)
+        own = form._factor[position]
+        rotations = np.array([own / np.linalg.norm(own), news.rotation])
+        return news, rotations, np.vstack([selection(form, [position]), news.combination])
+
+    def _anchor(self, form: ReducedForm) -> FloatArray:
+        return self._shocks(form, None)[0].path
+
+    def _at_estimate(self, form: ReducedForm, anchor: FloatArray) -> Solution:
+        news, rotations, combinations = self._shocks(form, anchor)
+        return news.solution(form, self.names, rotations, combinations)
+
+    def _at_replicate(
+        self, form: ReducedForm, anchor: FloatArray, rng: np.random.Generator
+    ) -> Solution:
+        _, rotations, combinations = self._shocks(form, anchor)
+        return Solution(tuple(self.names), form._factor, rotations[None], combinations=combinations)

@@ -15,7 +15,7 @@ from gvar.capacity import check_memory
 from gvar.errors import SpecificationError
 from gvar.identification.sizes import check_length
 from gvar.models.reduced_form import ReducedForm
-from gvar.models.series import Series, as_series
+from gvar.models.series import SeriesLabel, as_series
 
 # A fixed value, a free entry, or a multiple of a named parameter.
 Cell = float | None | tuple[float, str]
@@ -29,8 +29,8 @@ class Pattern:
     """A square matrix of restrictions, with its labels if it came as a DataFrame."""
 
     cells: tuple[tuple[Cell, ...], ...]
-    rows: tuple[Series, ...] | None = None
-    columns: tuple[Series, ...] | None = None
+    rows: tuple[SeriesLabel, ...] | None = None
+    columns: tuple[SeriesLabel, ...] | None = None
 
     def __repr__(self) -> str:
         return repr([[_as_typed(cell) for cell in row] for row in self.cells])
@@ -53,7 +53,7 @@ class Pattern:
             return self
         labels = [form._series.names[i] for i in positions]
 
-        def of_series(given: Sequence[Series]) -> list[str]:
+        def of_series(given: Sequence[SeriesLabel]) -> list[str]:
             return [form._series.names[form._series.locate(series)] for series in given]
 
         rows = [check_label(name, of_series(self.rows), "series", what) for name in labels]
@@ -93,11 +93,11 @@ def as_pattern(matrix: Any, what: str) -> Pattern | None:
 
 
 def pattern_labels(
-    block: Sequence[Series] | None,
+    block: Sequence[SeriesLabel] | None,
     names: Sequence[str] | None,
     by_series: Sequence[Pattern | None],
     by_shock: Sequence[Pattern | None],
-) -> tuple[Sequence[Series] | None, Sequence[str] | None]:
+) -> tuple[Sequence[SeriesLabel] | None, Sequence[str] | None]:
     """Return the block and the shocks' names: as given, or else from the first labelled pattern."""
     rows = (pattern.rows for pattern in (*by_series, *by_shock) if pattern and pattern.rows)
     columns = (pattern.shock_labels() for pattern in by_shock if pattern and pattern.columns)

@@ -18,13 +18,13 @@ from gvar.errors import (
 )
 from gvar.identification.scheme import Solution
 from gvar.identification.schemes import block as blocks
-from gvar.identification.schemes.anchored import Anchored, follow_dates
 from gvar.identification.schemes.block import Span
+from gvar.identification.schemes.point_scheme import PointScheme, follow_dates
 from gvar.identification.sizes import check_length
 from gvar.identification.whitening import included_dates
 from gvar.models.factor import left_inverse
 from gvar.models.reduced_form import ReducedForm
-from gvar.models.series import Series, as_series
+from gvar.models.series import SeriesLabel, as_series
 
 _WEAK = 10.0
 _FEWEST_DATES = 10
@@ -47,7 +47,7 @@ class Instrument:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Proxy(Anchored):
+class Proxy(PointScheme):
     """The shock that an external instrument z is correlated with (Stock and Watson 2012).
 
     If z is correlated with this shock and no other, the impact is proportional to Cov(η, z). That
@@ -71,10 +71,10 @@ class Proxy(Anchored):
     """
 
     series: Any
-    variable: Series
+    variable: SeriesLabel
     _: KW_ONLY
     name: str | None = None
-    block: Sequence[Series] | None = None
+    block: Sequence[SeriesLabel] | None = None
 
     def __post_init__(self) -> None:
         blocks.check_name(self.name)

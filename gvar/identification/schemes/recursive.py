@@ -23,7 +23,7 @@ from gvar.identification.schemes.block import (
     triangulate,
 )
 from gvar.models.reduced_form import ReducedForm
-from gvar.models.series import Series
+from gvar.models.series import SeriesLabel
 
 Residuals = Literal["system", "country"]
 
@@ -45,7 +45,7 @@ class Recursive(Scheme):
             (2007) do; feedback from abroad can then move an earlier series on impact.
     """
 
-    order: Sequence[Series] | None = None
+    order: Sequence[SeriesLabel] | None = None
     _: KW_ONLY
     names: Sequence[str] | None = None
     shocks: Sequence[str] | None = None

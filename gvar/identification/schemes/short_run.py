@@ -11,7 +11,6 @@ from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import SpecificationError
 from gvar.identification.scheme import Solution
 from gvar.identification.schemes import block as blocks
-from gvar.identification.schemes.anchored import Anchored
 from gvar.identification.schemes.block import Span, listed, table
 from gvar.identification.schemes.likelihood import (
     Optimum,
@@ -22,8 +21,9 @@ from gvar.identification.schemes.likelihood import (
     rival_warnings,
 )
 from gvar.identification.schemes.patterns import Pattern, as_pattern, linear_form, pattern_labels
+from gvar.identification.schemes.point_scheme import PointScheme
 from gvar.models.reduced_form import ReducedForm
-from gvar.models.series import Series
+from gvar.models.series import SeriesLabel
 
 Variances = Literal["auto", "unit"]
 
@@ -38,7 +38,7 @@ class _Estimate:
 
 
 @dataclass(frozen=True, repr=False)
-class ShortRun(Anchored):
+class ShortRun(PointScheme):
     """A·η = B·D·ε with restrictions on A and B, by Gaussian maximum likelihood.
 
     D is diagonal and holds the shocks' standard deviations. An entry of `a` or `b` is a number if
@@ -63,7 +63,7 @@ class ShortRun(Anchored):
     a: Any = None
     b: Any = None
     _: KW_ONLY
-    block: Sequence[Series] | None = None
+    block: Sequence[SeriesLabel] | None = None
     names: Sequence[str] | None = None
     shocks: Sequence[str] | None = None
     variances: Variances = "auto"

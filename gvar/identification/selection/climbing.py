@@ -5,7 +5,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
 from gvar.arrays import FloatArray
-from gvar.identification.sets.region import Admissible
+from gvar.identification.sets.admissible_set import Admissible
 
 _STEP = 1e-7  # of the finite differences
 _CLEARANCE = 1e-8  # kept from each restriction, so that rounding cannot break it

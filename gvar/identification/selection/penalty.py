@@ -13,12 +13,12 @@ from scipy.optimize import lsq_linear
 from gvar.arguments import check_choice, listing
 from gvar.arrays import FloatArray
 from gvar.errors import IdentificationError, IdentificationWarning, SpecificationError
+from gvar.identification.restrictions.base import Shock
 from gvar.identification.restrictions.rounding import row_lengths
-from gvar.identification.restrictions.shock import Shock
 from gvar.identification.restrictions.sign import Sign, Zero
+from gvar.identification.sampling.zero_restrictions import DEPENDENT
 from gvar.identification.scheme import Scheme, Solution
-from gvar.identification.sets.frames import DEPENDENT
-from gvar.identification.sets.plan import Plan
+from gvar.identification.sets.compiled import CompiledRestrictions
 from gvar.identification.sets.restricted import Restricted
 from gvar.models.reduced_form import ReducedForm
 
@@ -125,7 +125,7 @@ class Penalty(Scheme):
             warnings=tuple(notes),
         )
 
-    def _deviations(self, form: ReducedForm, plan: Plan) -> FloatArray:
+    def _deviations(self, form: ReducedForm, plan: CompiledRestrictions) -> FloatArray:
         """Return σ for each sign: that of its series, or of its weighted mean of series."""
         means = np.zeros((len(plan.walls), form._system.size))
         for mean, wall in zip(means, plan.walls, strict=True):

@@ -15,7 +15,7 @@ from gvar.parallel import single_threaded_blas
 from gvar.seeds import stream
 
 
-class Rule(ABC):
+class SelectionRule(ABC):
     """Subclasses are frozen, pickle, and have a `repr`."""
 
     @abstractmethod
@@ -29,7 +29,7 @@ class Chosen(Scheme):
 
     origin: Scheme
     draws: int
-    rule: Rule
+    rule: SelectionRule
 
     def __repr__(self) -> str:
         return f"{self.rule!r} of {self.origin!r}"
@@ -58,7 +58,7 @@ def check_set(shocks: object, output: str) -> Identified:
     return shocks
 
 
-def apply_rule(shocks: Identified, rule: Rule) -> Identified:
+def apply_rule(shocks: Identified, rule: SelectionRule) -> Identified:
     """Return the chosen model as point-identified shocks, with the same fit or replicates."""
     scheme, form = Chosen(shocks.scheme, shocks.draws, rule), shocks._form
     with single_threaded_blas():

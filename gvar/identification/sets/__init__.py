@@ -1,5 +1,1 @@
-"""Admissible sets and their samplers."""
-
-from gvar.identification.sets.table import narrowing
-
-__all__ = ["narrowing"]
+"""The admissible set that a list of restricted shocks stands for."""

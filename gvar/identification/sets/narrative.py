@@ -14,9 +14,9 @@ from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import SamplingWarning
 from gvar.identification.restrictions.conditions import Quorum, Row
 from gvar.identification.restrictions.event import Episode
-from gvar.identification.sets.independent import Draws, degenerate, resample
-from gvar.identification.sets.plan import Plan
-from gvar.identification.sets.region import Admissible
+from gvar.identification.sampling.importance import Draws, degenerate, resample
+from gvar.identification.sets.admissible_set import Admissible
+from gvar.identification.sets.compiled import CompiledRestrictions
 
 _SIMULATIONS = (500, 4000, 32_000)  # the later rounds only for draws with too few hits
 _ENOUGH_HITS, _TOO_FEW_HITS = 25, 3
@@ -24,7 +24,7 @@ _BLOCK_NUMBERS = 500_000
 _QUORUM_TRIES = 200
 
 
-def episodes_of(plan: Plan) -> list[Episode]:
+def episodes_of(plan: CompiledRestrictions) -> list[Episode]:
     """Return the contributions among the rules."""
     return [rule for rule in plan.rules if isinstance(rule, Episode)]
 
@@ -79,7 +79,7 @@ def _dates(condition: Episode | Quorum) -> set[int]:
     return {cell.position for cell in cells if cell.kind == "date"}
 
 
-def _groups(plan: Plan) -> list[tuple[list[Episode], list[Quorum], list[int]]]:
+def _groups(plan: CompiledRestrictions) -> list[tuple[list[Episode], list[Quorum], list[int]]]:
     """Split the narrative conditions into groups that share no date, whose chances multiply."""
     groups: list[tuple[list[Episode | Quorum], set[int]]] = []
     conditions: list[Episode | Quorum] = [*episodes_of(plan), *plan.quorums]
@@ -97,7 +97,11 @@ def _groups(plan: Plan) -> list[tuple[list[Episode], list[Quorum], list[int]]]:
 
 
 def _shocks(
-    plan: Plan, quorums: list[Quorum], dates: list[int], count: int, rng: np.random.Generator
+    plan: CompiledRestrictions,
+    quorums: list[Quorum],
+    dates: list[int],
+    count: int,
+    rng: np.random.Generator,
 ) -> FloatArray:
     """Return at most `count` standard normal shocks (count, dates, s) that meet the events."""
     low, high = np.full((2, len(dates), len(plan.names)), np.inf) * [[[-1]], [[1]]]

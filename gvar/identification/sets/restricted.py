@@ -14,22 +14,26 @@ from gvar.errors import (
     IdentificationError,
     IdentificationWarning,
 )
-from gvar.identification.cone.draws import ConeDraws
-from gvar.identification.cone.interior import ConflictingRows
-from gvar.identification.cone.sampling import Outcome, sample_cones
-from gvar.identification.cone.sampling import Sampler as Sampler
-from gvar.identification.restrictions.base import Scope
+from gvar.identification.restrictions.base import Scope, Shock
 from gvar.identification.restrictions.event import Dated
-from gvar.identification.restrictions.shock import Shock
+from gvar.identification.sampling.cone import ConflictingRows
+from gvar.identification.sampling.draws import ConeDraws
+from gvar.identification.sampling.importance import zero_warnings
+from gvar.identification.sampling.one_shock import Outcome, sample_cones
+from gvar.identification.sampling.one_shock import Sampler as Sampler
+from gvar.identification.sampling.several_shocks import sample_set
 from gvar.identification.scheme import Scheme, Solution
-from gvar.identification.sets.ambiguity import ambiguities
-from gvar.identification.sets.failures import check_zeros, conflict, starved
-from gvar.identification.sets.independent import zero_warnings
+from gvar.identification.sets.admissible_set import Admissible
+from gvar.identification.sets.checks import (
+    ambiguities,
+    check_vanishing,
+    check_zeros,
+    conflict,
+    starved,
+    vanishing_warnings,
+)
+from gvar.identification.sets.compiled import CompiledRestrictions, make_plan
 from gvar.identification.sets.narrative import episodes_of, pool_size, reweighted
-from gvar.identification.sets.plan import Plan, make_plan
-from gvar.identification.sets.region import Admissible
-from gvar.identification.sets.sampling import sample_set
-from gvar.identification.sets.vanishing import check_vanishing, vanishing_warnings
 from gvar.models.reduced_form import ReducedForm
 
 Result = Solution | GVARError
@@ -55,7 +59,7 @@ class Restricted(Scheme):
         prepared.__dict__["_prepared"] = make_plan(self.shocks, form)
         return prepared
 
-    def plan(self, form: ReducedForm) -> Plan:
+    def plan(self, form: ReducedForm) -> CompiledRestrictions:
         """Return the resolved restrictions: those of `prepare`, if it was called."""
         return self.__dict__.get("_prepared") or make_plan(self.shocks, form)
 
@@ -122,7 +126,7 @@ class Restricted(Scheme):
 
 
 def solve_plan(
-    plan: Plan,
+    plan: CompiledRestrictions,
     forms: Sequence[ReducedForm],
     draws: int,
     rngs: Sequence[np.random.Generator],

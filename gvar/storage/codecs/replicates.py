@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from gvar.analysis.structural.modal import Members
+from gvar.analysis.modal_model import Members
 from gvar.errors import StorageError
-from gvar.inference import Replicates, bootstrap, posterior
+from gvar.inference.bootstrap import bootstrap
+from gvar.inference.posterior import posterior
+from gvar.inference.replicates import Replicates
 from gvar.models.reduced_form import ReducedForm
 from gvar.parallel import single_threaded_blas
 from gvar.storage.codecs.base import Codec, Fields, Loading, Saving, attempt, check_options

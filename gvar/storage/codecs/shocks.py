@@ -5,17 +5,17 @@ from typing import get_args
 
 import numpy as np
 
-from gvar.analysis.centres import Coordinates, central_rotations
+from gvar.analysis.scaled_median import Coordinates, central_rotations
 from gvar.arguments import listing
 from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import DataWarning, GVARError, warn
 from gvar.identification.identified import Identified, map_solutions
 from gvar.identification.restrictions import Predicate, Shock
-from gvar.identification.scheme import Cone, Region, Scheme, Solution
-from gvar.identification.selection.correlations import MaxCorrelation
-from gvar.identification.selection.extreme import ExtremeShare
+from gvar.identification.scheme import AdmissibleSet, Cone, Scheme, Solution
+from gvar.identification.selection.extreme_share import ExtremeShare
+from gvar.identification.selection.max_correlation import MaxCorrelation
 from gvar.identification.selection.rules import Chosen
-from gvar.identification.selection.single import Given, Model
+from gvar.identification.selection.single_model import Given, Model
 from gvar.identification.sets.restricted import Restricted
 from gvar.inference.replicates import Replicates, estimate_of
 from gvar.models.reduced_form import ReducedForm
@@ -28,10 +28,10 @@ _PROBED = (3, 25)  # the replicates to fingerprint; more if the first have no sh
 
 
 @dataclass(frozen=True, eq=False)
-class _PartlyKnown(Region):
+class _PartlyKnown(AdmissibleSet):
     """A set with restrictions that cannot be evaluated, and what the file says about it."""
 
-    rest: Region
+    rest: AdmissibleSet
     unknown: str
     centres: FloatArray | None
     verdicts: BoolArray | None
@@ -98,7 +98,7 @@ def _decode(fields: Fields, loading: Loading) -> Identified:
             f"estimate are kept, but none can be drawn again. {refusal}"
         )
         if fields["is_set"]:
-            region = _partly_known(Region(), "the saved restrictions", fields)
+            region = _partly_known(AdmissibleSet(), "the saved restrictions", fields)
     solution = Solution(
         names=fields["names"],
         factor=form._factor if np.array_equal(factor, form._factor) else factor,
@@ -122,7 +122,7 @@ def _prepared(scheme: Scheme, form: ReducedForm) -> Scheme:
     return scheme.prepare(form)
 
 
-def _region(scheme: Restricted, form: ReducedForm, fields: Fields) -> Region:
+def _region(scheme: Restricted, form: ReducedForm, fields: Fields) -> AdmissibleSet:
     if not (absent := _absent_functions(scheme)):
         return scheme.region(form)
     known = tuple(
@@ -133,7 +133,7 @@ def _region(scheme: Restricted, form: ReducedForm, fields: Fields) -> Region:
     return _partly_known(replace(scheme, shocks=known).region(form), unknown, fields)
 
 
-def _partly_known(rest: Region, unknown: str, fields: Fields) -> Region:
+def _partly_known(rest: AdmissibleSet, unknown: str, fields: Fields) -> AdmissibleSet:
     cone = None if fields["cone"] is None else Cone(*fields["cone"])
     return _PartlyKnown(rest, unknown, fields["centres"], fields["centres_admissible"], cone)
 

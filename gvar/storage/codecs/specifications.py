@@ -10,7 +10,7 @@ from gvar.identification import restrictions, schemes
 from gvar.identification.futures import Futures, FuturesPath
 from gvar.identification.restrictions import Predicate, Shock
 from gvar.identification.schemes.patterns import Pattern
-from gvar.identification.selection import Penalty
+from gvar.identification.selection.penalty import Penalty
 from gvar.identification.sets.restricted import Restricted
 from gvar.models import GVAR, VAR, Dominant
 from gvar.storage.codecs.base import Codec, Fields, Loading, Saving, build, by_arguments

@@ -1,0 +1,96 @@
+"""The shares of identified shocks in forecast error variances."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gvar.analysis.irf import Responses
+from gvar.analysis.quantiles import LEVELS
+from gvar.analysis.scaled_median import Coordinates
+from gvar.analysis.statistic import ResultLayout, Statistic, block_slices
+from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
+from gvar.analysis.units import describe
+from gvar.arrays import FloatArray
+from gvar.capacity import check_memory
+from gvar.data.regions import Regions
+from gvar.identification.identified import Identified, check_identified
+from gvar.identification.scheme import Solution
+from gvar.models.cumulation import Cumulative
+from gvar.models.reduced_form import ReducedForm
+from gvar.provenance import stamp
+
+
+def fevd(
+    shocks: Identified,
+    horizon: int,
+    *,
+    cumulative: Cumulative = False,
+    regions: Regions | None = None,
+    weights: Any = None,
+    quantiles: Iterable[float] = LEVELS,
+    weighting: Weighting = "equal",
+    pool: int | None = None,
+    standardise: bool = True,
+    coordinates: Coordinates = "auto",
+) -> xr.Dataset:
+    """Return each shock's share of forecast error variance, Σ_l (Φ_l·Bα)² / Σ_l ‖Φ_l·B‖², l ≤ h.
+
+    The dims are `shock, country, variable, horizon`. Horizon 0 is the error one period ahead.
+    Shares run from 0 to 1 and are of the whole variance, so they sum to less than one when only
+    some shocks are identified. Point identification gives `share`. Sets and replicates give the
+    summaries that `irf` does, from the same draws.
+
+    `median_target` is the draw nearest the median *shares*. For the draw that an `irf` result
+    shows, pass `gvar.median_target(shocks, responses)` in place of `shocks`.
+
+    Args:
+        shocks: From `identify`.
+        horizon: The last period.
+        cumulative: Decompose the summed series, which is the level for a model in differences.
+            True, or the variables to sum.
+        regions: Members by region. A region's share is that of its weighted mean's variance, not
+            the mean of its members' shares.
+        weights: A size for each member of a region, such as GDP.
+        quantiles: The levels of `quantiles` and `bands`.
+        weighting: As in `irf`.
+        pool: As in `irf`.
+        standardise: As in `irf`.
+        coordinates: As in `irf`.
+    """
+    shocks = check_identified(shocks, "fevd")
+    responses = Responses.of(shocks, horizon, cumulative, regions, weights)
+    rank = shocks._solution.factor.shape[1]
+    check_memory(3 * responses.layout.size / len(shocks.names) * rank, "The shares", "the horizon")
+    options = SummaryOptions(quantiles, weighting, pool, standardise, coordinates)
+    result = summarise(shocks, VarianceShares(responses.layout, responses), "share", options)
+    stamp(result, output="variance shares", cumulative=responses.cumulation.attribute)
+    sample = shocks._form._sample
+    return describe(result, "1", sample.frequency if sample else None)
+
+
+@dataclass(frozen=True, eq=False)
+class VarianceShares(Statistic):
+    """Variance shares by shock, series and horizon."""
+
+    layout: ResultLayout
+    responses: Responses
+
+    def blocks(
+        self, form: ReducedForm, solution: Solution, rotations: FloatArray
+    ) -> Iterator[FloatArray]:
+        count, shocks, rank = rotations.shape
+        steps = self.responses.horizon + 1
+        paths = self.responses.paths(form._system.coefs, solution.factor).reshape(-1, steps, rank)
+        variance = np.einsum("ihr,ihr->ih", paths, paths).cumsum(axis=1)[:, :, None]
+        # A region's mean can be constant when the covariance is singular; it has no shares.
+        variance[variance == 0] = np.nan
+        for shock in range(shocks):
+            for part in block_slices(len(paths), 4 * steps * count):
+                block = paths[part].reshape(-1, rank) @ rotations[:, shock].T
+                squares = np.square(block, out=block).reshape(-1, steps, count)
+                np.cumsum(squares, axis=1, out=squares)
+                squares /= variance[part]
+                yield np.minimum(block, 1, out=block)

@@ -1,0 +1,203 @@
+"""Paths summed up: over the identified models of one reduced form, and over replicates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from gvar.analysis.bands import quantiles_across
+from gvar.analysis.forecasting.prediction_error import PredictionError
+from gvar.analysis.forecasting.projection import ForecastSpec, Paths, Projection
+from gvar.analysis.quantiles import quantiles_of
+from gvar.analysis.statistic import blocks_across
+from gvar.arrays import FloatArray
+from gvar.errors import GVARError, GVARWarning, IdentificationError, IdentificationWarning, warn
+from gvar.identification.identified import Identified, solve_replicates
+from gvar.identification.scheme import Scheme, Solution
+from gvar.inference.replicates import Replicates, Source, estimate_of, map_replicates
+from gvar.models.reduced_form import Fit, ReducedForm
+from gvar.seeds import stream
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What one reduced form expects. Medians are over its identified models, cell by cell."""
+
+    forecast: FloatArray  # (cells,)
+    baseline: FloatArray
+    effect: FloatArray
+    shocks: FloatArray  # (horizon·s,): the expected identified shocks
+    distance: FloatArray  # (1,): the length of all expected shocks
+    effects: FloatArray  # (m, cells): of some of the models, for pooling
+    simulated: FloatArray  # (m, cells): paths with random shocks
+    unmet: FloatArray  # the identified models, and the simulated paths, that missed a condition
+    warnings: tuple[GVARWarning, ...]
+    error: PredictionError | None
+
+
+def outlook(
+    plan: ForecastSpec,
+    form: ReducedForm,
+    solution: Solution | None,
+    rng: np.random.Generator | None = None,
+    count: int = 0,
+) -> Outlook:
+    """Project one reduced form, and simulate `count` paths."""
+    projection, rotations = _set_up(plan, form, solution)
+    models = rotations if plan.scenario.is_structural else rotations[:1]
+    expected = projection.paths(models)
+    met = expected.met
+    if not met.any():
+        raise _unmet(plan, expected)
+    values, shocks = expected.values[met], expected.shocks[met]
+    identified = np.zeros((plan.horizon, rotations.shape[1]))
+    if identified.size and plan.scenario.span:
+        sizes = shocks @ (rotations[met] if len(models) > 1 else rotations).mT
+        identified[: plan.scenario.span] = np.median(sizes, axis=0)
+    if plan.estimation_error:
+        assert isinstance(form, Fit)
+        projection = projection.with_error(form, shocks.mean(axis=0))
+    simulated = values[:0]
+    if count:
+        random = projection.paths(models[met], rng, count)
+        simulated = random.values[random.met]
+    forecast = quantiles_of(values.T, [0.5])[0] if len(values) > 1 else values[0]
+    kept = min(len(values), max(count, 1)) if plan.scenario.span else 0
+    return Outlook(
+        forecast,
+        projection.baseline,
+        forecast - projection.baseline,
+        identified.ravel(),
+        np.median(np.sqrt((shocks**2).sum(axis=(1, 2))), keepdims=True),
+        values[np.arange(kept) * len(values) // max(kept, 1)] - projection.baseline,
+        simulated,
+        np.array([(~met).sum(), count - len(simulated)], dtype=float),
+        solution.warnings if solution else (),
+        projection.error,
+    )
+
+
+def summarise(
+    plan: ForecastSpec,
+    source: Source,
+    shocks: Identified | None,
+    levels: Sequence[float],
+    draws: int,
+    seed: int,
+) -> tuple[dict[str, FloatArray], dict[str, Any]]:
+    """Return flat values by name, and the facts for the attributes."""
+    form, solution = estimate_of(source), shocks._solution if shocks else None
+    is_set = shocks is not None and not shocks._is_point
+    several = is_set and plan.scenario.is_structural
+    values: dict[str, FloatArray] = {}
+    facts: dict[str, Any] = {}
+    if isinstance(source, Replicates):
+        # Under replicates a set may be empty at the estimate, so its centre is theirs.
+        centres = [] if is_set else [outlook(plan, form, solution)]
+        outlooks, facts = _replicated(plan, source, shocks, -(-draws // len(source)), seed)
+        values["bands"] = quantiles_across([one.forecast for one in outlooks], levels)
+    else:
+        count = draws if several or plan.scenario.floors is not None else 0
+        count = max(count, len(solution.rotations)) if several and solution else count
+        outlooks = centres = [outlook(plan, form, solution, stream(seed, "forecast"), count)]
+    for name in ("forecast", "baseline", "effect", "shocks", "distance"):
+        parts = [getattr(one, name) for one in centres or outlooks]
+        values[name] = quantiles_across(parts, [0.5])[0] if parts[0].size else parts[0]
+    if plan.scenario.span and (several or isinstance(source, Replicates)):
+        values["effect_quantiles"] = quantiles_across([one.effects for one in outlooks], levels)
+    paths = [one.simulated for one in outlooks]
+    models, missed = map(int, sum(one.unmet for one in outlooks) + np.zeros(2))
+    if simulated := sum(map(len, paths)):
+        values["quantiles"] = quantiles_across(paths, levels)
+        values["standard_error"] = np.hstack([block.std(axis=1) for block in blocks_across(paths)])
+        facts |= {"intervals": "simulated", "paths": simulated, "path_seed": seed}
+    elif missed:
+        raise IdentificationError("No simulated path meets the conditions and the lower bounds.")
+    else:
+        projection, rotations = _set_up(plan, form, solution)
+        error = outlooks[0].error
+        errors = replace(projection, error=error).standard_errors(rotations[:1])
+        scores = ndtri(levels) if error is None else _student_scores(levels, error.degrees)
+        values["standard_error"] = errors
+        widths = np.where(errors > 0, scores[:, None], 0) * errors
+        values["quantiles"], facts["intervals"] = values["forecast"] + widths, "exact"
+    if error := outlooks[0].error:
+        facts["degrees_of_freedom"] = error.degrees
+    if models or missed:
+        counts = {"draws of the identified shocks": models, "simulated paths": missed}
+        lost = " and ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+        warn(IdentificationWarning(f"{lost} could not meet the conditions and were dropped."))
+        facts |= {"draws_unmet": models, "paths_unmet": missed}
+    return values, facts
+
+
+def _student_scores(levels: Sequence[float], degrees: float) -> FloatArray:
+    # At the levels 0 and 1, SciPy's t quantile is not the infinity of the right sign.
+    normal = ndtri(levels)
+    return np.where(np.isfinite(normal), stdtrit(degrees, levels), normal)
+
+
+def _set_up(
+    plan: ForecastSpec, form: ReducedForm, solution: Solution | None
+) -> tuple[Projection, FloatArray]:
+    system = form._forecast_system
+    if solution is None:
+        return Projection(plan, system, form._factor), np.empty((1, 0, form.covariance_rank))
+    return Projection(plan, system, solution.factor), solution.rotations
+
+
+def _unmet(plan: ForecastSpec, expected: Paths) -> IdentificationError:
+    scenario = plan.scenario
+    label = scenario.conditions.labels[int(np.nan_to_num(expected.misses[0], nan=np.inf).argmax())]
+    if scenario.drivers is not None:
+        cause = (
+            "the shocks in `driven_by` do not move that series by then, or are fewer than the "
+            "conditions. Name more shocks, or drop conditions"
+        )
+    else:
+        cause = (
+            f"it contradicts the other conditions{' or `shocks`' * scenario.is_structural}, with "
+            f"only {expected.shocks.shape[2]} shocks a date (the rank of the covariance)"
+        )
+    bounds = "" if scenario.floors is None else " The lower bounds may also stand in the way."
+    return IdentificationError(f"The condition on {label} cannot be met: {cause}.{bounds}")
+
+
+def _replicated(
+    plan: ForecastSpec, replicates: Replicates, shocks: Identified | None, each: int, seed: int
+) -> tuple[list[Outlook], dict[str, Any]]:
+    identification = (shocks.scheme, shocks.draws, shocks.seed) if shocks else None
+    extra = (2 * each + 3) * plan.horizon * plan.origin.data.shape[1]
+    extra += shocks._solution.rotations.size // 4 if shocks else 0
+    work = partial(_project_batch, plan, identification, each, seed)
+    outcomes = map_replicates(replicates, work, extra=extra)
+    if noted := [one.warnings[0] for one in outcomes.results if one.warnings]:
+        share = f"In {len(noted):,} of {len(outcomes.results):,} replicates"
+        warn(type(noted[0])(f"{share}, for example: {noted[0]}"))
+    return outcomes.results, outcomes.record
+
+
+def _project_batch(
+    plan: ForecastSpec,
+    identification: tuple[Scheme, int, int] | None,
+    each: int,
+    seed: int,
+    forms: list[ReducedForm],
+    indices: list[int],
+) -> list[Outlook | GVARError]:
+    solutions: Sequence[Solution | GVARError | None] = [None] * len(forms)
+    if identification:
+        solutions = solve_replicates(*identification, forms, indices)
+    results: list[Outlook | GVARError] = []
+    for form, solution, index in zip(forms, solutions, indices, strict=True):
+        if isinstance(solution, GVARError):
+            results.append(solution)
+            continue
+        try:
+            results.append(outlook(plan, form, solution, stream(seed, "forecast", index), each))
+        except IdentificationError as error:
+            results.append(error.with_traceback(None))
+    return results

@@ -1,0 +1,170 @@
+"""Generalised impulse responses (Koop, Pesaran and Potter 1996; Pesaran and Shin 1998)."""
+
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gvar.analysis.bands import check_kept, described, unidentified, with_bands
+from gvar.analysis.innovations import DEGENERATE, Innovations, Ordering
+from gvar.analysis.quantiles import LEVELS
+from gvar.analysis.scaling import ScaleTo, Target, targets_of
+from gvar.analysis.statistic import ResultLayout
+from gvar.analysis.units import Units, check_units
+from gvar.arguments import as_labels
+from gvar.arrays import BoolArray, FloatArray
+from gvar.capacity import check_horizon
+from gvar.data.regions import Regions, country_sizes
+from gvar.errors import IdentificationError, LabelError, SpecificationError, WeightsError
+from gvar.inference.replicates import Source
+from gvar.models.aggregates import append_regions, with_regions
+from gvar.models.cumulation import Cumulation, Cumulative
+from gvar.models.dynamics import respond
+from gvar.models.reduced_form import ReducedForm
+from gvar.models.series import SeriesIndex, text_labels
+from gvar.provenance import stamp
+
+
+def girf(
+    source: Source,
+    variable: str,
+    countries: str | Iterable[str] | None = None,
+    *,
+    horizon: int,
+    size: float = 1.0,
+    weights: Any = None,
+    regions: Regions | None = None,
+    cumulative: Cumulative = False,
+    ordering: Ordering = None,
+    scale_to: ScaleTo = None,
+    quantiles: Iterable[float] = LEVELS,
+    units: Units = None,
+) -> xr.Dataset:
+    """Return the generalised responses Φ_h·G_0⁻¹·Σ_u·a / √(a′Σ_u·a), for h = 0 to `horizon`.
+
+    The shock is a surprise in a′u, where u are the country models' innovations, and the other
+    innovations move with it as their covariance Σ_u implies. The result holds `response`, with
+    dims `shock, country, variable, horizon`. Replicates add `bands`.
+
+    Args:
+        source: A fit, a `ReducedForm`, or replicates.
+        variable: The variable that is shocked.
+        countries: Where it is shocked: a country, several, or the name of one of `regions`. By
+            default all that have the variable. With `weights` they make one regional or global
+            shock; without, each has a shock of its own along `shock`.
+        horizon: The last period; 0 is impact.
+        size: The shock in standard errors. A negative number is a fall.
+        weights: A size for each country, such as GDP, or "equal". Regional and global shocks and
+            `regions` need it. It is normalised over the countries that have the variable.
+        regions: Members by region, as in `{"Asia": ["CN", "JP"]}`. Each becomes a further
+            `country`, averaged replicate by replicate.
+        cumulative: Sum the responses, which gives levels for a model in differences. True sums
+            every variable, and a list such as `["y", "poil"]` only those.
+        ordering: Gives structural GIRFs: these innovations are orthogonalised from first to last,
+            and the rest stay correlated. Countries and series, as in `["poil", "US"]`, or
+            `{"US": ["y", "Dp", "r"]}`.
+        scale_to: Instead of `size`, an impact: `("poil", 0.1)` or `("US", "r", 0.25)`; or a
+            mapping from shocks to those.
+        quantiles: The levels of `bands`.
+        units: A text, or one for each variable, for the attributes and the plots.
+    """
+    form, horizon = unidentified(source, "girf"), check_horizon(horizon)
+    if isinstance(size, bool) or not isinstance(size, numbers.Real) or not abs(size) < np.inf:
+        raise SpecificationError(f"size is a number of standard errors, such as -1, not {size!r}.")
+    size = float(size)
+    if scale_to is not None and size != 1:
+        raise SpecificationError("Give `size` or `scale_to`, not both.")
+    check_units(units, form._series.variables)
+    series, averages = with_regions(form._series, regions, None if regions is None else weights)
+    names, mixes = _shocks(form._series, variable, countries, weights, series, averages)
+    innovations = Innovations.of(form._series, ordering)
+    targets = targets_of(scale_to, names, series)
+    cumulation = Cumulation.of(cumulative, form._series)
+    summed = cumulation.mask(form._series)
+    compute = _Responses(names, mixes, size, targets, innovations, horizon, summed, averages)
+    check_kept(source, len(names) * len(series) * (horizon + 1))
+    coords = {"shock": text_labels(names), "horizon": np.arange(horizon + 1)}
+    layout = ResultLayout(("shock", "series", "horizon"), coords, series)
+    result = with_bands(source, compute, layout, "response", quantiles)
+    sizes = [target.description for target in targets]
+    if len(targets) < len(names):
+        sizes.append(f"{'others ' * bool(targets)}{size:g} standard error{'s' * (abs(size) != 1)}")
+    shares = {series.names[i]: mixes[0, i] for i in np.flatnonzero(mixes[0])}
+    stamp(
+        result,
+        output="responses",
+        identification="generalised" if ordering is None else "structural generalised",
+        ordering=innovations.names(series),
+        shock_size="; ".join(sizes),
+        shock_weights=shares if len(names) == 1 else None,
+        cumulative=cumulation.attribute,
+    )
+    return described(result, form, units, response="generalised impulse response")
+
+
+@dataclass(frozen=True, eq=False)
+class _Responses:
+    names: list[str]
+    mixes: FloatArray  # (s, k): each shock's a
+    size: float
+    targets: tuple[Target, ...]
+    innovations: Innovations
+    horizon: int
+    summed: BoolArray  # (k,)
+    averages: FloatArray | None
+
+    def __call__(self, form: ReducedForm) -> FloatArray:
+        system = form._system
+        rows, scale = self.mixes @ self.innovations.matrix(form), np.sqrt(system.sigma.diagonal())
+        impacts = system.sigma @ rows.T
+        variances = np.einsum("sk,ks->s", rows, impacts)
+        if not (sound := variances > DEGENERATE * (rows**2 @ scale**2)).all():
+            raise IdentificationError(
+                f"The shock {self.names[sound.argmin()]!r} has no variance: its innovations "
+                "cancel each other."
+            )
+        impacts /= np.sqrt(variances)
+        sizes = np.full(len(rows), self.size)
+        for target in self.targets:
+            moved = append_regions(impacts, self.averages)[target.series, target.shock]
+            usual = append_regions(scale[:, None], self.averages)[target.series, 0]
+            if abs(moved) <= 1e-10 * usual:
+                raise SpecificationError(f"Cannot scale {target.description}: that impact is zero.")
+            sizes[target.shock] = target.size / moved
+        path = respond(system.coefs, sizes * impacts, self.horizon, cumulative=self.summed)
+        return append_regions(path, self.averages).T
+
+
+def _shocks(
+    series: SeriesIndex,
+    variable: str,
+    countries: str | Iterable[str] | None,
+    weights: Any,
+    extended: SeriesIndex,
+    averages: FloatArray | None,
+) -> tuple[list[str], FloatArray]:
+    """Return the shocks' names, and (s, k): the weight of each series' innovation in each."""
+    if isinstance(countries, Mapping):
+        raise SpecificationError("countries takes labels. Pass their sizes as `weights`.")
+    if isinstance(variable, str) and variable not in series.variables and variable in series.names:
+        place = (series.country_of or ())[series.names.index(variable)]
+        raise LabelError(
+            f"Give the variable and the country apart: {variable[len(place) + 1 :]!r}, {place!r}."
+        )
+    wanted = None if countries is None else as_labels(countries, "countries")
+    if wanted and len(wanted) == 1 and averages is not None:
+        position = extended.position(variable, wanted[0])
+        if position >= len(series):
+            return [extended.names[position]], averages[[position - len(series)]]
+    positions = series.positions(variable, wanted)
+    if len(positions) == 1 or weights is None:
+        return [series.names[position] for position in positions], np.eye(len(series))[positions]
+    members = [(series.country_of or ())[position] for position in positions]
+    mix = np.zeros((1, len(series)))
+    mix[0, positions] = country_sizes(weights, members)
+    if not mix.any():
+        raise WeightsError(f"The countries whose {variable!r} is shocked all weigh zero.")
+    return [f"{'+'.join(wanted) if wanted else 'world'}.{variable}"], mix / mix.sum()

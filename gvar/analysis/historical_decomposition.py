@@ -1,0 +1,161 @@
+"""The historical decomposition: what each shock contributed to each series at each date."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gvar.analysis.quantiles import LEVELS
+from gvar.analysis.scaled_median import Coordinates
+from gvar.analysis.shock_recovery import Models, Observed, recovery_record, rows_between
+from gvar.analysis.statistic import ResultLayout
+from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
+from gvar.analysis.units import Units, check_units, describe
+from gvar.arrays import BoolArray, FloatArray
+from gvar.capacity import check_memory
+from gvar.data.regions import Regions
+from gvar.errors import SpecificationError
+from gvar.identification.identified import Identified, check_identified
+from gvar.identification.selection.single_model import is_drawn
+from gvar.inference.replicates import Replicates
+from gvar.models.aggregates import append_regions, with_regions
+from gvar.models.cumulation import Cumulation, Cumulative
+from gvar.models.dynamics import oldest_first
+from gvar.models.series import text_labels
+from gvar.provenance import stamp
+
+OTHERS, BASELINE = "other_shocks", "baseline"
+
+
+def history(
+    shocks: Identified,
+    *,
+    start: Any = None,
+    end: Any = None,
+    cumulative: Cumulative = False,
+    regions: Regions | None = None,
+    weights: Any = None,
+    quantiles: Iterable[float] = LEVELS,
+    units: Units = None,
+    weighting: Weighting = "equal",
+    pool: int | None = None,
+    standardise: bool = True,
+    coordinates: Coordinates = "auto",
+) -> xr.Dataset:
+    """Split the data into what each shock has contributed, Σ_l Φ_l·Bα·e_{t−l}, and the rest.
+
+    The dims are `shock, country, variable, time`. After the identified shocks come two more
+    labels: "other_shocks", all those not identified, and "baseline", the path that initial
+    values, deterministic terms and exogenous series give with no shocks. The result also holds
+    the `data`. Point identification gives `contribution`. Sets and replicates give the summaries
+    that `irf` does, from the same draws. Replicates decompose the observed data, too.
+
+    A single model sums over `shock` to `data`. Medians and quantiles taken cell by cell need not,
+    and under replicates the scaled median and mean are such medians. Each variable's attribute
+    `adds_up` says which it is. `median_target` always adds up; for the draw that an `irf` result
+    shows, pass `gvar.median_target(shocks, responses)` in place of `shocks`.
+
+    Args:
+        shocks: From `identify`.
+        start: The first date. Earlier shocks go into the baseline, which is then the forecast
+            made in the period before. By default the first date after the lags.
+        end: The last date.
+        cumulative: Sum from `start`, which gives the change in levels for a model in differences.
+            True, or the variables to sum.
+        regions: Members by region. Each becomes a further `country`.
+        weights: A size for each member of a region, such as GDP.
+        quantiles: The levels of `quantiles` and `bands`.
+        units: A text, or one for each variable, for the attributes and the plots.
+        weighting: As in `irf`.
+        pool: As in `irf`.
+        standardise: As in `irf`.
+        coordinates: As in `irf`.
+    """
+    shocks = check_identified(shocks, "history")
+    form, names = shocks._form, shocks.names
+    rows, sample = rows_between(form, start, end, "history"), form._require_sample("history")
+    for name in {OTHERS, BASELINE} & set(names):
+        raise SpecificationError(f"`history` uses the label {name!r} itself. Rename that shock.")
+    check_units(units, form._series.variables)
+    series, matrix = with_regions(form._series, regions, weights)
+    cumulation = Cumulation.of(cumulative, form._series)
+    summed = cumulation.mask(series)
+    state = (2 * form.lags + 6) * len(series) * (len(names) + 2) * shocks.draws
+    check_memory(state, "One date of every draw's history", "`draws`")
+    time = {"time": sample.time[rows].to_numpy()}
+    coords = {**time, "shock": text_labels([*names, OTHERS, BASELINE])}
+    layout = ResultLayout(("time", "series", "shock"), coords, series)
+    statistic = Contributions(
+        layout, sample, rows, form.lags, len(names), is_drawn(shocks), summed, matrix
+    )
+    options = SummaryOptions(quantiles, weighting, pool, standardise, coordinates)
+    result = summarise(shocks, statistic, "contribution", options)
+    models = {"contribution", "median_target"}
+    if not isinstance(shocks.source, Replicates):
+        models |= {"scaled_median", "scaled_mean"}
+    for variable, values in result.data_vars.items():
+        values.attrs["adds_up"] = "always" if variable in models else "not in general"
+    data = append_regions(sample.data[rows].T, matrix)
+    data = np.where(summed[:, None], data.cumsum(axis=1), data)
+    result["data"] = series.label(data, ("series", "time"), time)
+    meaning = "the observed data"
+    if cumulation:
+        which = "" if cumulation.everything else f"with {', '.join(cumulation.variables)} "
+        meaning += f", {which}summed"
+    result["data"].attrs["long_name"] = meaning
+    stamp(
+        result,
+        recovery_record(shocks),
+        output="historical decomposition",
+        cumulative=cumulation.attribute,
+    )
+    order = ("quantile", "shock", "country", "variable", "time")
+    return describe(result.transpose(*order, missing_dims="ignore"), units)
+
+
+@dataclass(frozen=True, eq=False)
+class Contributions(Observed):
+    """Contributions by date, series and shock, followed by the other shocks and the baseline."""
+
+    summed: BoolArray  # over the series, regions included
+    regions: FloatArray | None
+
+    def stream(self, models: Models) -> Iterator[FloatArray]:
+        total: FloatArray | float = 0.0
+        for parts in self._parts(models):
+            block = append_regions(parts, self.regions)
+            if self.summed.any():
+                block[0, self.summed] += total
+                block[:, self.summed] = block[:, self.summed].cumsum(axis=0)
+                total = block[-1, self.summed]
+            yield block.reshape(-1, models.count)
+
+    def _parts(self, models: Models) -> Iterator[FloatArray]:
+        """Yield (t, k, (s + 2)·b·n) stretches, carrying the last p dates from one to the next."""
+        forms, size, shocks, count = models.impact.shape
+        sample, lags, first = self.sample, self.lags, self.rows.start
+        wide = oldest_first(models.coefs)
+        # One column for each shock of each model, and a last for the baseline that they share.
+        past = np.zeros((forms, lags, size, shocks * count + 1))
+        past[..., -1] = sample.data[first - lags : first]
+        for rows in self.stretches(models):
+            dates = rows.stop - rows.start
+            path = np.empty((forms, lags + dates, *past.shape[2:]))
+            path[:, :lags] = past
+            impulses = models.impact[:, None] * models.shocks(sample, rows)[:, :, None]
+            path[:, lags:, :, :-1] = impulses.reshape(forms, dates, size, -1)
+            path[:, lags:, :, -1] = sample.regressors[rows] @ models.drift.mT
+            flat = path.reshape(forms, -1, path.shape[-1])
+            for date in range(dates if lags else 0):
+                path[:, lags + date] += wide @ flat[:, date * size : (date + lags) * size]
+            past = path[:, dates:].copy()
+            parts = np.empty((dates, size, shocks + 2, forms, count))
+            by_form = parts.transpose(3, 0, 1, 2, 4)
+            by_form[..., :shocks, :] = path[:, lags:, :, :-1].reshape(impulses.shape)
+            by_form[..., -1, :] = path[:, lags:, :, -1:]
+            parts[:, :, -2] = 0
+            if shocks < size:
+                parts[:, :, -2] = sample.data[rows, :, None, None] - parts.sum(axis=2)
+            yield parts.reshape(dates, size, -1)

@@ -1,0 +1,182 @@
+"""Impulse responses to identified shocks."""
+
+import numbers
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gvar.analysis.quantiles import LEVELS
+from gvar.analysis.scaled_median import Coordinates
+from gvar.analysis.scaling import ScaleTo, Target, targets_of
+from gvar.analysis.statistic import BLOCK_NUMBERS, ResultLayout, Statistic, block_slices
+from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
+from gvar.analysis.units import Units, check_units, describe
+from gvar.arrays import BoolArray, FloatArray
+from gvar.capacity import check_horizon, check_memory
+from gvar.data.regions import Regions
+from gvar.errors import SpecificationError
+from gvar.identification.identified import Identified, check_identified
+from gvar.identification.scheme import Solution
+from gvar.models.aggregates import append_regions, with_regions
+from gvar.models.cumulation import Cumulation, Cumulative
+from gvar.models.dynamics import respond
+from gvar.models.reduced_form import ReducedForm
+from gvar.models.series import text_labels
+from gvar.models.system import stack_coefs
+from gvar.provenance import stamp
+
+
+def irf(
+    shocks: Identified,
+    horizon: int,
+    *,
+    cumulative: Cumulative = False,
+    regions: Regions | None = None,
+    weights: Any = None,
+    size: float = 1.0,
+    scale_to: ScaleTo = None,
+    quantiles: Iterable[float] = LEVELS,
+    units: Units = None,
+    weighting: Weighting = "equal",
+    pool: int | None = None,
+    standardise: bool = True,
+    coordinates: Coordinates = "auto",
+) -> xr.Dataset:
+    """Return the responses Φ_h·Bα to one-standard-deviation shocks, for h = 0 to `horizon`.
+
+    The dims are `shock, country, variable, horizon`. Point identification gives `response`. Set
+    identification gives `scaled_median`, `scaled_mean`, `pointwise_median`, `median_target` and
+    `quantiles`. Replicates add `bands`: quantiles across them of the response, or of the scaled
+    median within each. The scaled median and mean are then medians across replicates, and the
+    other three come from the draws of all replicates, pooled.
+
+    Sets also give `simulation_error`, the standard deviation of `scaled_median` across seeds, and
+    the attribute `scaled_median_shrinkage`. A `SamplingWarning` says when the draws are too few.
+
+    Args:
+        shocks: From `identify`.
+        horizon: The last period; 0 is impact.
+        cumulative: Sum the responses, which gives levels for a model in differences. True sums
+            every variable, and a list such as `["y", "poil"]` only those.
+        regions: Members by region, as in `{"Asia": ["CN", "JP"]}`. Each becomes a further
+            `country`, averaged draw by draw.
+        weights: A size for each member of a region, such as GDP, or "equal".
+        size: Of the shocks, in standard deviations; −1 turns them round.
+        scale_to: Resize every model to an impact: `("poil", 10)`, `("US", "r", 0.25)`, or a
+            mapping from shocks to those.
+        quantiles: The levels of `quantiles` and `bands`.
+        units: A text, or one for each variable, for the attributes and the plots.
+        weighting: Give the replicates "equal" weights, or weights in proportion to the
+            "probability" of their sets, as in Uhlig (2005).
+        pool: How many draws to pool in all, at least one a replicate. By default up to 20,000,
+            and fewer if they would take over 128 MB.
+        standardise: Measure the median target's distance in standard deviations across draws.
+        coordinates: Where the scaled median takes its median. "auto" takes those of the
+            "symmetric" root of the correlation matrix, or its eigenvectors if it is singular.
+            Neither depends on the order, names or units of the series. "cholesky" is the papers'
+            formula, which depends on their order and needs more draws.
+    """
+    shocks = check_identified(shocks, "irf")
+    responses = Responses.of(shocks, horizon, cumulative, regions, weights, scale_to, size)
+    check_units(units, shocks._form._series.variables)
+    options = SummaryOptions(quantiles, weighting, pool, standardise, coordinates)
+    return responses.finish(summarise(shocks, responses, "response", options), shocks, units)
+
+
+@dataclass(frozen=True, eq=False)
+class Responses(Statistic):
+    """Responses by shock, series and horizon."""
+
+    layout: ResultLayout
+    horizon: int
+    cumulation: Cumulation
+    summed: BoolArray  # (k,): the series that it sums
+    regions: FloatArray | None
+    targets: tuple[Target, ...] = ()
+    size: float = 1.0  # of the shocks that no target scales
+
+    @classmethod
+    def of(
+        cls,
+        shocks: Identified,
+        horizon: int,
+        cumulative: Cumulative = False,
+        regions: Regions | None = None,
+        weights: Any = None,
+        scale_to: ScaleTo = None,
+        size: float = 1.0,
+    ) -> "Responses":
+        if not isinstance(size, numbers.Real) or not 0 < abs(size) < np.inf:
+            raise SpecificationError(f"size must be a number other than zero, not {size!r}.")
+        horizon = check_horizon(horizon)
+        series, matrix = with_regions(shocks._form._series, regions, weights)
+        columns = len(shocks.names) if shocks._is_point else shocks._solution.factor.shape[1]
+        check_memory(3 * (horizon + 1) * len(series) * columns, "The responses", "the horizon")
+        coords = {"shock": text_labels(shocks.names), "horizon": np.arange(horizon + 1)}
+        layout = ResultLayout(("shock", "series", "horizon"), coords, series)
+        targets = targets_of(scale_to, shocks.names, series)
+        if size != 1 and len(targets) == len(shocks.names):
+            raise SpecificationError("Give `size` or `scale_to`, not both.")
+        cumulation = Cumulation.of(cumulative, shocks._form._series)
+        summed = cumulation.mask(shocks._form._series)
+        return cls(layout, horizon, cumulation, summed, matrix, targets, float(size))
+
+    def finish(self, result: xr.Dataset, shocks: Identified, units: Units) -> xr.Dataset:
+        """Add the units, and what these responses are."""
+        sizes = "; ".join(target.description for target in self.targets)
+        if len(self.targets) < len(shocks.names):
+            rest = (
+                "one standard deviation" if self.size == 1 else f"{self.size:g} standard deviations"
+            )
+            sizes = f"{sizes}; others {rest}" if sizes else rest
+        stamp(result, output="responses", cumulative=self.cumulation.attribute, shock_size=sizes)
+        sample = shocks._form._sample
+        return describe(result, units, sample.frequency if sample else None)
+
+    def paths(self, coefs: FloatArray, impact: FloatArray) -> FloatArray:
+        """Return the responses to the columns of `impact` as (..., series·horizon, columns)."""
+        path = respond(coefs, impact, self.horizon, cumulative=self.summed)
+        path = append_regions(path, self.regions).swapaxes(-3, -2)
+        return path.reshape(*path.shape[:-3], -1, path.shape[-1])
+
+    def blocks(
+        self, form: ReducedForm, solution: Solution, rotations: FloatArray
+    ) -> Iterator[FloatArray]:
+        count, shocks, rank = rotations.shape
+        if count * shocks <= rank:
+            yield self.evaluate_replicates([form], [solution], [rotations])[0].T
+            return
+        paths = self.paths(form._system.coefs, solution.factor)
+        multipliers = self._multipliers(solution, rotations)
+        for shock in range(shocks):
+            # Very many draws make each pass over them costly, so blocks keep some height.
+            for part in block_slices(len(paths), min(count, BLOCK_NUMBERS // 16)):
+                block = paths[part] @ rotations[:, shock].T
+                if self.targets or self.size != 1:
+                    block *= multipliers[:, shock]
+                yield block
+
+    def evaluate_replicates(
+        self,
+        forms: Sequence[ReducedForm],
+        solutions: Sequence[Solution],
+        rotations: Sequence[FloatArray],
+    ) -> Sequence[FloatArray]:
+        count, shocks, _ = rotations[0].shape
+        impacts = []
+        for solution, chosen in zip(solutions, rotations, strict=True):
+            if self.targets or self.size != 1:
+                chosen = chosen * self._multipliers(solution, chosen)[:, :, None]
+            impacts.append(solution.factor @ chosen.reshape(count * shocks, -1).T)
+        paths = self.paths(stack_coefs([form._system for form in forms]), np.array(impacts))
+        return list(paths.mT.reshape(len(forms), count, -1))
+
+    def _multipliers(self, solution: Solution, rotations: FloatArray) -> FloatArray:
+        multipliers = np.full(rotations.shape[:2], self.size)
+        for target in self.targets:
+            loading = append_regions(solution.factor, self.regions)[target.series]
+            multipliers[:, target.shock] = target.multipliers(loading, rotations)
+        return multipliers

@@ -1,0 +1,46 @@
+"""The median-target model of one result, for use in every other output."""
+
+import xarray as xr
+
+from gvar.errors import SpecificationError
+from gvar.identification.identified import Identified
+from gvar.identification.selection.rules import check_set
+from gvar.identification.selection.single_model import one_draw
+from gvar.inference.replicates import Replicates
+from gvar.provenance import stamp
+
+
+def median_target(shocks: Identified, result: xr.Dataset) -> Identified:
+    """Return the very model that `result.median_target` shows, as point-identified shocks.
+
+    Each output finds the draw nearest its own medians (Fry and Pagan 2011). This lets responses,
+    variance shares and history all describe one model.
+
+    Args:
+        shocks: From `identify`.
+        result: From `irf`, `fevd`, `history` or `shock_series`, on these same shocks.
+    """
+    shocks = check_set(shocks, "median_target")
+    if not isinstance(result, xr.Dataset) or "median_target_draw" not in result.attrs:
+        raise SpecificationError(
+            "`median_target` takes the shocks and then a whole result with a median target, as in "
+            "`gvar.median_target(shocks, gvar.irf(shocks, 12))`."
+        )
+    replicated = isinstance(shocks.source, Replicates)
+    expected = stamp(
+        xr.Dataset(), shocks._record, shocks.source._record if replicated else {}
+    ).attrs
+    del expected["gvar_version"]
+    differing = [
+        name
+        for name, value in expected.items()
+        if value == value and result.attrs.get(name) != value  # NaN differs from itself
+    ]
+    if replicated != ("median_target_replicate" in result.attrs):
+        differing.append("replicates")
+    if differing:
+        raise SpecificationError(
+            f"That result comes from other shocks: they differ in {', '.join(differing)}."
+        )
+    replicate = int(result.attrs["median_target_replicate"]) if replicated else None
+    return one_draw(shocks, int(result.attrs["median_target_draw"]), replicate, "median target")

@@ -1,0 +1,244 @@
+"""Inoue and Kilian's most likely model, and the joint credible set around it."""
+
+import numbers
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from gvar.analysis.bands import check_kept
+from gvar.analysis.irf import Responses
+from gvar.analysis.response_density import ResponseDensity
+from gvar.analysis.statistic import blocks_across
+from gvar.analysis.summaries import Weighting, replicate_weights
+from gvar.arguments import check_choice
+from gvar.arrays import FloatArray
+from gvar.errors import SpecificationError
+from gvar.identification.identified import Identified, check_identified, map_solutions
+from gvar.identification.restrictions.sign import Zero
+from gvar.identification.scheme import Solution
+from gvar.identification.selection.single_model import Model, given, numbered
+from gvar.identification.sets.restricted import Restricted
+from gvar.inference.posterior import Posterior
+from gvar.inference.replicates import Replicates
+from gvar.models.cumulation import Cumulation, Cumulative
+from gvar.models.reduced_form import ReducedForm
+
+Loss = Literal["absolute", "quadratic"]
+
+_USE_LOSS = "Rank the models by expected loss instead, as in loss='absolute', horizon=12."
+
+
+def modal_model(
+    shocks: Identified,
+    *,
+    loss: Loss | None = None,
+    horizon: int | None = None,
+    cumulative: Cumulative = False,
+    weighting: Weighting = "probability",
+) -> Identified:
+    """Return the most likely admissible draw (Inoue and Kilian 2013), which every output accepts.
+
+    Draws are ranked by the posterior density of their responses at horizons 0 to p, with the
+    shocks that are not identified integrated out exactly. That density exists for a VAR's
+    `posterior` under restrictions other than zeros. When all k shocks are identified it is the
+    same for every rotation: the mode is then a reduced form, and the draw returned is the one
+    nearest the centre of its set.
+
+    With `loss`, draws are ranked by their expected distance from the others instead (Inoue and
+    Kilian 2022), with each response in its own standard deviations. That works for any model and
+    scheme, a GVAR included.
+
+    Args:
+        shocks: From `identify(posterior(fit, ...), ...)`.
+        loss: "absolute" or "quadratic".
+        horizon: The last period of the responses that the loss compares.
+        cumulative: The loss compares summed responses: True, or the variables to sum.
+        weighting: Each replicate counts by the "probability" of its set, as when reduced forms
+            and rotations are accepted or rejected together, or has "equal" weight.
+    """
+    shocks = check_identified(shocks, "modal_model")
+    ranking = _Ranking.of(shocks, loss, horizon, cumulative, weighting)
+    return ranking.best(1)
+
+
+def credible_set(
+    shocks: Identified,
+    level: float = 0.68,
+    *,
+    loss: Loss | None = None,
+    horizon: int | None = None,
+    cumulative: Cumulative = False,
+    weighting: Weighting = "probability",
+) -> Identified:
+    """Return the best-ranked draws that together hold `level` of the posterior.
+
+    The ranking and the other arguments are those of `modal_model`. In any output the modal model
+    is the point value and the set's members are the replicates, best first. So with
+    `quantiles=(0, 1)`, `bands` is the envelope of the joint credible set, and
+    `single_model(credible, replicate=i)` is member i. `details["models"]` lists them.
+    """
+    shocks = check_identified(shocks, "credible_set")
+    if isinstance(level, bool) or not isinstance(level, numbers.Real) or not 0 < level <= 1:
+        raise SpecificationError(f"level takes a probability such as 0.68, not {level!r}.")
+    ranking = _Ranking.of(shocks, loss, horizon, cumulative, weighting)
+    mass, scores = ranking.table["weight"].cumsum().to_numpy(), ranking.table["score"].to_numpy()
+    # Models that tie with the last one needed are as likely as it is.
+    count = int((scores >= scores[np.searchsorted(mass, level - 1e-9)]).sum())
+    best, members = ranking.best(count), ranking.table[:count]
+    record = {"uncertainty": "joint credible set", "level": level, "mass": float(mass[count - 1])}
+    generator = Members(ranking.replicates, tuple(members["replicate"].tolist()))
+    source = Replicates(best._form, generator, count, "keep", {**record, "replications": count})
+    solution = replace(best._solution, details={"models": members})
+    return replace(best, source=source, _solution=solution)
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """Generates the reduced form of each member of a credible set."""
+
+    replicates: Replicates
+    numbers: tuple[int, ...]
+
+    def generate(self, indices: range) -> list[ReducedForm]:
+        forms = {at: self.replicates[at] for at in {self.numbers[index] for index in indices}}
+        return [numbered(forms[self.numbers[index]], index) for index in indices]
+
+
+@dataclass(frozen=True, eq=False)
+class _Scored:
+    """What one replicate's draws leave behind."""
+
+    values: FloatArray  # (n,) log densities, or (n, cells) responses
+    rotations: FloatArray
+    factor: FloatArray | None
+    log_weight: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Ranking:
+    shocks: Identified
+    replicates: Replicates
+    rule: str
+    table: pd.DataFrame  # replicate, draw, score and weight, best first
+    kept: dict[int, _Scored]
+
+    @classmethod
+    def of(
+        cls,
+        shocks: Identified,
+        loss: Loss | None,
+        horizon: int | None,
+        cumulative: Cumulative,
+        weighting: Weighting,
+    ) -> "_Ranking":
+        check_choice(weighting, Weighting, "weighting")
+        source, scorer = shocks.source, _scorer(shocks, loss, horizon, cumulative)
+        assert isinstance(source, Replicates)
+        cells = scorer.layout.size if isinstance(scorer, Responses) else 1
+        held = shocks.draws * (cells + shocks._solution.rotations[0].size + 8)
+        check_kept(source, held)
+        outcomes = map_solutions(shocks, partial(_score, scorer), extra=held)
+        kept, draws = outcomes.results, shocks.draws
+        logs = np.array([one.log_weight for one in kept])
+        weights, _ = replicate_weights(logs, "equal" if shocks._is_point else weighting)
+        weights = (np.ones(len(kept)) if weights is None else weights).repeat(draws)
+        weights /= weights.sum()
+        values = [one.values for one in kept]
+        scores = np.concatenate(values) if loss is None else -expected_loss(values, weights, loss)
+        nearness = [np.tensordot(one.rotations, one.rotations.mean(axis=0)) for one in kept]
+        table = pd.DataFrame(
+            {
+                "replicate": np.repeat(outcomes.indices, draws),
+                "draw": np.tile(np.arange(draws), len(kept)),
+                "score": scores,
+                "weight": weights,
+            }
+        )
+        table = table.iloc[np.lexsort((-np.concatenate(nearness), -scores))].reset_index(drop=True)
+        rule = "modal model" if loss is None else f"least {loss} loss to horizon {horizon}"
+        return cls(shocks, source, rule, table, dict(zip(outcomes.indices, kept, strict=True)))
+
+    def best(self, count: int) -> Identified:
+        """Return the best model, with a scheme that holds the `count` best."""
+        places = self.table[["replicate", "draw"]][:count].to_numpy().tolist()
+        models = tuple(Model(self.kept[at].rotations[i], self.kept[at].factor) for at, i in places)
+        record = dict(zip(("replicate", "draw"), places[0], strict=True))
+        return given(self.shocks, self.replicates[places[0][0]], models, self.rule, record)
+
+
+def _scorer(
+    shocks: Identified, loss: Loss | None, horizon: int | None, cumulative: Cumulative
+) -> ResponseDensity | Responses:
+    posterior = shocks.source._generator if isinstance(shocks.source, Replicates) else None
+    if not isinstance(posterior, Posterior):
+        raise SpecificationError(
+            "Only a posterior says which model is more likely. Identify the shocks in "
+            "`gvar.posterior(fit, replications)`."
+        )
+    if loss is not None:
+        check_choice(loss, Loss, "loss")
+        if horizon is None:
+            raise SpecificationError("`loss` compares responses, so it needs their `horizon`.")
+        return Responses.of(shocks, horizon, cumulative)
+    if horizon is not None or Cumulation.of(cumulative, shocks._form._series):
+        raise SpecificationError(
+            "`horizon` and `cumulative` apply to a `loss`, not to the density."
+        )
+    size, (block, *others) = shocks._form._system.size, posterior.blocks
+    terms = shocks._form._system.drift.shape[1]
+    if others or shocks._form.countries or len(block.mean) < terms + size * shocks._form.lags:
+        raise SpecificationError(
+            "The responses of a GVAR, or of a VAR with zero coefficients, have no known density. "
+            + _USE_LOSS
+        )
+    scheme = shocks.scheme
+    if not isinstance(scheme, Restricted) or any(
+        isinstance(one, Zero) for shock in scheme.shocks for one in shock.restrictions
+    ):
+        raise SpecificationError(
+            f"The density is that of `Shock`s without zeros, not of {scheme!r}. {_USE_LOSS}"
+        )
+    return ResponseDensity(block)
+
+
+def _score(
+    scorer: ResponseDensity | Responses, forms: list[ReducedForm], solutions: list[Solution]
+) -> list[_Scored]:
+    scored = []
+    for form, one in zip(forms, solutions, strict=True):
+        count, shocks, rank = one.rotations.shape
+        if isinstance(scorer, Responses):
+            values = scorer.evaluate(form, one, one.rotations)
+        else:
+            # All rotations of a whole system tie, and rounding must not tell them apart.
+            impact = one.factor @ one.rotations[: 1 if shocks == rank else count].mT
+            values = np.resize(scorer.log(form._system.coefs, impact), count) + one.log_importance
+        factor = Model.of(form, one, 0).factor
+        scored.append(
+            _Scored(values, one.rotations, factor, one.log_probability + one.log_importance)
+        )
+    return scored
+
+
+def expected_loss(values: list[FloatArray], weights: FloatArray, loss: Loss) -> FloatArray:
+    """Return each draw's mean distance from all draws, summed over standardised cells."""
+    total = np.zeros(len(weights))
+    largest = max(np.abs(one).max() for one in values)
+    for block in blocks_across(values):
+        gaps = block - (block @ weights)[:, None]
+        spread = np.sqrt(gaps**2 @ weights)
+        # Cells that restrictions pin down differ across draws by rounding only.
+        varies = spread > 1e-13 * largest
+        gaps = gaps[varies] / spread[varies, None]
+        if loss == "quadratic":
+            total += (gaps**2 + 1).sum(axis=0)
+            continue
+        order = np.argsort(gaps, axis=1)
+        ordered, mass = np.take_along_axis(gaps, order, axis=1), weights[order]
+        # With mean zero, E|x − X| = x·(2F(x) − 1) − 2·E[X; X ≤ x].
+        distance = ordered * (2 * mass.cumsum(axis=1) - 1) - 2 * (mass * ordered).cumsum(axis=1)
+        total += np.bincount(order.ravel(), distance.ravel(), len(total))
+    return total

@@ -1,0 +1,197 @@
+"""Confidence sets for responses that stay valid when an external instrument is weak."""
+
+import numbers
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import chdtri
+
+from gvar.analysis.bands import check_kept
+from gvar.analysis.statistic import ResultLayout
+from gvar.analysis.units import Units, check_units, describe
+from gvar.arguments import check_count, check_share
+from gvar.arrays import FloatArray
+from gvar.capacity import check_horizon, check_memory
+from gvar.errors import EstimationError, GVARError, IdentificationError, SpecificationError
+from gvar.identification.identified import Identified, check_identified
+from gvar.identification.schemes.point_scheme import follow_dates
+from gvar.identification.schemes.proxy import Instrument, covariance_with
+from gvar.inference.replicates import Replicates, map_replicates
+from gvar.models.cumulation import Cumulation, Cumulative
+from gvar.models.dynamics import respond, simulate
+from gvar.models.reduced_form import ReducedForm
+from gvar.models.series import text_labels
+from gvar.models.var import VARFit
+from gvar.provenance import stamp
+from gvar.seeds import stream
+
+_FEWEST_REPLICATES = 20
+_MEANINGS = {
+    "response": "the instrumental-variable estimate",
+    "lower": "lower end of the Anderson-Rubin set",
+    "upper": "upper end of the Anderson-Rubin set",
+    "gap_lower": "start of the interval that an unbounded set leaves out",
+    "gap_upper": "end of the interval that an unbounded set leaves out",
+    "standard_error": "delta-method standard error, valid only with a strong instrument",
+}
+
+
+def proxy_sets(
+    shocks: Identified,
+    horizon: int,
+    *,
+    level: float = 0.95,
+    size: float = 1.0,
+    cumulative: Cumulative = False,
+    hac_lags: int = 0,
+    units: Units = None,
+) -> xr.Dataset:
+    """Return Anderson-Rubin sets for the responses (Montiel Olea, Stock and Watson 2021).
+
+    With Γ = Cov(η, z), the response to a unit impact on series v is λ = e′Φ_hΓ / Γ_v. The set
+    holds each λ for which a Wald test does not reject e′Φ_hΓ − λ·Γ_v = 0, and has the right
+    coverage however weak the instrument is. It runs from `lower` to `upper`. If Γ_v is not itself
+    significant (the attribute `first_stage_wald`), those are infinite, and the set is everything
+    outside `gap_lower` to `gap_upper`, or the whole line where these are NaN.
+
+    Every series is instrumented directly, so the `block` of the `Proxy` plays no part.
+
+    Args:
+        shocks: From `identify(source, Proxy(...))`. For a VAR's fit the covariance of the
+            estimates is analytic and robust to heteroskedasticity. For replicates, which any other
+            model needs, it is their covariance.
+        horizon: The last period; 0 is impact.
+        level: The coverage.
+        size: The impact on the instrumented series.
+        cumulative: Sum the responses: True, or the variables to sum.
+        hac_lags: Newey-West lags for the analytic covariance.
+        units: A text, or one for each variable.
+    """
+    shocks = check_identified(shocks, "proxy_sets")
+    form, instrument = shocks._form, getattr(shocks.scheme, "anchor", None)
+    if not isinstance(instrument, Instrument):
+        raise SpecificationError(f"`proxy_sets` needs a Proxy, not {shocks.scheme!r}.")
+    horizon = check_horizon(horizon)
+    check_units(units, form._series.variables)
+    if not isinstance(size, numbers.Real) or not 0 < abs(size) < np.inf:
+        raise SpecificationError(f"size must be a number other than zero, not {size!r}.")
+    cumulation = Cumulation.of(cumulative, form._series)
+    critical = float(chdtri(1, 1 - check_share(level, "level")))
+    check_kept(shocks.source, 3 * (horizon + 1) * len(form._series))
+    gamma = covariance_with(form._residuals, instrument.values)
+    paths = respond(form._system.coefs, gamma[:, None], horizon)[..., 0]
+    errors, record = _errors(shocks, instrument, paths, check_count(hac_lags, "hac_lags"))
+    summed = cumulation.mask(form._series)
+    paths[:, summed] = paths[:, summed].cumsum(axis=0)
+    errors[:, :, summed] = errors[:, :, summed].cumsum(axis=1)
+    values, wald = _sets(paths * size, errors * size, size, instrument.position, critical)
+    coords = {"shock": text_labels(shocks.names), "horizon": np.arange(horizon + 1)}
+    layout, result = (
+        ResultLayout(("shock", "series", "horizon"), coords, form._series),
+        xr.Dataset(),
+    )
+    for (name, meaning), one in zip(_MEANINGS.items(), values, strict=True):
+        result[name] = layout.label(one.T).assign_attrs(long_name=meaning)
+    stamp(
+        result,
+        shocks._record,
+        record,
+        output="responses",
+        bounds="Anderson-Rubin sets",
+        level=level,
+        first_stage_wald=wald,
+        bounded=wald > critical,
+        cumulative=cumulation.attribute,
+        shock_size=f"an impact of {size:g} on {form._series.names[instrument.position]!r}",
+    )
+    return describe(result, units, form._require_sample("dates").frequency)
+
+
+def _errors(
+    shocks: Identified, instrument: Instrument, paths: FloatArray, hac_lags: int
+) -> tuple[FloatArray, dict[str, Any]]:
+    """Return (n, horizons, k) terms whose sum of products is the covariance of the Φ_h·Γ."""
+    source = shocks.source
+    if isinstance(source, Replicates):
+        if hac_lags:
+            raise SpecificationError("With replicates, use a block bootstrap, not `hac_lags`.")
+        work = partial(_paths_of_each, instrument, len(paths) - 1, shocks.seed)
+        outcomes = map_replicates(source, work, extra=paths.size)
+        if len(drawn := np.array(outcomes.results)) < _FEWEST_REPLICATES:
+            raise EstimationError(f"{len(drawn)} replicates are too few for a covariance.")
+        return (drawn - drawn.mean(axis=0)) / np.sqrt(len(drawn) - 1), outcomes.record
+    if not isinstance(source, VARFit) or not source._estimator.free.all():
+        raise SpecificationError(
+            "The analytic covariance is for a VAR without zeros. For this model, identify the "
+            "shock on `gvar.bootstrap(fit, 500, method='block')`."
+        )
+    dates = len(source._residuals)
+    if hac_lags >= dates:
+        raise SpecificationError(f"hac_lags is {hac_lags}, but there are only {dates} residuals.")
+    check_memory(8 * dates * (paths.size + source.lags * paths.shape[1]), "The sets", "the horizon")
+    terms = _influence(source, instrument.values, paths)
+    # Sums over moving windows have Bartlett's weights in their products.
+    sums = np.pad(terms, [(hac_lags + 1, hac_lags), (0, 0), (0, 0)]).cumsum(axis=0)
+    terms = (sums[hac_lags + 1 :] - sums[: -hac_lags - 1]) / np.sqrt(hac_lags + 1)
+    return terms, {"uncertainty": "asymptotic, robust to heteroskedasticity", "hac_lags": hac_lags}
+
+
+def _influence(fit: VARFit, instrument: FloatArray, paths: FloatArray) -> FloatArray:
+    """Return each date's first-order effect on the Φ_h·Γ, through Γ and the coefficients."""
+    coefs, residuals, (lags, size) = fit._system.coefs, fit._residuals, fit._system.coefs.shape[:2]
+    sample = fit._require_sample("residuals")
+    # Excluded dates keep their rows, as zeros, so that Newey-West lags still count periods.
+    design = fit._estimator.design(sample.data) * sample.included(lags)[:, None]
+    orthonormal, upper = np.linalg.qr(design)
+    known = np.isfinite(instrument)
+    z = np.where(known, instrument - instrument[known].mean(), 0) / known.sum()
+    inputs = np.zeros((len(z), *paths.shape))
+    # The residuals are estimated, which takes the regressors' part out of the instrument.
+    inputs[:, 0] = (z - orthonormal @ (orthonormal.T @ z))[:, None] * residuals
+    inputs[:, 0] -= np.outer(z, residuals[known].mean(axis=0))
+    inputs[:, 0] -= np.outer(known / known.sum(), paths[0])
+    # Date t moves the coefficients by η_t·w_t′, with w_t = (X′X)⁻¹x_t.
+    weights = np.linalg.solve(upper, orthonormal.T).T[:, design.shape[1] - lags * size :]
+    for step in range(1, len(paths)):
+        earlier = paths[step - 1 :: -1][:lags].ravel()
+        inputs[:, step] = (weights[:, : len(earlier)] @ earlier)[:, None] * residuals
+    return simulate(coefs, np.zeros((lags, size)), inputs)[:, lags:]
+
+
+def _paths_of_each(
+    instrument: Instrument, horizon: int, seed: int, forms: list[ReducedForm], indices: list[int]
+) -> list[FloatArray | GVARError]:
+    results: list[FloatArray | GVARError] = []
+    for form, index in zip(forms, indices, strict=True):
+        rng = stream(seed, "id", index)
+        values, weights = follow_dates(form, instrument.values, rng, "an external instrument")
+        try:
+            gamma = covariance_with(form._residuals, values, weights)
+            results.append(respond(form._system.coefs, gamma[:, None], horizon)[..., 0])
+        except IdentificationError as error:
+            results.append(error.with_traceback(None))
+    return results
+
+
+def _sets(
+    paths: FloatArray, errors: FloatArray, size: float, position: int, critical: float
+) -> tuple[list[FloatArray], float]:
+    """Solve (N − λD)² ≤ critical·Var(N − λD) for λ, where N is `paths` and D is Γ_v."""
+    base, base_errors = paths[0, position] / size, errors[:, 0, position] / size
+    response = paths / base
+    # In δ = λ − response the inequality is a·δ² + 2b·δ − c ≤ 0, with c ≥ 0 and no cancellation.
+    gaps = errors - response * base_errors[:, None, None]
+    variance, base_variance = np.square(gaps).sum(axis=0), base_errors @ base_errors
+    a = base**2 - critical * base_variance
+    b, c = critical * np.tensordot(base_errors, gaps, axes=1), critical * variance
+    with np.errstate(invalid="ignore"):
+        root = np.sqrt(b**2 + a * c)
+    ends = np.sort([response + (-b - root) / a, response + (-b + root) / a], axis=0)
+    if a > 0:
+        sets = np.array([*ends, *np.full_like(ends, np.nan)])
+    else:
+        sets = np.array([np.full_like(b, -np.inf), np.full_like(b, np.inf), *ends])
+    sets[:, 0, position], variance[0, position] = (size, size, np.nan, np.nan), 0
+    return [response, *sets, np.sqrt(variance) / abs(base)], float(base**2 / base_variance)

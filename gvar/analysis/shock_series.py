@@ -1,0 +1,92 @@
+"""The identified shocks over time."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from gvar.analysis.quantiles import LEVELS
+from gvar.analysis.scaled_median import Coordinates
+from gvar.analysis.shock_recovery import Models, Observed, recovery_record, rows_between
+from gvar.analysis.statistic import ResultLayout
+from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
+from gvar.analysis.units import describe
+from gvar.arrays import FloatArray
+from gvar.identification.identified import Identified, check_identified
+from gvar.identification.selection.rules import Chosen
+from gvar.identification.selection.single_model import Given, is_drawn
+from gvar.identification.sets.restricted import Restricted
+from gvar.models.series import text_labels
+from gvar.provenance import stamp
+
+
+def shock_series(
+    shocks: Identified,
+    *,
+    start: Any = None,
+    end: Any = None,
+    quantiles: Iterable[float] = LEVELS,
+    weighting: Weighting = "equal",
+    pool: int | None = None,
+    standardise: bool = True,
+    coordinates: Coordinates = "auto",
+) -> xr.Dataset:
+    """Return the shocks e_t = α′B⁺η_t at each date, in standard deviations.
+
+    The dims are `shock, time`. Point identification gives `value`. Sets and replicates give the
+    summaries that `irf` does, from the same draws. In a replicate, η_t is the residual of the
+    observed data under the replicate's coefficients. If its covariance is singular, they lie
+    outside its span; a set's shocks are then the uncorrelated series that fit them best.
+
+    Args:
+        shocks: From `identify`.
+        start: The first date; by default the first after the lags.
+        end: The last date.
+        quantiles: The levels of `quantiles` and `bands`.
+        weighting: As in `irf`.
+        pool: As in `irf`.
+        standardise: As in `irf`.
+        coordinates: As in `irf`.
+    """
+    shocks = check_identified(shocks, "shock_series")
+    form = shocks._form
+    rows, sample = rows_between(form, start, end, "shocks"), form._require_sample("shocks")
+    coords = {"time": sample.time[rows].to_numpy(), "shock": text_labels(shocks.names)}
+    statistic = Realised(
+        ResultLayout(("time", "shock"), coords),
+        sample,
+        rows,
+        form.lags,
+        len(shocks.names),
+        is_drawn(shocks),
+    )
+    result = summarise(
+        shocks,
+        statistic,
+        "value",
+        SummaryOptions(quantiles, weighting, pool, standardise, coordinates),
+    )
+    stamp(result, recovery_record(shocks), output="shock series", event_dates=_event_dates(shocks))
+    return describe(result.transpose(..., "shock", "time"), "standard deviations")
+
+
+def _event_dates(shocks: Identified) -> list[str | int] | None:
+    """Return the dates that restrictions name, which plots mark."""
+    scheme, form = shocks.scheme, shocks._form
+    while isinstance(scheme, Chosen | Given):
+        scheme = scheme.origin
+    if not isinstance(scheme, Restricted):
+        return None
+    sample = form._require_sample("shocks")
+    rows = sorted({form.lags + row for own in scheme.event_rows(form).values() for row in own})
+    return [sample.date(row) if sample.frequency else int(sample.time[row]) for row in rows] or None
+
+
+@dataclass(frozen=True, eq=False)
+class Realised(Observed):
+    """Shocks by date and name."""
+
+    def stream(self, models: Models) -> Iterator[FloatArray]:
+        for rows in self.stretches(models):
+            yield models.shocks(self.sample, rows).transpose(1, 2, 0, 3).reshape(-1, models.count)

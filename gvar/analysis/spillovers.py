@@ -1,0 +1,135 @@
+"""Who explains whose forecast errors (Diebold and Yilmaz 2012), summed by country."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gvar.analysis.bands import (
+    described,
+    several_with_bands,
+    unidentified,
+)
+from gvar.analysis.gfevd import GeneralisedShares, select, split_horizon
+from gvar.analysis.innovations import Innovations, Ordering
+from gvar.analysis.quantiles import LEVELS
+from gvar.analysis.statistic import ResultLayout
+from gvar.arrays import FloatArray
+from gvar.capacity import check_memory
+from gvar.data.regions import Regions, country_sizes, merge_plan
+from gvar.errors import SpecificationError, WeightsError
+from gvar.inference.replicates import Source
+from gvar.models.cumulation import Cumulation, Cumulative
+from gvar.models.reduced_form import ReducedForm
+from gvar.models.series import SeriesIndex, text_labels
+from gvar.provenance import stamp
+
+
+def spillovers(
+    source: Source,
+    variable: str | Iterable[str] | int | None = None,
+    *,
+    horizon: int | None = None,
+    regions: Regions | None = None,
+    weights: Any = None,
+    cumulative: Cumulative = False,
+    ordering: Ordering = None,
+    quantiles: Iterable[float] = LEVELS,
+) -> xr.Dataset:
+    """Return the table of spillovers between countries, or between the variables of a plain VAR.
+
+    `share[country, origin]` sums the normalised generalised variance shares over all innovations
+    of `origin`, and averages them over the series of `country`. Each row sums to one. Off the
+    diagonal, `received` sums a row and `given` a column; `net` is given less received, and `total`
+    is the mean of `received`. Global series count as the country "global". Replicates add `bands`
+    for `share`, and `received_bands` and so on.
+
+    Args:
+        source: A fit, a `ReducedForm`, or replicates.
+        variable: The variable, or variables, whose forecast errors count. By default all. A
+            country without them is an origin only, and its row is NaN.
+        horizon: The last period that counts; 0 is impact, so 9 gives ten-step forecast errors.
+            With no variable it may come second, as in `spillovers(fit, 9)`.
+        regions: Members by region, which take their place in the table. They cannot overlap.
+        weights: A size for each member, or "equal". A region's row is its members' weighted mean.
+        cumulative: Decompose the sums of the series: levels, for a model in differences.
+            True, or the variables to sum.
+        ordering: Innovations to orthogonalise from first to last, as in `girf`.
+        quantiles: The levels of the bands.
+    """
+    form, (variable, horizon) = unidentified(source, "spillovers"), split_horizon(variable, horizon)
+    series = form._series
+    chosen = select(series, variable)
+    check_memory(4 * (horizon + 1) * len(chosen) * len(series), "The shares", "the horizon")
+    names, members, means = _groups(series, chosen, regions, weights)
+    innovations = Innovations.of(series, ordering)
+    cumulation = Cumulation.of(cumulative, series)
+    rows, summed = np.eye(len(series))[chosen], cumulation.mask(series)[chosen]
+    shares = GeneralisedShares(rows, innovations, horizon, cumulation, summed, normalise=True)
+    dim, labels = "country" if series.country_of else "variable", text_labels(names)
+    margin = ResultLayout((dim,), {dim: labels})
+    layouts = {
+        "share": ResultLayout((dim, "origin"), {dim: labels, "origin": labels}),
+        **dict.fromkeys(("received", "given", "net"), margin),
+        "total": ResultLayout(("whole",), {"whole": [0]}),
+    }
+    result = several_with_bands(source, _Table(shares, members, means), layouts, quantiles)
+    result = result.squeeze("whole", drop=True)
+    decomposed = list(dict.fromkeys(series.variable_of[i] for i in chosen))
+    stamp(
+        result,
+        shares.record(series),
+        output="spillovers",
+        horizon=horizon,
+        decomposed_variables=decomposed,
+    )
+    return described(
+        result,
+        form,
+        "1",
+        share="share of the origin's innovations in the forecast error variance",
+        received="share that comes from others",
+        given="sum of the shares in others",
+        net="given less received",
+        total="mean share that comes from others",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    shares: GeneralisedShares
+    members: FloatArray  # (g, k): one where an innovation belongs to a group
+    means: FloatArray  # (g, m): averages the decomposed series of a group; NaN if it has none
+
+    def __call__(self, form: ReducedForm) -> list[FloatArray]:
+        table = self.means @ (self.members @ self.shares(form)[..., -1]).T
+        abroad = table * (1 - np.eye(len(table)))
+        received, given = abroad.sum(axis=1), np.nansum(abroad, axis=0)
+        return [table, received, given, given - received, np.nanmean(received)]
+
+
+def _groups(
+    series: SeriesIndex, chosen: list[int], regions: Regions | None, weights: Any
+) -> tuple[list[str], FloatArray, FloatArray]:
+    if (regions is None) != (weights is None):
+        raise SpecificationError("`regions` and `weights`, a size for each member, go together.")
+    if regions is not None and series.country_of is None:
+        raise SpecificationError("This model has no countries, so it has no regions.")
+    places = series.places or series.variables
+    belongs = np.array(places)[:, None] == np.array(series.country_of or series.variable_of)
+    counts = belongs[:, chosen].sum(axis=1)
+    plan = merge_plan(places, {} if regions is None else regions, "the model")
+    members, means = [], []
+    for name, group in plan.items():
+        members.append(belongs[group].sum(axis=0))
+        held = [place for place in group if counts[place]]
+        sizes: FloatArray = np.ones(len(held))
+        if held and name in (regions or ()):
+            sizes = country_sizes(weights, [places[place] for place in held])
+            if not sizes.any():
+                raise WeightsError(f"The members of {name!r} all weigh zero.")
+        row = (sizes / sizes.sum() / counts[held]) @ belongs[held][:, chosen]
+        means.append(row if held else np.full(len(chosen), np.nan))
+    return list(plan), np.array(members, dtype=float), np.array(means)

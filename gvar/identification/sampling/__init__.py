@@ -1,0 +1,1 @@
+"""Uniform draws from an admissible set: one shock's cone, or several shocks jointly."""

@@ -1,0 +1,86 @@
+"""Markov chains of exact Hamiltonian moves (Pakman and Paninski 2014), for any cone."""
+
+import numpy as np
+
+from gvar.arrays import FloatArray
+from gvar.identification.sampling.cone import central_direction, unit_rows
+from gvar.identification.sampling.convergence import chain_report
+from gvar.identification.sampling.draws import ConeDraws, SearchExhausted, agreement, normalise
+
+_PARTICLES = 1000
+_SURVIVORS = 0.3
+_WARM_UP = 20
+_SHORTEST_CHAIN = 100
+_MOST_BOUNCES = 20_000
+
+
+def sample_by_chains(rows: FloatArray, draws: int, rng: np.random.Generator) -> ConeDraws:
+    """Sample a cone with an interior, given by unit rows. Too thin, it is `SearchExhausted`."""
+    _, values, right = np.linalg.svd(rows)
+    rank = int((values > 1e-12).sum())
+    walls = rows @ right[:rank].T
+    particles, log_probability, error = _descend(walls, rng)
+    chains = int(np.clip(draws // _SHORTEST_CHAIN, 16, _PARTICLES // 2))
+    length = max(-(-draws // chains), _SHORTEST_CHAIN)
+    state = particles[rng.choice(_PARTICLES, chains, replace=False)]
+    path = np.empty((length, chains, rank))
+    for step in range(-_WARM_UP, length):
+        path[max(step, 0)] = state = hamiltonian_move(state, walls, rng)
+    record, warnings = chain_report(path.swapaxes(0, 1), draws)
+    kept = path.reshape(-1, rank)[np.linspace(0, length * chains - 1, draws).astype(int)]
+    free = rng.standard_normal((draws, len(right) - rank))
+    vectors = normalise(np.hstack([kept, free]) @ right)
+    record = {"sampler": "chain", **record, "probability_relative_error": error}
+    return ConeDraws(vectors, log_probability, record, warnings)
+
+
+def _descend(walls: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, float, float]:
+    """Narrow a half-space down to the cone, keeping a share of the particles at each step.
+
+    The cones (walls + slack·centre)·x ≥ 0 are nested, and the product of the shares estimates
+    the probability (subset simulation). The error returned treats the particles as independent,
+    so it is a lower limit.
+    """
+    centre = central_direction(walls)
+    particles: FloatArray = rng.standard_normal((_PARTICLES, walls.shape[1]))
+    particles *= np.sign(particles @ centre)[:, None]
+    log_probability, variance, slack = np.log(0.5), 0.0, np.inf
+    while slack > 0:
+        needed = -(particles @ walls.T).min(axis=1) / (particles @ centre)
+        slack = max(float(np.quantile(needed, _SURVIVORS)), 0.0)
+        inside = np.flatnonzero(needed <= slack)
+        share = len(inside) / _PARTICLES
+        log_probability += np.log(share)
+        variance += (1 - share) / len(inside)
+        particles = particles[np.resize(rng.permutation(inside), _PARTICLES)]
+        for _ in range(2):
+            particles = hamiltonian_move(particles, unit_rows(walls + slack * centre), rng)
+    return particles, float(log_probability), float(np.sqrt(variance))
+
+
+def hamiltonian_move(start: FloatArray, walls: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Follow x·cos t + v·sin t for a quarter period from each row, reflecting at the unit walls."""
+    end, moving = start.copy(), np.arange(len(start))
+    position, velocity = start, rng.standard_normal(start.shape)
+    remaining = np.full(len(start), np.pi / 2)
+    for _ in range(_MOST_BOUNCES):
+        # A wall is reached when cot t = −speed/distance, so the lowest ratio comes first.
+        ratio = (velocity @ walls.T) / np.maximum(position @ walls.T, 1e-200)
+        wall = ratio.argmin(axis=1)
+        hit = np.arctan2(1, -ratio[np.arange(len(wall)), wall])
+        time = np.minimum(hit, remaining)[:, None]
+        cos, sin = np.cos(time), np.sin(time)
+        position, velocity = position * cos + velocity * sin, velocity * cos - position * sin
+        going = hit < remaining
+        end[moving[~going]] = position[~going]
+        if not going.any():
+            break
+        moving, remaining = moving[going], (remaining - hit)[going]
+        position, velocity, normal = position[going], velocity[going], walls[wall[going]]
+        velocity -= 2 * np.einsum("ij,ij->i", velocity, normal)[:, None] * normal
+    else:
+        if len(moving) > len(start) / 2:
+            candidates = rng.standard_normal((walls.shape[1], _PARTICLES))
+            raise SearchExhausted(len(start), 0, agreement(walls @ candidates > 0))
+    # A path that is cut short or lost to rounding is a rejected move.
+    return np.where(((end @ walls.T).min(axis=1) > 0)[:, None], end, start)

@@ -1,0 +1,147 @@
+"""Draws from one shock's cone: the choice of sampler, and accept-reject with sign flips."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+import numpy as np
+
+from gvar.arrays import FloatArray
+from gvar.identification.sampling.cone import ConflictingRows, central_direction, unit_rows
+from gvar.identification.sampling.draws import (
+    ConeDraws,
+    SearchExhausted,
+    agreement,
+    independent_record,
+    normalise,
+)
+from gvar.identification.sampling.hamiltonian import sample_by_chains
+from gvar.identification.sampling.tilting import sample_by_tilting
+
+_FIRST_ROUND = 256
+_ROUND_NUMBERS = 200_000
+_PROOF = 8  # acceptances expected at the lowest rate before a cone is given up
+
+Sampler = Literal["auto", "tilting", "rejection", "chain"]
+Outcome = ConeDraws | ConflictingRows | SearchExhausted
+
+_INDEPENDENT = 1e-6  # the smallest singular value of unit rows that count as independent
+# Below these acceptance rates the next sampler is faster.
+_REJECTION_RATE, _TILTING_RATE = 0.01, 0.001
+_FORCED_RATE = 1e-6
+_FEW_DRAWS = 4  # so few that one round of accept-reject usually finds them
+
+
+def sample_large_cones(
+    rows: FloatArray, draws: int, rngs: Sequence[np.random.Generator]
+) -> list[ConeDraws | None]:
+    """Try one round on each cone of (b, m, r) at once; None where it finds too few draws."""
+    candidates = np.empty((len(rows), rows.shape[2], _FIRST_ROUND))
+    for block, rng in zip(candidates, rngs, strict=True):
+        rng.standard_normal(out=block)
+    margins = rows @ candidates
+    flips = 1.0 * (margins.min(axis=1) > 0) - (margins.max(axis=1) < 0)
+    first = np.argsort(flips == 0, axis=1, kind="stable")[:, None, :draws]
+    vectors = np.take_along_axis(candidates, first, 2)
+    vectors *= (
+        np.take_along_axis(flips[:, None], first, 2) / np.linalg.norm(vectors, axis=1)[:, None]
+    )
+    return [
+        _result(own.T, found, _FIRST_ROUND) if found >= draws else None
+        for own, found in zip(vectors, np.count_nonzero(flips, axis=1).tolist(), strict=True)
+    ]
+
+
+def sample_by_rejection(
+    rows: FloatArray, draws: int, rng: np.random.Generator, lowest_rate: float
+) -> ConeDraws:
+    """Sample one cone, or raise `SearchExhausted` if fewer than `lowest_rate` of tries pass."""
+    vectors = np.empty((draws, rows.shape[1]))
+    found = tried = 0
+    size, largest = _FIRST_ROUND, max(_ROUND_NUMBERS // max(rows.shape), _FIRST_ROUND)
+    while found < draws:
+        candidates = rng.standard_normal((rows.shape[1], size))
+        holds = rows @ candidates > 0
+        chosen = (holds == holds[0]).all(axis=0).nonzero()[0]
+        kept = chosen[: draws - found]
+        vectors[found : found + len(kept)] = (candidates[:, kept] * (holds[0, kept] - 0.5)).T
+        found, tried = found + len(chosen), tried + size
+        if found < draws and tried * lowest_rate >= _PROOF and found < tried * lowest_rate:
+            raise SearchExhausted(tried, found, agreement(holds))
+        size = min(int(1.1 * (draws - found) * tried / max(found, 1)) + _FIRST_ROUND, largest)
+        size = min(size, 8 * tried)
+    return _result(normalise(vectors), found, tried)
+
+
+def _result(vectors: FloatArray, found: int, tried: int) -> ConeDraws:
+    rate = found / tried
+    record = independent_record("rejection", len(vectors), rate, math.sqrt((1 - rate) / found))
+    return ConeDraws(vectors, math.log(rate / 2), record)
+
+
+def sample_cones(
+    rows: FloatArray, draws: int, rngs: Sequence[np.random.Generator], sampler: Sampler = "auto"
+) -> list[Outcome]:
+    """Sample each cone of (b, m, r) from its own generator. Failures are returned, not raised."""
+    count, size = rows.shape[1:]
+    if count == 0:
+        record = independent_record("rejection", draws, 1, 0)
+        return [ConeDraws(normalise(g.standard_normal((draws, size))), 0.0, record) for g in rngs]
+    rows = unit_rows(rows)
+    ranks = _ranks(rows) if count <= size else np.zeros(len(rows), dtype=int)
+    outcomes: dict[int, Outcome] = {}
+    to_tilt = defaultdict(list)
+    if sampler == "auto" and count > size and draws <= _FEW_DRAWS:
+        quick = sample_large_cones(rows, draws, rngs)
+        outcomes |= {cone: found for cone, found in enumerate(quick) if found is not None}
+    for cone, rng in enumerate(rngs):
+        if cone in outcomes:
+            continue
+        independent = ranks[cone] == count
+        if (outcome := _without_tilting(rows[cone], draws, rng, sampler, independent)) is not None:
+            outcomes[cone] = outcome
+        else:
+            to_tilt[int(ranks[cone] or _ranks(rows[cone]))].append(cone)
+    lowest_rate = _TILTING_RATE if sampler == "auto" else _FORCED_RATE * 10
+    for rank, cones in to_tilt.items():
+        found = sample_by_tilting(rows[cones], rank, draws, [rngs[i] for i in cones], lowest_rate)
+        for cone, tilted in zip(cones, found, strict=True):
+            if tilted is not None:
+                outcomes[cone] = tilted
+            elif sampler == "auto":
+                outcomes[cone] = _attempt(sample_by_chains, rows[cone], draws, rngs[cone])
+            else:
+                outcomes[cone] = _attempt(
+                    sample_by_rejection, rows[cone], draws, rngs[cone], _REJECTION_RATE
+                )
+    return [outcomes[cone] for cone in range(len(rows))]
+
+
+def _without_tilting(
+    rows: FloatArray, draws: int, rng: np.random.Generator, sampler: Sampler, independent: bool
+) -> Outcome | None:
+    """Settle a cone if it is empty, is large with dependent rows, or is forced elsewhere."""
+    if not independent:  # independent rows always leave an interior
+        if sampler == "auto" and rows.any(axis=1).all():
+            large = _attempt(sample_by_rejection, rows, draws, rng, _REJECTION_RATE)
+            if isinstance(large, ConeDraws):
+                return large
+        try:
+            central_direction(rows)
+        except ConflictingRows as conflict:
+            return conflict.with_traceback(None)
+    if sampler == "rejection":
+        return _attempt(sample_by_rejection, rows, draws, rng, _FORCED_RATE)
+    return _attempt(sample_by_chains, rows, draws, rng) if sampler == "chain" else None
+
+
+def _attempt(sample: Callable[..., ConeDraws], *arguments: object) -> ConeDraws | SearchExhausted:
+    try:
+        return sample(*arguments)
+    except SearchExhausted as exhausted:
+        return exhausted.with_traceback(None)
+
+
+def _ranks(rows: FloatArray) -> np.ndarray:
+    return np.asarray((np.linalg.svd(rows, compute_uv=False) > _INDEPENDENT).sum(axis=-1))

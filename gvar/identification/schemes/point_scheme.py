@@ -1,0 +1,92 @@
+"""Schemes that settle something once at the estimate, and hold every replicate to it."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gvar.arrays import FloatArray
+from gvar.errors import EstimationError, GVARError, IdentificationError, SpecificationError
+from gvar.identification.scheme import Scheme, Solution
+from gvar.inference.bootstrap import bootstrap
+from gvar.models.reduced_form import Fit, ReducedForm
+
+
+class PointScheme(Scheme):
+    """A scheme whose anchor is a starting value, an aligned series, or signs and labels to keep."""
+
+    @abstractmethod
+    def _anchor(self, form: ReducedForm) -> Any:
+        """Check the scheme against the estimate, and return what its replicates share."""
+
+    @abstractmethod
+    def _at_estimate(self, form: ReducedForm, anchor: Any) -> Solution:
+        """Return the solution with its tests, tables and warnings."""
+
+    @abstractmethod
+    def _at_replicate(self, form: ReducedForm, anchor: Any, rng: np.random.Generator) -> Solution:
+        """Return the bare solution."""
+
+    def prepare(self, form: ReducedForm) -> Scheme:
+        return Prepared(self, self._anchor(form))
+
+    def solve(self, form: ReducedForm, draws: int, rng: np.random.Generator) -> Solution:
+        return self._at_estimate(form, self._anchor(form))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prepared(Scheme):
+    """A scheme with its anchor."""
+
+    scheme: PointScheme
+    anchor: Any
+
+    def __repr__(self) -> str:
+        return repr(self.scheme)
+
+    def prepare(self, form: ReducedForm) -> Scheme:
+        return self.scheme.prepare(form)
+
+    def solve(self, form: ReducedForm, draws: int, rng: np.random.Generator) -> Solution:
+        return self.scheme._at_estimate(form, self.anchor)
+
+    def solve_replicates(
+        self, forms: Sequence[ReducedForm], draws: int, rngs: Sequence[np.random.Generator]
+    ) -> list[Solution | GVARError]:
+        return list(map(self._attempt, forms, rngs))
+
+    def _attempt(self, form: ReducedForm, rng: np.random.Generator) -> Solution | GVARError:
+        try:
+            return self.scheme._at_replicate(form, self.anchor, rng)
+        except (IdentificationError, EstimationError) as error:
+            return error.with_traceback(None)
+
+
+def follow_dates(
+    form: ReducedForm, by_date: np.ndarray, rng: np.random.Generator, what: str
+) -> tuple[np.ndarray, FloatArray]:
+    """Return a dated series in step with a replicate's residuals, and a weight for each date.
+
+    A posterior draw keeps the observed dates, so their sample moments would hardly vary. Weights
+    from the Bayesian bootstrap (Rubin 1981) give those moments their own uncertainty.
+    """
+    if form._resample is None:
+        return by_date, rng.standard_exponential(len(by_date))
+    if form._resample.multipliers is not None:
+        raise SpecificationError(
+            f"The wild bootstrap is not valid for {what}: its multipliers do not reproduce the "
+            "sampling error of the second moments that identify the shocks (Jentsch and "
+            "Lunsford 2019). Use `bootstrap(..., method='block')` or method='dates'."
+        )
+    return by_date[form._resample.rows], np.ones(len(by_date))
+
+
+def own_replicates(form: ReducedForm, count: int) -> Iterator[ReducedForm]:
+    """Yield the bootstrap that a scheme's own test needs: always the same, and only of a fit."""
+    if isinstance(form, Fit) and count:
+        for replicate in bootstrap(form, count, seed=0, correction="none"):
+            system = replicate._system
+            if np.isfinite(system.coefs).all() and np.isfinite(system.sigma).all():
+                yield replicate

@@ -1,0 +1,51 @@
+"""The max-C solution of Ludvigson, Ma and Ng (2017)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gvar.errors import SpecificationError
+from gvar.identification.identified import Identified
+from gvar.identification.scheme import Solution
+from gvar.identification.selection.rules import SelectionRule, apply_rule, check_set
+from gvar.identification.sets.admissible_set import Admissible
+from gvar.models.reduced_form import ReducedForm
+
+
+def max_correlation(shocks: Identified) -> Identified:
+    """Return the max-C solution: the draw whose correlations c have the largest √(c′c).
+
+    c holds every `Correlation` of every shock (Ludvigson, Ma and Ng 2017). With replicates the
+    choice is made in each, so an output's `bands` are the paper's max-C confidence interval.
+    `details["correlations"]` gives c at the estimate.
+
+    Args:
+        shocks: From `identify`, with at least one `Correlation`.
+    """
+    shocks = check_set(shocks, "max_correlation")
+    region = shocks._solution.region
+    if not isinstance(region, Admissible) or not region.plan.components:
+        raise SpecificationError("`max_correlation` needs shocks with a `Correlation`.")
+    return apply_rule(shocks, MaxCorrelation())
+
+
+@dataclass(frozen=True, repr=False)
+class MaxCorrelation(SelectionRule):
+    def __repr__(self) -> str:
+        return "max-C solution"
+
+    def choose(self, form: ReducedForm, solution: Solution) -> Solution:
+        assert isinstance(solution.region, Admissible)
+        values = solution.region.correlations(solution.rotations)
+        lengths = np.linalg.norm(values, axis=1)
+        draw = int(lengths.argmax())
+        labels = [component.label for component in solution.region.plan.components]
+        return Solution(
+            solution.names,
+            solution.factor,
+            solution.rotations[draw, None],
+            record={"draw": draw, "collective_correlation": float(lengths[draw])},
+            details={"correlations": pd.Series(values[draw], labels, name="correlation")},
+            warnings=solution.warnings,
+        )

@@ -1,0 +1,212 @@
+"""The admissible set of a list of shocks in one reduced form."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gvar.arrays import BoolArray, FloatArray, IntArray
+from gvar.identification.restrictions.conditions import Margin
+from gvar.identification.restrictions.correlation import Moments
+from gvar.identification.restrictions.view import View
+from gvar.identification.sampling.cone import unit_rows
+from gvar.identification.sampling.zero_restrictions import (
+    DEPENDENT,
+    blocked,
+    free_basis,
+    off,
+    row_basis,
+    unit,
+)
+from gvar.identification.scheme import AdmissibleSet, Cone
+from gvar.identification.sets.compiled import CompiledRestrictions
+from gvar.lazy import lazy
+from gvar.models.reduced_form import ReducedForm
+
+_ROUNDING, _ZERO = 1e-12, 1e-8
+_SETTLING_STEPS = 50
+_TRIAL_FRAMES, _NO_SAY = 32, 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Admissible(AdmissibleSet):
+    """A plan's conditions as numbers. Rotations are (n, s, r), a row a shock."""
+
+    plan: CompiledRestrictions
+    form: ReducedForm
+    rows: FloatArray  # (m, s, r): `plan.rows`, in the units of the data
+
+    def admits(self, rotations: FloatArray) -> BoolArray:
+        holds = self.margins(rotations).min(axis=0, initial=np.inf) >= -_ROUNDING
+        for shock, zeros in enumerate(self.zeros if self.plan.zeros else ()):
+            holds &= (np.abs(zeros @ rotations[:, shock].T) < _ZERO).all(axis=0)
+        return holds
+
+    def cone(self) -> Cone | None:
+        if not self.plan.is_cone:
+            return None
+        if not self.plan.zeros:
+            return Cone(self.rows[:, 0])
+        basis = free_basis(self.zeros[0])
+        return Cone(self.walls[:, 0] @ basis, basis)
+
+    def settle(self, centre: FloatArray) -> FloatArray:
+        # The centre of a shock whose sign is open is simulation noise. It must not turn the others.
+        say = np.ones((len(centre), 1))
+        if len(centre) > 1:
+            say[self.unsigned] = _NO_SAY
+        if not self.plan.zeros:
+            return super().settle(centre * say)
+        for _ in range(_SETTLING_STEPS if len(centre) > 1 else 0):
+            kept = np.array(
+                [off(row, zeros) for row, zeros in zip(centre, self.zeros, strict=True)]
+            )
+            centre = super().settle(kept * say)
+            if np.abs(centre - kept).max() < _ROUNDING:
+                break
+        # Alternating projections only come close. This last pass makes both exact.
+        settled: dict[int, FloatArray] = {}
+        for shock in self.order:
+            directions = blocked(list(settled.values()), self.zeros[shock])[0]
+            trials = np.vstack([centre[shock], _ZERO * np.eye(centre.shape[1])])
+            left = off(trials, self.zeros[shock], [d.repeat(len(trials), 0) for d in directions])
+            best = unit(left[np.linalg.norm(left, axis=1).argmax(), None])
+            settled[shock] = unit(off(best, self.zeros[shock], directions))
+        return np.vstack([settled[shock] for shock in range(len(centre))])
+
+    def margins(self, rotations: FloatArray, which: Sequence[int] | None = None) -> FloatArray:
+        """Return (conditions, n) numbers, at least zero where a condition holds.
+
+        The conditions are the walls, quorums and rules of `plan.labels`, or those in `which`.
+        """
+        walls, first_rule = len(self.plan.walls), len(self.plan.walls) + len(self.plan.quorums)
+        chosen = np.arange(len(self.plan.reads)) if which is None else np.asarray(which, dtype=int)
+        result = np.empty((len(chosen), len(rotations)))
+        linear = chosen < walls
+        if linear.any():
+            result[linear] = self.distances(rotations, chosen[linear])
+        for place in np.flatnonzero(~linear):
+            if (condition := chosen[place]) >= first_rule:
+                result[place] = self._rules[condition - first_rule](rotations)
+            else:
+                members, count = self.quorums[condition - walls]
+                groups = self.distances(rotations, members.ravel()).reshape(*members.shape, -1)
+                worst = groups.min(axis=1)
+                result[place] = worst.max(0) if count == 1 else np.sort(worst, axis=0)[-count]
+        return result
+
+    def distances(self, rotations: FloatArray, rows: IntArray) -> FloatArray:
+        """Return how far rotations lie on the right side of the numbered rows, (rows, n)."""
+        normals, bounds = self.inequalities
+        size = rotations.shape[1] * rotations.shape[2]
+        result = normals[rows].reshape(-1, size) @ rotations.reshape(-1, size).T
+        result -= bounds[rows, None]
+        return result
+
+    def correlations(self, rotations: FloatArray) -> FloatArray:
+        """Return the signed value of every `Correlation`, in the order given, as (n, f)."""
+        values = np.array([moments(rotations) for moments in self._moments])
+        return values.reshape(len(values), len(rotations)).T
+
+    @property
+    def walls(self) -> FloatArray:
+        """The normals of the linear inequalities that must all hold, (m, s, r)."""
+        return self.inequalities[0][: len(self.plan.walls)]
+
+    @lazy
+    def inequalities(self) -> tuple[FloatArray, FloatArray]:
+        """The rows of walls and quorums off the zeros, with length one, and their bounds."""
+        count = len(self.rows) - len(self.plan.zeros)
+        rows, bounds = self.rows[:count], np.array([row.bound for row in self.plan.rows[:count]])
+        lengths = np.sqrt(np.square(rows).sum(axis=(1, 2)))
+        if self.plan.zeros:
+            rows = np.stack([off(rows[:, j], zeros) for j, zeros in enumerate(self.zeros)], axis=1)
+            rows *= np.linalg.norm(rows, axis=2, keepdims=True) > DEPENDENT * lengths[:, None, None]
+            if rows.shape[1] > 1:
+                # Being orthogonal to shocks that their zeros pin down can imply further zeros.
+                values = np.einsum("msr,nsr->nms", rows, self.trial_frames)
+                rows[np.abs(values).max(axis=0) <= DEPENDENT * lengths[:, None]] = 0
+            lengths = np.sqrt(np.square(rows).sum(axis=(1, 2)))
+        # A response that is always zero has no sign, and meets only a bound below zero.
+        bounds = np.where(lengths > 0, bounds, np.where(bounds < 0, -1.0, 1.0))
+        lengths[lengths == 0] = 1
+        return rows / lengths[:, None, None], bounds / lengths
+
+    @lazy
+    def quorums(self) -> list[tuple[IntArray, int]]:
+        """For each quorum, the numbers of its rows as (groups, rows), and how many must hold."""
+        start, result = len(self.plan.walls), list[tuple[IntArray, int]]()
+        for quorum in self.plan.quorums:
+            shape = len(quorum.groups), len(quorum.groups[0])
+            result.append((start + np.arange(shape[0] * shape[1]).reshape(shape), quorum.count))
+            start += shape[0] * shape[1]
+        return result
+
+    @lazy
+    def zeros(self) -> list[FloatArray]:
+        """For each shock, orthonormal rows (z, r) that it is orthogonal to."""
+        rows = self.rows[len(self.rows) - len(self.plan.zeros) :]
+        owners = np.array([row.terms[0][0] for row in self.plan.zeros], dtype=int)
+        return [row_basis(unit_rows(rows[owners == j, j])) for j in range(rows.shape[1])]
+
+    @lazy
+    def order(self) -> list[int]:
+        """The shocks with the most zeros first, as building them in turn requires."""
+        names = self.plan.names
+        return sorted(range(len(names)), key=lambda j: (-len(self.zeros[j]), names[j]))
+
+    @lazy
+    def trial_frames(self) -> FloatArray:
+        """A few rotations that meet the zeros and are otherwise in general position, (n, s, r)."""
+        frames = np.random.default_rng(0).standard_normal((_TRIAL_FRAMES, *self.rows.shape[1:]))
+        for position, shock in enumerate(self.order):
+            zeros = self.zeros[shock]
+            directions = blocked([frames[:, j] for j in self.order[:position]], zeros)[0]
+            # The second pass removes the rounding error of the first.
+            once = unit(off(frames[:, shock], zeros, directions))
+            frames[:, shock] = unit(off(once, zeros, directions))
+        return frames
+
+    @lazy
+    def unsigned(self) -> list[int]:
+        """The shocks whose negative meets the restrictions whenever they do."""
+        bounds, (count, size) = self.inequalities[1], self.rows.shape[1:]
+        doubtful = [j for j in range(count) if not (bounds[self.own_walls(j)] >= 0).any()]
+        if not doubtful:
+            return []
+        # Margins that agree on a few frames in general position agree on all.
+        noise = np.random.default_rng(0).standard_normal((_TRIAL_FRAMES, size, count))
+        frames = np.linalg.qr(noise)[0].mT * np.sign(noise[:, 0, :, None])
+        margins = self.margins(frames)
+        # A predicate that is False on all of them shows nothing, so it is taken to fix a sign.
+        silent = {self.plan.sources[i][0] for i in np.flatnonzero(np.ptp(margins, axis=1) == 0)}
+
+        def is_even(shock: int) -> bool:
+            flipped = self.margins(frames * np.where(np.arange(count) == shock, -1, 1)[:, None])
+            return np.allclose(np.sort(flipped, axis=0), np.sort(margins, axis=0), atol=_ROUNDING)
+
+        return [j for j in doubtful if j not in silent and is_even(j)]
+
+    def own_walls(self, shock: int) -> IntArray:
+        """Return the numbers of the walls that concern this shock alone."""
+        reads = self.plan.reads[: len(self.plan.walls)]
+        return np.array([i for i, shocks in enumerate(reads) if shocks == {shock}], dtype=int)
+
+    def within_zeros(self, first: int, second: int) -> bool:
+        """Tell whether the first shock's zeros are all among the second's."""
+        return bool(np.abs(off(self.zeros[first], self.zeros[second])).max(initial=0) < DEPENDENT)
+
+    def same_zeros(self, first: int, second: int) -> bool:
+        return self.within_zeros(first, second) and self.within_zeros(second, first)
+
+    @lazy
+    def view(self) -> View:
+        return View(self.form)
+
+    @lazy
+    def _rules(self) -> list[Margin]:
+        return [rule.bind(self.view) for rule in self.plan.rules]
+
+    @lazy
+    def _moments(self) -> list[Moments]:
+        return [component.bind(self.view) for component in self.plan.components]

@@ -1,0 +1,99 @@
+"""How much each restriction narrows the set."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from gvar.arguments import check_count
+from gvar.capacity import check_limit, check_memory
+from gvar.errors import EmptySetError, GVARError, SamplingWarning, SpecificationError, warn
+from gvar.identification.identified import Identified, check_identified
+from gvar.identification.restrictions.sign import Zero
+from gvar.identification.scheme import Solution
+from gvar.identification.sets.compiled import Place, make_plan
+from gvar.identification.sets.restricted import Restricted, solve_plan
+from gvar.parallel import single_threaded_blas
+from gvar.seeds import stream
+
+_ENOUGH_PASSES = 100  # with fewer, a ratio of two probabilities is more accurate than a count
+
+
+def narrowing(shocks: Identified, *, draws: int = 2000) -> pd.DataFrame:
+    """Return a table of how much each restriction narrows the set, at the estimate.
+
+    It has a row for each restriction, in the order given. Shares are of uniform rotations that
+    meet the zeros, without sign flips, and carry simulation error. A zero has no share.
+
+    | Column | Meaning |
+    |---|---|
+    | `alone` | The share that meets this restriction. |
+    | `so_far` | The share that meets it and all above it. |
+    | `given_others` | Of those that meet all the others, the share that meets it. 1 is redundant. |
+    | `spread` | The spread of this shock's α with it, over that without it. |
+
+    Args:
+        shocks: The result of `identify` with `Shock`s.
+        draws: How many draws to take from each of the sets that are compared.
+    """
+    shocks = check_identified(shocks, "narrowing")
+    if not isinstance(scheme := shocks.scheme, Restricted):
+        raise SpecificationError(f"`narrowing` compares restrictions, and {scheme!r} has none.")
+    form, draws = shocks._form, check_count(draws, "draws", 2)
+    check_limit("draws", draws, "The number of draws")
+    check_memory(3 * draws * len(scheme.shocks) * form.covariance_rank, "The draws", "`draws`")
+    given = {
+        (j, i): restriction
+        for j, shock in enumerate(scheme.shocks)
+        for i, restriction in enumerate(shock.restrictions)
+    }
+    shared = [place for place, restriction in given.items() if not isinstance(restriction, Zero)]
+    doubts: list[Warning] = []
+
+    def solve(without: Collection[Place]) -> Solution | None:
+        plan, rng = make_plan(scheme.shocks, form, without), stream(shocks.seed, "narrowing")
+        (found,) = solve_plan(plan, [form], draws, [rng], "auto", replicates=False)
+        if isinstance(found, EmptySetError):
+            return None
+        if isinstance(found, GVARError):
+            raise found
+        doubts.extend(found.warnings)
+        return found
+
+    def share(solution: Solution | None) -> float:
+        return 0.0 if solution is None else math.exp(solution.log_probability)
+
+    rows = []
+    with single_threaded_blas():
+        whole = solve(())
+        for place in given:
+            row, rest = [np.nan] * 4, solve([place])
+            if place in shared:
+                later = shared[shared.index(place) + 1 :]
+                row[0] = share(solve(set(shared) - {place}))
+                row[1] = row[0] if place == shared[0] else share(solve(later) if later else whole)
+                row[2] = _passing(whole, rest)
+            if whole is not None and rest is not None and (wider := _spread(rest, place[0])) > 1e-8:
+                row[3] = _spread(whole, place[0]) / wider
+            rows.append(row)
+    if doubts:
+        warn(SamplingWarning(f"Some rows of the table are imprecise. For example: {doubts[0]}"))
+    labels = [[scheme.shocks[j].name for j, _ in given], list(map(repr, given.values()))]
+    index = pd.MultiIndex.from_arrays(labels, names=["shock", "restriction"])
+    return pd.DataFrame(rows, index, ["alone", "so_far", "given_others", "spread"], dtype=float)
+
+
+def _passing(whole: Solution | None, rest: Solution | None) -> float:
+    if whole is None or rest is None:
+        return np.nan if rest is None else 0.0
+    assert whole.region is not None
+    passed = whole.region.admits(rest.rotations)
+    if passed.sum() >= _ENOUGH_PASSES:
+        return float(passed.mean())
+    return min(math.exp(whole.log_probability - rest.log_probability), 1.0)
+
+
+def _spread(solution: Solution, shock: int) -> float:
+    """Return the root mean square distance of a shock's unit vectors from their mean."""
+    return float(np.sqrt(solution.rotations[:, shock].var(axis=0).sum()))

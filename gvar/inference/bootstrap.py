@@ -1,0 +1,295 @@
+"""The bootstrap: simulate from resampled residuals, and estimate everything again."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from operator import add
+from typing import Any, Literal
+
+import numpy as np
+
+from gvar.arguments import check_choice, check_count
+from gvar.arrays import FloatArray
+from gvar.capacity import check_limit
+from gvar.data.dates import locate_dates
+from gvar.errors import EstimationError, LabelError, SpecificationError, StabilityWarning, warn
+from gvar.inference.coefficient_bias import CoefficientBias, polynomial_of
+from gvar.inference.covariance_bias import ResidualScale, SumsOfSquares, world_averages
+from gvar.inference.observed_levels import ObservedLevels
+from gvar.inference.replicates import Replicates, UnstableChoice, check_fit, forms_in_batch
+from gvar.inference.resampling import DateDraw, DateSampler, Method
+from gvar.lazy import lazy
+from gvar.models.dynamics import simulate
+from gvar.models.estimator import Estimator
+from gvar.models.reduced_form import ReducedForm, assemble
+from gvar.models.sample import Resample
+from gvar.models.system import System
+from gvar.parallel import map_batches, single_threaded_blas
+from gvar.seeds import Seed, resolve_seed, stream
+
+Correction = Literal["bias", "none"]
+
+_PILOT = 200
+_PILOT_FOR_ESTIMATES = 1000
+_PILOT_TASKS = 8  # few, so that their sums take little memory
+
+
+@single_threaded_blas()
+def bootstrap(
+    fit: ReducedForm,
+    replications: int,
+    *,
+    seed: Seed = None,
+    method: Method = "dates",
+    block_length: int | None = None,
+    bias_correction: bool | int = False,
+    hold: Iterable[Any] = (),
+    unstable: UnstableChoice = "drop",
+    correction: Correction = "bias",
+) -> Replicates:
+    """Return bootstrap replicates of a fit, to pass wherever the fit is accepted.
+
+    Each one simulates the whole system from its first observed dates, rebuilds the foreign
+    variables, and estimates and stacks every model again, with lags, ranks and weights fixed.
+    All series of a date are resampled together, which keeps their covariance.
+
+    Args:
+        fit: From `GVAR(...).fit()` or `VAR(...).fit()`.
+        replications: How many.
+        seed: A number or a generator. Without one, a seed is drawn and recorded.
+        method: "dates" draws residuals with replacement. "wild" multiplies each date's by
+            Mammen's random weight, which allows for heteroskedasticity. "block" draws moving
+            blocks of dates, which also allows for volatility clusters.
+        block_length: The dates in a block; by default T^(1/3), rounded up.
+        bias_correction: Correct the coefficients of the point results too. The bias is then
+            measured on 1,000 samples, or on the number given.
+        hold: Dates or (first, last) windows whose residuals stay in place in every replicate, as
+            event restrictions need (Ludvigson, Ma and Ng 2017). Excluded dates always do.
+        unstable: "drop" or "keep" the explosive replicates. They are counted either way.
+        correction: "bias" measures the small-sample bias of the coefficients and the covariance
+            on 200 simulated samples, and takes it off the model that is simulated and off every
+            replicate: Kilian's (1998) bootstrap after bootstrap, extended to the covariance and
+            to cointegration. "none" is the plain bootstrap of the GVAR Toolbox, whose bands lie
+            too low in samples of the usual length.
+    """
+    estimator = check_fit(fit, "bootstrap")
+    replications, seed = check_count(replications, "replications", 1), resolve_seed(seed)
+    check_limit("replications", replications, "The number of replications")
+    check_choice(method, Method, "method")
+    check_choice(unstable, UnstableChoice, "unstable")
+    check_choice(correction, Correction, "correction")
+    asked_pilot = _asked_pilot(bias_correction, correction)
+    sample, held = fit._require_sample("bootstrap"), _held_rows(fit, hold)
+    sampler = _date_sampler(fit, method, block_length, held)
+
+    record: dict[str, Any] = {
+        "uncertainty": f"bootstrap of {method}" if method == "dates" else f"{method} bootstrap",
+        "replications": replications,
+        "replication_seed": seed,
+        "unstable": unstable,
+        "correction": correction,
+    }
+    if method == "block":
+        record["block_length"] = sampler.block_length
+    if held:
+        record["held_dates"] = [sample.date(fit.lags + row) for row in held]
+    options = {
+        "replications": replications,
+        "seed": seed,
+        "unstable": unstable,
+        "method": method,
+        "block_length": record.get("block_length"),
+        "hold": [sample.time[fit.lags + row] for row in held],
+        "correction": correction,
+    }
+
+    light = assemble(fit._series, fit._system, sample, fit._record)
+    generator = _Bootstrap(light, estimator, fit._system, sampler, seed)
+    if correction == "bias":
+        generator = _corrected(generator, asked_pilot or _PILOT)
+    estimate = fit
+    if asked_pilot:
+        estimate = _corrected_estimate(fit, generator.truth)
+        record["bias_correction"] = f"Kilian (1998), from {asked_pilot} replicates"
+        options["bias_correction"] = asked_pilot
+    call = ("bootstrap", fit, options)
+    return Replicates(estimate, generator, replications, unstable, record, call)
+
+
+@dataclass(frozen=True, eq=False)
+class _Samples:
+    """b simulated samples, and their estimates."""
+
+    draws: list[DateDraw]
+    innovations: FloatArray  # (b, T, k)
+    data: FloatArray  # (b, n, k)
+    estimates: System
+
+
+@dataclass(frozen=True, eq=False)
+class _Bootstrap:
+    form: ReducedForm
+    estimator: Estimator
+    truth: System  # its coefficients and residuals generate the samples
+    sampler: DateSampler
+    seed: int
+    bias: CoefficientBias | None = None
+    scale: ResidualScale | None = None
+
+    @lazy
+    def levels(self) -> ObservedLevels:
+        return ObservedLevels.of(self.truth, self.form._require_sample("bootstrap"))
+
+    def generate(self, indices: range) -> list[ReducedForm]:
+        samples = self.samples(indices, "boot")
+        return [
+            self._replicate(samples.estimates[position], samples.data[position], draw)
+            for position, draw in enumerate(samples.draws)
+        ]
+
+    def samples(self, indices: range, purpose: str) -> _Samples:
+        sample, truth = self.form._require_sample("bootstrap"), self.truth
+        assert truth.residuals is not None
+        draws = [self.sampler.draw(stream(self.seed, purpose, index)) for index in indices]
+        innovations = self.sampler.innovations(truth.residuals, draws)
+        inputs = innovations + sample.regressors[truth.lags :] @ truth.drift.T
+        # An explosive truth may overflow; such samples come back as NaN and are counted.
+        with np.errstate(over="ignore", invalid="ignore"):
+            data = simulate(truth.coefs, sample.data[: truth.lags], inputs)
+            return _Samples(draws, innovations, data, self.estimator.estimate(data))
+
+    def _replicate(self, system: System, data: FloatArray, draw: DateDraw) -> ReducedForm:
+        form, sample = self.form, self.form._require_sample("bootstrap")
+        forecast_drift = None
+        if np.isfinite(system.coefs).all() and np.isfinite(system.sigma).all():
+            if self.scale is not None:
+                system = self.scale.correct(system, self.estimator)
+            if self.bias is not None:
+                system = self.bias.remove(system, data)
+            forecast_drift = self.levels.drift_after_sample(system, data)
+            system = replace(system, drift=self.levels.drift_in_sample(system, data))
+        resample = Resample(draw.rows, draw.multipliers, data, self.sampler.held, forecast_drift)
+        return assemble(form._series, system, sample, form._record, resample)
+
+
+@dataclass(frozen=True, eq=False)
+class _PilotSums:
+    """Sums over the pilot's samples that could be estimated."""
+
+    count: int
+    polynomial: FloatArray
+    estimated: SumsOfSquares
+    true: SumsOfSquares
+
+    def __add__(self, other: "_PilotSums") -> "_PilotSums":
+        return _PilotSums(
+            self.count + other.count,
+            self.polynomial + other.polynomial,
+            self.estimated + other.estimated,
+            self.true + other.true,
+        )
+
+
+def _corrected(plain: _Bootstrap, count: int) -> _Bootstrap:
+    """Measure both biases on a pilot of the plain bootstrap, and take them off."""
+    form, sample = plain.form, plain.form._require_sample("bootstrap")
+    task_size = max(forms_in_batch(form), -(-count // _PILOT_TASKS))
+    sums = reduce(add, map_batches(partial(_pilot, plain), count, task_size, "bias"))
+    if not sums.count:
+        raise EstimationError(
+            "No simulated sample could be estimated, so the bias cannot be. The model's largest "
+            f"root is {form.largest_root:.4f}."
+        )
+    bias = CoefficientBias.of(form, sums.polynomial / sums.count)
+    included = sample.included(form.lags)
+    scale = ResidualScale.between(sums.estimated, sums.true, world_averages(form), included)
+    truth = replace(bias.remove(plain.truth, sample.data), residuals=scale.residuals(plain.truth))
+    return replace(plain, truth=truth, bias=bias, scale=scale)
+
+
+def _pilot(plain: _Bootstrap, indices: range) -> _PilotSums:
+    size = forms_in_batch(plain.form)
+    batches = (indices[start : start + size] for start in range(0, len(indices), size))
+    return reduce(add, (_pilot_batch(plain, batch) for batch in batches))
+
+
+def _pilot_batch(plain: _Bootstrap, indices: range) -> _PilotSums:
+    form, samples = plain.form, plain.samples(indices, "bias")
+    estimates = samples.estimates
+    assert estimates.residuals is not None
+    with np.errstate(invalid="ignore"):
+        polynomials = polynomial_of(estimates)
+    sound = np.isfinite(polynomials).all(axis=(1, 2, 3))
+    sound &= np.isfinite(estimates.residuals).all(axis=(1, 2))
+    included = form._require_sample("bootstrap").included(form.lags)
+    g0 = None if estimates.g0 is None else estimates.g0[sound]
+    averages = world_averages(form)
+    return _PilotSums(
+        int(sound.sum()),
+        polynomials[sound].sum(axis=0),
+        SumsOfSquares.of(estimates.residuals[sound][:, included], g0, averages),
+        SumsOfSquares.of(samples.innovations[sound][:, included], plain.truth.g0, averages),
+    )
+
+
+def _corrected_estimate(fit: ReducedForm, truth: System) -> ReducedForm:
+    if fit.lags and np.array_equal(truth.coefs, fit._system.coefs):
+        warn(
+            StabilityWarning(
+                f"The estimate is left uncorrected for bias: its largest root is "
+                f"{fit.largest_root:.4f}, and any correction would leave it explosive."
+            )
+        )
+    # Without the residuals of least squares, which the corrected coefficients no longer leave.
+    return assemble(fit._series, replace(truth, residuals=None), fit._sample, fit._record)
+
+
+def _asked_pilot(bias_correction: bool | int, correction: Correction) -> int | None:
+    """Return the size of the pilot, if the point results are to be corrected too."""
+    if isinstance(bias_correction, bool | np.bool_):
+        count = _PILOT_FOR_ESTIMATES if bias_correction else None
+    else:
+        count = check_count(bias_correction, "bias_correction", 2)
+    if count:
+        if correction == "none":
+            raise SpecificationError("`bias_correction` contradicts correction='none'.")
+        check_limit("replications", count, "The number of replications for the bias")
+    return count
+
+
+def _date_sampler(
+    fit: ReducedForm, method: Method, block_length: int | None, held: tuple[int, ...]
+) -> DateSampler:
+    included = fit._require_sample("bootstrap").included(fit.lags)
+    fixed = tuple(sorted({*held, *np.flatnonzero(~included).tolist()}))
+    if len(fixed) - (~included).sum() > included.sum() / 2:
+        raise SpecificationError(f"`hold` fixes {len(held)} dates, over half of the sample.")
+    length = _block_length(method, block_length, len(included) - len(fixed))
+    return DateSampler(method, len(included), length, fixed)
+
+
+def _block_length(method: Method, given: int | None, dates: int) -> int:
+    if method != "block":
+        if given is not None:
+            raise SpecificationError("`block_length` needs method='block'.")
+        return 1
+    if given is None:
+        return min(math.ceil(dates ** (1 / 3)), dates - 1)
+    if check_count(given, "block_length", 1) >= dates:
+        raise SpecificationError(
+            f"block_length is {given}, but there are only {dates} residuals to draw."
+        )
+    return int(given)
+
+
+def _held_rows(fit: ReducedForm, hold: Iterable[Any]) -> tuple[int, ...]:
+    sample = fit._require_sample("bootstrap")
+    dates = [hold] if isinstance(hold, str) or not isinstance(hold, Iterable) else hold
+    rows = sorted({int(row) for when in dates for row in locate_dates(sample.time, when)})
+    if rows and rows[0] < fit.lags:
+        raise LabelError(
+            f"{sample.date(rows[0])} only starts the lags and has no residual to hold. "
+            f"Residuals begin in {sample.date(fit.lags)}."
+        )
+    return tuple(row - fit.lags for row in rows)

@@ -1,0 +1,116 @@
+"""The correction of residuals, and so of the covariance, for their small-sample bias.
+
+Least squares leaves residuals that are too small, but not equally so in every direction. A
+country's own lose the share s/T of their variance. Their world averages lose far less, since
+each country has regressors of its own. Both losses are measured on simulated samples, where the
+true innovations are known.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gvar.arrays import BoolArray, FloatArray
+from gvar.models.estimator import Estimator
+from gvar.models.reduced_form import ReducedForm
+from gvar.models.system import System
+
+_NEGLIGIBLE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class SumsOfSquares:
+    """Sums of squares of (b, T, k) residuals η, over samples and dates."""
+
+    own: FloatArray  # (k,): of each equation's innovations, G_0·η
+    common: FloatArray  # (v, v): of the world averages
+
+    @classmethod
+    def of(
+        cls, residuals: FloatArray, g0: FloatArray | None, averages: FloatArray
+    ) -> "SumsOfSquares":
+        innovations = residuals if g0 is None else residuals @ g0.mT
+        common = residuals @ averages
+        return cls((innovations**2).sum(axis=(0, 1)), (common.mT @ common).sum(axis=0))
+
+    def __add__(self, other: "SumsOfSquares") -> "SumsOfSquares":
+        return SumsOfSquares(self.own + other.own, self.common + other.common)
+
+
+def world_averages(form: ReducedForm) -> FloatArray:
+    """Return the (k, v) weights of each variable's standardised average. A VAR has none."""
+    series, sigma = form._series, form._system.sigma
+    variables = series.variables if series.country_of else ()
+    members = np.array(series.variable_of)[:, None] == np.array(variables, dtype=str)
+    weights = members / np.sqrt(sigma.diagonal())[:, None]
+    return weights / np.sqrt((weights * (sigma @ weights)).sum(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualScale:
+    """Takes residuals to the size of the innovations that they estimate."""
+
+    own: FloatArray  # (k,): the factor on each equation's innovations
+    averages: FloatArray  # (k, v)
+    common: FloatArray  # (v, v): the map on the world averages
+    included: BoolArray  # (T,): the other dates' residuals are no estimates, and stay as they are
+
+    @classmethod
+    def between(
+        cls,
+        estimated: SumsOfSquares,
+        true: SumsOfSquares,
+        averages: FloatArray,
+        included: BoolArray,
+    ) -> "ResidualScale":
+        # Of all maps from one covariance to the other, this symmetric one moves the least.
+        root, inverse_root = _power(estimated.common, 0.5), _power(estimated.common, -0.5)
+        common = inverse_root @ _power(root @ true.common @ root, 0.5) @ inverse_root
+        return cls(np.sqrt(true.own / estimated.own), averages, common, included)
+
+    def residuals(self, system: System) -> FloatArray:
+        """Return the system's residuals, corrected."""
+        assert system.residuals is not None
+        residuals = system.residuals.copy()
+        before = residuals[self.included]
+        if system.g0 is None:
+            residuals[self.included] = before * self.own
+            return residuals
+        scaled = np.linalg.solve(system.g0, (before @ system.g0.T * self.own).T).T
+        # Each series follows the averages to their own size, by its regression on them.
+        averages = scaled @ self.averages
+        wanted = before @ self.averages @ self.common
+        loadings = np.linalg.lstsq(averages, scaled)[0]
+        residuals[self.included] = scaled + (wanted - averages) @ loadings
+        return residuals
+
+    def correct(self, system: System, estimator: Estimator) -> System:
+        """Return the system with corrected residuals, and their covariance."""
+        if not np.isfinite(system.sigma).all():
+            return system
+        residuals = self.residuals(system)
+        innovations = residuals if system.g0 is None else residuals @ system.g0.T
+        variances = (innovations[self.included] ** 2).mean(axis=0)
+        sigma = with_variances(estimator.covariance(innovations[None])[0], variances)
+        return replace(system, residuals=residuals, sigma=reduced_covariance(sigma, system.g0))
+
+
+def with_variances(sigma: FloatArray, variances: FloatArray) -> FloatArray:
+    """Keep the correlations of a model's covariance rule, and undo its divisor."""
+    factors = np.sqrt(variances / np.diagonal(sigma, axis1=-2, axis2=-1))
+    return sigma * factors[..., :, None] * factors[..., None, :]
+
+
+def reduced_covariance(sigma: FloatArray, g0: FloatArray | None) -> FloatArray:
+    """Return G_0⁻¹·Σ_u·G_0⁻¹′."""
+    if g0 is None:
+        return sigma
+    inverse = np.linalg.inv(g0)
+    reduced = inverse @ sigma @ inverse.mT
+    return (reduced + reduced.mT) / 2
+
+
+def _power(matrix: FloatArray, exponent: float) -> FloatArray:
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > _NEGLIGIBLE * values.max(initial=0.0)
+    return vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].T

@@ -1,0 +1,209 @@
+"""Draws from the posterior of a VAR, or of a GVAR country by country."""
+
+import numbers
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from gvar.arguments import check_choice, check_count
+from gvar.arrays import FloatArray
+from gvar.capacity import check_limit
+from gvar.errors import SpecificationError
+from gvar.inference.cointegrating_vectors import posterior_vectors
+from gvar.inference.conjugate import NormalInverseWishart, flat_posterior, minnesota_posterior
+from gvar.inference.covariance_bias import reduced_covariance, with_variances
+from gvar.inference.replicates import Replicates, Unstable, UnstableChoice, check_fit
+from gvar.lazy import lazy
+from gvar.models.estimator import Estimator, Regression
+from gvar.models.reduced_form import ReducedForm, assemble
+from gvar.models.system import System
+from gvar.models.var import VAREstimator
+from gvar.parallel import single_threaded_blas
+from gvar.seeds import Seed, resolve_seed, stream
+
+Prior = Literal["flat", "minnesota"]
+
+_ACROSS_BLOCKS = (
+    "coefficients independent across units; the residuals' correlation across units is kept, "
+    "and drawn by the Bayesian bootstrap"
+)
+
+
+@single_threaded_blas()
+def posterior(
+    fit: ReducedForm,
+    replications: int,
+    *,
+    seed: Seed = None,
+    prior: Prior = "flat",
+    tightness: float | None = None,
+    own_lag: float | None = None,
+    unstable: UnstableChoice | None = None,
+) -> Replicates:
+    """Return independent normal-inverse-Wishart draws, to pass wherever the fit is accepted.
+
+    A GVAR is drawn country by country, given its lags, weights and ranks, so cointegrating vectors
+    and coefficients are independent across countries. Innovations are not: their correlation
+    across countries is drawn from each draw's residuals by the Bayesian bootstrap, and then
+    treated as the fit's `covariance=` says. A VAR with `zeros` is drawn likewise, block by block.
+
+    Args:
+        fit: From `GVAR(...).fit()` or `VAR(...).fit()`.
+        replications: How many draws.
+        seed: A number or a generator. Without one, a seed is drawn and recorded.
+        prior: "flat" is p(B, Σ) ∝ |Σ|^(−(k+1)/2). "minnesota" shrinks lag l with a standard
+            deviation of `tightness`/l, and leaves deterministic and exogenous terms free.
+        tightness: By default the one with the highest marginal likelihood, for each country.
+        own_lag: The Minnesota mean of each series' own first lag. By default 1 for a series
+            whose first autocorrelation is above 0.5, else 0.
+        unstable: "drop" or "keep" the explosive draws. They are counted either way. By default
+            a GVAR drops them and a VAR keeps them, as is usual in levels; both with a warning.
+    """
+    estimator = check_fit(fit, "posterior")
+    replications, seed = check_count(replications, "replications", 1), resolve_seed(seed)
+    check_limit("replications", replications, "The number of replications")
+    _check_prior(prior, tightness, own_lag)
+    if unstable is not None:
+        check_choice(unstable, UnstableChoice, "unstable")
+    policy: Unstable = unstable or ("drop" if fit.countries else "warn")
+    regressions = estimator.regressions(fit._require_sample("posterior").data)
+    blocks = tuple(
+        flat_posterior(one) if prior == "flat" else minnesota_posterior(one, tightness, own_lag)
+        for one in regressions
+    )
+    # The dominant unit's regressions share one name, and one draw of its vectors.
+    estimated = {one.name: one.vectors for one in regressions if one.vectors is not None}
+    vectors = {
+        name: posterior_vectors(estimated[name], stream(seed, "vectors", number))
+        for number, name in enumerate(sorted(estimated))
+    }
+    light = assemble(fit._series, fit._system, fit._sample, fit._record)
+    generator = Posterior(light, estimator, tuple(regressions), blocks, vectors, seed)
+    record: dict[str, Any] = {
+        "uncertainty": f"posterior under a {'flat' if prior == 'flat' else 'Minnesota'} prior",
+        "replications": replications,
+        "replication_seed": seed,
+        "unstable": "drop" if policy == "drop" else "keep",
+    }
+    if len(blocks) > 1:
+        record["across_units"] = _ACROSS_BLOCKS
+    options = {"prior": prior, "tightness": tightness, "own_lag": own_lag, "unstable": unstable}
+    call = ("posterior", fit, {"replications": replications, "seed": seed, **options})
+    if prior == "flat":
+        return Replicates(fit, generator, replications, policy, record, call)
+    names = [one.name for one in regressions]
+    # The dominant unit has a regression for each of its lag orders.
+    names = [
+        name if names.count(name) == 1 else f"{name}: {fit._series.names[one.equations[0]]}"
+        for name, one in zip(names, regressions, strict=True)
+    ]
+    chosen = {name: round(b.tightness or 0, 6) for name, b in zip(names, blocks, strict=True)}
+    record["tightness"] = chosen if len(blocks) > 1 else blocks[0].tightness
+    record["own_lag"] = "0 or 1, by autocorrelation" if own_lag is None else own_lag
+    return Replicates(generator.centre(), generator, replications, policy, record, call)
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Makes the draws. Each block is the posterior of one of the estimator's regressions."""
+
+    form: ReducedForm
+    estimator: Estimator
+    regressions: tuple[Regression, ...]
+    blocks: tuple[NormalInverseWishart, ...]  # given the estimated cointegrating vectors
+    vectors: dict[str, FloatArray]  # a pool of draws for each cointegrated unit, sorted by name
+    seed: int
+
+    @lazy
+    def order(self) -> list[int]:
+        """Variates go to countries by name, so their order in the panel changes no draw."""
+        return sorted(range(len(self.blocks)), key=lambda at: self.regressions[at].name)
+
+    def generate(self, indices: range) -> list[ReducedForm]:
+        rngs = [stream(self.seed, "post", index) for index in indices]
+        variates = self._variates(rngs)
+        dates = len(self.form._residuals)
+        joint = len(self.blocks) > 1
+        weights = np.array([rng.standard_exponential(dates) for rng in rngs]) if joint else 1.0
+        vectors = {
+            name: pool[[rng.integers(len(pool)) for rng in rngs]]
+            for name, pool in self.vectors.items()
+        }
+        coefficients, sigmas = [], []
+        for at, (regression, block) in enumerate(zip(self.regressions, self.blocks, strict=True)):
+            given = block
+            if regression.vectors is not None:
+                corrections = regression.vectors.levels @ vectors[regression.name]
+                given = block.source.with_corrections(corrections).posterior()
+            slopes, sigma = given.draw(*variates[at])
+            coefficients.append(slopes)
+            sigmas.append(sigma)
+        return self._forms(coefficients, sigmas, weights, vectors)
+
+    def centre(self) -> ReducedForm:
+        """Return the reduced form at the posterior means of a Minnesota prior."""
+        sigmas = [b.scale @ b.scale.T / (b.degrees - len(b.scale) - 1) for b in self.blocks]
+        means = [block.mean[None] for block in self.blocks]
+        return self._forms(means, [sigma[None] for sigma in sigmas], 1.0, {})[0]
+
+    def _variates(
+        self, rngs: list[np.random.Generator]
+    ) -> dict[int, tuple[FloatArray, FloatArray]]:
+        """Return each block's standard normals and chi-squares."""
+        blocks = [self.blocks[at] for at in self.order]
+        shapes = np.concatenate([block.chi_square_degrees for block in blocks]) / 2
+        normals = np.empty((len(rngs), sum(block.normals for block in blocks)))
+        gammas = np.empty((len(rngs), len(shapes)))
+        for rng, normal, gamma in zip(rngs, normals, gammas, strict=True):
+            rng.standard_normal(out=normal)
+            rng.standard_gamma(shapes, out=gamma)
+        parts = zip(
+            np.split(normals, np.cumsum([block.normals for block in blocks])[:-1], axis=1),
+            np.split(2 * gammas, np.cumsum([len(block.scale) for block in blocks])[:-1], axis=1),
+            strict=True,
+        )
+        return dict(zip(self.order, parts, strict=True))
+
+    def _forms(
+        self,
+        coefficients: list[FloatArray],
+        sigmas: list[FloatArray],
+        weights: FloatArray | float,
+        vectors: dict[str, FloatArray],
+    ) -> list[ReducedForm]:
+        form, sample = self.form, self.form._require_sample("posterior")
+        if isinstance(self.estimator, VAREstimator) and self.estimator.free.all():
+            # Most outputs need no residuals, and a form computes them when asked.
+            batch = self.estimator.with_covariance(coefficients[0], sigmas[0])
+        else:
+            batch = self.estimator.solve(sample.data, coefficients, vectors)
+            sigma = sigmas[0] if len(sigmas) == 1 else self._joined(batch, sigmas, weights)
+            batch = replace(batch, sigma=reduced_covariance(sigma, batch.g0))
+        systems = (batch[index] for index in range(len(batch.sigma)))
+        return [assemble(form._series, system, sample, form._record) for system in systems]
+
+    def _joined(
+        self, batch: System, sigmas: list[FloatArray], weights: FloatArray | float
+    ) -> FloatArray:
+        """Return the innovations' covariance: the drawn blocks, correlated as the residuals are."""
+        assert batch.residuals is not None
+        included = self.form._require_sample("posterior").included(self.form.lags)
+        innovations = batch.residuals if batch.g0 is None else batch.residuals @ batch.g0.mT
+        innovations = innovations * np.sqrt(weights * included)[..., None]
+        for regression, sigma in zip(self.regressions, sigmas, strict=True):
+            own = innovations[:, :, regression.equations]
+            whitened = np.linalg.solve(np.linalg.cholesky(own.mT @ own), own.mT)
+            innovations[:, :, regression.equations] = (np.linalg.cholesky(sigma) @ whitened).mT
+        return with_variances(self.estimator.covariance(innovations), (innovations**2).sum(axis=1))
+
+
+def _check_prior(prior: Prior, tightness: float | None, own_lag: float | None) -> None:
+    check_choice(prior, Prior, "prior")
+    for name, value in (("tightness", tightness), ("own_lag", own_lag)):
+        if value is not None and prior == "flat":
+            raise SpecificationError(f"`{name}` needs prior='minnesota'.")
+        if value is not None and not (isinstance(value, numbers.Real) and np.isfinite(value)):
+            raise SpecificationError(f"{name} must be a finite number, not {value!r}.")
+    if tightness is not None and tightness <= 0:
+        raise SpecificationError(f"tightness must be positive, such as 0.2, not {tightness!r}.")

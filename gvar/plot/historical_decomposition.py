@@ -1,0 +1,145 @@
+"""The historical decomposition, as stacked bars under the data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gvar.analysis.historical_decomposition import BASELINE, OTHERS
+from gvar.arguments import check_flag
+from gvar.errors import SpecificationError
+from gvar.plot import style
+from gvar.plot.decomposed import (
+    banded_note,
+    line_with_bands,
+    named_shocks,
+    of_variable,
+    series_cells,
+    summary_note,
+    summary_of,
+)
+from gvar.plot.kinds import Kind, check_result
+from gvar.plot.panels import Labels, choose, dates_of, labels_of, pick, wide_grid
+
+_OTHERS_COLOUR, _BASELINE_COLOUR = "#BDBDBD", "#E8DCC0"
+
+
+def history(
+    decomposition: xr.Dataset,
+    variable: Labels = None,
+    *,
+    countries: Labels = None,
+    shock: str | None = None,
+    baseline: bool = False,
+    summary: str | None = None,
+    columns: int | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw the shocks' contributions, stacked, under the line of the data less its baseline.
+
+    Args:
+        decomposition: From `history`.
+        variable: One, or several. It may be left out for a plain VAR, or if `countries` is given.
+        countries: Those to show. By default, all that have the variable.
+        shock: Draw only this shock's contribution, as a line with its bands.
+        baseline: Stack the baseline too, under the line of the data itself.
+        summary: By default `contribution`, or `scaled_median` under set identification. Stacks
+            must add up, so under a set with replicates they take `median_target`.
+        columns: The number of panels in a row.
+        title: Replaces the title; "" leaves it out.
+    """
+    check_result(decomposition, "history", Kind.HISTORY)
+    baseline = check_flag(baseline, "baseline")
+    if BASELINE not in labels_of(decomposition, "shock") or "data" not in decomposition:
+        raise SpecificationError(
+            "gvar.plot.history needs the data and the baseline. Pass the whole result, and "
+            "choose with `shock=`."
+        )
+    values = summary_of(decomposition, "contribution", summary, stacked=shock is None)
+    names = choose(values, "shock", shock)
+    if shock is not None and len(names) > 1:
+        raise SpecificationError("`shock` takes one shock. Leave it out to stack them all.")
+    cells, time = series_cells(values, variable, countries), dates_of(decomposition)
+    identified = [name for name in names if name not in (OTHERS, BASELINE)]
+    named = named_shocks(_sizes(values, identified, cells))
+    figure, panels = wide_grid(list(cells), columns)
+    variables = [cell["variable"] for cell in cells.values()]
+    units = {style.axis_label(values, decomposition, name) for name in variables}
+    legend: dict[str, Any] = {}
+    for axes, cell in zip(panels, cells.values(), strict=True):
+        own, data = pick(values, **cell), pick(decomposition["data"], **cell)
+        if shock is None:
+            parts = {name: own.sel(shock=name).to_numpy() for name in named}
+            parts[OTHERS] = own.drop_sel(shock=[*named, BASELINE]).sum("shock").to_numpy()
+            parts[BASELINE] = own.sel(shock=BASELINE).to_numpy()
+            legend |= _stack(axes, time, parts, baseline)
+        else:
+            legend |= line_with_bands(axes, time, decomposition, values, shock=names[0], **cell)
+        line = data if baseline else data - own.sel(shock=BASELINE)
+        label = "Data" if baseline else "Data less baseline"
+        (legend[label],) = axes.plot(time, line, color=style.INK, linewidth=0.8)
+        if len(units) > 1:
+            unit = style.plain(style.axis_label(values, decomposition, cell["variable"]))
+            axes.set_ylabel(unit, fontsize=style.SMALL, color=style.INK)
+        style.zero_line(axes)
+        style.time_axis(axes, time)
+    note = summary_note(values) if shock is None else banded_note(decomposition, values)
+    if len(named) < len(identified):
+        note += f" The {len(named)} largest of {len(identified)} identified shocks are named."
+    if shock is None and values.attrs.get("adds_up") == "not in general":
+        note = f"{note} Its parts need not add up to the data."
+    subject = (
+        "Historical decomposition"
+        if shock is None
+        else f"Contribution of {names[0]} to the history"
+    )
+    subject += of_variable(cells) + style.cumulation_suffix(decomposition, variables)
+    return style.finish(
+        figure,
+        decomposition,
+        title=subject if title is None else title,
+        ylabel=style.sentence(units.pop()) if len(units) == 1 else None,
+        legend=legend,
+        note=note.strip(),
+    )
+
+
+def _sizes(
+    values: xr.DataArray, names: list[str], cells: dict[str, dict[str, Any]]
+) -> dict[str, float]:
+    """Return each shock's part of the absolute contributions, in the panel where it is largest."""
+    table = np.array(
+        [abs(pick(values, **cell)).sum("time").sel(shock=names) for cell in cells.values()]
+    )
+    totals = table.sum(axis=1, keepdims=True)
+    return dict(zip(names, (table / np.where(totals > 0, totals, 1)).max(axis=0), strict=True))
+
+
+def _stack(
+    axes: Axes, time: np.ndarray, parts: Mapping[str, np.ndarray], baseline: bool
+) -> dict[str, Any]:
+    """Pile positive parts above zero and negative ones below. One artist a pile stays quick."""
+    special = {OTHERS: ("Other shocks", _OTHERS_COLOUR), BASELINE: ("Baseline", _BASELINE_COLOUR)}
+    entries, ends, edges = {}, np.zeros((2, len(time))), _edges(time)
+    for index, (name, part) in enumerate(parts.items()):
+        if (name == BASELINE and not baseline) or (name == OTHERS and not part.any()):
+            continue
+        label, color = special.get(name) or (name, style.AREAS[index])
+        for end, side in zip(ends, (np.maximum(part, 0), np.minimum(part, 0)), strict=True):
+            span = end.repeat(2), (end + side).repeat(2)
+            entries[label] = axes.fill_between(edges, *span, color=color, linewidth=0)
+            end += side
+    return entries
+
+
+def _edges(time: np.ndarray) -> np.ndarray:
+    """Return the left and right edge of each date's bar, in turn."""
+    if len(time) == 1:
+        return time + np.array([-1, 1], "m8[D]" if time.dtype.kind == "M" else float)
+    half = np.diff(time) / 2
+    return np.column_stack(
+        [time - np.append(half[0], half), time + np.append(half, half[-1])]
+    ).ravel()
