@@ -16,7 +16,7 @@ from gvar.errors import StabilityWarning
 from gvar.inference.replicates import batch_size
 from gvar.models.dynamics import is_stable
 from gvar.parallel import single_threaded_blas
-from tests.toolbox.demo import demo_fit
+from tests.published.toolbox.demo import demo_fit
 
 
 def settled(fit):

@@ -70,7 +70,7 @@ def main() -> None:
         f"simulated, {n} countries": simulated_model(n) for n in ([8] if quick else [26, 260])
     }
     if folder := os.environ.get("GVAR_DATA"):
-        from tests.toolbox.demo import demo_model
+        from tests.published.toolbox.demo import demo_model
 
         models = {"oil study": oil_model(), "Toolbox demo": demo_model(Path(folder)), **models}
     rows, ratios = [], {}
