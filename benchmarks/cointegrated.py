@@ -41,8 +41,10 @@ def main() -> None:
     fit = demo_fit(Path(os.environ["GVAR_DATA"]))
     replicates = gvar.bootstrap(fit, count, seed=0)
     forms = [replicates[index] for index in range(looped)]
-    coords = {"time": fit._sample.time}
-    panels = [fit._series.label(x._resample.data, ("time", "series"), coords) for x in forms]
+    coords = {"time": fit._form.sample.time}
+    panels = [
+        fit._form.series.label(x._form.origin.data, ("time", "series"), coords) for x in forms
+    ]
 
     def girf(source):
         return gvar.girf(source, "r", "US", horizon=40)
@@ -52,12 +54,12 @@ def main() -> None:
 
     batched = measure(lambda: girf(gvar.bootstrap(fit, count, seed=0)))
     few = gvar.bootstrap(fit, 2 * batch_size(replicates), seed=0)
-    coefs = np.array([form._system.coefs for form in forms])
+    coefs = np.array([form._form.system.coefs for form in forms])
     with single_threaded_blas():
         fixed = measure(lambda: loop(settled(fit)), 2)
         searching = measure(lambda: loop(fit.model))
         estimating = measure(lambda: list(few), 2).cpu / len(few)
-        checking = measure(lambda: is_stable(coefs, fit._system.unit_roots), 2).cpu / looped
+        checking = measure(lambda: is_stable(coefs, fit._form.system.unit_roots), 2).cpu / looped
     each = batched.cpu / count
     rows = {
         f"`girf(bootstrap(fit, {count}))`, all of it": each,

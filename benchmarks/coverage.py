@@ -11,6 +11,8 @@ import gvar
 from benchmarks.coverage_designs import DESIGNS, Design
 from benchmarks.measure import parser, table
 from gvar.errors import GVARWarning
+from gvar.inference.replicates import forms_of, recipe_of
+from gvar.models.form import Form
 
 QUANTILES = (0.05, 0.95)
 METHODS = {
@@ -27,9 +29,9 @@ METHODS = {
 class Held:
     """Replicates kept in memory, so that three outputs do not each estimate them again."""
 
-    forms: list[gvar.ReducedForm]
+    forms: list[Form]
 
-    def generate(self, indices: range) -> list[gvar.ReducedForm]:
+    def generate(self, indices: range) -> list[Form]:
         return [self.forms[index] for index in indices]
 
 
@@ -37,7 +39,8 @@ def responses(design: Design, source: gvar.ReducedForm | gvar.Replicates) -> xr.
     """Return every kind of response along `cell`, with its `kind`."""
     draws = 20_000  # for the truth
     if isinstance(source, gvar.Replicates):
-        source, draws = replace(source, _generator=Held(list(source))), 1000
+        recipe = replace(recipe_of(source), maker=Held(list(forms_of(source))))
+        source, draws = gvar.Replicates(source.estimate, recipe), 1000
     options = {"horizon": design.horizons[-1], "quantiles": QUANTILES}
     recursive = gvar.irf(gvar.identify(source, gvar.Recursive(design.order)), **options)
     signed = gvar.irf(gvar.identify(source, design.shock, draws=draws, seed=0), **options)

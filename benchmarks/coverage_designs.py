@@ -10,7 +10,8 @@ import gvar
 from benchmarks.simulated import SimulatedWorld
 from benchmarks.studies import oil_model, oil_shock
 from gvar.models.dynamics import simulate
-from gvar.models.reduced_form import assemble
+from gvar.models.form import Form
+from gvar.models.reduced_form import labelled
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ def short_sample() -> Design:
         fit,
         coefs=np.array([world.lag, 0 * world.lag]),
         sigma=world.impact @ world.impact.T,
-        drift=0 * fit._system.drift,
+        drift=0 * fit._form.system.drift,
         g0=g0 / g0.diagonal()[:, None],
     )
     return Design(fit, truth, oil_shock(fit), _oil_then_output(fit))
@@ -135,5 +136,5 @@ def _weights_among(data: gvar.datasets.World, countries: list[str]) -> pd.DataFr
 
 
 def _with_parameters(fit: gvar.ReducedForm, **parameters: np.ndarray) -> gvar.ReducedForm:
-    system = replace(fit._system, residuals=None, **parameters)
-    return assemble(fit._series, system, fit._sample, fit._record)
+    system = replace(fit._form.system, residuals=None, **parameters)
+    return labelled(Form(fit._form.series, system, fit._form.sample, fit._form.record))

@@ -39,10 +39,10 @@ def simulated_model(countries: int) -> gvar.GVAR:
 
 def samples(fit: gvar.GVARFit) -> np.ndarray:
     """Return as many bootstrap samples as make one task."""
-    sample, system = fit._require_sample("samples"), fit._system
-    shape = (batch_size(gvar.bootstrap(fit, 1, seed=0)), len(fit._residuals))
+    sample, system = fit._form.require_sample("samples"), fit._form.system
+    shape = (batch_size(gvar.bootstrap(fit, 1, seed=0)), len(fit._form.residuals))
     rows = np.random.default_rng(0).integers(shape[1], size=shape)
-    inputs = fit._residuals[rows] + sample.regressors[fit.lags :] @ system.drift.T
+    inputs = fit._form.residuals[rows] + sample.regressors[fit.lags :] @ system.drift.T
     return simulate(system.coefs, sample.data[: fit.lags], inputs)
 
 

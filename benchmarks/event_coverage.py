@@ -126,7 +126,7 @@ def admits_truth(frame, in_system):
     impact = (
         np.block([[IMPACT, np.zeros((3, 1))], [LOADINGS[0], NOISE[0]]]) if in_system else IMPACT
     )
-    return region.admits(region.settle(np.linalg.solve(fit._factor, impact).T)[None])[0]
+    return region.admits(region.settle(np.linalg.solve(fit._form.factor, impact).T)[None])[0]
 
 
 def max_c_responses(frame, in_system, draws, seed):

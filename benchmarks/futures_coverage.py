@@ -39,7 +39,9 @@ def one_sample(seed, dates, lags, with_bands):
     replicates = gvar.bootstrap(fit, 199, seed=seed, unstable="keep")
     forms, scheme = list(replicates), gvar.Futures(path, "oil", bounds=economy.BOUNDS)
     replicates, matching = replace(replicates, _generator=Stored(forms)), scheme._anchor(fit)
-    coefs, sigmas = zip(*((form._system.coefs, form._system.sigma) for form in forms), strict=True)
+    coefs, sigmas = zip(
+        *((form._form.system.coefs, form._form.system.sigma) for form in forms), strict=True
+    )
     drawn = matching.rows(np.array(coefs), np.array(sigmas))
     covered = np.full((HORIZON, 5), np.nan)
     if with_bands:

@@ -61,7 +61,9 @@ def errors(rho: float, size: int, draws: int, repetitions: int, design: int = 0)
 
 def _repetitions(form: "gvar.ReducedForm", shock: "gvar.Shock", draws: int, batch: range) -> list:
     # Draws are independent, so one long run splits into repetitions.
-    solution = gvar.identify(form, shock, draws=draws * len(batch), seed=batch.start)._solution
+    solution = gvar.identify(
+        form, shock, draws=draws * len(batch), seed=batch.start
+    )._identification.solution
     results = []
     for rotations in np.split(solution.rotations, len(batch)):
         impacts = solution.factor @ rotations[:, 0].T

@@ -118,7 +118,11 @@ def second_application(fit, shortfall, draws):
     signs, rows = gvar.identify(fit, *system(), draws=draws, seed=0), []
     for lags in (0, 1, 6, 12):
         free = gvar.identify(fit, *system(supply=[relevance(shortfall, lags)]), draws=draws, seed=0)
-        sizes = np.abs(free._solution.region.correlations(free._solution.rotations))
+        sizes = np.abs(
+            free._identification.solution.region.correlations(
+                free._identification.solution.rotations
+            )
+        )
         further = [relevance(shortfall, lags, 0.03), *events(2, 2)]
         everything = gvar.identify(fit, *system(supply=further), draws=draws, seed=0)
         share = everything.probability / signs.probability

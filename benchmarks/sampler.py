@@ -24,7 +24,7 @@ def main() -> None:
     shock, shape = oil_shock(fit), (draws, fit.covariance_rank)
     with single_threaded_blas():
         ours = measure(lambda: gvar.identify(fit, shock, draws=draws, seed=0), 5)
-        rows = ours.result._solution.region.cone().rows
+        rows = ours.result._identification.solution.region.cone().rows
         plain = measure(lambda: accept_reject(rows, candidates))
         normals = {
             name: measure(

@@ -44,9 +44,11 @@ def simulate(seed, countries):
 
 def judge(form, truth, plain):
     """Return the shocks' size, their mean's correlation with the truth, and the event's share."""
-    residuals, factor = form._observed_residuals, form._factor
+    residuals, factor = form._form.observed_residuals, form._form.factor
     matrix = left_inverse(factor) if plain else Whitening.of(form, factor, residuals).included
-    rotations = gvar.identify(form, OIL, draws=1000, seed=0)._solution.rotations[:, 0]
+    rotations = gvar.identify(form, OIL, draws=1000, seed=0)._identification.solution.rotations[
+        :, 0
+    ]
     shocks = residuals @ matrix.T @ rotations.T
     correlation = np.corrcoef(shocks.mean(axis=1), truth)[0, 1]
     return shocks.std(), correlation, (shocks[EVENT - LAGS] >= BOUND).mean()

@@ -13,15 +13,20 @@ from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_memory
 from gvar.errors import SpecificationError
 from gvar.identification.identified import Identified
-from gvar.inference.replicates import Replicates, Source, estimate_of, map_replicates
+from gvar.inference.replicates import (
+    Replicates,
+    Source,
+    estimate_of,
+    map_replicates,
+)
 from gvar.models.dynamics import respond
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.provenance import stamp
 
 
 def with_bands(
     source: Source,
-    compute: Callable[[ReducedForm], FloatArray],
+    compute: Callable[[Form], FloatArray],
     layout: ResultLayout,
     name: str,
     levels: Iterable[float],
@@ -35,14 +40,14 @@ def with_bands(
     levels = check_levels(levels, layout.size)
     result = xr.Dataset({name: layout.label(compute(form))})
     if not isinstance(source, Replicates):
-        return stamp(result, form._record)
+        return stamp(result, form.record)
     outcomes = map_replicates(source, partial(_compute_each, compute), extra=layout.size)
     result["bands"] = layout.label(quantiles_across(outcomes.results, levels), quantile=levels)
     result["bands"].attrs["long_name"] = f"quantiles of {name} across replicates"
-    return stamp(result, form._record, outcomes.record)
+    return stamp(result, form.record, outcomes.record)
 
 
-def check_kept(source: Source, numbers: int) -> None:
+def check_kept(source: Source | Form, numbers: int) -> None:
     """Refuse an output that keeps `numbers` values from each replicate, if they cannot fit."""
     if isinstance(source, Replicates):
         check_memory((len(source) + 20) * numbers, "The results", "`replications` or the horizon")
@@ -56,12 +61,12 @@ def quantiles_across(results: Sequence[FloatArray], levels: Sequence[float]) -> 
 
 
 def _compute_each(
-    compute: Callable[[ReducedForm], FloatArray], forms: list[ReducedForm], indices: list[int]
+    compute: Callable[[Form], FloatArray], forms: list[Form], indices: list[int]
 ) -> list[FloatArray]:
     return [np.ravel(compute(form)) for form in forms]
 
 
-def unidentified(source: Source, output: str) -> ReducedForm:
+def unidentified(source: Source, output: str) -> Form:
     """Return the estimate of a source, telling those who pass shocks that none are needed."""
     if isinstance(source, Identified):
         raise SpecificationError(
@@ -85,7 +90,7 @@ def loadings(
 
 def several_with_bands(
     source: Source,
-    compute: Callable[[ReducedForm], Sequence[FloatArray]],
+    compute: Callable[[Form], Sequence[FloatArray]],
     layouts: Mapping[str, ResultLayout],
     levels: Iterable[float],
 ) -> xr.Dataset:
@@ -107,15 +112,13 @@ def several_with_bands(
     return result
 
 
-def described(result: xr.Dataset, form: ReducedForm, units: Units, **meanings: str) -> xr.Dataset:
+def described(result: xr.Dataset, form: Form, units: Units, **meanings: str) -> xr.Dataset:
     """Add the units, and the `long_name` of each value that is present."""
     for name, meaning in meanings.items():
         if name in result:
             result[name].attrs["long_name"] = meaning
-    return describe(result, units, form._sample.frequency if form._sample else None)
+    return describe(result, units, form.sample.frequency if form.sample else None)
 
 
-def _flattened(
-    compute: Callable[[ReducedForm], Sequence[FloatArray]], form: ReducedForm
-) -> FloatArray:
+def _flattened(compute: Callable[[Form], Sequence[FloatArray]], form: Form) -> FloatArray:
     return np.concatenate([np.ravel(values) for values in compute(form)])

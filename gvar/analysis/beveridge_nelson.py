@@ -16,8 +16,8 @@ from gvar.errors import EstimationError, SpecificationError
 from gvar.inference.replicates import Source
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import is_stable, long_run, residuals_of, simulate
+from gvar.models.form import Form
 from gvar.models.least_squares import least_squares
-from gvar.models.reduced_form import ReducedForm
 from gvar.provenance import stamp
 
 
@@ -49,7 +49,7 @@ def trend_cycle(
         units: A text, or one for each variable, for the attributes.
     """
     form = unidentified(source, "trend_cycle")
-    sample, series, system = form._require_sample("trend and cycle"), form._series, form._system
+    sample, series, system = form.require_sample("trend and cycle"), form.series, form.system
     check_units(units, series.variables)
     cumulation = Cumulation.of(cumulative, series)
     summed = cumulation.mask(series)
@@ -85,8 +85,8 @@ class _Split:
     trendless: BoolArray
     summed: BoolArray
 
-    def __call__(self, form: ReducedForm) -> list[FloatArray]:
-        system, sample, lags = form._system, form._require_sample("trend and cycle"), form.lags
+    def __call__(self, form: Form) -> list[FloatArray]:
+        system, sample, lags = form.system, form.require_sample("trend and cycle"), form.lags
         regressors, own = sample.regressors[lags:], len(sample.regressor_names) - sample.exogenous
         terms = sample.regressor_names[:own]
         outside = regressors[:, own:] @ system.drift[:, own:].T

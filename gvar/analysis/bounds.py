@@ -20,7 +20,7 @@ from gvar.identification.sampling.cone import cone_maxima
 from gvar.identification.scheme import Solution
 from gvar.inference.replicates import Replicates
 from gvar.models.cumulation import Cumulative
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import text_labels
 from gvar.provenance import stamp
 
@@ -60,19 +60,21 @@ def bounds(
     (1 − level)/2 quantile of the lower ends to the (1 + level)/2 quantile of the upper ends, as in
     Ludvigson, Ma and Ng (2017). The other arguments are those of `irf`.
     """
-    shocks = check_identified(shocks, "bounds")
-    responses = Responses.of(shocks, horizon, cumulative, regions, weights)
+    identified = check_identified(shocks, "bounds")
+    responses = Responses.of(identified, horizon, cumulative, regions, weights)
     layout = responses.layout
-    check_units(units, shocks._form._series.variables)
+    check_units(units, identified.form.series.variables)
     if isinstance(level, bool) or not isinstance(level, numbers.Real) or not 0 < level <= 1:
         raise SpecificationError(
             f"level takes one number above 0 and at most 1, such as 0.9, not {level!r}."
         )
     check_choice(interval, Interval, "interval")
-    check_kept(shocks.source, 2 * layout.size)
+    check_kept(identified.source, 2 * layout.size)
     result, record = xr.Dataset(), {}
-    if isinstance(shocks.source, Replicates):
-        outcomes = map_solutions(shocks, partial(_ends_of_each, responses), extra=2 * layout.size)
+    if isinstance(identified.source, Replicates):
+        outcomes = map_solutions(
+            identified, partial(_ends_of_each, responses), extra=2 * layout.size
+        )
         lowers, uppers, methods = zip(*outcomes.results, strict=True)
         lower, upper = (np.divide(sum(ends), len(ends)) for ends in (lowers, uppers))
         if interval == "percentile":
@@ -86,7 +88,7 @@ def bounds(
         result.coords["end"] = text_labels(["lower", "upper"])
         record = {**outcomes.record, "level": level, "interval": interval}
     else:
-        ((lower, upper, only),) = _ends_of_each(responses, [shocks._form], [shocks._solution])
+        ((lower, upper, only),) = _ends_of_each(responses, [identified.form], [identified.solution])
         methods = (only,)
     method = next((name for name in _CAVEATS if name in methods), "exact")
     if method in _CAVEATS:
@@ -94,7 +96,9 @@ def bounds(
     for name, values in (("lower", lower), ("upper", upper)):
         meaning = f"{name} end of the identified set" + (", mean across replicates" * bool(record))
         result[name] = layout.label(values).assign_attrs(long_name=meaning)
-    return responses.finish(stamp(result, shocks._record, record, bounds=method), shocks, units)
+    return responses.finish(
+        stamp(result, identified.record, record, bounds=method), identified, units
+    )
 
 
 def shortest_cover(lower: FloatArray, upper: FloatArray, level: float) -> FloatArray:
@@ -115,13 +119,13 @@ def shortest_cover(lower: FloatArray, upper: FloatArray, level: float) -> FloatA
 
 
 def _ends_of_each(
-    responses: Responses, forms: list[ReducedForm], solutions: list[Solution]
+    responses: Responses, forms: list[Form], solutions: list[Solution]
 ) -> list[tuple[FloatArray, FloatArray, str]]:
     return [_ends(responses, *pair) for pair in zip(forms, solutions, strict=True)]
 
 
 def _ends(
-    responses: Responses, form: ReducedForm, solution: Solution
+    responses: Responses, form: Form, solution: Solution
 ) -> tuple[FloatArray, FloatArray, str]:
     cone = solution.region.cone() if solution.region else None
     if cone is None:
@@ -129,7 +133,7 @@ def _ends(
         lower, upper = np.hstack([(block.min(axis=1), block.max(axis=1)) for block in blocks])
         return lower, upper, "range of draws" if solution.region else "exact"
     impact = solution.factor if cone.basis is None else solution.factor @ cone.basis
-    directions = responses.paths(form._system.coefs, impact)
+    directions = responses.paths(form.system.coefs, impact)
     maxima, unresolved = cone_maxima(cone.rows, np.vstack([-directions, directions]))
     below, upper = maxima.reshape(2, -1)
     return 0.0 - below, upper, "outer" if unresolved else "exact"

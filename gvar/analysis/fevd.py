@@ -19,7 +19,7 @@ from gvar.data.regions import Regions
 from gvar.identification.identified import Identified, check_identified
 from gvar.identification.scheme import Solution
 from gvar.models.cumulation import Cumulative
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.provenance import stamp
 
 
@@ -60,14 +60,16 @@ def fevd(
         standardise: As in `irf`.
         coordinates: As in `irf`.
     """
-    shocks = check_identified(shocks, "fevd")
-    responses = Responses.of(shocks, horizon, cumulative, regions, weights)
-    rank = shocks._solution.factor.shape[1]
-    check_memory(3 * responses.layout.size / len(shocks.names) * rank, "The shares", "the horizon")
+    identified = check_identified(shocks, "fevd")
+    responses = Responses.of(identified, horizon, cumulative, regions, weights)
+    rank = identified.solution.factor.shape[1]
+    check_memory(
+        3 * responses.layout.size / len(identified.names) * rank, "The shares", "the horizon"
+    )
     options = SummaryOptions(quantiles, weighting, pool, standardise, coordinates)
-    result = summarise(shocks, VarianceShares(responses.layout, responses), "share", options)
+    result = summarise(identified, VarianceShares(responses.layout, responses), "share", options)
     stamp(result, output="variance shares", cumulative=responses.cumulation.attribute)
-    sample = shocks._form._sample
+    sample = identified.form.sample
     return describe(result, "1", sample.frequency if sample else None)
 
 
@@ -78,12 +80,10 @@ class VarianceShares(Statistic):
     layout: ResultLayout
     responses: Responses
 
-    def blocks(
-        self, form: ReducedForm, solution: Solution, rotations: FloatArray
-    ) -> Iterator[FloatArray]:
+    def blocks(self, form: Form, solution: Solution, rotations: FloatArray) -> Iterator[FloatArray]:
         count, shocks, rank = rotations.shape
         steps = self.responses.horizon + 1
-        paths = self.responses.paths(form._system.coefs, solution.factor).reshape(-1, steps, rank)
+        paths = self.responses.paths(form.system.coefs, solution.factor).reshape(-1, steps, rank)
         variance = np.einsum("ihr,ihr->ih", paths, paths).cumsum(axis=1)[:, :, None]
         # A region's mean can be constant when the covariance is singular; it has no shares.
         variance[variance == 0] = np.nan

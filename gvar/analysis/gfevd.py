@@ -20,7 +20,7 @@ from gvar.errors import LabelError, SpecificationError
 from gvar.inference.replicates import Source
 from gvar.models.aggregates import append_regions, with_regions
 from gvar.models.cumulation import Cumulation, Cumulative
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.provenance import stamp
 
@@ -64,7 +64,7 @@ def gfevd(
         quantiles: The levels of `bands`.
     """
     form, (variable, horizon) = unidentified(source, "gfevd"), split_horizon(variable, horizon)
-    own = form._series
+    own = form.series
     series, averages = with_regions(own, regions, weights)
     chosen = select(series, variable, countries)
     rows = append_regions(np.eye(len(own)), averages)[chosen]
@@ -124,8 +124,8 @@ class GeneralisedShares:
             "ordering": ordering,
         }
 
-    def __call__(self, form: ReducedForm) -> FloatArray:
-        system, matrix = form._system, self.innovations.matrix(form)
+    def __call__(self, form: Form) -> FloatArray:
+        system, matrix = form.system, self.innovations.matrix(form)
         impacts = system.sigma @ matrix.T
         impacts /= np.sqrt(np.einsum("jk,kj->j", matrix, impacts))
         paths = loadings(system.coefs, self.rows, self.horizon, summed=self.summed)
@@ -143,7 +143,7 @@ class _Tables:
     shares: GeneralisedShares
     averages: FloatArray | None
 
-    def __call__(self, form: ReducedForm) -> list[FloatArray]:
+    def __call__(self, form: Form) -> list[FloatArray]:
         values = self.shares(form)
         if self.averages is None:
             return [values]

@@ -23,7 +23,7 @@ from gvar.inference.replicates import Source
 from gvar.models.aggregates import append_regions, with_regions
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import respond
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.provenance import stamp
 
@@ -77,13 +77,13 @@ def girf(
     size = float(size)
     if scale_to is not None and size != 1:
         raise SpecificationError("Give `size` or `scale_to`, not both.")
-    check_units(units, form._series.variables)
-    series, averages = with_regions(form._series, regions, None if regions is None else weights)
-    names, mixes = _shocks(form._series, variable, countries, weights, series, averages)
-    innovations = Innovations.of(form._series, ordering)
+    check_units(units, form.series.variables)
+    series, averages = with_regions(form.series, regions, None if regions is None else weights)
+    names, mixes = _shocks(form.series, variable, countries, weights, series, averages)
+    innovations = Innovations.of(form.series, ordering)
     targets = targets_of(scale_to, names, series)
-    cumulation = Cumulation.of(cumulative, form._series)
-    summed = cumulation.mask(form._series)
+    cumulation = Cumulation.of(cumulative, form.series)
+    summed = cumulation.mask(form.series)
     compute = _Responses(names, mixes, size, targets, innovations, horizon, summed, averages)
     check_kept(source, len(names) * len(series) * (horizon + 1))
     coords = {"shock": text_labels(names), "horizon": np.arange(horizon + 1)}
@@ -116,8 +116,8 @@ class _Responses:
     summed: BoolArray  # (k,)
     averages: FloatArray | None
 
-    def __call__(self, form: ReducedForm) -> FloatArray:
-        system = form._system
+    def __call__(self, form: Form) -> FloatArray:
+        system = form.system
         rows, scale = self.mixes @ self.innovations.matrix(form), np.sqrt(system.sigma.diagonal())
         impacts = system.sigma @ rows.T
         variances = np.einsum("sk,ks->s", rows, impacts)

@@ -73,27 +73,27 @@ def history(
         standardise: As in `irf`.
         coordinates: As in `irf`.
     """
-    shocks = check_identified(shocks, "history")
-    form, names = shocks._form, shocks.names
-    rows, sample = rows_between(form, start, end, "history"), form._require_sample("history")
+    identified = check_identified(shocks, "history")
+    form, names = identified.form, identified.names
+    rows, sample = rows_between(form, start, end, "history"), form.require_sample("history")
     for name in {OTHERS, BASELINE} & set(names):
         raise SpecificationError(f"`history` uses the label {name!r} itself. Rename that shock.")
-    check_units(units, form._series.variables)
-    series, matrix = with_regions(form._series, regions, weights)
-    cumulation = Cumulation.of(cumulative, form._series)
+    check_units(units, form.series.variables)
+    series, matrix = with_regions(form.series, regions, weights)
+    cumulation = Cumulation.of(cumulative, form.series)
     summed = cumulation.mask(series)
-    state = (2 * form.lags + 6) * len(series) * (len(names) + 2) * shocks.draws
+    state = (2 * form.lags + 6) * len(series) * (len(names) + 2) * identified.draws
     check_memory(state, "One date of every draw's history", "`draws`")
     time = {"time": sample.time[rows].to_numpy()}
     coords = {**time, "shock": text_labels([*names, OTHERS, BASELINE])}
     layout = ResultLayout(("time", "series", "shock"), coords, series)
     statistic = Contributions(
-        layout, sample, rows, form.lags, len(names), is_drawn(shocks), summed, matrix
+        layout, sample, rows, form.lags, len(names), is_drawn(identified), summed, matrix
     )
     options = SummaryOptions(quantiles, weighting, pool, standardise, coordinates)
-    result = summarise(shocks, statistic, "contribution", options)
+    result = summarise(identified, statistic, "contribution", options)
     models = {"contribution", "median_target"}
-    if not isinstance(shocks.source, Replicates):
+    if not isinstance(identified.source, Replicates):
         models |= {"scaled_median", "scaled_mean"}
     for variable, values in result.data_vars.items():
         values.attrs["adds_up"] = "always" if variable in models else "not in general"
@@ -107,7 +107,7 @@ def history(
     result["data"].attrs["long_name"] = meaning
     stamp(
         result,
-        recovery_record(shocks),
+        recovery_record(identified),
         output="historical decomposition",
         cumulative=cumulation.attribute,
     )

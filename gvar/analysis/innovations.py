@@ -8,7 +8,7 @@ import numpy as np
 from gvar.arguments import as_labels, check_label, listing
 from gvar.arrays import FloatArray
 from gvar.errors import IdentificationError, SpecificationError
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Estimate, Form
 from gvar.models.series import SeriesIndex
 
 Ordering = str | Sequence[str | tuple[str, str]] | Mapping[str, Iterable[str]] | None
@@ -51,13 +51,13 @@ class Innovations:
     def names(self, series: SeriesIndex) -> list[str] | None:
         return [series.names[position] for position in self.order] or None
 
-    def matrix(self, form: ReducedForm) -> FloatArray:
+    def matrix(self, form: Form) -> FloatArray:
         """Return L, (k, k).
 
         Ordered innovations keep their own units, so that weights mean the same with and without
         an ordering.
         """
-        system = form._system
+        system = form.system
         matrix = np.eye(system.size) if system.g0 is None else system.g0
         if not self.order:
             return matrix
@@ -67,10 +67,11 @@ class Innovations:
         variances = covariance.diagonal().copy()
         for step, position in enumerate(order):
             if not covariance[step, step] > DEGENERATE * variances[step]:
+                where = "" if isinstance(form.origin, Estimate) else " in a replicate"
                 raise IdentificationError(
-                    f"The innovation of {form._series.names[position]!r}, number {step + 1} in the "
+                    f"The innovation of {form.series.names[position]!r}, number {step + 1} in the "
                     "ordering, is a combination of those before it: the covariance has rank "
-                    f"{form.covariance_rank}{' in a replicate' if form._resample else ''}. Order "
+                    f"{form.covariance_rank}{where}. Order "
                     "fewer series, or fit with covariance='shrinkage'."
                 )
             slopes = covariance[step + 1 :, step, None] / covariance[step, step]

@@ -18,12 +18,12 @@ from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_horizon, check_memory
 from gvar.data.regions import Regions
 from gvar.errors import SpecificationError
-from gvar.identification.identified import Identified, check_identified
+from gvar.identification.identified import Identification, Identified, check_identified
 from gvar.identification.scheme import Solution
 from gvar.models.aggregates import append_regions, with_regions
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import respond
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import text_labels
 from gvar.models.system import stack_coefs
 from gvar.provenance import stamp
@@ -79,11 +79,13 @@ def irf(
             Neither depends on the order, names or units of the series. "cholesky" is the papers'
             formula, which depends on their order and needs more draws.
     """
-    shocks = check_identified(shocks, "irf")
-    responses = Responses.of(shocks, horizon, cumulative, regions, weights, scale_to, size)
-    check_units(units, shocks._form._series.variables)
+    identified = check_identified(shocks, "irf")
+    responses = Responses.of(identified, horizon, cumulative, regions, weights, scale_to, size)
+    check_units(units, identified.form.series.variables)
     options = SummaryOptions(quantiles, weighting, pool, standardise, coordinates)
-    return responses.finish(summarise(shocks, responses, "response", options), shocks, units)
+    return responses.finish(
+        summarise(identified, responses, "response", options), identified, units
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +103,7 @@ class Responses(Statistic):
     @classmethod
     def of(
         cls,
-        shocks: Identified,
+        shocks: Identification,
         horizon: int,
         cumulative: Cumulative = False,
         regions: Regions | None = None,
@@ -112,19 +114,19 @@ class Responses(Statistic):
         if not isinstance(size, numbers.Real) or not 0 < abs(size) < np.inf:
             raise SpecificationError(f"size must be a number other than zero, not {size!r}.")
         horizon = check_horizon(horizon)
-        series, matrix = with_regions(shocks._form._series, regions, weights)
-        columns = len(shocks.names) if shocks._is_point else shocks._solution.factor.shape[1]
+        series, matrix = with_regions(shocks.form.series, regions, weights)
+        columns = len(shocks.names) if shocks.is_point else shocks.solution.factor.shape[1]
         check_memory(3 * (horizon + 1) * len(series) * columns, "The responses", "the horizon")
         coords = {"shock": text_labels(shocks.names), "horizon": np.arange(horizon + 1)}
         layout = ResultLayout(("shock", "series", "horizon"), coords, series)
         targets = targets_of(scale_to, shocks.names, series)
         if size != 1 and len(targets) == len(shocks.names):
             raise SpecificationError("Give `size` or `scale_to`, not both.")
-        cumulation = Cumulation.of(cumulative, shocks._form._series)
-        summed = cumulation.mask(shocks._form._series)
+        cumulation = Cumulation.of(cumulative, shocks.form.series)
+        summed = cumulation.mask(shocks.form.series)
         return cls(layout, horizon, cumulation, summed, matrix, targets, float(size))
 
-    def finish(self, result: xr.Dataset, shocks: Identified, units: Units) -> xr.Dataset:
+    def finish(self, result: xr.Dataset, shocks: Identification, units: Units) -> xr.Dataset:
         """Add the units, and what these responses are."""
         sizes = "; ".join(target.description for target in self.targets)
         if len(self.targets) < len(shocks.names):
@@ -133,7 +135,7 @@ class Responses(Statistic):
             )
             sizes = f"{sizes}; others {rest}" if sizes else rest
         stamp(result, output="responses", cumulative=self.cumulation.attribute, shock_size=sizes)
-        sample = shocks._form._sample
+        sample = shocks.form.sample
         return describe(result, units, sample.frequency if sample else None)
 
     def paths(self, coefs: FloatArray, impact: FloatArray) -> FloatArray:
@@ -142,14 +144,12 @@ class Responses(Statistic):
         path = append_regions(path, self.regions).swapaxes(-3, -2)
         return path.reshape(*path.shape[:-3], -1, path.shape[-1])
 
-    def blocks(
-        self, form: ReducedForm, solution: Solution, rotations: FloatArray
-    ) -> Iterator[FloatArray]:
+    def blocks(self, form: Form, solution: Solution, rotations: FloatArray) -> Iterator[FloatArray]:
         count, shocks, rank = rotations.shape
         if count * shocks <= rank:
             yield self.evaluate_replicates([form], [solution], [rotations])[0].T
             return
-        paths = self.paths(form._system.coefs, solution.factor)
+        paths = self.paths(form.system.coefs, solution.factor)
         multipliers = self._multipliers(solution, rotations)
         for shock in range(shocks):
             # Very many draws make each pass over them costly, so blocks keep some height.
@@ -161,7 +161,7 @@ class Responses(Statistic):
 
     def evaluate_replicates(
         self,
-        forms: Sequence[ReducedForm],
+        forms: Sequence[Form],
         solutions: Sequence[Solution],
         rotations: Sequence[FloatArray],
     ) -> Sequence[FloatArray]:
@@ -171,7 +171,7 @@ class Responses(Statistic):
             if self.targets or self.size != 1:
                 chosen = chosen * self._multipliers(solution, chosen)[:, :, None]
             impacts.append(solution.factor @ chosen.reshape(count * shocks, -1).T)
-        paths = self.paths(stack_coefs([form._system for form in forms]), np.array(impacts))
+        paths = self.paths(stack_coefs([form.system for form in forms]), np.array(impacts))
         return list(paths.mT.reshape(len(forms), count, -1))
 
     def _multipliers(self, solution: Solution, rotations: FloatArray) -> FloatArray:

@@ -6,7 +6,7 @@ from gvar.errors import SpecificationError
 from gvar.identification.identified import Identified
 from gvar.identification.selection.rules import check_set
 from gvar.identification.selection.single_model import one_draw
-from gvar.inference.replicates import Replicates
+from gvar.inference.replicates import recipe_of
 from gvar.provenance import stamp
 
 
@@ -20,16 +20,16 @@ def median_target(shocks: Identified, result: xr.Dataset) -> Identified:
         shocks: From `identify`.
         result: From `irf`, `fevd`, `history` or `shock_series`, on these same shocks.
     """
-    shocks = check_set(shocks, "median_target")
+    identified = check_set(shocks, "median_target")
     if not isinstance(result, xr.Dataset) or "median_target_draw" not in result.attrs:
         raise SpecificationError(
             "`median_target` takes the shocks and then a whole result with a median target, as in "
             "`gvar.median_target(shocks, gvar.irf(shocks, 12))`."
         )
-    replicated = isinstance(shocks.source, Replicates)
-    expected = stamp(
-        xr.Dataset(), shocks._record, shocks.source._record if replicated else {}
-    ).attrs
+    replicated = identified.replicates is not None
+    expected = stamp(xr.Dataset(), identified.record).attrs
+    if identified.replicates is not None:
+        expected |= stamp(xr.Dataset(), recipe_of(identified.replicates).record).attrs
     del expected["gvar_version"]
     differing = [
         name
@@ -43,4 +43,6 @@ def median_target(shocks: Identified, result: xr.Dataset) -> Identified:
             f"That result comes from other shocks: they differ in {', '.join(differing)}."
         )
     replicate = int(result.attrs["median_target_replicate"]) if replicated else None
-    return one_draw(shocks, int(result.attrs["median_target_draw"]), replicate, "median target")
+    return Identified(
+        one_draw(identified, int(result.attrs["median_target_draw"]), replicate, "median target")
+    )

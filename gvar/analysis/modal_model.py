@@ -16,15 +16,21 @@ from gvar.analysis.summaries import Weighting, replicate_weights
 from gvar.arguments import check_choice
 from gvar.arrays import FloatArray
 from gvar.errors import SpecificationError
-from gvar.identification.identified import Identified, check_identified, map_solutions
+from gvar.identification.identified import (
+    Identification,
+    Identified,
+    check_identified,
+    map_solutions,
+)
 from gvar.identification.restrictions.sign import Zero
 from gvar.identification.scheme import Solution
 from gvar.identification.selection.single_model import Model, given, numbered
 from gvar.identification.sets.restricted import Restricted
 from gvar.inference.posterior import Posterior
-from gvar.inference.replicates import Replicates
+from gvar.inference.replicates import Recipe, Replicates, recipe_of
 from gvar.models.cumulation import Cumulation, Cumulative
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
+from gvar.models.reduced_form import labelled
 
 Loss = Literal["absolute", "quadratic"]
 
@@ -59,9 +65,9 @@ def modal_model(
         weighting: Each replicate counts by the "probability" of its set, as when reduced forms
             and rotations are accepted or rejected together, or has "equal" weight.
     """
-    shocks = check_identified(shocks, "modal_model")
-    ranking = _Ranking.of(shocks, loss, horizon, cumulative, weighting)
-    return ranking.best(1)
+    identified = check_identified(shocks, "modal_model")
+    ranking = _Ranking.of(identified, loss, horizon, cumulative, weighting)
+    return Identified(ranking.best(1))
 
 
 def credible_set(
@@ -80,19 +86,20 @@ def credible_set(
     `quantiles=(0, 1)`, `bands` is the envelope of the joint credible set, and
     `single_model(credible, replicate=i)` is member i. `details["models"]` lists them.
     """
-    shocks = check_identified(shocks, "credible_set")
+    identified = check_identified(shocks, "credible_set")
     if isinstance(level, bool) or not isinstance(level, numbers.Real) or not 0 < level <= 1:
         raise SpecificationError(f"level takes a probability such as 0.68, not {level!r}.")
-    ranking = _Ranking.of(shocks, loss, horizon, cumulative, weighting)
+    ranking = _Ranking.of(identified, loss, horizon, cumulative, weighting)
     mass, scores = ranking.table["weight"].cumsum().to_numpy(), ranking.table["score"].to_numpy()
     # Models that tie with the last one needed are as likely as it is.
     count = int((scores >= scores[np.searchsorted(mass, level - 1e-9)]).sum())
     best, members = ranking.best(count), ranking.table[:count]
     record = {"uncertainty": "joint credible set", "level": level, "mass": float(mass[count - 1])}
     generator = Members(ranking.replicates, tuple(members["replicate"].tolist()))
-    source = Replicates(best._form, generator, count, "keep", {**record, "replications": count})
-    solution = replace(best._solution, details={"models": members})
-    return replace(best, source=source, _solution=solution)
+    recipe = Recipe(generator, count, "keep", {**record, "replications": count})
+    source = Replicates(labelled(best.form), recipe)
+    solution = replace(best.solution, details={"models": members})
+    return Identified(replace(best, source=source, solution=solution))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +109,9 @@ class Members:
     replicates: Replicates
     numbers: tuple[int, ...]
 
-    def generate(self, indices: range) -> list[ReducedForm]:
-        forms = {at: self.replicates[at] for at in {self.numbers[index] for index in indices}}
+    def generate(self, indices: range) -> list[Form]:
+        recipe = recipe_of(self.replicates)
+        forms = {at: recipe.form(at) for at in {self.numbers[index] for index in indices}}
         return [numbered(forms[self.numbers[index]], index) for index in indices]
 
 
@@ -119,7 +127,7 @@ class _Scored:
 
 @dataclass(frozen=True, eq=False)
 class _Ranking:
-    shocks: Identified
+    shocks: Identification
     replicates: Replicates
     rule: str
     table: pd.DataFrame  # replicate, draw, score and weight, best first
@@ -128,7 +136,7 @@ class _Ranking:
     @classmethod
     def of(
         cls,
-        shocks: Identified,
+        shocks: Identification,
         loss: Loss | None,
         horizon: int | None,
         cumulative: Cumulative,
@@ -138,12 +146,12 @@ class _Ranking:
         source, scorer = shocks.source, _scorer(shocks, loss, horizon, cumulative)
         assert isinstance(source, Replicates)
         cells = scorer.layout.size if isinstance(scorer, Responses) else 1
-        held = shocks.draws * (cells + shocks._solution.rotations[0].size + 8)
+        held = shocks.draws * (cells + shocks.solution.rotations[0].size + 8)
         check_kept(source, held)
         outcomes = map_solutions(shocks, partial(_score, scorer), extra=held)
         kept, draws = outcomes.results, shocks.draws
         logs = np.array([one.log_weight for one in kept])
-        weights, _ = replicate_weights(logs, "equal" if shocks._is_point else weighting)
+        weights, _ = replicate_weights(logs, "equal" if shocks.is_point else weighting)
         weights = (np.ones(len(kept)) if weights is None else weights).repeat(draws)
         weights /= weights.sum()
         values = [one.values for one in kept]
@@ -161,18 +169,20 @@ class _Ranking:
         rule = "modal model" if loss is None else f"least {loss} loss to horizon {horizon}"
         return cls(shocks, source, rule, table, dict(zip(outcomes.indices, kept, strict=True)))
 
-    def best(self, count: int) -> Identified:
+    def best(self, count: int) -> Identification:
         """Return the best model, with a scheme that holds the `count` best."""
         places = self.table[["replicate", "draw"]][:count].to_numpy().tolist()
         models = tuple(Model(self.kept[at].rotations[i], self.kept[at].factor) for at, i in places)
         record = dict(zip(("replicate", "draw"), places[0], strict=True))
-        return given(self.shocks, self.replicates[places[0][0]], models, self.rule, record)
+        return given(
+            self.shocks, recipe_of(self.replicates).form(places[0][0]), models, self.rule, record
+        )
 
 
 def _scorer(
-    shocks: Identified, loss: Loss | None, horizon: int | None, cumulative: Cumulative
+    shocks: Identification, loss: Loss | None, horizon: int | None, cumulative: Cumulative
 ) -> ResponseDensity | Responses:
-    posterior = shocks.source._generator if isinstance(shocks.source, Replicates) else None
+    posterior = recipe_of(shocks.source).maker if isinstance(shocks.source, Replicates) else None
     if not isinstance(posterior, Posterior):
         raise SpecificationError(
             "Only a posterior says which model is more likely. Identify the shocks in "
@@ -183,13 +193,13 @@ def _scorer(
         if horizon is None:
             raise SpecificationError("`loss` compares responses, so it needs their `horizon`.")
         return Responses.of(shocks, horizon, cumulative)
-    if horizon is not None or Cumulation.of(cumulative, shocks._form._series):
+    if horizon is not None or Cumulation.of(cumulative, shocks.form.series):
         raise SpecificationError(
             "`horizon` and `cumulative` apply to a `loss`, not to the density."
         )
-    size, (block, *others) = shocks._form._system.size, posterior.blocks
-    terms = shocks._form._system.drift.shape[1]
-    if others or shocks._form.countries or len(block.mean) < terms + size * shocks._form.lags:
+    size, (block, *others) = shocks.form.system.size, posterior.blocks
+    terms = shocks.form.system.drift.shape[1]
+    if others or shocks.form.series.countries or len(block.mean) < terms + size * shocks.form.lags:
         raise SpecificationError(
             "The responses of a GVAR, or of a VAR with zero coefficients, have no known density. "
             + _USE_LOSS
@@ -205,7 +215,7 @@ def _scorer(
 
 
 def _score(
-    scorer: ResponseDensity | Responses, forms: list[ReducedForm], solutions: list[Solution]
+    scorer: ResponseDensity | Responses, forms: list[Form], solutions: list[Solution]
 ) -> list[_Scored]:
     scored = []
     for form, one in zip(forms, solutions, strict=True):
@@ -215,7 +225,7 @@ def _score(
         else:
             # All rotations of a whole system tie, and rounding must not tell them apart.
             impact = one.factor @ one.rotations[: 1 if shocks == rank else count].mT
-            values = np.resize(scorer.log(form._system.coefs, impact), count) + one.log_importance
+            values = np.resize(scorer.log(form.system.coefs, impact), count) + one.log_importance
         factor = Model.of(form, one, 0).factor
         scored.append(
             _Scored(values, one.rotations, factor, one.log_probability + one.log_importance)

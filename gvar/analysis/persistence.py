@@ -17,7 +17,7 @@ from gvar.arrays import FloatArray
 from gvar.capacity import check_horizon, check_memory
 from gvar.errors import IdentificationError, SpecificationError
 from gvar.inference.replicates import Source
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.provenance import stamp
 
@@ -48,8 +48,8 @@ def persistence(
     form, horizon = unidentified(source, "persistence"), check_horizon(horizon)
     owners: list[str] = []
     if relations is not None:
-        rows, names = _rows(form._series, relations), [str(name) for name in relations]
-    elif form._system.relations is None or not len(form._system.relations):
+        rows, names = _rows(form.series, relations), [str(name) for name in relations]
+    elif form.system.relations is None or not len(form.system.relations):
         raise SpecificationError(
             "This model has no cointegrating relations. Fit a GVAR with `rank=`, or name the "
             f"combinations to follow, as in {_EXAMPLE}."
@@ -57,14 +57,14 @@ def persistence(
     else:
         rows, owners, seen, names = (
             None,
-            list(form._record["relation_countries"]),
+            list(form.record["relation_countries"]),
             Counter[str](),
             [],
         )
         for owner in owners:
             seen[owner] += 1
             names.append(f"{owner}.{seen[owner]}")
-    check_memory(3 * (horizon + 1) * len(names) * len(form._series), "The profiles", "the horizon")
+    check_memory(3 * (horizon + 1) * len(names) * len(form.series), "The profiles", "the horizon")
     coords = {"relation": text_labels(names), "horizon": np.arange(horizon + 1)}
     compute = partial(_profiles, rows, names, horizon)
     result = with_bands(source, compute, ResultLayout(tuple(coords), coords), "profile", quantiles)
@@ -74,10 +74,8 @@ def persistence(
     return described(result, form, "1", profile="persistence profile")
 
 
-def _profiles(
-    rows: FloatArray | None, names: list[str], horizon: int, form: ReducedForm
-) -> FloatArray:
-    system = form._system
+def _profiles(rows: FloatArray | None, names: list[str], horizon: int, form: Form) -> FloatArray:
+    system = form.system
     rows = system.relations if rows is None else rows
     assert rows is not None
     paths = loadings(system.coefs, rows, horizon)

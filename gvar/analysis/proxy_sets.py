@@ -15,15 +15,19 @@ from gvar.arguments import check_count, check_share
 from gvar.arrays import FloatArray
 from gvar.capacity import check_horizon, check_memory
 from gvar.errors import EstimationError, GVARError, IdentificationError, SpecificationError
-from gvar.identification.identified import Identified, check_identified
+from gvar.identification.identified import Identification, Identified, check_identified
 from gvar.identification.schemes.point_scheme import follow_dates
 from gvar.identification.schemes.proxy import Instrument, covariance_with
-from gvar.inference.replicates import Replicates, map_replicates
+from gvar.inference.replicates import (
+    Replicates,
+    estimate_of,
+    map_replicates,
+)
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import respond, simulate
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import text_labels
-from gvar.models.var import VARFit
+from gvar.models.var import VAREstimator
 from gvar.provenance import stamp
 from gvar.seeds import stream
 
@@ -69,34 +73,34 @@ def proxy_sets(
         hac_lags: Newey-West lags for the analytic covariance.
         units: A text, or one for each variable.
     """
-    shocks = check_identified(shocks, "proxy_sets")
-    form, instrument = shocks._form, getattr(shocks.scheme, "anchor", None)
+    identified = check_identified(shocks, "proxy_sets")
+    form, instrument = identified.form, getattr(identified.scheme, "anchor", None)
     if not isinstance(instrument, Instrument):
-        raise SpecificationError(f"`proxy_sets` needs a Proxy, not {shocks.scheme!r}.")
+        raise SpecificationError(f"`proxy_sets` needs a Proxy, not {identified.scheme!r}.")
     horizon = check_horizon(horizon)
-    check_units(units, form._series.variables)
+    check_units(units, form.series.variables)
     if not isinstance(size, numbers.Real) or not 0 < abs(size) < np.inf:
         raise SpecificationError(f"size must be a number other than zero, not {size!r}.")
-    cumulation = Cumulation.of(cumulative, form._series)
+    cumulation = Cumulation.of(cumulative, form.series)
     critical = float(chdtri(1, 1 - check_share(level, "level")))
-    check_kept(shocks.source, 3 * (horizon + 1) * len(form._series))
-    gamma = covariance_with(form._residuals, instrument.values)
-    paths = respond(form._system.coefs, gamma[:, None], horizon)[..., 0]
-    errors, record = _errors(shocks, instrument, paths, check_count(hac_lags, "hac_lags"))
-    summed = cumulation.mask(form._series)
+    check_kept(identified.source, 3 * (horizon + 1) * len(form.series))
+    gamma = covariance_with(form.residuals, instrument.values)
+    paths = respond(form.system.coefs, gamma[:, None], horizon)[..., 0]
+    errors, record = _errors(identified, instrument, paths, check_count(hac_lags, "hac_lags"))
+    summed = cumulation.mask(form.series)
     paths[:, summed] = paths[:, summed].cumsum(axis=0)
     errors[:, :, summed] = errors[:, :, summed].cumsum(axis=1)
     values, wald = _sets(paths * size, errors * size, size, instrument.position, critical)
-    coords = {"shock": text_labels(shocks.names), "horizon": np.arange(horizon + 1)}
+    coords = {"shock": text_labels(identified.names), "horizon": np.arange(horizon + 1)}
     layout, result = (
-        ResultLayout(("shock", "series", "horizon"), coords, form._series),
+        ResultLayout(("shock", "series", "horizon"), coords, form.series),
         xr.Dataset(),
     )
     for (name, meaning), one in zip(_MEANINGS.items(), values, strict=True):
         result[name] = layout.label(one.T).assign_attrs(long_name=meaning)
     stamp(
         result,
-        shocks._record,
+        identified.record,
         record,
         output="responses",
         bounds="Anderson-Rubin sets",
@@ -104,13 +108,13 @@ def proxy_sets(
         first_stage_wald=wald,
         bounded=wald > critical,
         cumulative=cumulation.attribute,
-        shock_size=f"an impact of {size:g} on {form._series.names[instrument.position]!r}",
+        shock_size=f"an impact of {size:g} on {form.series.names[instrument.position]!r}",
     )
-    return describe(result, units, form._require_sample("dates").frequency)
+    return describe(result, units, form.require_sample("dates").frequency)
 
 
 def _errors(
-    shocks: Identified, instrument: Instrument, paths: FloatArray, hac_lags: int
+    shocks: Identification, instrument: Instrument, paths: FloatArray, hac_lags: int
 ) -> tuple[FloatArray, dict[str, Any]]:
     """Return (n, horizons, k) terms whose sum of products is the covariance of the Φ_h·Γ."""
     source = shocks.source
@@ -122,28 +126,31 @@ def _errors(
         if len(drawn := np.array(outcomes.results)) < _FEWEST_REPLICATES:
             raise EstimationError(f"{len(drawn)} replicates are too few for a covariance.")
         return (drawn - drawn.mean(axis=0)) / np.sqrt(len(drawn) - 1), outcomes.record
-    if not isinstance(source, VARFit) or not source._estimator.free.all():
+    form = estimate_of(source)
+    if not isinstance(form.estimator, VAREstimator) or not form.estimator.free.all():
         raise SpecificationError(
             "The analytic covariance is for a VAR without zeros. For this model, identify the "
             "shock on `gvar.bootstrap(fit, 500, method='block')`."
         )
-    dates = len(source._residuals)
+    dates = len(form.residuals)
     if hac_lags >= dates:
         raise SpecificationError(f"hac_lags is {hac_lags}, but there are only {dates} residuals.")
     check_memory(8 * dates * (paths.size + source.lags * paths.shape[1]), "The sets", "the horizon")
-    terms = _influence(source, instrument.values, paths)
+    terms = _influence(form, form.estimator, instrument.values, paths)
     # Sums over moving windows have Bartlett's weights in their products.
     sums = np.pad(terms, [(hac_lags + 1, hac_lags), (0, 0), (0, 0)]).cumsum(axis=0)
     terms = (sums[hac_lags + 1 :] - sums[: -hac_lags - 1]) / np.sqrt(hac_lags + 1)
     return terms, {"uncertainty": "asymptotic, robust to heteroskedasticity", "hac_lags": hac_lags}
 
 
-def _influence(fit: VARFit, instrument: FloatArray, paths: FloatArray) -> FloatArray:
+def _influence(
+    fit: Form, estimator: VAREstimator, instrument: FloatArray, paths: FloatArray
+) -> FloatArray:
     """Return each date's first-order effect on the Φ_h·Γ, through Γ and the coefficients."""
-    coefs, residuals, (lags, size) = fit._system.coefs, fit._residuals, fit._system.coefs.shape[:2]
-    sample = fit._require_sample("residuals")
+    coefs, residuals, (lags, size) = fit.system.coefs, fit.residuals, fit.system.coefs.shape[:2]
+    sample = fit.require_sample("residuals")
     # Excluded dates keep their rows, as zeros, so that Newey-West lags still count periods.
-    design = fit._estimator.design(sample.data) * sample.included(lags)[:, None]
+    design = estimator.design(sample.data) * sample.included(lags)[:, None]
     orthonormal, upper = np.linalg.qr(design)
     known = np.isfinite(instrument)
     z = np.where(known, instrument - instrument[known].mean(), 0) / known.sum()
@@ -161,15 +168,15 @@ def _influence(fit: VARFit, instrument: FloatArray, paths: FloatArray) -> FloatA
 
 
 def _paths_of_each(
-    instrument: Instrument, horizon: int, seed: int, forms: list[ReducedForm], indices: list[int]
+    instrument: Instrument, horizon: int, seed: int, forms: list[Form], indices: list[int]
 ) -> list[FloatArray | GVARError]:
     results: list[FloatArray | GVARError] = []
     for form, index in zip(forms, indices, strict=True):
         rng = stream(seed, "id", index)
         values, weights = follow_dates(form, instrument.values, rng, "an external instrument")
         try:
-            gamma = covariance_with(form._residuals, values, weights)
-            results.append(respond(form._system.coefs, gamma[:, None], horizon)[..., 0])
+            gamma = covariance_with(form.residuals, values, weights)
+            results.append(respond(form.system.coefs, gamma[:, None], horizon)[..., 0])
         except IdentificationError as error:
             results.append(error.with_traceback(None))
     return results

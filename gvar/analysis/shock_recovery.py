@@ -10,14 +10,14 @@ from gvar.analysis.statistic import ResultLayout, Statistic
 from gvar.arrays import FloatArray
 from gvar.data.dates import locate_dates
 from gvar.errors import GVARWarning, LabelError, warn
-from gvar.identification.identified import Identified, solve_replicates
+from gvar.identification.identified import Identification, solve_replicates
 from gvar.identification.scheme import Solution
 from gvar.identification.selection.single_model import is_drawn
 from gvar.identification.whitening import Whitening, included_dates, spans
-from gvar.inference.replicates import Replicates
+from gvar.inference.replicates import Replicates, recipe_of
 from gvar.models.dynamics import residuals_of
 from gvar.models.factor import left_inverse
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.sample import Sample
 
 _INFLATED = 1.4
@@ -28,14 +28,14 @@ _PROBED_REPLICATES = 5
 _STRETCH_NUMBERS = 1_000_000
 
 
-def whitening(form: ReducedForm, solution: Solution, drawn: bool) -> Whitening:
+def whitening(form: Form, solution: Solution, drawn: bool) -> Whitening:
     """Return the matrices W such that α′Wη_t is a solution's shock Bα in the observed data.
 
     A point scheme defines its shocks as combinations of residuals, which hold for any residuals.
     The rotations that are `drawn` from a set reach into every direction of the covariance, also
     those that only reflect its own sample, and `Whitening.of` allows for that.
     """
-    factor, residuals = solution.factor, form._observed_residuals
+    factor, residuals = solution.factor, form.observed_residuals
     if (combinations := solution.combinations) is not None:
         matrix = left_inverse(combinations @ factor) @ combinations
         return Whitening(matrix, matrix)
@@ -47,7 +47,7 @@ def whitening(form: ReducedForm, solution: Solution, drawn: bool) -> Whitening:
     return Whitening.of(form, factor, residuals)
 
 
-def recovery_record(shocks: Identified) -> dict[str, str]:
+def recovery_record(shocks: Identification) -> dict[str, str]:
     """Say how shocks are recovered, and warn if the replicates make them far too large."""
     sizes = []
     for form, solution in _probes(shocks):
@@ -55,11 +55,11 @@ def recovery_record(shocks: Identified) -> dict[str, str]:
         if found.method == "scaled":
             return {"shock_recovery": "scaled to variance one; the dates are few for the series"}
         if found.method == "nearest":
-            state = "singular" if form.covariance_rank < len(form._series) else "nearly singular"
+            state = "singular" if form.covariance_rank < len(form.series) else "nearly singular"
             return {"shock_recovery": f"nearest uncorrelated series; the covariance is {state}"}
         if solution.combinations is not None and len(solution.combinations) <= _SMALL_BLOCK:
             return {}
-        values = form._observed_residuals[included_dates(form)] @ found.included.T
+        values = form.observed_residuals[included_dates(form)] @ found.included.T
         sizes.append(np.sqrt(np.square(values @ solution.rotations[0].T).mean()))
     if isinstance(shocks.source, Replicates) and sizes and (size := np.median(sizes)) > _INFLATED:
         warn(
@@ -73,20 +73,20 @@ def recovery_record(shocks: Identified) -> dict[str, str]:
     return {}
 
 
-def _probes(shocks: Identified) -> list[tuple[ReducedForm, Solution]]:
+def _probes(shocks: Identification) -> list[tuple[Form, Solution]]:
     """Return the first few replicates that have a solution, or else the estimate."""
     source = shocks.source
     if not isinstance(source, Replicates):
-        return [(source, shocks._solution)]
+        return [(shocks.form, shocks.solution)]
     probes = []
     for index in range(min(len(source), _PROBED_REPLICATES)):
-        form = source[index]
-        if not np.isfinite(form._system.sigma).all():
+        form = recipe_of(source).form(index)
+        if not np.isfinite(form.system.sigma).all():
             continue
         if is_drawn(shocks):
             # Sampling a set can take seconds, and its recovery does not depend on the rotations.
             rotations = np.eye(len(shocks.names), form.covariance_rank)[None]
-            probes.append((form, Solution(tuple(shocks.names), form._factor, rotations)))
+            probes.append((form, Solution(tuple(shocks.names), form.factor, rotations)))
         else:
             (found,) = solve_replicates(shocks.scheme, 1, shocks.seed, [form], [index])
             if isinstance(found, Solution):
@@ -153,10 +153,8 @@ class Observed(Statistic):
         for start in self.rows[::step]:
             yield slice(start, min(start + step, self.rows.stop))
 
-    def blocks(
-        self, form: ReducedForm, solution: Solution, rotations: FloatArray
-    ) -> Iterator[FloatArray]:
-        models, effects = self._models(form, solution, rotations), form._system.weight_effects
+    def blocks(self, form: Form, solution: Solution, rotations: FloatArray) -> Iterator[FloatArray]:
+        models, effects = self._models(form, solution, rotations), form.system.weight_effects
         if effects is None:
             return self.stream(models)
         # What moving weights add is no shock. It enters as exogenous series with coefficient one.
@@ -171,11 +169,11 @@ class Observed(Statistic):
 
     def evaluate_replicates(
         self,
-        forms: Sequence[ReducedForm],
+        forms: Sequence[Form],
         solutions: Sequence[Solution],
         rotations: Sequence[FloatArray],
     ) -> Sequence[FloatArray]:
-        if not self._packs or forms[0]._system.weight_effects is not None:
+        if not self._packs or forms[0].system.weight_effects is not None:
             return super().evaluate_replicates(forms, solutions, rotations)
         return [self._models(*one).pack() for one in zip(forms, solutions, rotations, strict=True)]
 
@@ -187,13 +185,13 @@ class Observed(Statistic):
         parts = zip(np.split(rows, ends[:-1], axis=1), self._shapes, strict=True)
         return self.stream(Models(*(part.reshape(len(rows), *shape) for part, shape in parts)))
 
-    def _models(self, form: ReducedForm, solution: Solution, rotations: FloatArray) -> Models:
+    def _models(self, form: Form, solution: Solution, rotations: FloatArray) -> Models:
         found = whitening(form, solution, self.drawn)
         matrices = [solution.factor, found.included.T]
         if self.sample.excluded:
             matrices.append(found.excluded.T)
         parts = (np.tensordot(matrix, rotations.T, axes=1)[None] for matrix in matrices)
-        return Models(form._system.coefs[None], form._system.drift[None], *parts)
+        return Models(form.system.coefs[None], form.system.drift[None], *parts)
 
     @property
     def _shapes(self) -> list[tuple[int, ...]]:
@@ -207,9 +205,9 @@ class Observed(Statistic):
         return bool(4 * sum(map(np.prod, self._shapes)) < self.layout.size)
 
 
-def rows_between(form: ReducedForm, start: object, end: object, purpose: str) -> range:
+def rows_between(form: Form, start: object, end: object, purpose: str) -> range:
     """Return the rows of the sample from `start` to `end`, all of which have a residual."""
-    sample = form._require_sample(purpose)
+    sample = form.require_sample(purpose)
     rows = locate_dates(sample.time, (start, end))
     first = form.lags if start is None else int(rows[0])
     if min(first, rows[-1]) < form.lags:

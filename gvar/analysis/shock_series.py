@@ -13,7 +13,7 @@ from gvar.analysis.statistic import ResultLayout
 from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
 from gvar.analysis.units import describe
 from gvar.arrays import FloatArray
-from gvar.identification.identified import Identified, check_identified
+from gvar.identification.identified import Identification, Identified, check_identified
 from gvar.identification.selection.rules import Chosen
 from gvar.identification.selection.single_model import Given, is_drawn
 from gvar.identification.sets.restricted import Restricted
@@ -49,36 +49,41 @@ def shock_series(
         standardise: As in `irf`.
         coordinates: As in `irf`.
     """
-    shocks = check_identified(shocks, "shock_series")
-    form = shocks._form
-    rows, sample = rows_between(form, start, end, "shocks"), form._require_sample("shocks")
-    coords = {"time": sample.time[rows].to_numpy(), "shock": text_labels(shocks.names)}
+    identified = check_identified(shocks, "shock_series")
+    form = identified.form
+    rows, sample = rows_between(form, start, end, "shocks"), form.require_sample("shocks")
+    coords = {"time": sample.time[rows].to_numpy(), "shock": text_labels(identified.names)}
     statistic = Realised(
         ResultLayout(("time", "shock"), coords),
         sample,
         rows,
         form.lags,
-        len(shocks.names),
-        is_drawn(shocks),
+        len(identified.names),
+        is_drawn(identified),
     )
     result = summarise(
-        shocks,
+        identified,
         statistic,
         "value",
         SummaryOptions(quantiles, weighting, pool, standardise, coordinates),
     )
-    stamp(result, recovery_record(shocks), output="shock series", event_dates=_event_dates(shocks))
+    stamp(
+        result,
+        recovery_record(identified),
+        output="shock series",
+        event_dates=_event_dates(identified),
+    )
     return describe(result.transpose(..., "shock", "time"), "standard deviations")
 
 
-def _event_dates(shocks: Identified) -> list[str | int] | None:
+def _event_dates(shocks: Identification) -> list[str | int] | None:
     """Return the dates that restrictions name, which plots mark."""
-    scheme, form = shocks.scheme, shocks._form
+    scheme, form = shocks.scheme, shocks.form
     while isinstance(scheme, Chosen | Given):
         scheme = scheme.origin
     if not isinstance(scheme, Restricted):
         return None
-    sample = form._require_sample("shocks")
+    sample = form.require_sample("shocks")
     rows = sorted({form.lags + row for own in scheme.event_rows(form).values() for row in own})
     return [sample.date(row) if sample.frequency else int(sample.time[row]) for row in rows] or None
 

@@ -22,7 +22,7 @@ from gvar.data.regions import Regions, country_sizes, merge_plan
 from gvar.errors import SpecificationError, WeightsError
 from gvar.inference.replicates import Source
 from gvar.models.cumulation import Cumulation, Cumulative
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.provenance import stamp
 
@@ -60,7 +60,7 @@ def spillovers(
         quantiles: The levels of the bands.
     """
     form, (variable, horizon) = unidentified(source, "spillovers"), split_horizon(variable, horizon)
-    series = form._series
+    series = form.series
     chosen = select(series, variable)
     check_memory(4 * (horizon + 1) * len(chosen) * len(series), "The shares", "the horizon")
     names, members, means = _groups(series, chosen, regions, weights)
@@ -103,7 +103,7 @@ class _Table:
     members: FloatArray  # (g, k): one where an innovation belongs to a group
     means: FloatArray  # (g, m): averages the decomposed series of a group; NaN if it has none
 
-    def __call__(self, form: ReducedForm) -> list[FloatArray]:
+    def __call__(self, form: Form) -> list[FloatArray]:
         table = self.means @ (self.members @ self.shares(form)[..., -1]).T
         abroad = table * (1 - np.eye(len(table)))
         received, given = abroad.sum(axis=1), np.nansum(abroad, axis=0)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from gvar.arrays import FloatArray
 from gvar.identification.scheme import Solution
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import SeriesIndex
 
 # A block of values over all draws holds about this many numbers.
@@ -52,21 +52,19 @@ class Statistic(ABC):
     layout: ResultLayout
 
     @abstractmethod
-    def blocks(
-        self, form: ReducedForm, solution: Solution, rotations: FloatArray
-    ) -> Iterator[FloatArray]:
+    def blocks(self, form: Form, solution: Solution, rotations: FloatArray) -> Iterator[FloatArray]:
         """Yield the values for (n, s, r) rotations as consecutive (cells, n) blocks of the layout.
 
         Keep each near `BLOCK_NUMBERS`: summaries never hold every cell of every draw at once.
         """
 
-    def evaluate(self, form: ReducedForm, solution: Solution, rotations: FloatArray) -> FloatArray:
+    def evaluate(self, form: Form, solution: Solution, rotations: FloatArray) -> FloatArray:
         """Return all values for a few rotations, (n, size)."""
         return np.concatenate(list(self.blocks(form, solution, rotations))).T
 
     def evaluate_replicates(
         self,
-        forms: Sequence[ReducedForm],
+        forms: Sequence[Form],
         solutions: Sequence[Solution],
         rotations: Sequence[FloatArray],
     ) -> Sequence[FloatArray]:

@@ -22,10 +22,10 @@ from gvar.analysis.statistic import Statistic
 from gvar.arguments import check_choice, check_count, check_flag
 from gvar.arrays import FloatArray
 from gvar.errors import IdentificationWarning, SamplingWarning, SpecificationError, warn
-from gvar.identification.identified import Identified, map_solutions
+from gvar.identification.identified import Identification, map_solutions
 from gvar.identification.scheme import Solution
 from gvar.inference.replicates import Replicates
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.parallel import map_as_they_come
 from gvar.provenance import stamp
 
@@ -67,10 +67,10 @@ class _Kept:
 
 
 def summarise(
-    shocks: Identified, statistic: Statistic, name: str, options: SummaryOptions
+    shocks: Identification, statistic: Statistic, name: str, options: SummaryOptions
 ) -> xr.Dataset:
     """Sum up a statistic. Under point identification its one value is called `name`."""
-    check_kept(shocks._form, 3 * statistic.layout.size)
+    check_kept(shocks.form, 3 * statistic.layout.size)
     check_kept(shocks.source, 3 * statistic.kept_size)
     levels = check_levels(options.quantiles, statistic.layout.size)
     check_choice(options.weighting, Weighting, "weighting")
@@ -78,23 +78,23 @@ def summarise(
     check_flag(options.standardise, "standardise")
     if options.pool is not None:
         check_count(options.pool, "pool")
-    if shocks._is_point:
+    if shocks.is_point:
         result = _point(shocks, statistic, name, levels)
     elif isinstance(shocks.source, Replicates):
         result = _replicated_set(shocks, len(shocks.source), statistic, levels, options)
     else:
-        result = _set(shocks._form, shocks._solution, statistic, levels, options)
+        result = _set(shocks.form, shocks.solution, statistic, levels, options)
     for variable in _MEANINGS.keys() & set(result):
         result[variable].attrs.setdefault("long_name", _MEANINGS[variable])
     own, result.attrs = result.attrs, {}
-    return stamp(result, shocks._record, own)
+    return stamp(result, shocks.record, own)
 
 
 def _point(
-    shocks: Identified, statistic: Statistic, name: str, levels: Sequence[float]
+    shocks: Identification, statistic: Statistic, name: str, levels: Sequence[float]
 ) -> xr.Dataset:
-    layout, solution = statistic.layout, shocks._solution
-    values = statistic.evaluate(shocks._form, solution, solution.rotations)
+    layout, solution = statistic.layout, shocks.solution
+    values = statistic.evaluate(shocks.form, solution, solution.rotations)
     result = xr.Dataset({name: layout.label(values)})
     if isinstance(shocks.source, Replicates):
         work = partial(_keep_points, statistic)
@@ -107,14 +107,14 @@ def _point(
 
 
 def _keep_points(
-    statistic: Statistic, forms: list[ReducedForm], solutions: list[Solution]
+    statistic: Statistic, forms: list[Form], solutions: list[Solution]
 ) -> list[FloatArray]:
     rotations = [solution.rotations for solution in solutions]
     return [values[0] for values in statistic.evaluate_replicates(forms, solutions, rotations)]
 
 
 def _set(
-    form: ReducedForm,
+    form: Form,
     solution: Solution,
     statistic: Statistic,
     levels: Sequence[float],
@@ -161,7 +161,7 @@ def _set(
 
 def _simulation_error(
     statistic: Statistic,
-    form: ReducedForm,
+    form: Form,
     solution: Solution,
     centre: FloatArray,
     nudged: FloatArray,
@@ -173,7 +173,7 @@ def _simulation_error(
 
 
 def _replicated_set(
-    shocks: Identified,
+    shocks: Identification,
     count: int,
     statistic: Statistic,
     levels: Sequence[float],
@@ -210,7 +210,7 @@ def _replicated_set(
         band_shares = np.zeros(len(shocks.names))
     centre, ends, bands = np.split(across, [1, 3])
     shares = np.average([one.noise for one in kept], axis=0, weights=weights)
-    noise = Noise.of(shocks._solution, shares, band_shares)
+    noise = Noise.of(shocks.solution, shares, band_shares)
     error = median_error(ends, effective)
     result = _dataset(statistic, levels, centre, mean, median, target, quantiles, error)
     result["bands"] = statistic.layout.label(bands, quantile=levels)
@@ -240,7 +240,7 @@ def _keep_sets(
     statistic: Statistic,
     pooled: int,
     coordinates: Coordinates,
-    forms: list[ReducedForm],
+    forms: list[Form],
     solutions: list[Solution],
 ) -> list[_Kept]:
     chosen, admissible, shares = [], [], []

@@ -1,38 +1,27 @@
 """Null distributions from the user's bootstrap: a statistic computed again on each sample."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from typing import Any, Protocol
 
 import numpy as np
 
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
 from gvar.errors import EstimationError, GVARWarning, SpecificationError, warn
-from gvar.models.reduced_form import Fit, ReducedForm
+from gvar.inference.replicates import ReplicateMaker, Replicates, recipe_of
+from gvar.models.form import BootstrapDraw
+from gvar.models.reduced_form import ReducedForm, form_of
 from gvar.parallel import map_batches
 
 CRITICAL = {"critical_90": 0.90, "critical_95": 0.95, "critical_99": 0.99}
 _BATCH = 10
 
 
-class Bootstrap(Protocol):
-    """What `gvar.bootstrap` returns, as far as the diagnostics use it."""
-
-    @property
-    def estimate(self) -> ReducedForm: ...
-
-    @property
-    def _generator(self) -> Any: ...
-
-    @property
-    def _record(self) -> Mapping[str, Any]: ...
-
-    def __len__(self) -> int: ...
-
-
 def null_draws(
-    fit: Fit, replicates: Bootstrap, statistic: Callable[[FloatArray], FloatArray], size: int
+    fit: ReducedForm,
+    replicates: Replicates,
+    statistic: Callable[[FloatArray], FloatArray],
+    size: int,
 ) -> FloatArray:
     """Return `statistic(data)`, of `size` numbers, for each simulated sample.
 
@@ -41,7 +30,7 @@ def null_draws(
     """
     check_replicates(fit, replicates)
     check_memory(4.0 * size * len(replicates), "The bootstrap statistics", "the replications")
-    work = partial(_run, replicates._generator, statistic)
+    work = partial(_run, recipe_of(replicates).maker, statistic)
     parts = map_batches(work, len(replicates), _BATCH, "replicates")
     draws = [draw for part in parts for draw in part]
     if not draws:
@@ -66,26 +55,29 @@ def bootstrap_columns(statistic: float, draws: FloatArray | None) -> dict[str, f
 
 
 def _run(
-    generator: Any, statistic: Callable[[FloatArray], FloatArray], batch: range
+    maker: ReplicateMaker, statistic: Callable[[FloatArray], FloatArray], batch: range
 ) -> list[FloatArray]:
-    forms = [form for form in generator.generate(batch) if np.isfinite(form._system.coefs).all()]
-    return [statistic(form._resample.data) for form in forms]
+    return [
+        statistic(form.origin.data)
+        for form in maker.generate(batch)
+        if isinstance(form.origin, BootstrapDraw) and np.isfinite(form.system.coefs).all()
+    ]
 
 
-def check_replicates(fit: Fit, replicates: Bootstrap) -> None:
+def check_replicates(fit: ReducedForm, replicates: Replicates) -> None:
     """Refuse anything but a bootstrap of this very fit."""
     example = "`replicates=gvar.bootstrap(fit, 1000, seed=0)`"
-    if not hasattr(replicates, "_generator"):
+    if not isinstance(replicates, Replicates):
         raise SpecificationError(f"Pass {example}, not {type(replicates).__name__}.")
-    if "bootstrap" not in str(replicates._record.get("uncertainty")):
+    call = recipe_of(replicates).call
+    if call is None or call.function != "bootstrap":
         raise SpecificationError(
             f"Critical values need simulated samples, which a posterior has not. Pass {example}."
         )
-    other = replicates.estimate
-    # Bias correction moves the coefficients, but keeps the data and the specification.
-    same_estimates = "bias_correction" in replicates._record or np.array_equal(
-        other._system.coefs, fit._system.coefs
-    )
-    data = other._require_sample("bootstrap").data, fit._require_sample("bootstrap").data
-    if not (same_estimates and other._record == fit._record and np.array_equal(*data)):
+    own, other = form_of(fit), form_of(call.fit)
+    if not (
+        np.array_equal(own.system.coefs, other.system.coefs)
+        and np.array_equal(own.system.sigma, other.system.sigma)
+        and np.array_equal(own.require_sample("tests").data, other.require_sample("tests").data)
+    ):
         raise SpecificationError(f"These replicates come from another fit. Pass {example}.")

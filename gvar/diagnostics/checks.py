@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtr
 
-from gvar.diagnostics.bootstrap_critical_values import Bootstrap
 from gvar.diagnostics.countries import require_gvar
 from gvar.diagnostics.cross_section import pairwise_correlations
 from gvar.diagnostics.granularity import granularity
@@ -20,9 +19,10 @@ from gvar.diagnostics.unit_root_tests import unit_roots
 from gvar.diagnostics.vector_tests import vector_tests
 from gvar.diagnostics.weak_exogeneity import weak_exogeneity
 from gvar.errors import SpecificationError
+from gvar.inference.replicates import Replicates
 from gvar.models.dynamics import ROOT_LIMIT, companion
 from gvar.models.gvar.results import GVARFit
-from gvar.models.reduced_form import Fit
+from gvar.models.reduced_form import ReducedForm, form_of
 
 # Rules of thumb, where no test serves.
 _DATES_A_REGRESSOR = 3
@@ -44,18 +44,18 @@ class Finding:
 
 @dataclass(frozen=True, eq=False)
 class Checks:
-    fit: Fit
-    replicates: Bootstrap | None
+    fit: ReducedForm
+    replicates: Replicates | None
     level: float
 
     def roots(self) -> Iterator[Finding]:
-        system = self.fit._system
-        moduli = np.abs(self.fit._eigenvalues)
+        system = form_of(self.fit).system
+        moduli = np.abs(form_of(self.fit).eigenvalues)
         if moduli.size and moduli[0] > ROOT_LIMIT:
             values, vectors = np.linalg.eig(companion(system.coefs))
             path = np.abs(vectors[: system.size, np.abs(values).argmax()])
             share = path / np.sqrt(system.sigma.diagonal())
-            series, leader = self.fit._series, int(share.argmax())
+            series, leader = form_of(self.fit).series, int(share.argmax())
             country = series.country_of[leader] if series.country_of else ""
             detail = f"an explosive root of modulus {moduli[0]:.4f} is most visible here"
             yield Finding(country, series.variable_of[leader], detail)
@@ -101,7 +101,7 @@ class Checks:
 
     def outliers(self) -> Iterator[Finding]:
         """Use the largest studentised residual: far in its tail, Jarque-Bera's χ² is wrong."""
-        sample, rows = self.fit._require_sample("summary"), dict[int, Row]()
+        sample, rows = form_of(self.fit).require_sample("summary"), dict[int, Row]()
         for regression in regressions_of(self.fit):
             dates, count = regression.design.shape
             basis = np.linalg.qr(regression.design)[0]
@@ -169,7 +169,7 @@ class Checks:
             tests, lambda row: f"LR = {row['statistic']:.1f}, 95% value {row['critical_95']:.1f}"
         )
 
-    def _bootstrap(self, tests: int) -> Bootstrap:
+    def _bootstrap(self, tests: int) -> Replicates:
         if self.replicates is None:
             raise SpecificationError(_NEEDS_BOOTSTRAP)
         if (count := len(self.replicates)) + 1 < tests / self.level:

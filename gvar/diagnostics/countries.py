@@ -8,6 +8,7 @@ from gvar.errors import SpecificationError
 from gvar.models.gvar.foreign import unused_foreign
 from gvar.models.gvar.results import GVARFit
 from gvar.models.gvar.unit_results import UnitFit
+from gvar.models.reduced_form import form_of
 
 
 def require_gvar(fit: object, purpose: str, subject: str = "foreign variables") -> GVARFit:
@@ -29,7 +30,7 @@ def linked_countries(fit: GVARFit) -> list[UnitFit]:
 def foreign_series(fit: object) -> dict[Label, FloatArray]:
     """Return every weighted mean in the model, such as ("US", "y*"), and the dominant unit's."""
     checked = require_gvar(fit, "of='foreign'")
-    size = len(checked._series)
+    size = len(form_of(checked).series)
     found = {
         (name, variable): values.to_numpy()
         for name, unit in checked.units.items()

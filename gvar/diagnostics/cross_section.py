@@ -8,7 +8,7 @@ from gvar.data.panel import GLOBAL
 from gvar.diagnostics.sources import Source, included_dates, observed, residual_series
 from gvar.diagnostics.tables import sample_rows, table
 from gvar.errors import SpecificationError
-from gvar.models.reduced_form import Fit
+from gvar.models.reduced_form import ReducedForm, form_of
 
 
 def pairwise_correlations(source: Source) -> pd.DataFrame:
@@ -29,7 +29,7 @@ def pairwise_correlations(source: Source) -> pd.DataFrame:
             "There are no countries to compare. Pairwise correlations need a panel or a GVAR."
         )
     labels, versions = [labels[i] for i in national], {}
-    if isinstance(source, Fit):
+    if isinstance(source, ReducedForm) and form_of(source).estimator is not None:
         residuals = residual_series(source)
         dates = min(len(residuals[label]) for label in labels)
         values = np.where(included_dates(source, len(values))[:, None], values, np.nan)

@@ -14,7 +14,7 @@ from gvar.diagnostics.tables import Row, equation_table, regressions_of, require
 from gvar.display import Described
 from gvar.errors import DataError, EstimationError, LabelError, SpecificationError
 from gvar.models.least_squares import lagged, least_squares
-from gvar.models.reduced_form import Fit, ReducedForm
+from gvar.models.reduced_form import ReducedForm, form_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +82,10 @@ def fundamentalness(
     """
     fit, level = require_fit(fit, "fundamentalness"), check_significance(level, "level")
     lags = max(fit.lags, 1) if lags is None else check_count(lags, "lags", 1)
-    sample, block = fit._require_sample("fundamentalness"), _block(fit, countries, variables)
+    sample, block = (
+        form_of(fit).require_sample("fundamentalness"),
+        _block(fit, countries, variables),
+    )
     regressions = [one for one in regressions_of(fit) if np.isin(one.equations, block).any()]
     first, candidates = _candidates(fit, omitted, components)
     start = max(first + lags, *(int(sample_rows(fit, len(one.design))[0]) for one in regressions))
@@ -124,9 +127,9 @@ def fundamentalness(
 
 
 def _block(
-    fit: Fit, countries: str | Iterable[str] | None, variables: str | Iterable[str] | None
+    fit: ReducedForm, countries: str | Iterable[str] | None, variables: str | Iterable[str] | None
 ) -> IntArray:
-    series = fit._series
+    series = form_of(fit).series
     chosen = np.ones(len(series), dtype=bool)
     if countries is not None and series.country_of is None:
         raise LabelError("A plain VAR has no countries. Choose equations with `variables`.")
@@ -145,10 +148,10 @@ def _block(
 
 
 def _candidates(
-    fit: Fit, omitted: pd.DataFrame | pd.Series, components: int | None
+    fit: ReducedForm, omitted: pd.DataFrame | pd.Series, components: int | None
 ) -> tuple[int, FloatArray]:
     """Return the first row at which all candidates exist, and their values from there on."""
-    sample = fit._require_sample("fundamentalness")
+    sample = form_of(fit).require_sample("fundamentalness")
     frame = align_series(omitted, sample.time, "the omitted series")
     check_series(frame.to_numpy(), frame.index, lambda column: repr(frame.columns[column]))
     complete = frame.notna().all(axis=1).to_numpy()

@@ -8,10 +8,11 @@ from html import escape
 import pandas as pd
 
 from gvar.arguments import check_significance
-from gvar.diagnostics.bootstrap_critical_values import Bootstrap, check_replicates
+from gvar.diagnostics.bootstrap_critical_values import check_replicates
 from gvar.diagnostics.checks import Checks
 from gvar.diagnostics.tables import require_fit
 from gvar.errors import SpecificationError
+from gvar.inference.replicates import Replicates
 from gvar.models.reduced_form import ReducedForm
 
 # Each check's name, and what its findings mean.
@@ -97,7 +98,7 @@ class Summary:
 
 
 def summary(
-    fit: ReducedForm, *, replicates: Bootstrap | None = None, level: float = 0.05
+    fit: ReducedForm, *, replicates: Replicates | None = None, level: float = 0.05
 ) -> Summary:
     """Say in plain words what looks wrong with a fit, and in which country.
 

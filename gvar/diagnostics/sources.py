@@ -13,7 +13,7 @@ from gvar.diagnostics.countries import foreign_series
 from gvar.diagnostics.tables import Label, labels_of, regressions_of, require_fit
 from gvar.errors import DataError, SpecificationError
 from gvar.models.least_squares import least_squares
-from gvar.models.reduced_form import Fit, ReducedForm
+from gvar.models.reduced_form import ReducedForm, form_of
 
 Source: TypeAlias = ReducedForm | xr.DataArray | xr.Dataset | pd.DataFrame | pd.Series
 Kind = Literal["data", "foreign", "residuals"]
@@ -32,14 +32,14 @@ def series_of(source: Source, kind: Kind, purpose: str) -> dict[Label, FloatArra
 def included_dates(source: Source, count: int) -> BoolArray:
     """Tell which of a series' `count` dates have weight: all, unless a fit excludes some."""
     if isinstance(source, ReducedForm):
-        return source._require_sample("dates").included(0)[-count:]
+        return form_of(source).require_sample("dates").included(0)[-count:]
     return np.ones(count, dtype=bool)
 
 
 def observed(source: Source, purpose: str) -> tuple[list[Label], FloatArray]:
     """Return the labels and the (n, k) values, NaN where a series starts late or ends early."""
     if isinstance(source, ReducedForm):
-        return labels_of(source), source._require_sample(f"`{purpose}`").data
+        return labels_of(source), form_of(source).require_sample(f"`{purpose}`").data
     if isinstance(source, xr.Dataset) or len(getattr(source, "dims", ())) == 3:
         panel = as_panel(source)  # type: ignore[arg-type]
         rows, columns = np.nonzero(panel.notnull().any("time").to_numpy())
@@ -56,7 +56,7 @@ def observed(source: Source, purpose: str) -> tuple[list[Label], FloatArray]:
     return [(name,) for name in frame], frame.to_numpy()
 
 
-def residual_series(fit: Fit) -> dict[Label, FloatArray]:
+def residual_series(fit: ReducedForm) -> dict[Label, FloatArray]:
     """Return each equation's own residuals: in a GVAR, those given the foreign variables."""
     found: dict[int, FloatArray] = {}
     for regression in regressions_of(fit):

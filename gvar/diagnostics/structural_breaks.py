@@ -9,10 +9,14 @@ from scipy.special import logsumexp
 
 from gvar.arguments import check_share
 from gvar.arrays import FloatArray, IntArray
-from gvar.diagnostics.bootstrap_critical_values import Bootstrap, bootstrap_columns, null_draws
+from gvar.diagnostics.bootstrap_critical_values import bootstrap_columns, null_draws
 from gvar.diagnostics.tables import labels_of, regressions_of, require_fit, sample_rows, table
+from gvar.inference.replicates import (
+    Replicates,
+    check_fit,
+)
 from gvar.models.estimator import Estimator, Regression
-from gvar.models.reduced_form import Fit, ReducedForm
+from gvar.models.reduced_form import ReducedForm, form_of
 
 TESTS = (
     "pk_sup",
@@ -107,7 +111,7 @@ def _walds(
 
 
 def stability(
-    fit: ReducedForm, *, replicates: Bootstrap | None = None, trim: float = TRIM
+    fit: ReducedForm, *, replicates: Replicates | None = None, trim: float = TRIM
 ) -> pd.DataFrame:
     """Test whether each equation's short-run coefficients are constant; large values reject.
 
@@ -129,14 +133,14 @@ def stability(
 
 
 def stability_and_draws(
-    fit: Fit, replicates: Bootstrap | None, trim: float
+    fit: ReducedForm, replicates: Replicates | None, trim: float
 ) -> tuple[pd.DataFrame, FloatArray | None]:
     """Return the table, and its statistics in each replicate: (B, equations, tests)."""
-    sample, labels = fit._require_sample("stability"), labels_of(fit)
+    sample, labels = form_of(fit).require_sample("stability"), labels_of(fit)
     statistics, after = _all_equations(regressions_of(fit), len(labels), trim)
     draws = None
     if replicates is not None:
-        again = partial(_on_sample, fit._estimator, trim)
+        again = partial(_on_sample, check_fit(fit, "stability")[1], trim)
         draws = null_draws(fit, replicates, again, statistics.size)
     rows = {}
     for (equation, column), statistic in np.ndenumerate(statistics):

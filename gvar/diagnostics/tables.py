@@ -8,20 +8,24 @@ import pandas as pd
 
 from gvar.arrays import FloatArray, IntArray
 from gvar.errors import SpecificationError
+from gvar.inference.replicates import (
+    Replicates,
+    check_fit,
+)
 from gvar.models.estimator import Regression
-from gvar.models.reduced_form import Fit, ReducedForm
+from gvar.models.reduced_form import ReducedForm, form_of
 
 Label = tuple[str, ...]  # (country, variable), or (variable,) where there are no countries
 Row = Mapping[str, Any]
 
 
-def require_fit(fit: object, purpose: str) -> Fit:
+def require_fit(fit: object, purpose: str) -> ReducedForm:
     """Return `fit`, refusing anything that was not estimated here."""
-    if isinstance(fit, Fit):
+    if isinstance(fit, ReducedForm) and form_of(fit).estimator is not None:
         return fit
     if isinstance(fit, ReducedForm):
         hint = "This reduced form does not know its regressions."
-    elif hasattr(fit, "_generator"):
+    elif isinstance(fit, Replicates):
         hint = "Pass the fit itself, not its replicates."
     elif hasattr(fit, "fit"):
         hint = "Call `.fit()` on the model first."
@@ -32,14 +36,15 @@ def require_fit(fit: object, purpose: str) -> Fit:
     )
 
 
-def regressions_of(fit: Fit) -> Sequence[Regression]:
+def regressions_of(fit: ReducedForm) -> Sequence[Regression]:
     """Return the fit's regressions on the observed data, without the excluded dates."""
-    return fit._estimator.regressions(fit._require_sample("regressions").data)
+    form, estimator = check_fit(fit, "regressions")
+    return estimator.regressions(form.require_sample("regressions").data)
 
 
-def sample_rows(fit: Fit, count: int) -> IntArray:
+def sample_rows(fit: ReducedForm, count: int) -> IntArray:
     """Return the sample's row for each row of a regression: the last `count` that have weight."""
-    return np.flatnonzero(fit._require_sample("regressions").included(0))[-count:]
+    return np.flatnonzero(form_of(fit).require_sample("regressions").included(0))[-count:]
 
 
 def with_gaps(values: FloatArray, rows: IntArray) -> FloatArray:
@@ -51,7 +56,7 @@ def with_gaps(values: FloatArray, rows: IntArray) -> FloatArray:
 
 def labels_of(form: ReducedForm) -> list[Label]:
     """Return the label of each series."""
-    series = form._series
+    series = form_of(form).series
     if series.country_of is None:
         return [(variable,) for variable in series.variable_of]
     return list(zip(series.country_of, series.variable_of, strict=True))
@@ -86,7 +91,7 @@ def ordered_index(labels: Sequence[tuple[Any, ...]], names: Sequence[str]) -> pd
     return pd.MultiIndex(levels, codes, names=names)
 
 
-def equation_table(fit: Fit, rows: Mapping[int, Row]) -> pd.DataFrame:
+def equation_table(fit: ReducedForm, rows: Mapping[int, Row]) -> pd.DataFrame:
     """Return a table of rows keyed by equation, in the order of the fit's series."""
     labels = labels_of(fit)
     return table({labels[equation]: rows[equation] for equation in sorted(rows)})

@@ -18,7 +18,7 @@ from gvar.models.least_squares import lagged, least_squares
 # Residuals this small a share of the target mean that the series has no noise to test.
 _EXACT = 1e-10
 
-Form = Literal["trend", "level", "difference", "second_difference"]
+Transformation = Literal["trend", "level", "difference", "second_difference"]
 Criterion = Literal["aic", "bic"]
 
 _DIFFERENCES = {"trend": 0, "level": 0, "difference": 1, "second_difference": 2}
@@ -81,7 +81,12 @@ def unit_roots(
     of: Literal["data", "foreign"] = "data",
     lags: int | Criterion = "aic",
     max_lags: int = 4,
-    forms: Form | Iterable[Form] = ("trend", "level", "difference", "second_difference"),
+    forms: Transformation | Iterable[Transformation] = (
+        "trend",
+        "level",
+        "difference",
+        "second_difference",
+    ),
     level: float = 0.05,
 ) -> pd.DataFrame:
     """Return augmented Dickey-Fuller (`adf`) and weighted symmetric (`ws`) tests of each series.
@@ -108,7 +113,7 @@ def unit_roots(
     if not names:
         raise SpecificationError("forms is empty.")
     for form in names:
-        check_choice(form, Form, "A form")
+        check_choice(form, Transformation, "A form")
     if isinstance(lags, str):
         check_choice(lags, Criterion, "lags, if not a number,")
         candidates = range(1, check_count(max_lags, "max_lags", 1) + 1)

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from gvar.arrays import FloatArray
-from gvar.diagnostics.bootstrap_critical_values import Bootstrap, bootstrap_columns, null_draws
+from gvar.diagnostics.bootstrap_critical_values import bootstrap_columns, null_draws
 from gvar.diagnostics.countries import require_gvar
+from gvar.inference.replicates import Replicates
 from gvar.models.gvar.country_model import likelihood_ratio
 from gvar.models.gvar.estimator import GVAREstimator
 from gvar.models.reduced_form import ReducedForm
 
 
-def vector_tests(fit: ReducedForm, *, replicates: Bootstrap | None = None) -> pd.DataFrame:
+def vector_tests(fit: ReducedForm, *, replicates: Replicates | None = None) -> pd.DataFrame:
     """Test each unit's imposed cointegrating vectors: LR = 2·(ℓ − ℓ_imposed), at the same rank.
 
     `asymptotic_p_value` is from the χ², which rejects far too often in samples of usual length.

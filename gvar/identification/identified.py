@@ -16,18 +16,66 @@ from gvar.errors import EmptySetError, GVARError, GVARWarning, SpecificationErro
 from gvar.identification.restrictions.base import Shock
 from gvar.identification.scheme import Scheme, Solution
 from gvar.identification.sets.restricted import Restricted, Sampler
-from gvar.inference.replicates import Outcomes, Replicates, Source, estimate_of, map_replicates
+from gvar.inference.replicates import (
+    Outcomes,
+    Replicates,
+    Source,
+    estimate_of,
+    map_replicates,
+    recipe_of,
+)
 from gvar.lazy import lazy
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import text_labels
 from gvar.parallel import single_threaded_blas
 from gvar.seeds import Seed, resolve_seed, stream
 
 T = TypeVar("T")
 # Takes the forms of a batch that have a solution, and those solutions; gives a result for each.
-SolvedWork = Callable[[list[ReducedForm], list[Solution]], Sequence[T]]
+SolvedWork = Callable[[list[Form], list[Solution]], Sequence[T]]
 
 _PROBED_REPLICATES = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Identification:
+    """Identified shocks as the package works with them. Users see them as `Identified`."""
+
+    source: Source
+    scheme: Scheme
+    draws: int
+    seed: int
+    # At the estimate. For a set under replicates it is only a probe that gives the names.
+    solution: Solution
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.solution.names)
+
+    @property
+    def form(self) -> Form:
+        return estimate_of(self.source)
+
+    @property
+    def replicates(self) -> Replicates | None:
+        return self.source if isinstance(self.source, Replicates) else None
+
+    @property
+    def is_point(self) -> bool:
+        return self.solution.region is None
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """The provenance of results."""
+        record = {**self.form.record, "identification": repr(self.scheme)}
+        record["covariance_rank"] = self.solution.factor.shape[1]
+        if self.is_point:
+            return {**record, **self.solution.record}
+        record |= {"draws": self.draws, "seed": self.seed}
+        if self.replicates is not None:
+            return record
+        probability = float(np.exp(self.solution.log_probability))
+        return {**record, **self.solution.record, "probability": probability}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,25 +83,34 @@ class Identified(Described):
     """The shocks that `identify` finds. Pass it to `irf`, `bounds`, `fevd` or `history`.
 
     With replicates nothing is stored: each output redraws the very same shocks from the seed.
-
-    Attributes:
-        source: The fit or the replicates.
-        scheme: The identification scheme.
-        draws: The number of draws, for each replicate if there are any; 1 if point-identified.
-        seed: Repeats the draws.
     """
 
-    source: Source
-    scheme: Scheme
-    draws: int
-    seed: int
-    # At the estimate. For a set under replicates it is only a probe that gives the names.
-    _solution: Solution
+    _identification: Identification
+
+    @property
+    def source(self) -> Source:
+        """The fit or the replicates."""
+        return self._identification.source
+
+    @property
+    def scheme(self) -> Scheme:
+        """The identification scheme."""
+        return self._identification.scheme
+
+    @property
+    def draws(self) -> int:
+        """The number of draws, for each replicate if there are any; 1 if point-identified."""
+        return self._identification.draws
+
+    @property
+    def seed(self) -> int:
+        """Repeats the draws."""
+        return self._identification.seed
 
     @property
     def names(self) -> list[str]:
         """The names of the shocks."""
-        return list(self._solution.names)
+        return list(self._identification.solution.names)
 
     @property
     def impact(self) -> xr.DataArray:
@@ -61,19 +118,19 @@ class Identified(Described):
 
         With replicates, the coordinate `replicate` says where each draw comes from.
         """
-        series = self._form._series
+        series = self._identification.form.series
         replications = len(self.source) if isinstance(self.source, Replicates) else 1
         cells = len(series) + max(len(series.places), 1) * len(series.variables)
         numbers = replications * self.draws * len(self.names) * cells
         check_memory(numbers, "The impact of every draw", "`draws`")
         coords: dict[str, Any] = {"shock": text_labels(self.names)}
         if isinstance(self.source, Replicates):
-            outcomes = map_solutions(self, _impacts)
+            outcomes = map_solutions(self._identification, _impacts)
             values = np.concatenate(outcomes.results)
             counts = [len(result) for result in outcomes.results]
             coords["replicate"] = ("draw", np.repeat(outcomes.indices, counts))
         else:
-            values = _impacts([self.source], [self._solution])[0]
+            values = _impacts([self._identification.form], [self._identification.solution])[0]
         coords["draw"] = np.arange(len(values))
         return series.label(values, ("draw", "shock", "series"), coords).rename("impact")
 
@@ -89,78 +146,61 @@ class Identified(Described):
     @lazy
     def log_probability(self) -> float:
         """The natural logarithm of `probability`, which cannot underflow."""
-        if not isinstance(self.source, Replicates) or self._is_point:
-            return self._solution.log_probability
-        outcomes = map_solutions(self, _log_probabilities)
+        if not isinstance(self.source, Replicates) or self._identification.is_point:
+            return self._identification.solution.log_probability
+        outcomes = map_solutions(self._identification, _log_probabilities)
         count = len(outcomes.results) + outcomes.lost["empty"]
         return float(np.logaddexp.reduce(outcomes.results) - np.log(count))
 
     @property
     def details(self) -> dict[str, Any]:
         """What the scheme found at the estimate: its sampler's diagnostics, or its tests."""
-        return {**self._solution.record, **self._solution.details}
-
-    @property
-    def _form(self) -> ReducedForm:
-        return estimate_of(self.source)
-
-    @property
-    def _is_point(self) -> bool:
-        return self._solution.region is None
-
-    @property
-    def _record(self) -> dict[str, Any]:
-        record = {**self._form._record, "identification": repr(self.scheme)}
-        record["covariance_rank"] = self._solution.factor.shape[1]
-        if self._is_point:
-            return {**record, **self._solution.record}
-        record |= {"draws": self.draws, "seed": self.seed}
-        if isinstance(self.source, Replicates):
-            return record
-        return {**record, **self._solution.record, "probability": self.probability}
+        return {**self._identification.solution.record, **self._identification.solution.details}
 
     def _describe(self) -> tuple[str, Mapping[str, object]]:
         facts: dict[str, object] = {"shocks": ", ".join(self.names)}
         replicated = isinstance(self.source, Replicates)
-        if self._is_point:
+        if self._identification.is_point:
             facts["scheme"] = repr(self.scheme)
         else:
             facts["draws"] = f"{self.draws:,}" + (" for each replicate" if replicated else "")
             facts["seed"] = self.seed
         if isinstance(self.source, Replicates):
-            facts["replicates"] = f"{len(self.source):,} ({self.source._record['uncertainty']})"
-        if self._is_point or not replicated:
-            if np.isfinite(self._solution.log_probability):
+            facts["replicates"] = (
+                f"{len(self.source):,} ({recipe_of(self.source).record['uncertainty']})"
+            )
+        if self._identification.is_point or not replicated:
+            if np.isfinite(self._identification.solution.log_probability):
                 facts["probability"] = f"{self.probability:.3g}"
-            for name, value in self._solution.record.items():
+            for name, value in self._identification.solution.record.items():
                 facts[name.replace("_", " ")] = (
                     f"{value:.6g}" if isinstance(value, float) else value
                 )
         return "Identified", facts
 
 
-def check_identified(shocks: object, output: str) -> Identified:
+def check_identified(shocks: object, output: str) -> Identification:
     """Refuse anything but identified shocks, and say how to get them."""
     if not isinstance(shocks, Identified):
         raise SpecificationError(
             f"`{output}` takes the result of `gvar.identify(fit, ...)`, not "
             f"{type(shocks).__name__}. `gvar.girf` gives responses without identification."
         )
-    return shocks
+    return shocks._identification
 
 
 def solve_replicates(
-    scheme: Scheme, draws: int, seed: int, forms: list[ReducedForm], indices: Sequence[int]
+    scheme: Scheme, draws: int, seed: int, forms: list[Form], indices: Sequence[int]
 ) -> list[Solution | GVARError]:
     """Solve the numbered replicates, each from its own random stream."""
     return scheme.solve_replicates(forms, draws, [stream(seed, "id", i) for i in indices])
 
 
-def map_solutions(shocks: Identified, work: SolvedWork[T], *, extra: int = 0) -> Outcomes[T]:
+def map_solutions(shocks: Identification, work: SolvedWork[T], *, extra: int = 0) -> Outcomes[T]:
     """Run `work` over every replicate's solution. Each needs `extra` numbers of memory."""
     assert isinstance(shocks.source, Replicates)
     task = partial(_solve_and_work, shocks.scheme, shocks.draws, shocks.seed, work)
-    extra += shocks.draws * shocks._solution.rotations[0].size // 4
+    extra += shocks.draws * shocks.solution.rotations[0].size // 4
     outcomes: Outcomes[Any] = map_replicates(shocks.source, task, extra=extra)
     outcomes.results, samplers, notes = map(list, zip(*outcomes.results, strict=True))
     outcomes.record["sampler"] = ", ".join(sorted(set(samplers) - {None})) or None
@@ -175,7 +215,7 @@ def _solve_and_work(
     draws: int,
     seed: int,
     work: SolvedWork[T],
-    forms: list[ReducedForm],
+    forms: list[Form],
     indices: list[int],
 ) -> list[tuple[T, str | None, tuple[GVARWarning, ...]] | GVARError]:
     found = solve_replicates(scheme, draws, seed, forms, indices)
@@ -187,11 +227,11 @@ def _solve_and_work(
     ]
 
 
-def _impacts(forms: list[ReducedForm], solutions: list[Solution]) -> list[FloatArray]:
+def _impacts(forms: list[Form], solutions: list[Solution]) -> list[FloatArray]:
     return [np.tensordot(one.rotations, one.factor, axes=(2, 1)) for one in solutions]
 
 
-def _log_probabilities(forms: list[ReducedForm], solutions: list[Solution]) -> list[float]:
+def _log_probabilities(forms: list[Form], solutions: list[Solution]) -> list[float]:
     return [solution.log_probability for solution in solutions]
 
 
@@ -237,7 +277,8 @@ def identify(
             _probe(source, scheme, 1, seed, 1)
     for warning in solution.warnings:
         warn(warning)
-    return Identified(source, scheme, 1 if solution.region is None else draws, seed, solution)
+    draws = 1 if solution.region is None else draws
+    return Identified(Identification(source, scheme, draws, seed, solution))
 
 
 def _as_scheme(given: tuple[Shock | Scheme, ...], sampler: Sampler) -> Scheme:
@@ -265,8 +306,8 @@ def _probe(
 ) -> Solution | None:
     """Look for a solution among the first replicates: a set may be empty at the estimate only."""
     for index in range(min(len(replicates), count)):
-        form = replicates[index]
-        if not np.isfinite(form._system.sigma).all():
+        form = recipe_of(replicates).form(index)
+        if not np.isfinite(form.system.sigma).all():
             continue
         (found,) = solve_replicates(scheme, draws, seed, [form], [index])
         if isinstance(found, Solution) and found.region is not None:

@@ -10,7 +10,7 @@ import numpy as np
 from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import EstimationError, GVARError, GVARWarning, IdentificationError
 from gvar.models.factor import left_inverse
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,21 +68,21 @@ class Solution:
 
     @classmethod
     def from_impact(
-        cls, form: ReducedForm, names: Sequence[str], impact: FloatArray, **extras: Any
+        cls, form: Form, names: Sequence[str], impact: FloatArray, **extras: Any
     ) -> "Solution":
         """Return the one model whose one-standard-deviation shocks are the columns of (k, s)."""
-        rotations = (left_inverse(form._factor) @ impact).T[None]
-        return cls(tuple(names), form._factor, rotations, **extras)
+        rotations = (left_inverse(form.factor) @ impact).T[None]
+        return cls(tuple(names), form.factor, rotations, **extras)
 
 
 class Scheme(ABC):
     """A way from a reduced form to shocks. Subclasses are frozen, pickle, and have a `repr`."""
 
     @abstractmethod
-    def solve(self, form: ReducedForm, draws: int, rng: np.random.Generator) -> Solution:
+    def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
         """Identify the shocks, or raise an `IdentificationError` that says why not."""
 
-    def prepare(self, form: ReducedForm) -> "Scheme":
+    def prepare(self, form: Form) -> "Scheme":
         """Return the scheme to run on `form` and on all its replicates.
 
         Override this to check labels, align series or find starting values once.
@@ -90,7 +90,7 @@ class Scheme(ABC):
         return self
 
     def solve_replicates(
-        self, forms: Sequence[ReducedForm], draws: int, rngs: Sequence[np.random.Generator]
+        self, forms: Sequence[Form], draws: int, rngs: Sequence[np.random.Generator]
     ) -> list[Solution | GVARError]:
         """Solve a batch of replicates, returning the error for any that has no solution.
 

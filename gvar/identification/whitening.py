@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 
 from gvar.arrays import BoolArray, FloatArray
 from gvar.models.factor import left_inverse
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import BootstrapDraw, Form
 
 Method = Literal["inverse", "scaled", "nearest"]
 
@@ -34,15 +34,15 @@ class Whitening:
     method: Method = "inverse"
 
     @classmethod
-    def of(cls, form: ReducedForm, factor: FloatArray, residuals: FloatArray) -> "Whitening":
+    def of(cls, form: Form, factor: FloatArray, residuals: FloatArray) -> "Whitening":
         """Return B⁺ where it suits these (T, k) residuals, and else the nearest that does."""
         included = included_dates(form)
         residuals, matrix = residuals[included], left_inverse(factor)
         crowded = len(factor) > max(len(residuals) / _AMPLE_DATES, _FEW_SERIES)
         # A shrunk or block covariance magnifies a little in all directions, not much in a few.
-        regularised = form._record.get("covariance", "sample") != "sample"
+        regularised = form.record.get("covariance", "sample") != "sample"
         # A VAR's posterior draws its covariance given these very residuals, so B⁻¹ is exact.
-        own_covariance = form._resample is None and form._system.g0 is None
+        own_covariance = not isinstance(form.origin, BootstrapDraw) and form.system.g0 is None
         square = float(np.square(residuals @ matrix.T).mean())
         magnified = crowded and not own_covariance and square > _MAGNIFIED
         method: Method = "inverse"
@@ -59,9 +59,9 @@ class Whitening:
         return np.where(included[:, None], residuals @ self.included.T, residuals @ self.excluded.T)
 
 
-def included_dates(form: ReducedForm) -> BoolArray:
+def included_dates(form: Form) -> BoolArray:
     """Tell which of the residuals have weight, (T,)."""
-    return form._require_sample("residuals").included(form.lags)
+    return form.require_sample("residuals").included(form.lags)
 
 
 def spans(factor: FloatArray, inverse: FloatArray, residuals: FloatArray) -> bool:

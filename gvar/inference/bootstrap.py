@@ -17,13 +17,20 @@ from gvar.errors import EstimationError, LabelError, SpecificationError, Stabili
 from gvar.inference.coefficient_bias import CoefficientBias, polynomial_of
 from gvar.inference.covariance_bias import ResidualScale, SumsOfSquares, world_averages
 from gvar.inference.observed_levels import ObservedLevels
-from gvar.inference.replicates import Replicates, UnstableChoice, check_fit, forms_in_batch
+from gvar.inference.replicates import (
+    Call,
+    Recipe,
+    Replicates,
+    UnstableChoice,
+    check_fit,
+    forms_in_batch,
+)
 from gvar.inference.resampling import DateDraw, DateSampler, Method
 from gvar.lazy import lazy
 from gvar.models.dynamics import simulate
 from gvar.models.estimator import Estimator
-from gvar.models.reduced_form import ReducedForm, assemble
-from gvar.models.sample import Resample
+from gvar.models.form import BootstrapDraw, Estimate, Form
+from gvar.models.reduced_form import ReducedForm, labelled
 from gvar.models.system import System
 from gvar.parallel import map_batches, single_threaded_blas
 from gvar.seeds import Seed, resolve_seed, stream
@@ -73,15 +80,15 @@ def bootstrap(
             to cointegration. "none" is the plain bootstrap of the GVAR Toolbox, whose bands lie
             too low in samples of the usual length.
     """
-    estimator = check_fit(fit, "bootstrap")
+    form, estimator = check_fit(fit, "bootstrap")
     replications, seed = check_count(replications, "replications", 1), resolve_seed(seed)
     check_limit("replications", replications, "The number of replications")
     check_choice(method, Method, "method")
     check_choice(unstable, UnstableChoice, "unstable")
     check_choice(correction, Correction, "correction")
     asked_pilot = _asked_pilot(bias_correction, correction)
-    sample, held = fit._require_sample("bootstrap"), _held_rows(fit, hold)
-    sampler = _date_sampler(fit, method, block_length, held)
+    sample, held = form.require_sample("bootstrap"), _held_rows(form, hold)
+    sampler = _date_sampler(form, method, block_length, held)
 
     record: dict[str, Any] = {
         "uncertainty": f"bootstrap of {method}" if method == "dates" else f"{method} bootstrap",
@@ -93,28 +100,27 @@ def bootstrap(
     if method == "block":
         record["block_length"] = sampler.block_length
     if held:
-        record["held_dates"] = [sample.date(fit.lags + row) for row in held]
+        record["held_dates"] = [sample.date(form.lags + row) for row in held]
     options = {
         "replications": replications,
         "seed": seed,
         "unstable": unstable,
         "method": method,
         "block_length": record.get("block_length"),
-        "hold": [sample.time[fit.lags + row] for row in held],
+        "hold": [sample.time[form.lags + row] for row in held],
         "correction": correction,
     }
 
-    light = assemble(fit._series, fit._system, sample, fit._record)
-    generator = _Bootstrap(light, estimator, fit._system, sampler, seed)
+    generator = _Bootstrap(form, estimator, form.system, sampler, seed)
     if correction == "bias":
         generator = _corrected(generator, asked_pilot or _PILOT)
     estimate = fit
     if asked_pilot:
-        estimate = _corrected_estimate(fit, generator.truth)
+        estimate = labelled(_corrected_estimate(form, generator.truth))
         record["bias_correction"] = f"Kilian (1998), from {asked_pilot} replicates"
         options["bias_correction"] = asked_pilot
-    call = ("bootstrap", fit, options)
-    return Replicates(estimate, generator, replications, unstable, record, call)
+    call = Call("bootstrap", fit, options)
+    return Replicates(estimate, Recipe(generator, replications, unstable, record, call))
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +135,7 @@ class _Samples:
 
 @dataclass(frozen=True, eq=False)
 class _Bootstrap:
-    form: ReducedForm
+    form: Form
     estimator: Estimator
     truth: System  # its coefficients and residuals generate the samples
     sampler: DateSampler
@@ -139,9 +145,9 @@ class _Bootstrap:
 
     @lazy
     def levels(self) -> ObservedLevels:
-        return ObservedLevels.of(self.truth, self.form._require_sample("bootstrap"))
+        return ObservedLevels.of(self.truth, self.form.require_sample("bootstrap"))
 
-    def generate(self, indices: range) -> list[ReducedForm]:
+    def generate(self, indices: range) -> list[Form]:
         samples = self.samples(indices, "boot")
         return [
             self._replicate(samples.estimates[position], samples.data[position], draw)
@@ -149,7 +155,7 @@ class _Bootstrap:
         ]
 
     def samples(self, indices: range, purpose: str) -> _Samples:
-        sample, truth = self.form._require_sample("bootstrap"), self.truth
+        sample, truth = self.form.require_sample("bootstrap"), self.truth
         assert truth.residuals is not None
         draws = [self.sampler.draw(stream(self.seed, purpose, index)) for index in indices]
         innovations = self.sampler.innovations(truth.residuals, draws)
@@ -159,8 +165,7 @@ class _Bootstrap:
             data = simulate(truth.coefs, sample.data[: truth.lags], inputs)
             return _Samples(draws, innovations, data, self.estimator.estimate(data))
 
-    def _replicate(self, system: System, data: FloatArray, draw: DateDraw) -> ReducedForm:
-        form, sample = self.form, self.form._require_sample("bootstrap")
+    def _replicate(self, system: System, data: FloatArray, draw: DateDraw) -> Form:
         forecast_drift = None
         if np.isfinite(system.coefs).all() and np.isfinite(system.sigma).all():
             if self.scale is not None:
@@ -169,8 +174,8 @@ class _Bootstrap:
                 system = self.bias.remove(system, data)
             forecast_drift = self.levels.drift_after_sample(system, data)
             system = replace(system, drift=self.levels.drift_in_sample(system, data))
-        resample = Resample(draw.rows, draw.multipliers, data, self.sampler.held, forecast_drift)
-        return assemble(form._series, system, sample, form._record, resample)
+        origin = BootstrapDraw(draw.rows, draw.multipliers, data, self.sampler.held, forecast_drift)
+        return self.form.with_system(system, origin)
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,7 +198,7 @@ class _PilotSums:
 
 def _corrected(plain: _Bootstrap, count: int) -> _Bootstrap:
     """Measure both biases on a pilot of the plain bootstrap, and take them off."""
-    form, sample = plain.form, plain.form._require_sample("bootstrap")
+    form, sample = plain.form, plain.form.require_sample("bootstrap")
     task_size = max(forms_in_batch(form), -(-count // _PILOT_TASKS))
     sums = reduce(add, map_batches(partial(_pilot, plain), count, task_size, "bias"))
     if not sums.count:
@@ -222,7 +227,7 @@ def _pilot_batch(plain: _Bootstrap, indices: range) -> _PilotSums:
         polynomials = polynomial_of(estimates)
     sound = np.isfinite(polynomials).all(axis=(1, 2, 3))
     sound &= np.isfinite(estimates.residuals).all(axis=(1, 2))
-    included = form._require_sample("bootstrap").included(form.lags)
+    included = form.require_sample("bootstrap").included(form.lags)
     g0 = None if estimates.g0 is None else estimates.g0[sound]
     averages = world_averages(form)
     return _PilotSums(
@@ -233,8 +238,8 @@ def _pilot_batch(plain: _Bootstrap, indices: range) -> _PilotSums:
     )
 
 
-def _corrected_estimate(fit: ReducedForm, truth: System) -> ReducedForm:
-    if fit.lags and np.array_equal(truth.coefs, fit._system.coefs):
+def _corrected_estimate(fit: Form, truth: System) -> Form:
+    if fit.lags and np.array_equal(truth.coefs, fit.system.coefs):
         warn(
             StabilityWarning(
                 f"The estimate is left uncorrected for bias: its largest root is "
@@ -242,7 +247,7 @@ def _corrected_estimate(fit: ReducedForm, truth: System) -> ReducedForm:
             )
         )
     # Without the residuals of least squares, which the corrected coefficients no longer leave.
-    return assemble(fit._series, replace(truth, residuals=None), fit._sample, fit._record)
+    return fit.with_system(replace(truth, residuals=None), Estimate())
 
 
 def _asked_pilot(bias_correction: bool | int, correction: Correction) -> int | None:
@@ -259,9 +264,9 @@ def _asked_pilot(bias_correction: bool | int, correction: Correction) -> int | N
 
 
 def _date_sampler(
-    fit: ReducedForm, method: Method, block_length: int | None, held: tuple[int, ...]
+    fit: Form, method: Method, block_length: int | None, held: tuple[int, ...]
 ) -> DateSampler:
-    included = fit._require_sample("bootstrap").included(fit.lags)
+    included = fit.require_sample("bootstrap").included(fit.lags)
     fixed = tuple(sorted({*held, *np.flatnonzero(~included).tolist()}))
     if len(fixed) - (~included).sum() > included.sum() / 2:
         raise SpecificationError(f"`hold` fixes {len(held)} dates, over half of the sample.")
@@ -283,8 +288,8 @@ def _block_length(method: Method, given: int | None, dates: int) -> int:
     return int(given)
 
 
-def _held_rows(fit: ReducedForm, hold: Iterable[Any]) -> tuple[int, ...]:
-    sample = fit._require_sample("bootstrap")
+def _held_rows(fit: Form, hold: Iterable[Any]) -> tuple[int, ...]:
+    sample = fit.require_sample("bootstrap")
     dates = [hold] if isinstance(hold, str) or not isinstance(hold, Iterable) else hold
     rows = sorted({int(row) for when in dates for row in locate_dates(sample.time, when)})
     if rows and rows[0] < fit.lags:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gvar.arrays import BoolArray, FloatArray, IntArray
 from gvar.models.dynamics import is_stable, residuals_of
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.sample import Sample
 from gvar.models.system import System
 
@@ -42,13 +42,13 @@ class CoefficientBias:
     cointegrated: tuple[_CointegratedUnit, ...]
 
     @classmethod
-    def of(cls, form: ReducedForm, mean_polynomial: FloatArray) -> "CoefficientBias":
+    def of(cls, form: Form, mean_polynomial: FloatArray) -> "CoefficientBias":
         """Compare a fit with the mean of `polynomial_of` over samples simulated from it."""
-        system = form._system
+        system = form.system
         scale = np.sqrt(system.sigma.diagonal())
         units = _cointegrated_units(form, scale) if system.unit_roots else ()
         bias = mean_polynomial - polynomial_of(system)
-        return cls(bias, form._require_sample("bootstrap"), scale, units)
+        return cls(bias, form.require_sample("bootstrap"), scale, units)
 
     def remove(self, system: System, data: FloatArray) -> System:
         """Correct a system estimated on `data`, as far as it stays stable.
@@ -118,13 +118,13 @@ def _on_levels(polynomial: FloatArray) -> FloatArray:
     return polynomial[1:].sum(axis=0) - polynomial[0]
 
 
-def _cointegrated_units(form: ReducedForm, scale: FloatArray) -> tuple[_CointegratedUnit, ...]:
-    polynomial = polynomial_of(form._system)
+def _cointegrated_units(form: Form, scale: FloatArray) -> tuple[_CointegratedUnit, ...]:
+    polynomial = polynomial_of(form.system)
     impact = _on_levels(polynomial) * scale / scale[:, None]
-    drift = polynomial[0] @ form._system.drift / scale[:, None]
-    places = np.array(form._series.country_of)
+    drift = polynomial[0] @ form.system.drift / scale[:, None]
+    places = np.array(form.series.country_of)
     units = []
-    for place in form._series.places:
+    for place in form.series.places:
         rows = np.flatnonzero(places == place)
         left, values, _ = np.linalg.svd(impact[rows], full_matrices=False)
         rank = int((values > _ROUNDING).sum())

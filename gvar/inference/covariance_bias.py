@@ -12,7 +12,7 @@ import numpy as np
 
 from gvar.arrays import BoolArray, FloatArray
 from gvar.models.estimator import Estimator
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.system import System
 
 _NEGLIGIBLE = 1e-10
@@ -37,9 +37,9 @@ class SumsOfSquares:
         return SumsOfSquares(self.own + other.own, self.common + other.common)
 
 
-def world_averages(form: ReducedForm) -> FloatArray:
+def world_averages(form: Form) -> FloatArray:
     """Return the (k, v) weights of each variable's standardised average. A VAR has none."""
-    series, sigma = form._series, form._system.sigma
+    series, sigma = form.series, form.system.sigma
     variables = series.variables if series.country_of else ()
     members = np.array(series.variable_of)[:, None] == np.array(variables, dtype=str)
     weights = members / np.sqrt(sigma.diagonal())[:, None]

@@ -1,6 +1,6 @@
 """How often bands hold the truth, measured on samples simulated from the user's own model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,10 +14,11 @@ from gvar.capacity import check_limit, check_memory
 from gvar.errors import EstimationError, GVARError, GVARWarning, SpecificationError, silenced, warn
 from gvar.inference.bootstrap import bootstrap
 from gvar.inference.posterior import posterior
-from gvar.inference.replicates import Replicates, Source, check_fit
+from gvar.inference.replicates import Replicates, Source, check_fit, recipe_of
 from gvar.models.dynamics import simulate
 from gvar.models.estimator import Estimator
-from gvar.models.reduced_form import Fit, ReducedForm, assemble
+from gvar.models.form import Estimate, Form
+from gvar.models.reduced_form import ReducedForm, form_of, labelled
 from gvar.models.system import System
 from gvar.parallel import map_batches
 from gvar.provenance import stamp
@@ -66,7 +67,8 @@ def coverage(
         truth: Another model of the same series to simulate from, such as one with more lags or
             a shrunk covariance.
     """
-    if not isinstance(replicates, Replicates) or replicates._call is None:
+    call = recipe_of(replicates).call if isinstance(replicates, Replicates) else None
+    if call is None:
         raise SpecificationError(
             "`coverage` takes the result of `bootstrap` or `posterior`, not "
             f"{type(replicates).__name__}."
@@ -75,11 +77,11 @@ def coverage(
         raise SpecificationError(f"`output` is a function, such as {_EXAMPLE}.")
     samples, seed = check_count(samples, "samples", 2), resolve_seed(seed)
     check_limit("replications", samples, "The number of samples")
-    maker, fit, options = replicates._call
-    estimator = check_fit(fit, "coverage").for_simulated_data()
-    true_system = _true_system(fit, fit if truth is None else truth)
-    light = assemble(fit._series, fit._system, fit._sample, fit._record)
-    study = _Study(light, estimator, true_system, maker, options, output, seed)
+    form, estimator = check_fit(call.fit, "coverage")
+    true_system = _true_system(form, call.fit if truth is None else truth)
+    study = _Study(
+        form, estimator.for_simulated_data(), true_system, call.function, call.options, output, seed
+    )
 
     # A mistake in `output` shows here, before the long run.
     size = sum(values.size for values in study.true_result(study.simulated(0)).values())
@@ -91,8 +93,8 @@ def coverage(
     by_sample = xr.concat(list(usable.values()), xr.Variable("sample", list(usable)))
     return stamp(
         _summary(by_sample),
-        fit._record,
-        replicates._record,
+        form.record,
+        recipe_of(replicates).record,
         output="coverage of bands, on simulated data",
         samples_used=len(usable),
         samples_failed=samples - len(usable),
@@ -102,35 +104,35 @@ def coverage(
 
 @dataclass(frozen=True, eq=False)
 class _Study:
-    form: ReducedForm
+    form: Form
     estimator: Estimator
     truth: System
     maker: str
-    options: dict[str, Any]
+    options: Mapping[str, Any]
     output: Output
     seed: int
 
     def run(self, indices: range) -> list[xr.Dataset | GVARError]:
         return [self._attempt(index) for index in indices]
 
-    def simulated(self, index: int) -> ReducedForm:
+    def simulated(self, index: int) -> Form:
         """Return the true model, with a sample of its own in place of the data."""
-        truth, sample = self.truth, self.form._require_sample("coverage")
-        true_form = assemble(self.form._series, truth, sample, self.form._record)
-        included, factor = sample.included(truth.lags), true_form._factor
+        truth, sample = self.truth, self.form.require_sample("coverage")
+        true_form = self.form.with_system(truth, Estimate())
+        included, factor = sample.included(truth.lags), true_form.factor
         rng = stream(self.seed, "coverage", index)
         innovations = rng.standard_normal((len(included), factor.shape[1])) @ factor.T
         # Excluded dates stay as extraordinary as they were.
-        innovations[~included] = true_form._residuals[~included]
+        innovations[~included] = true_form.residuals[~included]
         inputs = innovations + sample.regressors[truth.lags :] @ truth.drift.T
         data = simulate(truth.coefs, sample.data[: truth.lags], inputs)
         system = replace(truth, residuals=innovations, weight_effects=None)
         own = replace(sample, data=data, hypothetical=True)
-        return assemble(self.form._series, system, own, self.form._record)
+        return replace(true_form, system=system, sample=own)
 
-    def true_result(self, true_form: ReducedForm) -> xr.Dataset:
+    def true_result(self, true_form: Form) -> xr.Dataset:
         with silenced(GVARWarning):
-            result = self.output(true_form)
+            result = self.output(labelled(true_form))
         if not isinstance(result, xr.Dataset):
             raise SpecificationError(
                 f"`output` must return a whole result, as {_EXAMPLE} does, not "
@@ -152,26 +154,24 @@ class _Study:
             return error.with_traceback(None)
         return _compare(result, truth)
 
-    def _fit(self, true_form: ReducedForm) -> Fit:
-        sample = true_form._require_sample("coverage")
+    def _fit(self, true_form: Form) -> ReducedForm:
+        sample = true_form.require_sample("coverage")
         system = self.estimator.estimate(sample.data[None])[0]
         if not np.isfinite(system.coefs).all() or not np.isfinite(system.sigma).all():
             raise EstimationError("The model could not be estimated on a simulated sample.")
-        fit = object.__new__(Fit)
-        fit._fill(true_form._series, system, sample, true_form._record)
-        fit.__dict__["_estimator"] = self.estimator
-        return fit
+        return labelled(replace(true_form, system=system, estimator=self.estimator))
 
 
-def _true_system(fit: ReducedForm, truth: ReducedForm) -> System:
+def _true_system(fit: Form, given: ReducedForm) -> System:
     """Return the system to simulate, with its drift on the fit's regressors."""
-    if not isinstance(truth, ReducedForm):
-        raise SpecificationError(f"`truth` is a fit or a ReducedForm, not {type(truth).__name__}.")
-    if truth._series.names != fit._series.names:
+    if not isinstance(given, ReducedForm):
+        raise SpecificationError(f"`truth` is a fit or a ReducedForm, not {type(given).__name__}.")
+    truth = form_of(given)
+    if truth.series.names != fit.series.names:
         raise SpecificationError("`truth` must have the fit's series, in the same order.")
-    system, sample = truth._system, fit._require_sample("coverage")
-    names = truth._sample.regressor_names if truth._sample else ()
-    drift = np.zeros_like(fit._system.drift)
+    system, sample = truth.system, fit.require_sample("coverage")
+    names = truth.sample.regressor_names if truth.sample else ()
+    drift = np.zeros_like(fit.system.drift)
     for name, column in zip(names, system.drift.T, strict=True):
         if name not in sample.regressor_names:
             raise SpecificationError(f"`truth` has the regressor {name!r}, which the fit has not.")

@@ -13,10 +13,11 @@ from gvar.errors import SpecificationError
 from gvar.inference.cointegrating_vectors import posterior_vectors
 from gvar.inference.conjugate import NormalInverseWishart, flat_posterior, minnesota_posterior
 from gvar.inference.covariance_bias import reduced_covariance, with_variances
-from gvar.inference.replicates import Replicates, Unstable, UnstableChoice, check_fit
+from gvar.inference.replicates import Call, Recipe, Replicates, Unstable, UnstableChoice, check_fit
 from gvar.lazy import lazy
 from gvar.models.estimator import Estimator, Regression
-from gvar.models.reduced_form import ReducedForm, assemble
+from gvar.models.form import Estimate, Form, PosteriorDraw
+from gvar.models.reduced_form import ReducedForm, labelled
 from gvar.models.system import System
 from gvar.models.var import VAREstimator
 from gvar.parallel import single_threaded_blas
@@ -60,14 +61,14 @@ def posterior(
         unstable: "drop" or "keep" the explosive draws. They are counted either way. By default
             a GVAR drops them and a VAR keeps them, as is usual in levels; both with a warning.
     """
-    estimator = check_fit(fit, "posterior")
+    form, estimator = check_fit(fit, "posterior")
     replications, seed = check_count(replications, "replications", 1), resolve_seed(seed)
     check_limit("replications", replications, "The number of replications")
     _check_prior(prior, tightness, own_lag)
     if unstable is not None:
         check_choice(unstable, UnstableChoice, "unstable")
     policy: Unstable = unstable or ("drop" if fit.countries else "warn")
-    regressions = estimator.regressions(fit._require_sample("posterior").data)
+    regressions = estimator.regressions(form.require_sample("posterior").data)
     blocks = tuple(
         flat_posterior(one) if prior == "flat" else minnesota_posterior(one, tightness, own_lag)
         for one in regressions
@@ -78,8 +79,7 @@ def posterior(
         name: posterior_vectors(estimated[name], stream(seed, "vectors", number))
         for number, name in enumerate(sorted(estimated))
     }
-    light = assemble(fit._series, fit._system, fit._sample, fit._record)
-    generator = Posterior(light, estimator, tuple(regressions), blocks, vectors, seed)
+    generator = Posterior(form, estimator, tuple(regressions), blocks, vectors, seed)
     record: dict[str, Any] = {
         "uncertainty": f"posterior under a {'flat' if prior == 'flat' else 'Minnesota'} prior",
         "replications": replications,
@@ -89,26 +89,27 @@ def posterior(
     if len(blocks) > 1:
         record["across_units"] = _ACROSS_BLOCKS
     options = {"prior": prior, "tightness": tightness, "own_lag": own_lag, "unstable": unstable}
-    call = ("posterior", fit, {"replications": replications, "seed": seed, **options})
+    call = Call("posterior", fit, {"replications": replications, "seed": seed, **options})
     if prior == "flat":
-        return Replicates(fit, generator, replications, policy, record, call)
+        return Replicates(fit, Recipe(generator, replications, policy, record, call))
     names = [one.name for one in regressions]
     # The dominant unit has a regression for each of its lag orders.
     names = [
-        name if names.count(name) == 1 else f"{name}: {fit._series.names[one.equations[0]]}"
+        name if names.count(name) == 1 else f"{name}: {form.series.names[one.equations[0]]}"
         for name, one in zip(names, regressions, strict=True)
     ]
     chosen = {name: round(b.tightness or 0, 6) for name, b in zip(names, blocks, strict=True)}
     record["tightness"] = chosen if len(blocks) > 1 else blocks[0].tightness
     record["own_lag"] = "0 or 1, by autocorrelation" if own_lag is None else own_lag
-    return Replicates(generator.centre(), generator, replications, policy, record, call)
+    recipe = Recipe(generator, replications, policy, record, call)
+    return Replicates(labelled(generator.centre()), recipe)
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """Makes the draws. Each block is the posterior of one of the estimator's regressions."""
 
-    form: ReducedForm
+    form: Form
     estimator: Estimator
     regressions: tuple[Regression, ...]
     blocks: tuple[NormalInverseWishart, ...]  # given the estimated cointegrating vectors
@@ -120,10 +121,10 @@ class Posterior:
         """Variates go to countries by name, so their order in the panel changes no draw."""
         return sorted(range(len(self.blocks)), key=lambda at: self.regressions[at].name)
 
-    def generate(self, indices: range) -> list[ReducedForm]:
+    def generate(self, indices: range) -> list[Form]:
         rngs = [stream(self.seed, "post", index) for index in indices]
         variates = self._variates(rngs)
-        dates = len(self.form._residuals)
+        dates = len(self.form.residuals)
         joint = len(self.blocks) > 1
         weights = np.array([rng.standard_exponential(dates) for rng in rngs]) if joint else 1.0
         vectors = {
@@ -141,11 +142,12 @@ class Posterior:
             sigmas.append(sigma)
         return self._forms(coefficients, sigmas, weights, vectors)
 
-    def centre(self) -> ReducedForm:
+    def centre(self) -> Form:
         """Return the reduced form at the posterior means of a Minnesota prior."""
         sigmas = [b.scale @ b.scale.T / (b.degrees - len(b.scale) - 1) for b in self.blocks]
         means = [block.mean[None] for block in self.blocks]
-        return self._forms(means, [sigma[None] for sigma in sigmas], 1.0, {})[0]
+        (centre,) = self._forms(means, [sigma[None] for sigma in sigmas], 1.0, {})
+        return replace(centre, origin=Estimate())
 
     def _variates(
         self, rngs: list[np.random.Generator]
@@ -171,8 +173,8 @@ class Posterior:
         sigmas: list[FloatArray],
         weights: FloatArray | float,
         vectors: dict[str, FloatArray],
-    ) -> list[ReducedForm]:
-        form, sample = self.form, self.form._require_sample("posterior")
+    ) -> list[Form]:
+        form, sample = self.form, self.form.require_sample("posterior")
         if isinstance(self.estimator, VAREstimator) and self.estimator.free.all():
             # Most outputs need no residuals, and a form computes them when asked.
             batch = self.estimator.with_covariance(coefficients[0], sigmas[0])
@@ -181,14 +183,14 @@ class Posterior:
             sigma = sigmas[0] if len(sigmas) == 1 else self._joined(batch, sigmas, weights)
             batch = replace(batch, sigma=reduced_covariance(sigma, batch.g0))
         systems = (batch[index] for index in range(len(batch.sigma)))
-        return [assemble(form._series, system, sample, form._record) for system in systems]
+        return [form.with_system(system, PosteriorDraw()) for system in systems]
 
     def _joined(
         self, batch: System, sigmas: list[FloatArray], weights: FloatArray | float
     ) -> FloatArray:
         """Return the innovations' covariance: the drawn blocks, correlated as the residuals are."""
         assert batch.residuals is not None
-        included = self.form._require_sample("posterior").included(self.form.lags)
+        included = self.form.require_sample("posterior").included(self.form.lags)
         innovations = batch.residuals if batch.g0 is None else batch.residuals @ batch.g0.mT
         innovations = innovations * np.sqrt(weights * included)[..., None]
         for regression, sigma in zip(self.regressions, sigmas, strict=True):

@@ -23,7 +23,8 @@ from gvar.errors import (
 )
 from gvar.models.dynamics import is_stable, largest_root
 from gvar.models.estimator import Estimator
-from gvar.models.reduced_form import Fit, ReducedForm
+from gvar.models.form import Form
+from gvar.models.reduced_form import ReducedForm, form_of, labelled
 from gvar.models.system import stack_coefs
 from gvar.parallel import map_batches
 
@@ -39,46 +40,62 @@ _LARGEST_BATCH = 125
 class ReplicateMaker(Protocol):
     """Makes replicates by number, each from its own random stream. It must pickle."""
 
-    def generate(self, indices: range) -> list[ReducedForm]: ...
+    def generate(self, indices: range) -> list[Form]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """The call that made the replicates, to repeat it after loading or on other data."""
+
+    function: Literal["bootstrap", "posterior"]
+    fit: ReducedForm
+    options: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """How to make each of a number of replicates."""
+
+    maker: ReplicateMaker
+    count: int
+    unstable: Unstable
+    record: Mapping[str, Any]
+    call: Call | None = None
+
+    def form(self, index: int) -> Form:
+        return self.maker.generate(range(index, index + 1))[0]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replicates(Described):
     """Bootstrap or posterior reduced forms, made on demand and never all held at once.
 
-    Pass it wherever a fit is accepted. `replicates[i]` is always the same reduced form.
+    Pass it in place of a fit. `replicates[i]` is always the same reduced form.
 
     Attributes:
         estimate: The reduced form that point results come from: the fit, or the posterior's centre.
     """
 
     estimate: ReducedForm
-    _generator: ReplicateMaker
-    _count: int
-    _unstable: Unstable
-    _record: Mapping[str, Any]
-    _call: tuple[str, ReducedForm, dict[str, Any]] | None = None  # repeats them after loading
+    _recipe: Recipe
 
     def __len__(self) -> int:
-        return self._count
+        return self._recipe.count
 
     def __getitem__(self, index: int) -> ReducedForm:
-        position = range(self._count)[operator.index(index)]
-        return self._generator.generate(range(position, position + 1))[0]
+        return labelled(self._recipe.form(range(len(self))[operator.index(index)]))
 
     def __iter__(self) -> Iterator[ReducedForm]:
-        step = batch_size(self)
-        for start in range(0, self._count, step):
-            yield from self._generator.generate(range(start, min(start + step, self._count)))
+        return map(labelled, forms_of(self))
 
     def _describe(self) -> tuple[str, dict[str, object]]:
-        facts = {name.replace("_", " "): value for name, value in self._record.items()}
-        return "Replicates", {**facts, "series": len(self.estimate._series)}
+        facts = {name.replace("_", " "): value for name, value in self._recipe.record.items()}
+        return "Replicates", {**facts, "series": len(estimate_of(self).series)}
 
 
 Source = ReducedForm | Replicates
 # Takes a batch's usable forms and their numbers; gives a result, or the error, for each.
-Work = Callable[[list[ReducedForm], list[int]], Sequence[T | GVARError]]
+Work = Callable[[list[Form], list[int]], Sequence[T | GVARError]]
 
 
 @dataclass
@@ -95,29 +112,41 @@ class Outcomes(Generic[T]):
     record: dict[str, Any] = field(default_factory=dict)
 
 
-def estimate_of(source: Source) -> ReducedForm:
+def recipe_of(replicates: Replicates) -> Recipe:
+    return replicates._recipe
+
+
+def forms_of(replicates: Replicates) -> Iterator[Form]:
+    """Yield every replicate, usable or not."""
+    count, step = len(replicates), batch_size(replicates)
+    for start in range(0, count, step):
+        yield from replicates._recipe.maker.generate(range(start, min(start + step, count)))
+
+
+def estimate_of(source: object) -> Form:
     """Return the reduced form that gives a source its labels and point results."""
     if isinstance(source, Replicates):
-        return source.estimate
+        return form_of(source.estimate)
     if isinstance(source, ReducedForm):
-        return source
+        return form_of(source)
     hint = " Call `.fit()` on the model first." if hasattr(source, "fit") else ""
     raise SpecificationError(
         f"Expected a fit, a ReducedForm or replicates, not {type(source).__name__}.{hint}"
     )
 
 
-def check_fit(fit: object, purpose: str) -> Estimator:
-    """Return the estimator of a fit, refusing anything that has none."""
-    if isinstance(fit, Fit):
-        return fit._estimator
+def check_fit(fit: object, purpose: str) -> tuple[Form, Estimator]:
+    """Return the form and the estimator of a fit, refusing anything that has no estimator."""
     if isinstance(fit, Replicates):
         raise SpecificationError(f"`{purpose}` takes a fit, not its replicates.")
-    form = estimate_of(fit)  # type: ignore[arg-type]
-    raise SpecificationError(
-        f"`{purpose}` estimates the model again, which it cannot do for {form._record['model']!r} "
-        "in this form. Pass the result of `VAR(...).fit()` or `GVAR(...).fit()`."
-    )
+    form = estimate_of(fit)
+    if form.estimator is None:
+        raise SpecificationError(
+            f"`{purpose}` estimates the model again, which it cannot do for "
+            f"{form.record['model']!r} in this form. Pass the result of `VAR(...).fit()` or "
+            "`GVAR(...).fit()`."
+        )
+    return form, form.estimator
 
 
 def batch_size(replicates: Replicates, extra: int = 0) -> int:
@@ -125,12 +154,12 @@ def batch_size(replicates: Replicates, extra: int = 0) -> int:
 
     It depends on the problem alone, so every scheduler does the very same arithmetic.
     """
-    return forms_in_batch(replicates.estimate, extra)
+    return forms_in_batch(estimate_of(replicates), extra)
 
 
-def forms_in_batch(form: ReducedForm, extra: int = 0) -> int:
+def forms_in_batch(form: Form, extra: int = 0) -> int:
     """Return `batch_size` for replicates of this form."""
-    size, dates = form._system.size, len(form._sample.time) if form._sample else 0
+    size, dates = form.system.size, len(form.sample.time) if form.sample else 0
     numbers = size * (size * (form.lags + 3) + 2 * dates) + extra
     return max(1, min(_BATCH_NUMBERS // numbers, _LARGEST_BATCH))
 
@@ -148,7 +177,7 @@ def map_replicates(replicates: Replicates, work: Work[T], *, extra: int = 0) -> 
         total.first_error = total.first_error or part.first_error
     _report(replicates, total)
     total.record = {
-        **replicates._record,
+        **replicates._recipe.record,
         "replicates_used": len(total.results),
         "replicates_unstable": total.unstable,
         "replicates_empty": total.lost["empty"],
@@ -160,16 +189,16 @@ def map_replicates(replicates: Replicates, work: Work[T], *, extra: int = 0) -> 
 
 def _run_batch(replicates: Replicates, work: Work[T], batch: range) -> Outcomes[T]:
     outcomes: Outcomes[T] = Outcomes()
-    forms = replicates._generator.generate(batch)
-    coefs = stack_coefs([form._system for form in forms])
-    sigmas = np.array([form._system.sigma for form in forms])
+    forms = replicates._recipe.maker.generate(batch)
+    coefs = stack_coefs([form.system for form in forms])
+    sigmas = np.array([form.system.sigma for form in forms])
     usable = np.isfinite(coefs).all(axis=(1, 2, 3)) & np.isfinite(sigmas).all(axis=(1, 2))
     outcomes.lost["singular"] = int((~usable).sum())
     explosive = usable.copy()
-    unit_roots = forms[0]._system.unit_roots
+    unit_roots = forms[0].system.unit_roots
     explosive[usable] = ~is_stable(coefs[usable], unit_roots)
     outcomes.unstable = int(explosive.sum())
-    if replicates._unstable == "drop" and explosive.any():
+    if replicates._recipe.unstable == "drop" and explosive.any():
         outcomes.largest_root = max(largest_root(one, unit_roots) for one in coefs[explosive])
         usable &= ~explosive
     indices = [index for index, use in zip(batch, usable, strict=True) if use]
@@ -186,14 +215,14 @@ def _run_batch(replicates: Replicates, work: Work[T], batch: range) -> Outcomes[
 
 def _report(replicates: Replicates, total: Outcomes[T]) -> None:
     of_all, problems = f"of {len(replicates):,} replicates", list[GVARWarning]()
-    if total.unstable and replicates._unstable == "drop":
+    if total.unstable and replicates._recipe.unstable == "drop":
         problems.append(
             StabilityWarning(
                 f"{total.unstable:,} {of_all} were explosive and were dropped; the largest root "
                 f"was {total.largest_root:.4f}. Pass unstable='keep' to keep them."
             )
         )
-    elif total.unstable and replicates._unstable == "warn":
+    elif total.unstable and replicates._recipe.unstable == "warn":
         problems.append(
             StabilityWarning(
                 f"{total.unstable:,} {of_all} are explosive and were kept. Pass unstable='drop' "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gvar.arrays import BoolArray, FloatArray, IntArray
+from gvar.arrays import BoolArray, FloatArray
 from gvar.data.dates import format_date, frequency_of
 from gvar.errors import SpecificationError
 from gvar.lazy import lazy
@@ -46,17 +46,6 @@ class Sample:
         """Return a row's date as users type it."""
         when = self.time[row]
         return str(when) if self.frequency is None else format_date(when, self.frequency)
-
-
-@dataclass(frozen=True, eq=False)
-class Resample:
-    """How a bootstrap sample was built: residual t is multipliers[t] times residual rows[t]."""
-
-    rows: IntArray  # (T,)
-    multipliers: FloatArray | None  # (T,), from the wild bootstrap
-    data: FloatArray  # (n, k): the simulated series
-    held: tuple[int, ...] = ()  # residual rows that every replicate keeps in place
-    forecast_drift: FloatArray | None = None  # (k, d): the drift that suits the last observed date
 
 
 def included_rows(excluded: Sequence[int], start: int, stop: int) -> BoolArray:

@@ -17,9 +17,10 @@ from gvar.errors import DataError, EstimationError, SpecificationError
 from gvar.models.dynamics import warn_if_explosive
 from gvar.models.estimator import Regression
 from gvar.models.exclusion import Exclude, as_exclusions, excluded_rows, sample_record
+from gvar.models.form import Form
 from gvar.models.least_squares import check_regression, lagged, least_squares
 from gvar.models.outliers import warn_if_dominated
-from gvar.models.reduced_form import Fit
+from gvar.models.reduced_form import ReducedForm
 from gvar.models.sample import Sample, deterministic_terms, without_excluded
 from gvar.models.series import SeriesIndex
 from gvar.models.system import System
@@ -136,7 +137,7 @@ class VAREstimator:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class VARFit(Fit):
+class VARFit(ReducedForm):
     """An estimated VAR. It is a `ReducedForm`, and keeps its specification as `model`."""
 
     model: "VAR"
@@ -148,7 +149,7 @@ class VARFit(Fit):
     @property
     def coefficients(self) -> pd.DataFrame:
         """Estimates, standard errors, t-ratios and p-values, by equation and regressor."""
-        sample, estimator = self._require_sample("coefficients"), self._estimator
+        sample, estimator = self._form.require_sample("coefficients"), self._estimator
         design, targets = _regression(sample, estimator)
         estimates, errors = estimator.feasible_gls(design, targets)
         equations, rows = np.nonzero(estimator.free.T)
@@ -229,7 +230,7 @@ class VAR(Described):
             **sample_record(sample, lags),
             "data_source": self.frame.attrs.get("source"),
         }
-        return VARFit(series, system, sample, record, None, self, estimator)
+        return VARFit(Form(series, system, sample, record, estimator=estimator), self, estimator)
 
     def _set_up(self, lags: int) -> tuple[Sample, VAREstimator]:
         frame, names = self.frame, list(self.frame)

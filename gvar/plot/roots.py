@@ -57,7 +57,7 @@ def eigenvalues(source: Source, *, title: str | None = None) -> Figure:
     ]
     return finish(
         figure,
-        stamp(xr.Dataset(), form._record),
+        stamp(xr.Dataset(), form.record),
         title="Eigenvalues of the companion matrix" if title is None else title,
         xlabel="Real part",
         ylabel="Imaginary part",

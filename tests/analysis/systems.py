@@ -27,7 +27,7 @@ def simulated(dates=120, seed=0, dated=True):
 
 def moving_average(form, horizon):
     """Φ_0, ..., Φ_horizon, by powers of the companion matrix."""
-    coefs = form._system.coefs
+    coefs = form._form.system.coefs
     lags, size, _ = coefs.shape
     companion = np.eye(lags * size, k=-size)
     companion[:size] = np.hstack(coefs)
@@ -41,7 +41,8 @@ def observed_residuals(form, frame):
     """For a VAR with a constant alone."""
     data, lags = frame.to_numpy(), form.lags
     fitted = sum(
-        data[lags - j : len(data) - j] @ form._system.coefs[j - 1].T for j in range(1, lags + 1)
+        data[lags - j : len(data) - j] @ form._form.system.coefs[j - 1].T
+        for j in range(1, lags + 1)
     )
     return data[lags:] - fitted - form.drift["const"].to_numpy()
 

@@ -20,7 +20,9 @@ def replicates():
 
 def test_point_bands_are_quantiles_of_each_replicate_s_own_response(replicates):
     result = gvar.irf(gvar.identify(replicates, gvar.Recursive()), 1, quantiles=[0.1, 0.9])
-    each = [(f._system.coefs[0] @ np.linalg.cholesky(f._system.sigma)).T for f in replicates]
+    each = [
+        (f._form.system.coefs[0] @ np.linalg.cholesky(f._form.system.sigma)).T for f in replicates
+    ]
     np.testing.assert_allclose(result.bands.sel(horizon=1), np.quantile(each, [0.1, 0.9], axis=0))
     at_estimate = gvar.irf(gvar.identify(replicates.estimate, gvar.Recursive()), 1)
     xr.testing.assert_allclose(
@@ -35,7 +37,7 @@ def test_set_bands_are_quantiles_of_scaled_medians_and_draws_are_pooled(replicat
     impacts = shocks.impact.to_numpy().reshape(150, draws, 3)
     scaled = []
     for form, own in zip(replicates, impacts, strict=True):
-        factor = np.linalg.cholesky(form._system.sigma)
+        factor = np.linalg.cholesky(form._form.system.sigma)
         median = np.median(np.linalg.solve(factor, own.T), axis=1)
         scaled.append(factor @ median / np.linalg.norm(median))
     levels, pooled = result["quantile"], impacts.reshape(-1, 3)
@@ -53,9 +55,9 @@ def test_weighting_by_probability_is_uhlig_s_joint_accept_reject(replicates):
         impact = (
             alphas
             / np.linalg.norm(alphas, axis=1, keepdims=True)
-            @ np.linalg.cholesky(form._system.sigma).T
+            @ np.linalg.cholesky(form._form.system.sigma).T
         )
-        later = impact @ form._system.coefs[0].T
+        later = impact @ form._form.system.coefs[0].T
         joint.append(later[(impact[:, 0] > 0) & (later[:, 0] > 0) & (later[:, 1] < 0)])
     expected = np.quantile(np.concatenate(joint), [0.16, 0.5, 0.84], axis=0)
     shocks = gvar.identify(replicates, SHOCK, draws=500, seed=0)

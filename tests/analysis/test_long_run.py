@@ -20,7 +20,7 @@ def test_each_replicate_follows_its_own_relations():
     replicates = gvar.bootstrap(cointegrated(), 3, seed=0)
     result, each = gvar.persistence(replicates, 40, quantiles=[0.5]), []
     for form in replicates:
-        rows = form._system.relations @ moving_average(form, 40)
+        rows = form._form.system.relations @ moving_average(form, 40)
         variances = np.einsum("hck,kl,hcl->ch", rows, form.sigma, rows)
         each.append(variances / variances[:, :1])
     assert list(result.relation) == ["USA.1", "USA.2", "NA.1", "Euro area.1", "Euro area.2"]

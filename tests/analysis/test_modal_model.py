@@ -30,7 +30,7 @@ def test_the_density_of_one_shocks_responses_matches_simulation():
     impact = root @ np.array([np.cos(angle), np.sin(angle)]).T[:, :, None]
     first = coefs[:, 0] @ impact
     paths = np.hstack([impact, first, coefs[:, 0] @ first + coefs[:, 1] @ impact])[:, :, 0]
-    (block,) = gvar.posterior(gvar.VAR(frame, 2).fit(), 1, seed=0)._generator.blocks
+    (block,) = gvar.posterior(gvar.VAR(frame, 2).fit(), 1, seed=0)._recipe.maker.blocks
 
     def log_density(paths):
         start, first, second = paths.reshape(-1, 3, 2, 1).swapaxes(0, 1)
@@ -55,7 +55,7 @@ def test_the_density_of_a_whole_system_is_the_posterior_times_the_jacobian():
     lags, targets = lags - lags.mean(axis=0), targets - targets.mean(axis=0)
     mean = np.linalg.lstsq(lags, targets)[0]
     scatter = (targets - lags @ mean).T @ (targets - lags @ mean)
-    density, gaps = ResponseDensity(POSTERIOR._generator.blocks[0]), []
+    density, gaps = ResponseDensity(POSTERIOR._recipe.maker.blocks[0]), []
     for number in range(5):
         coefs, sigma = POSTERIOR[number].coefs.to_numpy(), POSTERIOR[number].sigma.to_numpy()
         expected = stats.invwishart(118 - 7, scatter).logpdf(sigma)
@@ -68,10 +68,10 @@ def test_the_density_of_a_whole_system_is_the_posterior_times_the_jacobian():
 
 def test_the_credible_set_holds_the_densest_draws_up_to_its_level():
     shocks = gvar.identify(POSTERIOR, POLICY, draws=6, seed=0)
-    impacts, density = shocks.impact.to_numpy(), ResponseDensity(POSTERIOR._generator.blocks[0])
+    impacts, density = shocks.impact.to_numpy(), ResponseDensity(POSTERIOR._recipe.maker.blocks[0])
     forms = [form for form in POSTERIOR for _ in range(6)]
     pairs = list(zip(forms, impacts, strict=True))
-    order = np.argsort([-density.log(f._system.coefs, b.T[None])[0] for f, b in pairs])
+    order = np.argsort([-density.log(f._form.system.coefs, b.T[None])[0] for f, b in pairs])
     paths = np.array([(moving_average(f, 5) @ b[0]).T for f, b in pairs])[order]
     credible = gvar.credible_set(shocks, 0.25, weighting="equal")
     responses = gvar.irf(credible, 5, quantiles=(0, 1)).sel(shock="policy")

@@ -97,9 +97,13 @@ def test_the_names_of_countries_change_no_output(dates):
         for world in worlds
     )
     # Give both the same impacts, so that no simulation error can hide a difference.
-    turn = np.linalg.lstsq(second._solution.factor, first._solution.factor)[0]
-    rotations = first._solution.rotations @ turn.T
-    second = replace(second, _solution=replace(second._solution, rotations=rotations))
+    turn = np.linalg.lstsq(
+        second._identification.solution.factor, first._identification.solution.factor
+    )[0]
+    rotations = first._identification.solution.rotations @ turn.T
+    second = replace(
+        second, _solution=replace(second._identification.solution, rotations=rotations)
+    )
     for output in (
         lambda x: gvar.irf(x, 2),
         lambda x: gvar.fevd(x, 2),

@@ -58,7 +58,10 @@ def test_the_error_is_the_spread_across_seeds(shocks, output):
 @few_draws
 def test_draws_that_repeat_count_once():
     once = gvar.identify(known_form(), SHOCK, draws=1000, seed=0)
-    solution = replace(once._solution, rotations=once._solution.rotations.repeat(9, axis=0))
+    solution = replace(
+        once._identification.solution,
+        rotations=once._identification.solution.rotations.repeat(9, axis=0),
+    )
     repeated = replace(once, draws=9000, _solution=solution)
     assert repeated.details["effective_sample_size"] == 1000
     errors = [gvar.irf(one, 0).simulation_error for one in (once, repeated)]

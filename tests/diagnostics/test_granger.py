@@ -52,7 +52,7 @@ def test_size_and_power():
 def test_a_block_with_different_regressors_is_a_wald_test():
     fit, signal = varx(world(0, integrated=False)), stationary_frame(9, 140)["r"]
     ours = fundamentalness(fit, signal, countries=["USA", "global"], variables=["y", "oil"])
-    regressions = fit._estimator.regressions(fit._sample.data)
+    regressions = fit._estimator.regressions(fit._form.sample.data)
     rows, slopes, errors = [], [], []
     for one in (regressions[0], regressions[-1]):
         ols = sm.OLS(one.targets[:, -1], np.c_[signal.to_numpy()[:-1], one.design]).fit()

@@ -53,7 +53,7 @@ def test_critical_values_come_from_every_replicate_on_any_scheduler():
     fit = quietly(gvar.VAR(stationary_frame(3, 40).cumsum().cumsum()[["y"]], 2))
     replicates = gvar.bootstrap(fit, 19, seed=0)
     assert any(form.largest_root > 1 for form in replicates)
-    samples = [form._resample.data[:, 0] for form in replicates]
+    samples = [form._form.origin.data[:, 0] for form in replicates]
     draws = [by_definition(np.c_[np.ones(38), x[1:-1], x[:-2]], x[2:], 5) for x in samples]
     tests = diagnostics.stability(fit, replicates=replicates)
     np.testing.assert_allclose(tests["critical_95"], np.max(draws, axis=0), rtol=1e-4)
@@ -77,7 +77,9 @@ def test_likelihood_ratios_are_those_of_refitting_each_sample():
     fit, panel = imposed(0), world(0)
     replicates, ratios = gvar.bootstrap(fit, 3, seed=0), []
     for form in replicates:
-        for (country, variable), values in zip(fit.residuals, form._resample.data.T, strict=True):
+        for (country, variable), values in zip(
+            fit.residuals, form._form.origin.data.T, strict=True
+        ):
             panel.loc[:, country, variable] = values
         free, tied = (
             quietly(replace(fit.model, panel=panel, **x)).unit("USA").likelihood["log_likelihood"]

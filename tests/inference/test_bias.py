@@ -43,7 +43,7 @@ def cointegrated_fit(seed, deterministic="restricted_trend", lags=1):
 
 
 def innovation_variances(form):
-    system = form._system
+    system = form._form.system
     return (system.g0 @ system.sigma @ system.g0.T).diagonal()
 
 
@@ -65,7 +65,9 @@ def test_world_averages_are_not_inflated_with_the_countries_own_residuals():
     def ratio(seed):
         fit = noise_fit(seed)
         average = np.tile(np.eye(4), 8) / np.sqrt(8)
-        drawn = np.mean([form._system.sigma for form in gvar.bootstrap(fit, 20, seed=0)], axis=0)
+        drawn = np.mean(
+            [form._form.system.sigma for form in gvar.bootstrap(fit, 20, seed=0)], axis=0
+        )
         return np.trace(average @ drawn @ average.T) / 4
 
     assert np.mean([ratio(seed) for seed in range(5)]) == pytest.approx(1, abs=0.12)
@@ -78,7 +80,7 @@ def test_a_var_s_replicates_centre_on_its_unbiased_covariance_and_corrected_slop
     mean_slope = np.mean([form.coefs.item() for form in replicates])
     assert mean_slope == pytest.approx(slope + (1 + 3 * slope) / 59, abs=0.03)
     long = gvar.VAR(var_frame(80), 8).fit()
-    sigmas = [form._system.sigma.diagonal() for form in gvar.bootstrap(long, 200, seed=0)]
+    sigmas = [form._form.system.sigma.diagonal() for form in gvar.bootstrap(long, 200, seed=0)]
     np.testing.assert_allclose(np.mean(sigmas, axis=0), np.diag(long.sigma), rtol=0.08)
 
 
@@ -99,8 +101,8 @@ def test_the_correction_depends_on_neither_units_nor_the_order_of_countries():
 def test_a_corrected_cointegrated_replicate_is_still_such_a_gvar(deterministic):
     fit = cointegrated_fit(1, deterministic, lags=2)[1]
     form = gvar.bootstrap(fit, 1, seed=0, bias_correction=50).estimate
-    system = form._system
-    assert not np.allclose(system.coefs, fit._system.coefs, atol=1e-3)
+    system = form._form.system
+    assert not np.allclose(system.coefs, fit._form.system.coefs, atol=1e-3)
     assert np.isclose(abs(form.eigenvalues), 1).sum() == 8
     on_levels = system.g0 @ (system.coefs.sum(axis=0) - np.eye(12))
     restricted = system.g0 @ system.drift[:, -1]
@@ -122,7 +124,7 @@ def test_the_band_of_a_cointegrated_forecast_is_as_wide_as_its_error(make):
 
 
 def next_output(form):
-    system, sample = form._forecast_system, form._sample
+    system, sample = form._form.forecast_system, form._form.sample
     regressors = 2 * sample.regressors[-1] - sample.regressors[-2]
     return (system.coefs[0] @ sample.data[-1] + system.drift @ regressors)[::3]
 
@@ -136,7 +138,9 @@ def test_forecast_bands_start_from_the_drift_that_suits_the_last_date():
 
 def test_a_cointegrated_replicate_fits_the_observed_data_about_as_well_as_its_own():
     replicates = gvar.bootstrap(cointegrated_fit(0)[1], 20, seed=0)
-    ratios = [np.mean(f._observed_residuals**2) / np.mean(f._residuals**2) for f in replicates]
+    ratios = [
+        np.mean(f._form.observed_residuals**2) / np.mean(f._form.residuals**2) for f in replicates
+    ]
     assert np.median(ratios) == pytest.approx(1, abs=0.15)
 
 
@@ -144,7 +148,7 @@ def test_a_cointegrated_replicate_fits_the_observed_data_about_as_well_as_its_ow
 def test_held_and_excluded_dates_occur_once_and_in_place(method):
     fit = gvar.VAR(var_frame(60), 1, exclude=[("1965Q1", "1965Q2")]).fit()
     for form in gvar.bootstrap(fit, 20, seed=0, method=method, hold=["1970Q1"]):
-        rows = form._resample.rows
+        rows = form._form.origin.rows
         assert np.flatnonzero(np.isin(rows, [19, 20, 39])).tolist() == [19, 20, 39]
         assert rows[[19, 20, 39]].tolist() == [19, 20, 39]
 

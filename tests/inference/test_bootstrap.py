@@ -22,7 +22,7 @@ def test_a_replicate_is_statsmodels_on_a_sample_built_by_hand(method):
     fit = gvar.VAR(frame, 1, deterministic="trend", exog=exog).fit()
     options = {"block_length": 7} if method == "block" else {}
     replicate = gvar.bootstrap(fit, 5, seed=1, method=method, correction="none", **options)[3]
-    rows, multipliers = replicate._resample.rows, replicate._resample.multipliers
+    rows, multipliers = replicate._form.origin.rows, replicate._form.origin.multipliers
     original = VAR(frame, exog=exog).fit(1, trend="ct")
     residuals = original.resid.to_numpy()
     drawn = residuals[rows] * (1 if multipliers is None else multipliers[:, None])
@@ -42,8 +42,8 @@ def test_a_gvar_replicate_is_a_fresh_fit_with_rebuilt_foreign_variables():
     panel, weights = small_world()
     fit = gvar.GVAR(panel, weights, lags=(2, 1)).fit()
     replicate = gvar.bootstrap(fit, 3, seed=0, correction="none")[2]
-    simulated = fit._series.label(
-        replicate._resample.data, ("time", "series"), {"time": panel.time}
+    simulated = fit._form.series.label(
+        replicate._form.origin.data, ("time", "series"), {"time": panel.time}
     )
     again = gvar.GVAR(simulated, weights, lags=(2, 1)).fit()
     assert not np.allclose(again.coefs, fit.coefs, atol=1e-3)
@@ -55,7 +55,7 @@ def test_a_gvar_replicate_is_a_fresh_fit_with_rebuilt_foreign_variables():
 def test_the_spread_of_coefficients_is_their_standard_error(method):
     frame = var_frame(800)
     replicates = gvar.bootstrap(gvar.VAR(frame, 1).fit(), 400, seed=0, method=method)
-    spread = np.std([form._system.coefs[0] for form in replicates], axis=0)
+    spread = np.std([form._form.system.coefs[0] for form in replicates], axis=0)
     ratio = spread / VAR(frame).fit(1).stderr_endog_lagged.T
     assert np.mean(ratio) == pytest.approx(1, abs=0.05)
 
@@ -63,7 +63,7 @@ def test_the_spread_of_coefficients_is_their_standard_error(method):
 @pytest.mark.parametrize("make", [gvar.bootstrap, gvar.posterior])
 def test_seeded_replicates_differ_repeat_and_do_not_depend_on_their_number(fit, make):
     def coefs(count, seed):
-        return np.array([form._system.coefs for form in make(fit, count, seed=seed)])
+        return np.array([form._form.system.coefs for form in make(fit, count, seed=seed)])
 
     first = coefs(100, 0)
     assert len(np.unique(first[:, 0, 0, 0])) == 100
@@ -81,7 +81,7 @@ def test_kilian_s_correction_removes_the_known_bias_of_an_autoregression():
     # Kendall's approximation of the bias is −(1 + 3ρ)/T.
     assert centre - slope == pytest.approx((1 + 3 * slope) / 59, abs=0.008)
     assert np.mean([form.coefs.item() for form in replicates]) == pytest.approx(centre, abs=0.015)
-    data = fit._sample.data[:, 0]
+    data = fit._form.sample.data[:, 0]
     assert replicates.estimate.drift.iloc[0, 0] == pytest.approx(
         np.mean(data[1:] - centre * data[:-1])
     )
@@ -101,7 +101,7 @@ def test_held_dates_keep_their_residuals(fit, method):
     replicate = gvar.bootstrap(
         fit, 2, seed=0, method=method, hold=["1970Q1", ("1980Q1", "1980Q3")], correction="none"
     )[1]
-    data, system = replicate._resample.data, fit._system
+    data, system = replicate._form.origin.data, fit._form.system
     innovations = data[1:] - data[:-1] @ system.coefs[0].T - system.drift.T
     same = np.isclose(innovations, fit.residuals).all(axis=1)
     assert same[[39, 79, 80, 81]].all()

@@ -15,7 +15,7 @@ from tests.simulated import small_world, var_frame
 def test_the_flat_posterior_has_its_closed_form_marginals():
     frame = var_frame(30)
     ols = VAR(frame).fit(1)
-    draws = [form._system for form in gvar.posterior(gvar.VAR(frame, 1).fit(), 5000, seed=0)]
+    draws = [form._form.system for form in gvar.posterior(gvar.VAR(frame, 1).fit(), 5000, seed=0)]
     degrees, squares = ols.df_resid, ols.sigma_u.to_numpy() * ols.df_resid
     reference = stats.invwishart(degrees, squares).rvs(5000, random_state=0)
     sigmas, coefs = np.array([d.sigma for d in draws]), np.array([d.coefs[0] for d in draws])
@@ -55,7 +55,7 @@ def test_the_minnesota_posterior_and_its_tightness_match_the_matrix_t():
     frame = var_frame(60)
     fit = gvar.VAR(frame, 2, deterministic="none").fit()
     replicates = gvar.posterior(fit, 2000, seed=0, prior="minnesota", own_lag=0.9)
-    tightness = replicates._record["tightness"]
+    tightness = replicates._recipe.record["tightness"]
     grid = np.geomspace(0.02, 5, 300)
     assert tightness == pytest.approx(
         grid[np.argmax([minnesota_by_hand(frame, t)[2] for t in grid])], rel=0.02
@@ -63,12 +63,12 @@ def test_the_minnesota_posterior_and_its_tightness_match_the_matrix_t():
     mean, sigma, _ = minnesota_by_hand(frame, tightness)
     np.testing.assert_allclose(np.hstack(list(replicates.estimate.coefs.values)), mean.T, atol=1e-9)
     np.testing.assert_allclose(replicates.estimate.sigma, sigma, atol=1e-9)
-    draws = [form._system for form in replicates]
+    draws = [form._form.system for form in replicates]
     np.testing.assert_allclose(
         np.mean([d.coefs for d in draws], axis=0), replicates.estimate.coefs, atol=0.02
     )
     np.testing.assert_allclose(np.mean([d.sigma for d in draws], axis=0), sigma, atol=0.03)
-    prior = MinnesotaPrior.of(fit._estimator.regressions(fit._sample.data)[0], 0.9)
+    prior = MinnesotaPrior.of(fit._estimator.regressions(fit._form.sample.data)[0], 0.9)
     ours = prior.log_marginal_likelihood(0.1) - prior.log_marginal_likelihood(1.0)
     assert ours == pytest.approx(minnesota_by_hand(frame, 0.1)[2] - minnesota_by_hand(frame, 1)[2])
 
@@ -84,7 +84,9 @@ def test_the_minnesota_prior_runs_from_its_mean_to_least_squares():
 
 
 def innovation_covariances(replicates):
-    return np.array([f._system.g0 @ f._system.sigma @ f._system.g0.T for f in replicates])
+    return np.array(
+        [f._form.system.g0 @ f._form.system.sigma @ f._form.system.g0.T for f in replicates]
+    )
 
 
 def test_a_gvar_keeps_the_covariance_across_countries_unless_the_fit_drops_it():
@@ -110,7 +112,7 @@ def test_a_gvar_keeps_the_covariance_across_countries_unless_the_fit_drops_it():
 def test_a_gvar_draws_each_country_around_its_estimates_in_any_order():
     panel, weights = small_world(3, 400)
     fit = gvar.GVAR(panel, weights, lags=(1, 1)).fit()
-    mean = np.mean([form._system.coefs for form in gvar.posterior(fit, 500, seed=0)], axis=0)
+    mean = np.mean([form._form.system.coefs for form in gvar.posterior(fit, 500, seed=0)], axis=0)
     np.testing.assert_allclose(mean, fit.coefs, atol=0.03)
     shuffled = gvar.GVAR(panel.isel(country=[2, 3, 0, 1]), weights, lags=(1, 1)).fit()
     first, second = (gvar.posterior(f, 2, seed=0, prior="minnesota")[1] for f in (fit, shuffled))

@@ -47,7 +47,7 @@ def test_bad_parameters_are_refused(sigma, coefs, message):
 def test_a_form_is_frozen_and_its_view_escapes_labels():
     form = gvar.ReducedForm(frame(np.eye(2), ["<b>", "x"]))
     with pytest.raises(dataclasses.FrozenInstanceError):
-        form._system = None
+        form._form.system = None
     assert "&lt;b&gt;" in form._repr_html_()
     assert "<b>, x" in repr(form)
     with pytest.raises(gvar.GVARError, match="has no data"):
@@ -101,13 +101,13 @@ def test_imposed_unit_roots_are_stable_and_give_the_limit_of_the_responses():
     expected = np.abs(np.linalg.eigvals(companion(coefs))).max(axis=1) < 1 + 1e-6
     assert 10 < expected.sum() < 50
     np.testing.assert_array_equal(is_stable(coefs, 2), expected)
-    system = dataclasses.replace(known_form()._system, coefs=coefs[expected][0], unit_roots=2)
+    system = dataclasses.replace(known_form()._form.system, coefs=coefs[expected][0], unit_roots=2)
     limit = respond(system.coefs, np.eye(3), 3000)[-1]
     np.testing.assert_allclose(long_run(system), limit, atol=1e-8)
 
 
 def test_the_long_run_of_a_stationary_model_sums_its_responses():
     summed = respond(LAG[None], np.eye(3), 200).sum(axis=0)
-    np.testing.assert_allclose(long_run(known_form()._system), summed, atol=1e-12)
+    np.testing.assert_allclose(long_run(known_form()._form.system), summed, atol=1e-12)
     with pytest.raises(gvar.GVARError, match="unit root"):
-        long_run(known_form(np.eye(3))._system)
+        long_run(known_form(np.eye(3))._form.system)

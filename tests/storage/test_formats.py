@@ -91,7 +91,9 @@ def test_an_old_fit_opens_without_today_s_models(monkeypatch, dates_match):
     assert "A later check." in said
     for name in ("sigma", "residuals", "drift"):
         pd.testing.assert_frame_equal(getattr(form, name), saved[name], check_exact=True)
-    np.testing.assert_allclose(form._sample.regressors[1:], saved["regressors"][1:], atol=1e-12)
+    np.testing.assert_allclose(
+        form._form.sample.regressors[1:], saved["regressors"][1:], atol=1e-12
+    )
 
 
 def test_old_shocks_open_where_today_s_scheme_refuses_their_instrument():

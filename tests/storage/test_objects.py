@@ -245,7 +245,9 @@ def test_different_functions_of_one_name_get_a_key_each(var, path):
 @pytest.mark.parametrize("part", ["coefs", "sigma"])
 def test_saved_numbers_are_kept_and_a_changed_estimator_is_reported(path, part):
     fit = gvar.VAR(1e-6 * var_frame(), 1).fit()
-    older = replace(fit, _system=replace(fit._system, **{part: 0.999 * getattr(fit._system, part)}))
+    older = replace(
+        fit, _system=replace(fit._form.system, **{part: 0.999 * getattr(fit._form.system, part)})
+    )
     gvar.save(older, path)
     with pytest.warns(DataWarning, match="estimates the saved model differently"):
         assert getattr(gvar.load(path), part).equals(getattr(older, part))

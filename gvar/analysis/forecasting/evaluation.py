@@ -31,7 +31,7 @@ from gvar.inference.replicates import check_fit
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import is_stable
 from gvar.models.exclusion import exclusions_within
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.reduced_form import ReducedForm, form_of
 from gvar.models.sample import Sample
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.models.var import VAR
@@ -102,8 +102,8 @@ def evaluate_forecasts(
             level, for a model in differences. The random walks are then those of the level.
         units: A text, or one for each variable, for the attributes.
     """
-    check_fit(fit, "evaluate_forecasts")
-    sample, series = fit._require_sample("evaluation"), fit._series
+    form, _ = check_fit(fit, "evaluate_forecasts")
+    sample, series = form.require_sample("evaluation"), form.series
     horizon, ar_lags = check_horizon(horizon, 1), check_count(ar_lags, "ar_lags", 1)
     rivals = as_labels(benchmarks, "benchmarks")
     for name in rivals:
@@ -163,13 +163,13 @@ def evaluate_forecasts(
     result["horizon"].attrs["long_name"] = "periods after the origin"
     stamp(
         result,
-        fit._record,
+        form.record,
         window=window or "expanding",
         ar_lags=ar_lags,
         future_exog=exog if sample.exogenous else None,
         cumulative=cumulation.attribute,
     )
-    return described(result, fit, units, **_MEANINGS)
+    return described(result, form, units, **_MEANINGS)
 
 
 def _origins(
@@ -230,14 +230,14 @@ class _Rolling:
         first = 0 if self.window is None else row + 1 - self.window
         time = self.sample.time[first : row + 1]
         try:
-            fit = _on_dates(self.model, self.sample, time).fit(**self.options)
+            fit = form_of(_on_dates(self.model, self.sample, time).fit(**self.options))
         except GVARError as error:
             raise type(error)(f"At the origin {self.sample.date(row)}: {error}") from None
-        assert fit._series == self.series
-        system, origin = fit._system, ForecastOrigin.of(fit, self.horizon, self._exogenous(row))
+        assert fit.series == self.series
+        system, origin = fit.system, ForecastOrigin.of(fit, self.horizon, self._exogenous(row))
         calm = np.zeros((1, self.horizon, system.size))
         paths = [run(system, origin, calm, self.floors)[0]]
-        benchmarks = Benchmarks.of(fit._sample, origin.regressors, self.summed)
+        benchmarks = Benchmarks.of(fit.require_sample("evaluation"), origin.regressors, self.summed)
         floors = -np.inf if self.floors is None else self.floors
         paths += [np.maximum(benchmarks.paths(x, self.ar_lags), floors) for x in BENCHMARKS]
         return np.array(paths), not is_stable(system.coefs[None], system.unit_roots)[0]

@@ -19,11 +19,14 @@ from gvar.arrays import FloatArray
 from gvar.capacity import check_horizon, check_limit, check_memory
 from gvar.data.regions import Regions
 from gvar.errors import SpecificationError
-from gvar.identification.identified import Identified
-from gvar.inference.replicates import Replicates, Source, estimate_of
+from gvar.identification.identified import Identification, Identified, check_identified
+from gvar.inference.replicates import (
+    Replicates,
+    Source,
+    estimate_of,
+)
 from gvar.models.aggregates import append_regions, with_regions
 from gvar.models.cumulation import Cumulation, Cumulative
-from gvar.models.reduced_form import Fit
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.parallel import single_threaded_blas
 from gvar.provenance import stamp
@@ -100,19 +103,19 @@ def forecast(
         seed: For those paths: a number or a generator. Without one, a seed is drawn and recorded.
         units: A text, or one for each variable, for the attributes and the plots.
     """
-    identified = source if isinstance(source, Identified) else None
+    identified = check_identified(source, "forecast") if isinstance(source, Identified) else None
     source = source.source if isinstance(source, Identified) else source
     form, horizon = estimate_of(source), check_horizon(horizon, 1)
     levels, draws = check_probabilities(quantiles, "quantiles"), check_count(draws, "draws", 1)
     check_limit("draws", draws, "The number of draws")
-    check_units(units, form._series.variables)
-    cumulation = Cumulation.of(cumulative, form._series)
+    check_units(units, form.series.variables)
+    cumulation = Cumulation.of(cumulative, form.series)
     replicated = isinstance(source, Replicates)
     if not check_flag(estimation_error, "estimation_error") and replicated:
         raise SpecificationError(
             "Replicates stand for estimation error. For estimation_error=False, pass the fit."
         )
-    series, averages = with_regions(form._series, regions, weights)
+    series, averages = with_regions(form.series, regions, weights)
     # Before the paths are read, since a single number stands for a condition at every date.
     each = 3 * len(series) + 5 * len(levels)
     check_memory(
@@ -127,21 +130,21 @@ def forecast(
         Conditions.of(conditions, calendar, series, averages),
         shocks,
         driven_by,
-        read_floors(lower, calendar, form._series),
+        read_floors(lower, calendar, form.series),
         names,
         calendar,
     )
-    analytic = bool(estimation_error) and isinstance(source, Fit)
-    plan = ForecastSpec(origin, scenario, cumulation.mask(form._series), averages, analytic)
+    analytic = bool(estimation_error) and not replicated and form.estimator is not None
+    plan = ForecastSpec(origin, scenario, cumulation.mask(form.series), averages, analytic)
     _check_size(plan, source, identified, draws, len(series))
     with single_threaded_blas():
         values, facts = summarise(plan, source, identified, levels, draws, resolve_seed(seed))
     result = _labelled(plan, values, series, names, levels)
-    if form._sample or history is not None:
+    if form.sample or history is not None:
         result["observed"] = _observed(plan, series)
     stamp(
         result,
-        identified._record if identified else form._record,
+        identified.record if identified else form.record,
         facts,
         cumulative=cumulation.attribute,
         estimation_error=analytic or replicated,
@@ -149,7 +152,7 @@ def forecast(
         conditions=dict(zip(scenario.conditions.labels, scenario.conditions.values, strict=True))
         or None,
         driven_by=None if scenario.drivers is None else np.array(names)[scenario.drivers],
-        lower_bounds=None if scenario.floors is None else _bounded(form._series, scenario.floors),
+        lower_bounds=None if scenario.floors is None else _bounded(form.series, scenario.floors),
         scenario_distance=values["distance"][0] if scenario.span else None,
     )
     if not (analytic or replicated):
@@ -159,7 +162,7 @@ def forecast(
 
 
 def _check_size(
-    plan: ForecastSpec, source: Source, shocks: Identified | None, draws: int, series: int
+    plan: ForecastSpec, source: Source, shocks: Identification | None, draws: int, series: int
 ) -> None:
     scenario = plan.scenario
     replications = len(source) if isinstance(source, Replicates) else 0

@@ -16,7 +16,7 @@ from gvar.data.dates import format_date, format_span, frequency_of, future_dates
 from gvar.data.matching import match_dates
 from gvar.data.panel import as_panel, labelled_frame
 from gvar.errors import DataError, SpecificationError
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.sample import Sample, deterministic_terms
 from gvar.models.series import SeriesIndex
 
@@ -31,11 +31,11 @@ class ForecastOrigin:
 
     @classmethod
     def of(
-        cls, form: ReducedForm, horizon: int, exog: Any = None, history: Any = None
+        cls, form: Form, horizon: int, exog: Any = None, history: Any = None
     ) -> "ForecastOrigin":
-        sample = form._sample
+        sample = form.sample
         if history is not None:
-            time, data = _read_history(history, form._series, form.lags)
+            time, data = _read_history(history, form.series, form.lags)
             # A single date has no spacing, but as a period it states its frequency.
             if sample and sample.frequency and len(time) == 1 and _is_dated_frame(history, time):
                 match_dates(history.index, sample.time, "history")
@@ -47,7 +47,7 @@ class ForecastOrigin:
                 f"`history`, with at least {form.lags} date{'s' * (form.lags > 1)} of every series."
             )
         else:
-            time, data = pd.Index([0]), np.zeros((1, len(form._series)))
+            time, data = pd.Index([0]), np.zeros((1, len(form.series)))
         if sample is not None:
             future = _following_in(sample, time, horizon)
         elif len(time) == 1 and not isinstance(time, pd.DatetimeIndex):

@@ -15,10 +15,15 @@ from gvar.analysis.quantiles import quantiles_of
 from gvar.analysis.statistic import blocks_across
 from gvar.arrays import FloatArray
 from gvar.errors import GVARError, GVARWarning, IdentificationError, IdentificationWarning, warn
-from gvar.identification.identified import Identified, solve_replicates
+from gvar.identification.identified import Identification, solve_replicates
 from gvar.identification.scheme import Scheme, Solution
-from gvar.inference.replicates import Replicates, Source, estimate_of, map_replicates
-from gvar.models.reduced_form import Fit, ReducedForm
+from gvar.inference.replicates import (
+    Replicates,
+    Source,
+    estimate_of,
+    map_replicates,
+)
+from gvar.models.form import Form
 from gvar.seeds import stream
 
 
@@ -40,7 +45,7 @@ class Outlook:
 
 def outlook(
     plan: ForecastSpec,
-    form: ReducedForm,
+    form: Form,
     solution: Solution | None,
     rng: np.random.Generator | None = None,
     count: int = 0,
@@ -58,7 +63,6 @@ def outlook(
         sizes = shocks @ (rotations[met] if len(models) > 1 else rotations).mT
         identified[: plan.scenario.span] = np.median(sizes, axis=0)
     if plan.estimation_error:
-        assert isinstance(form, Fit)
         projection = projection.with_error(form, shocks.mean(axis=0))
     simulated = values[:0]
     if count:
@@ -83,14 +87,14 @@ def outlook(
 def summarise(
     plan: ForecastSpec,
     source: Source,
-    shocks: Identified | None,
+    shocks: Identification | None,
     levels: Sequence[float],
     draws: int,
     seed: int,
 ) -> tuple[dict[str, FloatArray], dict[str, Any]]:
     """Return flat values by name, and the facts for the attributes."""
-    form, solution = estimate_of(source), shocks._solution if shocks else None
-    is_set = shocks is not None and not shocks._is_point
+    form, solution = estimate_of(source), shocks.solution if shocks else None
+    is_set = shocks is not None and not shocks.is_point
     several = is_set and plan.scenario.is_structural
     values: dict[str, FloatArray] = {}
     facts: dict[str, Any] = {}
@@ -141,11 +145,11 @@ def _student_scores(levels: Sequence[float], degrees: float) -> FloatArray:
 
 
 def _set_up(
-    plan: ForecastSpec, form: ReducedForm, solution: Solution | None
+    plan: ForecastSpec, form: Form, solution: Solution | None
 ) -> tuple[Projection, FloatArray]:
-    system = form._forecast_system
+    system = form.forecast_system
     if solution is None:
-        return Projection(plan, system, form._factor), np.empty((1, 0, form.covariance_rank))
+        return Projection(plan, system, form.factor), np.empty((1, 0, form.covariance_rank))
     return Projection(plan, system, solution.factor), solution.rotations
 
 
@@ -167,11 +171,11 @@ def _unmet(plan: ForecastSpec, expected: Paths) -> IdentificationError:
 
 
 def _replicated(
-    plan: ForecastSpec, replicates: Replicates, shocks: Identified | None, each: int, seed: int
+    plan: ForecastSpec, replicates: Replicates, shocks: Identification | None, each: int, seed: int
 ) -> tuple[list[Outlook], dict[str, Any]]:
     identification = (shocks.scheme, shocks.draws, shocks.seed) if shocks else None
     extra = (2 * each + 3) * plan.horizon * plan.origin.data.shape[1]
-    extra += shocks._solution.rotations.size // 4 if shocks else 0
+    extra += shocks.solution.rotations.size // 4 if shocks else 0
     work = partial(_project_batch, plan, identification, each, seed)
     outcomes = map_replicates(replicates, work, extra=extra)
     if noted := [one.warnings[0] for one in outcomes.results if one.warnings]:
@@ -185,7 +189,7 @@ def _project_batch(
     identification: tuple[Scheme, int, int] | None,
     each: int,
     seed: int,
-    forms: list[ReducedForm],
+    forms: list[Form],
     indices: list[int],
 ) -> list[Outlook | GVARError]:
     solutions: Sequence[Solution | GVARError | None] = [None] * len(forms)

@@ -14,10 +14,10 @@ import numpy as np
 from scipy.linalg import null_space, solve_triangular
 
 from gvar.arrays import FloatArray, IntArray
+from gvar.models.form import Form
 from gvar.models.gvar.country_model import estimate_unit, split
 from gvar.models.gvar.estimator import GVAREstimator
 from gvar.models.least_squares import least_squares
-from gvar.models.reduced_form import Fit
 from gvar.models.var import VAREstimator
 
 
@@ -31,9 +31,10 @@ class PredictionError:
     degrees: float  # of freedom, in the regression that has the fewest
 
     @classmethod
-    def of(cls, fit: Fit, path: FloatArray, regressors: FloatArray) -> "PredictionError":
+    def of(cls, fit: Form, path: FloatArray, regressors: FloatArray) -> "PredictionError":
         """`path` is (p + horizon, k), from the last observations on; `regressors` (horizon, d)."""
-        estimator, data, size = fit._estimator, fit._require_sample("intervals").data, path.shape[1]
+        estimator, data, size = fit.estimator, fit.require_sample("intervals").data, path.shape[1]
+        assert estimator is not None
         regressors = np.vstack([np.zeros((fit.lags, regressors.shape[1])), regressors])
         factors: FloatArray = np.ones(size)
         if isinstance(estimator, GVAREstimator):
@@ -53,7 +54,7 @@ class PredictionError:
             impact[part.equations, columns] = part.root
             leverage[columns, :, : part.leverage.shape[1]] = part.leverage
 
-        g0 = np.eye(size) if fit._system.g0 is None else fit._system.g0
+        g0 = np.eye(size) if fit.system.g0 is None else fit.system.g0
         solver = np.linalg.inv(g0)
         degrees = min(part.degrees for part in parts)
         return cls(solver * np.sqrt(factors) @ g0, solver @ impact, leverage, degrees)

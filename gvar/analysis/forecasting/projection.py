@@ -14,7 +14,7 @@ from gvar.arrays import BoolArray, FloatArray
 from gvar.lazy import lazy
 from gvar.models.aggregates import append_regions
 from gvar.models.dynamics import oldest_first, respond, simulate
-from gvar.models.reduced_form import Fit
+from gvar.models.form import Form
 from gvar.models.system import System
 
 
@@ -62,7 +62,7 @@ class Projection:
     factor: FloatArray  # (k, r)
     error: PredictionError | None = None  # widens the intervals, and moves no expected path
 
-    def with_error(self, fit: Fit, shocks: FloatArray) -> "Projection":
+    def with_error(self, fit: Form, shocks: FloatArray) -> "Projection":
         """Allow for the fit's estimation error, along the path of the (T, r) expected shocks."""
         origin, expected = self.plan.origin, np.zeros((1, self.plan.horizon, shocks.shape[1]))
         expected[0, : len(shocks)] = shocks

@@ -18,11 +18,17 @@ from gvar.capacity import check_limit, check_memory
 from gvar.errors import EmptySetError, EstimationError, SamplingWarning, SpecificationError, warn
 from gvar.identification.futures.scheme import Futures, check_futures
 from gvar.inference.conjugate import inverse_wishart_root
-from gvar.inference.replicates import Replicates, Source, estimate_of, map_replicates
+from gvar.inference.replicates import (
+    Replicates,
+    Source,
+    estimate_of,
+    map_replicates,
+)
 from gvar.models.cumulation import Cumulative
+from gvar.models.form import Form
 from gvar.models.least_squares import least_squares
-from gvar.models.reduced_form import ReducedForm
-from gvar.models.var import VARFit
+from gvar.models.reduced_form import form_of
+from gvar.models.var import VAREstimator, VARFit
 from gvar.parallel import map_batches
 from gvar.seeds import Seed, resolve_seed, stream
 
@@ -46,14 +52,18 @@ class VARDraws:
 
     @classmethod
     def of(cls, fit: VARFit) -> "VARDraws":
-        data, estimator, size = fit._require_sample("draws").data, fit._estimator, len(fit._series)
+        form = form_of(fit)
+        estimator = form.estimator
+        assert isinstance(estimator, VAREstimator)
+        data = form.require_sample("draws").data
+        size = len(form.series)
         design, terms = estimator.included(estimator.design(data)), estimator.regressors.shape[1]
         if (degrees := len(design) - design.shape[1]) < size:
             raise EstimationError("The VAR has too few dates for a Wishart draw. Use fewer lags.")
         residuals = least_squares(design, estimator.included(data[fit.lags :]))[1]
         root = np.linalg.inv(np.asarray(np.linalg.qr(design, mode="r")))[terms:, terms:]
         scale = np.linalg.cholesky(residuals.T @ residuals)
-        centre = fit._system.coefs.mT.reshape(-1, size)
+        centre = form.system.coefs.mT.reshape(-1, size)
         return cls(centre, estimator.free[terms:], root, scale, degrees)
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[FloatArray, FloatArray]:
@@ -178,11 +188,11 @@ def _try_batch(
 
 
 def _try_replicates(
-    responses: UnitResponses, seed: int, forms: list[ReducedForm], indices: list[int]
+    responses: UnitResponses, seed: int, forms: list[Form], indices: list[int]
 ) -> list[_Trials]:
     paths = np.vstack([responses.matching.path._draw(stream(seed, "id", i), 1) for i in indices])
-    coefs = np.array([form._system.coefs for form in forms])
-    batch = _try(responses, coefs, np.array([form._system.sigma for form in forms]), paths)
+    coefs = np.array([form.system.coefs for form in forms])
+    batch = _try(responses, coefs, np.array([form.system.sigma for form in forms]), paths)
     split = np.split(batch.responses, batch.inside.all(axis=1).cumsum()[:-1])
     return [_Trials(inside[None], kept) for inside, kept in zip(batch.inside, split, strict=True)]
 

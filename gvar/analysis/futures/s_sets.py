@@ -19,9 +19,13 @@ from gvar.errors import EmptySetError, EstimationError, SamplingWarning, Specifi
 from gvar.identification.futures.path import FuturesPath
 from gvar.identification.futures.rank_test import check_enough, check_replicates
 from gvar.identification.futures.scheme import Futures, Matching, check_futures
-from gvar.inference.replicates import Replicates, map_replicates
+from gvar.inference.replicates import (
+    Replicates,
+    estimate_of,
+    map_replicates,
+)
 from gvar.models.cumulation import Cumulative
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import text_labels
 from gvar.parallel import map_batches
 
@@ -129,7 +133,7 @@ def futures_sets(
         cumulative: Sum the responses: True, or the variables to sum.
         units: A text, or one for each variable.
     """
-    form = check_replicates(replicates, "futures_sets").estimate
+    form = estimate_of(check_replicates(replicates, "futures_sets"))
     scheme, each = check_futures(scheme, "futures_sets"), (1 + check_share(level, "level")) / 2
     responses = UnitResponses.of(form, scheme, horizon, cumulative, units)
     matching, layout = responses.matching, responses.layout
@@ -186,11 +190,11 @@ def _points_by_axis(matching: Matching, points: int) -> list[int]:
 
 
 def _linear_maps(
-    responses: UnitResponses, forms: list[ReducedForm], indices: list[int]
+    responses: UnitResponses, forms: list[Form], indices: list[int]
 ) -> list[tuple[FloatArray, FloatArray]]:
     """Return each form's R, and the (cells, m) map from α to its responses."""
-    coefs = np.array([form._system.coefs for form in forms])
-    sigmas, matching = np.array([form._system.sigma for form in forms]), responses.matching
+    coefs = np.array([form.system.coefs for form in forms])
+    sigmas, matching = np.array([form.system.sigma for form in forms]), responses.matching
     slopes = responses.paths(coefs, matching.completion(sigmas))
     return list(zip(matching.rows(coefs, sigmas), slopes, strict=True))
 

@@ -15,7 +15,7 @@ from gvar.capacity import check_horizon
 from gvar.identification.futures.scheme import Futures, Matching
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import respond
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import text_labels
 from gvar.provenance import stamp
 
@@ -33,17 +33,17 @@ class UnitResponses:
 
     @classmethod
     def of(
-        cls, form: ReducedForm, scheme: Futures, horizon: int, cumulative: Cumulative, units: Units
+        cls, form: Form, scheme: Futures, horizon: int, cumulative: Cumulative, units: Units
     ) -> "UnitResponses":
         horizon = check_horizon(horizon)
-        check_units(units, form._series.variables)
-        check_kept(form, (horizon + 1) * len(form._series))
+        check_units(units, form.series.variables)
+        check_kept(form, (horizon + 1) * len(form.series))
         matching = scheme._anchor(form)
         name = scheme.name or matching.labels[0]
         coords = {"shock": text_labels([name]), "horizon": np.arange(horizon + 1)}
-        layout = ResultLayout(("shock", "series", "horizon"), coords, form._series)
-        cumulation = Cumulation.of(cumulative, form._series)
-        return cls(scheme, matching, layout, horizon, cumulation, cumulation.mask(form._series))
+        layout = ResultLayout(("shock", "series", "horizon"), coords, form.series)
+        cumulation = Cumulation.of(cumulative, form.series)
+        return cls(scheme, matching, layout, horizon, cumulation, cumulation.mask(form.series))
 
     def paths(self, coefs: FloatArray, impact: FloatArray) -> FloatArray:
         """Return the responses to the columns of (..., k, c), as (..., series·horizon, c)."""
@@ -51,11 +51,11 @@ class UnitResponses:
         return path.reshape(*path.shape[:-3], self.layout.size, path.shape[-1])
 
     def finish(
-        self, result: xr.Dataset, form: ReducedForm, units: Units, record: Mapping[str, Any]
+        self, result: xr.Dataset, form: Form, units: Units, record: Mapping[str, Any]
     ) -> xr.Dataset:
         stamp(
             result,
-            form._record,
+            form.record,
             record,
             output="responses",
             identification=repr(self.scheme),
@@ -63,4 +63,4 @@ class UnitResponses:
             cumulative=self.cumulation.attribute,
             shock_size=f"an impact of 1 on {self.matching.labels[0]!r}",
         )
-        return describe(result, units, form._sample.frequency if form._sample else None)
+        return describe(result, units, form.sample.frequency if form.sample else None)

@@ -10,8 +10,12 @@ from gvar.arrays import FloatArray
 from gvar.errors import EstimationError, SpecificationError
 from gvar.identification.futures.robin_smith import rank_table
 from gvar.identification.futures.scheme import Futures, Matching, check_futures
-from gvar.inference.replicates import Replicates, map_replicates
-from gvar.models.reduced_form import ReducedForm
+from gvar.inference.replicates import (
+    Replicates,
+    estimate_of,
+    map_replicates,
+)
+from gvar.models.form import Form
 
 _FEWEST_REPLICATES = 20
 
@@ -33,7 +37,7 @@ def futures_rank_test(
             does not depend on units. Melolinna (2008) leaves R as it is.
     """
     standardise = check_flag(standardise, "standardise")
-    form = check_replicates(replicates, "futures_rank_test").estimate
+    form = estimate_of(check_replicates(replicates, "futures_rank_test"))
     matching = check_futures(scheme, "futures_rank_test")._anchor(form)
     drawn = map_replicates(replicates, partial(_rows_of_each, matching)).results
     check_enough(len(drawn))
@@ -58,8 +62,6 @@ def check_enough(count: int) -> None:
         )
 
 
-def _rows_of_each(
-    matching: Matching, forms: list[ReducedForm], indices: list[int]
-) -> list[FloatArray]:
-    coefs, sigmas = zip(*((form._system.coefs, form._system.sigma) for form in forms), strict=True)
+def _rows_of_each(matching: Matching, forms: list[Form], indices: list[int]) -> list[FloatArray]:
+    coefs, sigmas = zip(*((form.system.coefs, form.system.sigma) for form in forms), strict=True)
     return list(matching.rows(np.array(coefs), np.array(sigmas)))

@@ -26,7 +26,7 @@ from gvar.identification.schemes.block import Span
 from gvar.identification.schemes.max_share import response_rows
 from gvar.identification.schemes.point_scheme import PointScheme, own_replicates
 from gvar.models.cumulation import Cumulative
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import SeriesLabel, as_series
 
 _SINGULAR = 1e-10
@@ -65,8 +65,8 @@ class Matching:
         rows = response_rows(coefs, self.positions[0], horizons[-1], self.cumulative)
         return rows[..., horizons, :] @ self.completion(sigma)
 
-    def rows_of(self, form: ReducedForm) -> FloatArray:
-        return self.rows(form._system.coefs, form._system.sigma)
+    def rows_of(self, form: Form) -> FloatArray:
+        return self.rows(form.system.coefs, form.system.sigma)
 
     def check_order(self) -> None:
         """Refuse a path that is too short to give one impact vector."""
@@ -171,14 +171,14 @@ class Futures(PointScheme):
             name=self.name,
         )
 
-    def _anchor(self, form: ReducedForm) -> Matching:
-        price, positions = form._series.locate(self.variable), blocks.locate_block(form, self.block)
+    def _anchor(self, form: Form) -> Matching:
+        price, positions = form.series.locate(self.variable), blocks.locate_block(form, self.block)
         positions = [price, *(position for position in positions if position != price)]
         if len(positions) < 2:
             raise SpecificationError("Futures needs a series besides the price.")
-        if len(positions) < len(form._series):
+        if len(positions) < len(form.series):
             Span.of_residuals(form, positions)  # refuses a singular block by name
-        labels, sd = blocks.block_labels(form, positions), np.sqrt(form._system.sigma.diagonal())
+        labels, sd = blocks.block_labels(form, positions), np.sqrt(form.system.sigma.diagonal())
         limits = np.tile([-np.inf, np.inf], (len(positions) - 1, 1))
         summed = is_summed(form, price, self.cumulative)
         matching = Matching(self.path, tuple(positions), labels, summed, limits, sd[positions])
@@ -196,7 +196,7 @@ class Futures(PointScheme):
                 limits[check_label(name, labels[1:], "series", "`block`")] = ends
         return matching
 
-    def _at_estimate(self, form: ReducedForm, anchor: Matching) -> Solution:
+    def _at_estimate(self, form: Form, anchor: Matching) -> Solution:
         impact, rows = _impact(form, anchor, self.path.values), anchor.rows_of(form)
         paths = {"futures": self.path.values, "model": rows @ impact}
         details = {
@@ -223,22 +223,20 @@ class Futures(PointScheme):
         extras = {"record": record, "details": details, "warnings": tuple(warnings)}
         return self._solution(form, anchor, impact, **extras)
 
-    def _at_replicate(
-        self, form: ReducedForm, anchor: Matching, rng: np.random.Generator
-    ) -> Solution:
+    def _at_replicate(self, form: Form, anchor: Matching, rng: np.random.Generator) -> Solution:
         impact = _impact(form, anchor, self.path._draw(rng, 1)[0])
         if outside := _outside(anchor, impact):
             raise EmptySetError(outside)
         return self._solution(form, anchor, impact)
 
     def _solution(
-        self, form: ReducedForm, anchor: Matching, impact: FloatArray, **extras: Any
+        self, form: Form, anchor: Matching, impact: FloatArray, **extras: Any
     ) -> Solution:
         span = Span.of_residuals(form, anchor.positions)
         rotation = np.linalg.solve(span.lower, impact) @ span.basis
         rotations = rotation[None, None] / np.linalg.norm(rotation)
         names = (self.name or anchor.labels[0],)
-        return Solution(names, form._factor, rotations, combinations=span.combinations, **extras)
+        return Solution(names, form.factor, rotations, combinations=span.combinations, **extras)
 
 
 def check_futures(scheme: object, purpose: str) -> Futures:
@@ -250,7 +248,7 @@ def check_futures(scheme: object, purpose: str) -> Futures:
     return scheme
 
 
-def _impact(form: ReducedForm, matching: Matching, path: FloatArray) -> FloatArray:
+def _impact(form: Form, matching: Matching, path: FloatArray) -> FloatArray:
     matching.check_order()
     impact = matching.solve(matching.rows_of(form), path)
     if not np.isfinite(impact).all():

@@ -16,7 +16,7 @@ from gvar.errors import SpecificationError
 from gvar.identification.restrictions.conditions import Cell, Condition, Row
 from gvar.identification.sizes import check_length
 from gvar.models.cumulation import Cumulation, Cumulative
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import SeriesLabel
 
 Direction = Literal["+", "-"]
@@ -28,20 +28,20 @@ Summed = bool | tuple[str, ...]  # a checked `cumulative=`: all variables or non
 class Scope:
     """The model and the shock that a restriction is resolved for."""
 
-    form: ReducedForm
+    form: Form
     names: tuple[str, ...]
     restrictions: tuple[tuple["Restriction", ...], ...]  # of every shock
     shock: int
     rows: Sequence[Row] = ()  # what the signs and magnitudes of all shocks have fixed
 
     def cell(self, position: int, horizon: Horizon, cumulative: Summed) -> Cell:
-        name, summed = self.form._series.names[position], is_summed(self.form, position, cumulative)
+        name, summed = self.form.series.names[position], is_summed(self.form, position, cumulative)
         if horizon == "long_run":
             return Cell(name, position, 0, "long_run")
         return Cell(name, position, horizon, "cumulative" if summed and horizon else "response")
 
     def locate(self, series: SeriesLabel) -> int:
-        return self.form._series.locate(series)
+        return self.form.series.locate(series)
 
     def other(self, name: str) -> int:
         """Return the position of another shock that is identified with this one."""
@@ -108,11 +108,11 @@ def as_summed(cumulative: Cumulative) -> Summed:
     return cumulative is not None and check_flag(np.asarray(cumulative).item(), "cumulative")
 
 
-def is_summed(form: ReducedForm, position: int, cumulative: Cumulative) -> bool:
+def is_summed(form: Form, position: int, cumulative: Cumulative) -> bool:
     """Tell whether `cumulative=` sums this series, refusing variables that the model lacks."""
     if isinstance(cumulative, bool):
         return cumulative
-    series = form._series
+    series = form.series
     return series.variable_of[position] in Cumulation.of(cumulative, series).variables
 
 

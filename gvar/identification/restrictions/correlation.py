@@ -18,6 +18,7 @@ from gvar.identification.restrictions.conditions import Condition, Margin, Rule,
 from gvar.identification.restrictions.view import View
 from gvar.identification.sizes import check_length
 from gvar.identification.whitening import included_dates
+from gvar.models.form import BootstrapDraw
 from gvar.models.series import SeriesLabel, as_series
 
 _SPARE_DATES = 5  # beyond the regressors that purge the series
@@ -91,7 +92,7 @@ class Correlation(Restriction):
         return super()._shown(name)
 
     def _component(self, scope: Scope) -> "Component":
-        sample = scope.form._require_sample("shock series")
+        sample = scope.form.require_sample("shock series")
         sample.require_observed("correlations with a series")
         time = sample.time
         purged = tuple(map(scope.other, self.purge))
@@ -99,7 +100,7 @@ class Correlation(Restriction):
         included = included_dates(scope.form)[:, None]
         if isinstance(self.series, str | tuple):
             position = scope.locate(self.series)
-            own = np.where(included, scope.form._residuals[:, [position]], np.nan)
+            own = np.where(included, scope.form.residuals[:, [position]], np.nan)
             return Component(label, scope.shock, purged, own, position)
         if self.lags >= len(time):
             raise DataError(f"lags is {self.lags:,}, but the sample has only {len(time):,} dates.")
@@ -203,13 +204,14 @@ class Component:
 
     def bind(self, view: View) -> "Moments":
         """Take the sample moments. A bootstrap draws S and its lags with their date's residual."""
-        columns, resample = self.columns, view.form._resample
+        columns = self.columns
+        origin = view.form.origin
         if self.position is not None:
-            columns = view.form._residuals[:, [self.position]]
-        elif resample is not None:
-            columns = columns[resample.rows]
-            if resample.multipliers is not None:
-                columns = columns * resample.multipliers[:, None]
+            columns = view.form.residuals[:, [self.position]]
+        elif isinstance(origin, BootstrapDraw):
+            columns = columns[origin.rows]
+            if origin.multipliers is not None:
+                columns = columns * origin.multipliers[:, None]
         known = np.isfinite(columns).all(axis=1) & included_dates(view.form)
         if known.sum() <= columns.shape[1] + len(self.shocks):
             raise EstimationError(f"Too few dates are left for the correlation of {self.label}.")

@@ -53,7 +53,7 @@ class Dated(Restriction):
     def _rows(self, scope: Scope) -> list[int]:
         """Return the rows of the residuals at the dates."""
         form = scope.form
-        sample = form._require_sample("dates")
+        sample = form.require_sample("dates")
         sample.require_observed("events")
         spans = [first if first == last else (first, last) for first, last in self.date]
         # An open start begins with the first residual.
@@ -107,7 +107,7 @@ def _as_text(date: Any) -> str | int | None:
 
 
 def _date_cell(scope: Scope, row: int) -> Cell:
-    return Cell(scope.form._require_sample("dates").date(row + scope.form.lags), row, 0, "date")
+    return Cell(scope.form.require_sample("dates").date(row + scope.form.lags), row, 0, "date")
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -216,7 +216,7 @@ class Contribution(Dated):
     def _conditions(self, scope: Scope) -> Iterable[Condition]:
         rows, position = self._rows(scope), scope.locate(self.series)
         span = " to ".join(str(_date_cell(scope, row)) for row in sorted({rows[0], rows[-1]}))
-        label = f"{self.role} contributor to {scope.form._series.names[position]} in {span}"
+        label = f"{self.role} contributor to {scope.form.series.names[position]} in {span}"
         everyone = tuple(range(len(scope.names)))
         summed, absorbed = (
             is_summed(scope.form, position, self.cumulative),

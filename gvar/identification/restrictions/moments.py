@@ -114,7 +114,7 @@ class CrossCorrelation(Restriction):
 
     def _conditions(self, scope: Scope) -> Iterable[Condition]:
         pair = scope.locate(self.first), scope.locate(self.second)
-        both = " and ".join(scope.form._series.names[i] for i in pair)
+        both = " and ".join(scope.form.series.names[i] for i in pair)
         for lead in self.leads:
             label = f"correlation of {both} {self.sign} at lead {lead}"
             yield _Comovement(label, (scope.shock,), pair if lead >= 0 else pair[::-1], lead, self)

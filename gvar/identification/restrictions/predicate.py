@@ -69,7 +69,7 @@ class Predicate(Restriction):
 
     def _conditions(self, scope: Scope) -> Iterable[Condition]:
         label, everyone = self.name or self._shown("function"), tuple(range(len(scope.names)))
-        summed = Cumulation.of(self.cumulative, scope.form._series).mask(scope.form._series)
+        summed = Cumulation.of(self.cumulative, scope.form.series).mask(scope.form.series)
         return [_Asked(label, everyone, scope.shock, scope.names, summed, self)]
 
 
@@ -83,7 +83,7 @@ class _Asked(Rule):
 
     def bind(self, view: View) -> Margin:
         paths = view.responses(self.given.horizon, self.summed)
-        return partial(self._margin, view.form._series, paths)
+        return partial(self._margin, view.form.series, paths)
 
     def _margin(self, labels: SeriesIndex, paths: FloatArray, rotations: FloatArray) -> FloatArray:
         def response(series: SeriesLabel, shock: str = self.names[self.shock]) -> FloatArray:

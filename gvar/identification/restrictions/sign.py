@@ -63,7 +63,7 @@ class OnResponses(Restriction):
 
     def _responses(self, scope: Scope) -> list[list[tuple[str, str, tuple[Term, ...]]]]:
         """Return the name, the horizon in words and the terms: for each country, each horizon."""
-        names = scope.form._series.names
+        names = scope.form.series.names
         if self.weights is None:
             positions = sorted(self._positions(scope, self.countries), key=names.__getitem__)
             means = {names[i]: {i: 1.0} for i in positions}
@@ -79,7 +79,7 @@ class OnResponses(Restriction):
         return responses
 
     def _positions(self, scope: Scope, countries: Iterable[str] | None) -> list[int]:
-        series = scope.form._series
+        series = scope.form.series
         if isinstance(self.variable, str) and self.variable in series.variables:
             return series.positions(self.variable, countries)
         position = scope.locate(self.variable)
@@ -90,7 +90,7 @@ class OnResponses(Restriction):
         return [position]
 
     def _shares(self, scope: Scope, weights: dict[str, float]) -> dict[int, float]:
-        series, members = scope.form._series, sorted(weights)
+        series, members = scope.form.series, sorted(weights)
         if self.countries is None and series.country_of is not None:
             for member in members:
                 check_label(member, series.countries, "country")

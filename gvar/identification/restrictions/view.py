@@ -10,7 +10,7 @@ from gvar.identification.restrictions.rounding import exact_responses
 from gvar.identification.whitening import Whitening, included_dates
 from gvar.lazy import lazy
 from gvar.models.dynamics import long_run, respond
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import BootstrapDraw, Form
 
 # In standard deviations of the series' residual. Residuals lose digits to the levels of the data.
 _NO_LASTING_EFFECT, _NO_RESIDUAL = 1e-9, 1e-6
@@ -19,25 +19,25 @@ _NO_LASTING_EFFECT, _NO_RESIDUAL = 1e-9, 1e-6
 class View:
     """Responses and residuals as vectors whose product with q gives a shock's own."""
 
-    def __init__(self, form: ReducedForm) -> None:
+    def __init__(self, form: Form) -> None:
         self.form = form
 
     def responses(self, horizon: int, summed: BoolArray) -> FloatArray:
         """Return Φ_h·B for h = 0, ..., horizon, as (horizon + 1, k, r), with some series summed."""
-        check_memory((horizon + 1) * self.form._factor.size, "The responses", "`horizon`")
-        path = exact_responses(self.form._system.coefs, self.form._factor, horizon)[0]
+        check_memory((horizon + 1) * self.form.factor.size, "The responses", "`horizon`")
+        path = exact_responses(self.form.system.coefs, self.form.factor, horizon)[0]
         return np.where(summed[:, None], path.cumsum(axis=0), path) if summed.any() else path
 
     def path(self, position: int, horizon: int, cumulative: bool = False) -> FloatArray:
         """Return one series' rows of `responses`, (horizon + 1, r), without the others'."""
-        coefs = self.form._system.coefs
+        coefs = self.form.system.coefs
         unit = np.eye(coefs.shape[-1], 1, -position)
         # Φ_h′ obeys the recursion of the transposed coefficients.
-        return respond(coefs.mT, unit, horizon, cumulative=cumulative)[:, :, 0] @ self.form._factor
+        return respond(coefs.mT, unit, horizon, cumulative=cumulative)[:, :, 0] @ self.form.factor
 
     def lasting(self) -> FloatArray:
         """Return the long-run effects, (k, r). Those that cointegration removes are exactly 0."""
-        effects = long_run(self.form._system) @ self.form._factor
+        effects = long_run(self.form.system) @ self.form.factor
         lasts = np.linalg.norm(effects, axis=1) > _NO_LASTING_EFFECT * self._scale
         return effects * lasts[:, None]
 
@@ -46,8 +46,8 @@ class View:
 
         These are the observed data's, but a bootstrap replicate's own where it holds the date.
         """
-        resample = self.form._resample
-        held = np.isin(rows, resample.held if resample else ())
+        origin = self.form.origin
+        held = np.isin(rows, origin.held if isinstance(origin, BootstrapDraw) else ())
         if held.all():
             return self.own_shocks[list(rows)]
         shocks = self._observed_shocks[list(rows)]
@@ -57,22 +57,22 @@ class View:
 
     def absorbed(self, rows: Sequence[int]) -> list[int]:
         """Return those of the rows whose residuals are all zero, as at the date of a dummy."""
-        sizes = np.abs(self.form._observed_residuals[list(rows)] / self._scale).max(axis=1)
+        sizes = np.abs(self.form.observed_residuals[list(rows)] / self._scale).max(axis=1)
         return [row for row, size in zip(rows, sizes, strict=True) if size < _NO_RESIDUAL]
 
     @lazy
     def own_shocks(self) -> FloatArray:
         """The orthonormal shocks of the sample that gave these estimates, (T, r)."""
-        return self._shocks(self.form._residuals)
+        return self._shocks(self.form.residuals)
 
     @lazy
     def _observed_shocks(self) -> FloatArray:
-        return self._shocks(self.form._observed_residuals)
+        return self._shocks(self.form.observed_residuals)
 
     def _shocks(self, residuals: FloatArray) -> FloatArray:
-        whitening = Whitening.of(self.form, self.form._factor, residuals)
+        whitening = Whitening.of(self.form, self.form.factor, residuals)
         return whitening.apply(residuals, included_dates(self.form))
 
     @lazy
     def _scale(self) -> FloatArray:
-        return np.sqrt(self.form._system.sigma.diagonal())
+        return np.sqrt(self.form.system.sigma.diagonal())

@@ -14,7 +14,7 @@ from gvar.errors import IdentificationError, SpecificationError
 from gvar.identification.scheme import Solution
 from gvar.identification.sizes import check_length
 from gvar.models.factor import RANK_TOLERANCE
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import SeriesLabel, as_series
 
 Block = tuple[SeriesLabel, ...]
@@ -60,23 +60,23 @@ def check_name(name: object) -> None:
         raise SpecificationError(f"name takes a text, not {name!r}.")
 
 
-def locate_block(form: ReducedForm, block: Sequence[SeriesLabel] | None) -> list[int]:
+def locate_block(form: Form, block: Sequence[SeriesLabel] | None) -> list[int]:
     """Return the positions of a block's series."""
     if block is None:
-        return list(range(len(form._series)))
-    positions = [form._series.locate(series) for series in block]
-    if twice := {form._series.names[i] for i in positions if positions.count(i) > 1}:
+        return list(range(len(form.series)))
+    positions = [form.series.locate(series) for series in block]
+    if twice := {form.series.names[i] for i in positions if positions.count(i) > 1}:
         raise SpecificationError(f"The series {listing(sorted(twice))} are named more than once.")
     return positions
 
 
-def block_labels(form: ReducedForm, positions: Sequence[int]) -> tuple[str, ...]:
-    return tuple(form._series.names[i] for i in positions)
+def block_labels(form: Form, positions: Sequence[int]) -> tuple[str, ...]:
+    return tuple(form.series.names[i] for i in positions)
 
 
-def selection(form: ReducedForm, positions: Sequence[int]) -> FloatArray:
+def selection(form: Form, positions: Sequence[int]) -> FloatArray:
     """Return the (m, k) matrix that picks these series."""
-    return np.equal.outer(positions, np.arange(len(form._series))).astype(float)
+    return np.equal.outer(positions, np.arange(len(form.series))).astype(float)
 
 
 def shock_names(given: Sequence[str] | None, default: Sequence[str]) -> tuple[str, ...]:
@@ -111,9 +111,9 @@ def triangulate(
     return upper.T * signs, (orthonormal * signs).T
 
 
-def block_remedy(form: ReducedForm, argument: str) -> str:
+def block_remedy(form: Form, argument: str) -> str:
     """Say what to do when a block's covariance is singular."""
-    if not form._series.countries:
+    if not form.series.countries:
         return f"Name fewer series in `{argument}`."
     return (
         f"The model has {form.covariance_rank} independent shocks. Name a block of fewer series "
@@ -130,14 +130,14 @@ class Span:
     combinations: FloatArray  # (m, k): the m series' residuals, or long-run effects, in terms of η
 
     @classmethod
-    def of_residuals(cls, form: ReducedForm, positions: Sequence[int]) -> "Span":
-        rows, labels = form._factor[list(positions)], block_labels(form, positions)
+    def of_residuals(cls, form: Form, positions: Sequence[int]) -> "Span":
+        rows, labels = form.factor[list(positions)], block_labels(form, positions)
         lower, basis = triangulate(rows, labels, "residuals", block_remedy(form, "block"))
         return cls(lower, basis, selection(form, positions))
 
     def solution(
         self,
-        form: ReducedForm,
+        form: Form,
         loadings: FloatArray,
         names: Sequence[str],
         kept: Sequence[int],
@@ -149,7 +149,7 @@ class Span:
         replace it, which is the maximum likelihood estimate for the whole system.
         """
         change = np.linalg.solve(self.lower, loadings) - np.eye(len(loadings))
-        factor = form._factor + form._factor @ self.basis.T @ change @ self.basis
+        factor = form.factor + form.factor @ self.basis.T @ change @ self.basis
         rotations = self.basis[None, list(kept)]
         names = tuple(names[j] for j in kept)
         return Solution(names, factor, rotations, combinations=self.combinations, **extras)

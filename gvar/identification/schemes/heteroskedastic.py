@@ -21,7 +21,7 @@ from gvar.identification.schemes.joint_diagonalisation import diagonalise, propo
 from gvar.identification.schemes.point_scheme import PointScheme, follow_dates
 from gvar.identification.sizes import check_length
 from gvar.identification.whitening import included_dates
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form, PosteriorDraw
 from gvar.models.series import SeriesLabel
 
 _REST = "other"
@@ -66,7 +66,7 @@ def as_regimes(regimes: Any) -> pd.Series | dict[str, list[Any]] | list[Any]:
     return breaks
 
 
-def number_dates(form: ReducedForm, regimes: Any) -> tuple[IntArray, tuple[str, ...]]:
+def number_dates(form: Form, regimes: Any) -> tuple[IntArray, tuple[str, ...]]:
     """Return the number of each residual's regime, −1 if it is excluded, and the regimes' names."""
     codes, names = _number_all(form, regimes)
     included = included_dates(form)
@@ -79,8 +79,8 @@ def number_dates(form: ReducedForm, regimes: Any) -> tuple[IntArray, tuple[str, 
     return np.where(included, codes, -1), names
 
 
-def _number_all(form: ReducedForm, regimes: Any) -> tuple[IntArray, tuple[str, ...]]:
-    sample = form._require_sample("residuals to split into regimes")
+def _number_all(form: Form, regimes: Any) -> tuple[IntArray, tuple[str, ...]]:
+    sample = form.require_sample("residuals to split into regimes")
     sample.require_observed("regimes")
     time, lags = sample.time, form.lags
     if isinstance(regimes, pd.Series):
@@ -182,7 +182,7 @@ class Heteroskedastic(PointScheme):
             shocks=listed(self.shocks),
         )
 
-    def _anchor(self, form: ReducedForm) -> _Estimate:
+    def _anchor(self, form: Form) -> _Estimate:
         positions = blocks.locate_block(form, self.block)
         names = blocks.shock_names(self.names, blocks.block_labels(form, positions))
         kept = blocks.kept_positions(self.shocks, names)
@@ -192,7 +192,7 @@ class Heteroskedastic(PointScheme):
                 f"Every residual is in {regimes[0]!r}; two regimes are needed."
             )
         lower = Span.of_residuals(form, positions).lower
-        residuals = form._residuals[codes >= 0][:, positions]
+        residuals = form.residuals[codes >= 0][:, positions]
         impact = _impact(
             residuals, codes[codes >= 0], np.ones(len(residuals)), regimes, lower, None
         )
@@ -201,9 +201,9 @@ class Heteroskedastic(PointScheme):
         impact = impact * np.copysign(1, impact.diagonal())
         return _Estimate(tuple(positions), names, tuple(kept), codes, regimes, impact)
 
-    def _at_estimate(self, form: ReducedForm, anchor: _Estimate) -> Solution:
+    def _at_estimate(self, form: Form, anchor: _Estimate) -> Solution:
         names, included, count = anchor.names, anchor.codes >= 0, len(anchor.regimes)
-        residuals, codes = form._residuals[included], anchor.codes[included]
+        residuals, codes = form.residuals[included], anchor.codes[included]
         shocks = np.linalg.solve(anchor.impact, residuals[:, list(anchor.positions)].T).T
         shocks /= np.sqrt(np.square(shocks).mean(axis=0))
         covariances, shares = _covariances(shocks, codes, np.ones(len(codes)), anchor.regimes)
@@ -235,16 +235,14 @@ class Heteroskedastic(PointScheme):
         span = Span.of_residuals(form, anchor.positions)
         return span.solution(form, anchor.impact, names, anchor.kept, **extras)
 
-    def _at_replicate(
-        self, form: ReducedForm, anchor: _Estimate, rng: np.random.Generator
-    ) -> Solution:
+    def _at_replicate(self, form: Form, anchor: _Estimate, rng: np.random.Generator) -> Solution:
         codes, weights = follow_dates(form, anchor.codes, rng, "changes in variance")
         span = Span.of_residuals(form, anchor.positions)
         included = codes >= 0
         codes, weights = codes[included], weights[included]
-        residuals = form._residuals[included][:, list(anchor.positions)]
+        residuals = form.residuals[included][:, list(anchor.positions)]
         impact = _impact(residuals, codes, weights, anchor.regimes, span.lower, anchor.impact)
-        if form._resample is None:
+        if isinstance(form.origin, PosteriorDraw):
             # A posterior's Σ assumes one variance throughout, and would vary too little.
             shocks = np.linalg.solve(impact, residuals.T)
             impact = impact * np.sqrt(np.square(shocks) @ weights / weights.sum())

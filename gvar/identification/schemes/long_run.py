@@ -22,7 +22,7 @@ from gvar.identification.schemes.long_run_restrictions import (
 from gvar.identification.schemes.patterns import as_pattern, pattern_labels
 from gvar.identification.schemes.point_scheme import PointScheme
 from gvar.models.dynamics import is_stable
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import SeriesLabel
 
 
@@ -94,9 +94,9 @@ class LongRun(PointScheme):
             shocks=listed(self.shocks),
         )
 
-    def _anchor(self, form: ReducedForm) -> _Estimate:
-        roots = form._system.unit_roots
-        if not is_stable(form._system.coefs[None], roots)[0]:
+    def _anchor(self, form: Form) -> _Estimate:
+        roots = form.system.unit_roots
+        if not is_stable(form.system.coefs[None], roots)[0]:
             raise IdentificationError(
                 f"The model has a root of {form.largest_root:.4f} that its specification does not "
                 "impose, so its responses have no long run. Difference the data, or fit a "
@@ -118,7 +118,7 @@ class LongRun(PointScheme):
         )
         return estimate if self.effects is None else self._fitted(form, estimate)
 
-    def _fitted(self, form: ReducedForm, estimate: _Estimate) -> _Estimate:
+    def _fitted(self, form: Form, estimate: _Estimate) -> _Estimate:
         positions, names = estimate.positions, estimate.names
         effects = self.effects.arranged(form, positions, names, "effects")
         impact = self.impact and self.impact.arranged(form, positions, names, "impact")
@@ -136,9 +136,9 @@ class LongRun(PointScheme):
             loadings=structure.impact(theta),
         )
 
-    def _at_estimate(self, form: ReducedForm, anchor: _Estimate) -> Solution:
+    def _at_estimate(self, form: Form, anchor: _Estimate) -> Solution:
         labels = blocks.block_labels(form, anchor.positions)
-        record: dict[str, Any] = {"unit_roots": form._system.unit_roots}
+        record: dict[str, Any] = {"unit_roots": form.system.unit_roots}
         details: dict[str, Any] = {}
         restrictions, optimum = anchor.restrictions, anchor.optimum
         if restrictions is None or optimum is None:
@@ -164,9 +164,7 @@ class LongRun(PointScheme):
         details["long_run"] = table(effects, labels, solution.names)
         return replace(solution, record=record, details=details)
 
-    def _at_replicate(
-        self, form: ReducedForm, anchor: _Estimate, rng: np.random.Generator
-    ) -> Solution:
+    def _at_replicate(self, form: Form, anchor: _Estimate, rng: np.random.Generator) -> Solution:
         if anchor.restrictions is None or anchor.optimum is None or anchor.loadings is None:
             return _recursive(form, anchor)
         span, loadings = anchor.restrictions.follow(form, anchor.loadings, anchor.optimum.freedom)
@@ -176,24 +174,22 @@ class LongRun(PointScheme):
 _UNTESTED = "Not tested: that needs a fit whose bootstrap replicates can meet the restrictions."
 
 
-def _one_transitory(form: ReducedForm) -> bool:
-    return 1 < form._system.unit_roots + 1 == len(form._series) == form.covariance_rank
+def _one_transitory(form: Form) -> bool:
+    return 1 < form.system.unit_roots + 1 == len(form.series) == form.covariance_rank
 
 
-def _recursive(form: ReducedForm, anchor: _Estimate) -> Solution:
+def _recursive(form: Form, anchor: _Estimate) -> Solution:
     positions = anchor.positions[: max(anchor.kept) + 1]
-    transitory = _one_transitory(form) and len(positions) == len(form._series)
+    transitory = _one_transitory(form) and len(positions) == len(form.series)
     lasting = positions[:-1] if transitory else positions
     span = lasting_span(form, lasting, lasting_multipliers(form, lasting))
     rotations, combinations = span.basis, None if transitory else span.combinations
     if transitory:
         last = null_space(rotations)[:, 0]
-        rotations = np.vstack(
-            [rotations, np.copysign(1, form._factor[positions[-1]] @ last) * last]
-        )
+        rotations = np.vstack([rotations, np.copysign(1, form.factor[positions[-1]] @ last) * last])
     names = tuple(anchor.names[j] for j in anchor.kept)
     return Solution(
-        names, form._factor, rotations[None, list(anchor.kept)], combinations=combinations
+        names, form.factor, rotations[None, list(anchor.kept)], combinations=combinations
     )
 
 

@@ -15,29 +15,29 @@ from gvar.identification.schemes.likelihood import Structure, follow, jacobian, 
 from gvar.identification.schemes.patterns import Pattern, linear_form
 from gvar.identification.schemes.point_scheme import own_replicates
 from gvar.models.dynamics import long_run
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 
 _ZERO = 1e-9  # of a residual's standard deviation: rounding error in a long-run effect
 _TEST_REPLICATIONS = 399
 
 
-def lasting_multipliers(form: ReducedForm, positions: Sequence[int]) -> FloatArray:
+def lasting_multipliers(form: Form, positions: Sequence[int]) -> FloatArray:
     """Return the long-run effects of the residuals on some series, (m, k)."""
-    rows = long_run(form._system)[list(positions)]
-    residual = np.linalg.norm(form._factor[list(positions)], axis=1)
-    rows[np.linalg.norm(rows @ form._factor, axis=1) < _ZERO * residual] = 0  # a stationary series
+    rows = long_run(form.system)[list(positions)]
+    residual = np.linalg.norm(form.factor[list(positions)], axis=1)
+    rows[np.linalg.norm(rows @ form.factor, axis=1) < _ZERO * residual] = 0  # a stationary series
     return rows
 
 
-def lasting_effects(form: ReducedForm, positions: Sequence[int]) -> FloatArray:
+def lasting_effects(form: Form, positions: Sequence[int]) -> FloatArray:
     """Return the long-run effects of the model's orthonormal shocks on some series, (m, r)."""
-    return lasting_multipliers(form, positions) @ form._factor
+    return lasting_multipliers(form, positions) @ form.factor
 
 
-def lasting_span(form: ReducedForm, positions: Sequence[int], multipliers: FloatArray) -> Span:
+def lasting_span(form: Form, positions: Sequence[int], multipliers: FloatArray) -> Span:
     """Return the shocks that account for all lasting movement in these series."""
-    effects, remedy = multipliers @ form._factor, block_remedy(form, "order")
-    if form._system.unit_roots:
+    effects, remedy = multipliers @ form.factor, block_remedy(form, "order")
+    if form.system.unit_roots:
         remedy = (
             "It is stationary, or cointegrated with them, so it has no lasting shock of its own. "
             "Name series with separate trends in `order`."
@@ -62,9 +62,9 @@ class Restrictions:
 
     @classmethod
     def of(
-        cls, form: ReducedForm, positions: Sequence[int], impact: Pattern | None, effects: Pattern
+        cls, form: Form, positions: Sequence[int], impact: Pattern | None, effects: Pattern
     ) -> "Restrictions":
-        size, sd = len(positions), np.linalg.norm(form._factor[list(positions)], axis=1)
+        size, sd = len(positions), np.linalg.norm(form.factor[list(positions)], axis=1)
         fixed, loadings = linear_form([impact or Pattern.identity(size, None, None), effects])
         free = (loadings / sd[:, None]).reshape(len(loadings), fixed.size)
         free /= np.linalg.norm(free, axis=1, keepdims=True)
@@ -73,17 +73,17 @@ class Restrictions:
         )
         values = np.tensordot(normals, fixed / sd[:, None], axes=3)
         spread = np.linalg.svd(lasting_effects(form, positions) / sd[:, None], compute_uv=False)
-        cointegrated = form._system.unit_roots and (spread > _ZERO * spread[0]).sum() < size
+        cointegrated = form.system.unit_roots and (spread > _ZERO * spread[0]).sum() < size
         return cls(tuple(positions), bool(impact or cointegrated), normals, values, sd)
 
-    def problem(self, form: ReducedForm) -> tuple[Span, Structure, FloatArray]:
+    def problem(self, form: Form) -> tuple[Span, Structure, FloatArray]:
         """Return the shocks' span, the S that are allowed, and the map from S to the long run."""
         size, lasting = len(self.sd), lasting_multipliers(form, self.positions)
         if self.on_impact:
             span = Span.of_residuals(form, self.positions)
         else:
             span = lasting_span(form, self.positions, lasting)
-        multiplier = lasting @ form._factor @ span.basis.T @ np.linalg.inv(span.lower)
+        multiplier = lasting @ form.factor @ span.basis.T @ np.linalg.inv(span.lower)
         scaled = multiplier * self.sd / self.sd[:, None]
         rows = (self.normals[:, 0] + scaled.T @ self.normals[:, 1]).reshape(-1, size * size)
         left, values, right = np.linalg.svd(rows)
@@ -102,15 +102,13 @@ class Restrictions:
         sizes[1] = typical * self.sd[:, None]
         return span, Structure(fixed, loadings, sizes), multiplier
 
-    def follow(
-        self, form: ReducedForm, estimate: FloatArray, freedom: int
-    ) -> tuple[Span, FloatArray]:
+    def follow(self, form: Form, estimate: FloatArray, freedom: int) -> tuple[Span, FloatArray]:
         """Return a replicate's span and its S, found from the estimate's."""
         span, structure, _ = self.problem(form)
         start = structure.project(np.array([structure.fixed[0], estimate, structure.fixed[2]]))
         return span, structure.impact(follow(structure, span.lower, start, freedom, estimate))
 
-    def wald_test(self, form: ReducedForm, theta: FloatArray, freedom: int) -> pd.Series | None:
+    def wald_test(self, form: Form, theta: FloatArray, freedom: int) -> pd.Series | None:
         """Test the over-identifying restrictions, with the misfit's covariance from a bootstrap.
 
         The likelihood ratio would take the long-run multipliers as known, and reject too often.

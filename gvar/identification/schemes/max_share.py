@@ -21,7 +21,7 @@ from gvar.identification.schemes.block import (
 from gvar.identification.schemes.point_scheme import PointScheme
 from gvar.models.cumulation import Cumulative
 from gvar.models.dynamics import respond
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import SeriesLabel, as_series
 
 _CLOSE_SECOND = 0.8
@@ -74,24 +74,22 @@ class MaxShare(PointScheme):
     def _steps(self) -> list[int]:
         return list(self.horizons) if isinstance(self.horizons, Iterable) else [self.horizons]
 
-    def _largest(self, form: ReducedForm, like: FloatArray | None) -> "Largest":
+    def _largest(self, form: Form, like: FloatArray | None) -> "Largest":
         return largest_share(form, self.variable, self._steps, self.cumulative, False, like)
 
-    def _anchor(self, form: ReducedForm) -> FloatArray:
+    def _anchor(self, form: Form) -> FloatArray:
         return self._largest(form, None).path
 
-    def _at_estimate(self, form: ReducedForm, anchor: FloatArray) -> Solution:
+    def _at_estimate(self, form: Form, anchor: FloatArray) -> Solution:
         found = self._largest(form, anchor)
         return found.solution(
             form, [self.name or found.series], found.rotation[None], found.combination[None]
         )
 
-    def _at_replicate(
-        self, form: ReducedForm, anchor: FloatArray, rng: np.random.Generator
-    ) -> Solution:
+    def _at_replicate(self, form: Form, anchor: FloatArray, rng: np.random.Generator) -> Solution:
         found = self._largest(form, anchor)
         names, rotations = (self.name or found.series,), found.rotation[None, None]
-        return Solution(names, form._factor, rotations, combinations=found.combination[None])
+        return Solution(names, form.factor, rotations, combinations=found.combination[None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +106,7 @@ class Largest:
 
     def solution(
         self,
-        form: ReducedForm,
+        form: Form,
         names: Sequence[str],
         rotations: FloatArray,
         combinations: FloatArray,
@@ -125,7 +123,7 @@ class Largest:
         shares = pd.Series(self.shares, pd.Index(self.horizons, name="horizon"), name="share")
         return Solution(
             tuple(names),
-            form._factor,
+            form.factor,
             rotations[None],
             record={"mean_share": share, "runner_up_share": self.runner_up},
             details={"shares": shares},
@@ -145,7 +143,7 @@ def response_rows(coefs: FloatArray, position: int, horizon: int, cumulative: bo
 
 
 def largest_share(
-    form: ReducedForm,
+    form: Form,
     variable: SeriesLabel,
     horizons: Sequence[int],
     cumulative: Cumulative,
@@ -156,11 +154,11 @@ def largest_share(
 
     The sign makes the series' responses resemble `like`, or else sum to a positive number.
     """
-    position = form._series.locate(variable)
-    series, steps = form._series.names[position], list(horizons)
+    position = form.series.locate(variable)
+    series, steps = form.series.names[position], list(horizons)
     summed = is_summed(form, position, cumulative)
-    effects = response_rows(form._system.coefs, position, steps[-1], summed)
-    rows = effects @ form._factor
+    effects = response_rows(form.system.coefs, position, steps[-1], summed)
+    rows = effects @ form.factor
     variance = np.square(rows).sum(axis=1).cumsum()
     if not np.isfinite(variance[-1]):
         raise IdentificationError(f"The responses of {series!r} explode before {steps[-1]}.")
@@ -228,25 +226,23 @@ class News(PointScheme):
         )
 
     def _shocks(
-        self, form: ReducedForm, like: FloatArray | None
+        self, form: Form, like: FloatArray | None
     ) -> tuple[Largest, FloatArray, FloatArray]:
         """Return the news, both shocks' rotations, and the residuals that they are made of."""
         horizons = range(self.horizon + 1)
         news = largest_share(form, self.variable, horizons, self.cumulative, True, like)
-        position = form._series.locate(self.variable)
-        own = form._factor[position]
+        position = form.series.locate(self.variable)
+        own = form.factor[position]
         rotations = np.array([own / np.linalg.norm(own), news.rotation])
         return news, rotations, np.vstack([selection(form, [position]), news.combination])
 
-    def _anchor(self, form: ReducedForm) -> FloatArray:
+    def _anchor(self, form: Form) -> FloatArray:
         return self._shocks(form, None)[0].path
 
-    def _at_estimate(self, form: ReducedForm, anchor: FloatArray) -> Solution:
+    def _at_estimate(self, form: Form, anchor: FloatArray) -> Solution:
         news, rotations, combinations = self._shocks(form, anchor)
         return news.solution(form, self.names, rotations, combinations)
 
-    def _at_replicate(
-        self, form: ReducedForm, anchor: FloatArray, rng: np.random.Generator
-    ) -> Solution:
+    def _at_replicate(self, form: Form, anchor: FloatArray, rng: np.random.Generator) -> Solution:
         _, rotations, combinations = self._shocks(form, anchor)
-        return Solution(tuple(self.names), form._factor, rotations[None], combinations=combinations)
+        return Solution(tuple(self.names), form.factor, rotations[None], combinations=combinations)

@@ -14,7 +14,7 @@ from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
 from gvar.errors import SpecificationError
 from gvar.identification.sizes import check_length
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import SeriesLabel, as_series
 
 # A fixed value, a free entry, or a multiple of a named parameter.
@@ -41,7 +41,7 @@ class Pattern:
         return cls(tuple(tuple(diagonal if i == j else off_diagonal for j in steps) for i in steps))
 
     def arranged(
-        self, form: ReducedForm, positions: Sequence[int], shocks: Sequence[str] | None, what: str
+        self, form: Form, positions: Sequence[int], shocks: Sequence[str] | None, what: str
     ) -> "Pattern":
         """Order the rows as the block, and the columns as `shocks` (None: as the block too)."""
         if len(self.cells) != len(positions):
@@ -51,10 +51,10 @@ class Pattern:
             )
         if self.rows is None or self.columns is None:
             return self
-        labels = [form._series.names[i] for i in positions]
+        labels = [form.series.names[i] for i in positions]
 
         def of_series(given: Sequence[SeriesLabel]) -> list[str]:
-            return [form._series.names[form._series.locate(series)] for series in given]
+            return [form.series.names[form.series.locate(series)] for series in given]
 
         rows = [check_label(name, of_series(self.rows), "series", what) for name in labels]
         if shocks is None:

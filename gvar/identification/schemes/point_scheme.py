@@ -11,28 +11,30 @@ from gvar.arrays import FloatArray
 from gvar.errors import EstimationError, GVARError, IdentificationError, SpecificationError
 from gvar.identification.scheme import Scheme, Solution
 from gvar.inference.bootstrap import bootstrap
-from gvar.models.reduced_form import Fit, ReducedForm
+from gvar.inference.replicates import forms_of
+from gvar.models.form import BootstrapDraw, Form
+from gvar.models.reduced_form import labelled
 
 
 class PointScheme(Scheme):
     """A scheme whose anchor is a starting value, an aligned series, or signs and labels to keep."""
 
     @abstractmethod
-    def _anchor(self, form: ReducedForm) -> Any:
+    def _anchor(self, form: Form) -> Any:
         """Check the scheme against the estimate, and return what its replicates share."""
 
     @abstractmethod
-    def _at_estimate(self, form: ReducedForm, anchor: Any) -> Solution:
+    def _at_estimate(self, form: Form, anchor: Any) -> Solution:
         """Return the solution with its tests, tables and warnings."""
 
     @abstractmethod
-    def _at_replicate(self, form: ReducedForm, anchor: Any, rng: np.random.Generator) -> Solution:
+    def _at_replicate(self, form: Form, anchor: Any, rng: np.random.Generator) -> Solution:
         """Return the bare solution."""
 
-    def prepare(self, form: ReducedForm) -> Scheme:
+    def prepare(self, form: Form) -> Scheme:
         return Prepared(self, self._anchor(form))
 
-    def solve(self, form: ReducedForm, draws: int, rng: np.random.Generator) -> Solution:
+    def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
         return self._at_estimate(form, self._anchor(form))
 
 
@@ -46,18 +48,18 @@ class Prepared(Scheme):
     def __repr__(self) -> str:
         return repr(self.scheme)
 
-    def prepare(self, form: ReducedForm) -> Scheme:
+    def prepare(self, form: Form) -> Scheme:
         return self.scheme.prepare(form)
 
-    def solve(self, form: ReducedForm, draws: int, rng: np.random.Generator) -> Solution:
+    def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
         return self.scheme._at_estimate(form, self.anchor)
 
     def solve_replicates(
-        self, forms: Sequence[ReducedForm], draws: int, rngs: Sequence[np.random.Generator]
+        self, forms: Sequence[Form], draws: int, rngs: Sequence[np.random.Generator]
     ) -> list[Solution | GVARError]:
         return list(map(self._attempt, forms, rngs))
 
-    def _attempt(self, form: ReducedForm, rng: np.random.Generator) -> Solution | GVARError:
+    def _attempt(self, form: Form, rng: np.random.Generator) -> Solution | GVARError:
         try:
             return self.scheme._at_replicate(form, self.anchor, rng)
         except (IdentificationError, EstimationError) as error:
@@ -65,28 +67,28 @@ class Prepared(Scheme):
 
 
 def follow_dates(
-    form: ReducedForm, by_date: np.ndarray, rng: np.random.Generator, what: str
+    form: Form, by_date: np.ndarray, rng: np.random.Generator, what: str
 ) -> tuple[np.ndarray, FloatArray]:
     """Return a dated series in step with a replicate's residuals, and a weight for each date.
 
     A posterior draw keeps the observed dates, so their sample moments would hardly vary. Weights
     from the Bayesian bootstrap (Rubin 1981) give those moments their own uncertainty.
     """
-    if form._resample is None:
+    if not isinstance(form.origin, BootstrapDraw):
         return by_date, rng.standard_exponential(len(by_date))
-    if form._resample.multipliers is not None:
+    if form.origin.multipliers is not None:
         raise SpecificationError(
             f"The wild bootstrap is not valid for {what}: its multipliers do not reproduce the "
             "sampling error of the second moments that identify the shocks (Jentsch and "
             "Lunsford 2019). Use `bootstrap(..., method='block')` or method='dates'."
         )
-    return by_date[form._resample.rows], np.ones(len(by_date))
+    return by_date[form.origin.rows], np.ones(len(by_date))
 
 
-def own_replicates(form: ReducedForm, count: int) -> Iterator[ReducedForm]:
+def own_replicates(form: Form, count: int) -> Iterator[Form]:
     """Yield the bootstrap that a scheme's own test needs: always the same, and only of a fit."""
-    if isinstance(form, Fit) and count:
-        for replicate in bootstrap(form, count, seed=0, correction="none"):
-            system = replicate._system
+    if form.estimator is not None and count:
+        for replicate in forms_of(bootstrap(labelled(form), count, seed=0, correction="none")):
+            system = replicate.system
             if np.isfinite(system.coefs).all() and np.isfinite(system.sigma).all():
                 yield replicate

@@ -23,7 +23,7 @@ from gvar.identification.schemes.point_scheme import PointScheme, follow_dates
 from gvar.identification.sizes import check_length
 from gvar.identification.whitening import included_dates
 from gvar.models.factor import left_inverse
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import SeriesLabel, as_series
 
 _WEAK = 10.0
@@ -42,7 +42,7 @@ class Instrument:
     name: str
     sign: float  # of its covariance with the series' residual, at the estimate
 
-    def combinations(self, form: ReducedForm) -> FloatArray | None:
+    def combinations(self, form: Form) -> FloatArray | None:
         return None if self.block is None else blocks.selection(form, self.block)
 
 
@@ -99,18 +99,18 @@ class Proxy(PointScheme):
         )
         return text.replace("(", f"(<{label or 'instrument'}>, ", 1)
 
-    def _anchor(self, form: ReducedForm) -> Instrument:
-        sample = form._require_sample("residuals for an instrument")
+    def _anchor(self, form: Form) -> Instrument:
+        sample = form.require_sample("residuals for an instrument")
         sample.require_observed("an instrument")
         time = sample.time
-        position = form._series.locate(self.variable)
-        label = form._series.names[position]
+        position = form.series.locate(self.variable)
+        label = form.series.names[position]
         if isinstance(self.series, np.ndarray | list) and len(self.series) == len(time) - form.lags:
             time = time[form.lags :]
         aligned = align_series(self.series, time, "the instrument")
         if aligned.shape[1] != 1:
             raise DataError(f"Proxy takes one instrument, but got {aligned.shape[1]} columns.")
-        values = aligned.to_numpy(float)[-len(form._residuals) :, 0]
+        values = aligned.to_numpy(float)[-len(form.residuals) :, 0]
         included = included_dates(form)
         values = np.where(included, values, np.nan)
         if (count := int(np.isfinite(values).sum())) < _FEWEST_DATES:
@@ -122,21 +122,21 @@ class Proxy(PointScheme):
         block = None if self.block is None else tuple(blocks.locate_block(form, self.block))
         if block is not None and position not in block:
             raise SpecificationError(f"`block` must include the instrumented series {label!r}.")
-        covariance = covariance_with(form._residuals, values)[position]
-        if abs(covariance) <= 1e-10 * np.nanstd(values) * form._residuals[included, position].std():
+        covariance = covariance_with(form.residuals, values)[position]
+        if abs(covariance) <= 1e-10 * np.nanstd(values) * form.residuals[included, position].std():
             raise IdentificationError(
                 f"The instrument is uncorrelated with the residual of {label!r}, as any regressor "
                 "of the model is. It must come from outside the model."
             )
         return Instrument(values, position, block, self.name or label, float(np.sign(covariance)))
 
-    def _at_estimate(self, form: ReducedForm, anchor: Instrument) -> Solution:
-        rotation = _rotation(form, anchor, covariance_with(form._residuals, anchor.values))
+    def _at_estimate(self, form: Form, anchor: Instrument) -> Solution:
+        rotation = _rotation(form, anchor, covariance_with(form.residuals, anchor.values))
         known = np.flatnonzero(np.isfinite(anchor.values))
-        stage = first_stage(form._residuals[known, anchor.position], anchor.values[known])
-        shock = form._residuals[known] @ (rotation @ left_inverse(form._factor))
+        stage = first_stage(form.residuals[known, anchor.position], anchor.values[known])
+        shock = form.residuals[known] @ (rotation @ left_inverse(form.factor))
         correlation = float(np.corrcoef(shock, anchor.values[known])[0, 1])
-        first, last = map(form._require_sample("dates").date, known[[0, -1]] + form.lags)
+        first, last = map(form.require_sample("dates").date, known[[0, -1]] + form.lags)
         record = {
             "instrument_sample": f"{first} to {last}, {len(known)} dates",
             "first_stage_f": float(stage["f"]),
@@ -145,7 +145,7 @@ class Proxy(PointScheme):
         }
         return Solution(
             (anchor.name,),
-            form._factor,
+            form.factor,
             rotation[None, None],
             record=record,
             details={"first_stage": stage},
@@ -153,14 +153,12 @@ class Proxy(PointScheme):
             combinations=anchor.combinations(form),
         )
 
-    def _at_replicate(
-        self, form: ReducedForm, anchor: Instrument, rng: np.random.Generator
-    ) -> Solution:
+    def _at_replicate(self, form: Form, anchor: Instrument, rng: np.random.Generator) -> Solution:
         values, weights = follow_dates(form, anchor.values, rng, "an external instrument")
-        rotation = _rotation(form, anchor, covariance_with(form._residuals, values, weights))
+        rotation = _rotation(form, anchor, covariance_with(form.residuals, values, weights))
         return Solution(
             (anchor.name,),
-            form._factor,
+            form.factor,
             rotation[None, None],
             combinations=anchor.combinations(form),
         )
@@ -192,11 +190,11 @@ def first_stage(residual: FloatArray, instrument: FloatArray) -> pd.Series:
     return pd.Series({"coefficient": slope, "robust_se": np.sqrt(robust), **strength, **fit})
 
 
-def _rotation(form: ReducedForm, anchor: Instrument, covariance: FloatArray) -> FloatArray:
+def _rotation(form: Form, anchor: Instrument, covariance: FloatArray) -> FloatArray:
     if anchor.block is None:
-        rotation = left_inverse(form._factor) @ covariance
-        sd = np.linalg.norm(form._factor, axis=1)
-        gap = np.linalg.norm((form._factor @ rotation - covariance) / sd)
+        rotation = left_inverse(form.factor) @ covariance
+        sd = np.linalg.norm(form.factor, axis=1)
+        gap = np.linalg.norm((form.factor @ rotation - covariance) / sd)
         if gap > 1e-5 * np.linalg.norm(covariance / sd):
             raise IdentificationError(
                 "The covariance is singular and allows no shock in the instrument's direction. "
@@ -208,9 +206,7 @@ def _rotation(form: ReducedForm, anchor: Instrument, covariance: FloatArray) -> 
     return anchor.sign * rotation / np.linalg.norm(rotation)
 
 
-def _warnings(
-    form: ReducedForm, anchor: Instrument, stage: pd.Series, fit: float
-) -> list[GVARWarning]:
+def _warnings(form: Form, anchor: Instrument, stage: pd.Series, fit: float) -> list[GVARWarning]:
     warnings: list[GVARWarning] = []
     if stage["robust_f"] < _WEAK:
         warnings.append(

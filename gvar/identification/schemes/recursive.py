@@ -22,7 +22,7 @@ from gvar.identification.schemes.block import (
     shock_names,
     triangulate,
 )
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import SeriesLabel
 
 Residuals = Literal["system", "country"]
@@ -69,15 +69,15 @@ class Recursive(Scheme):
             residuals=residuals,
         )
 
-    def solve(self, form: ReducedForm, draws: int, rng: np.random.Generator) -> Solution:
+    def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
         positions = locate_block(form, self.order)
         names = shock_names(self.names, block_labels(form, positions))
         kept = kept_positions(self.shocks, names)
-        positions, g0 = positions[: max(kept) + 1], form._system.g0
-        rows, combinations = form._factor[positions], selection(form, positions)
+        positions, g0 = positions[: max(kept) + 1], form.system.g0
+        rows, combinations = form.factor[positions], selection(form, positions)
         if self.residuals == "country" and g0 is not None:
-            rows, combinations = g0[positions] @ form._factor, g0[positions]
+            rows, combinations = g0[positions] @ form.factor, g0[positions]
         labels = block_labels(form, positions)
         _, rotations = triangulate(rows, labels, "residuals", block_remedy(form, "order"))
         names = tuple(names[j] for j in kept)
-        return Solution(names, form._factor, rotations[None, kept], combinations=combinations)
+        return Solution(names, form.factor, rotations[None, kept], combinations=combinations)

@@ -22,7 +22,7 @@ from gvar.identification.schemes.likelihood import (
 )
 from gvar.identification.schemes.patterns import Pattern, as_pattern, linear_form, pattern_labels
 from gvar.identification.schemes.point_scheme import PointScheme
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import SeriesLabel
 
 Variances = Literal["auto", "unit"]
@@ -92,7 +92,7 @@ class ShortRun(PointScheme):
             variances=None if self.variances == "auto" else self.variances,
         )
 
-    def _anchor(self, form: ReducedForm) -> _Estimate:
+    def _anchor(self, form: Form) -> _Estimate:
         block, given = pattern_labels(self.block, self.names, [self.a], [self.b])
         positions = blocks.locate_block(form, block)
         names = blocks.shock_names(given, blocks.block_labels(form, positions))
@@ -112,7 +112,7 @@ class ShortRun(PointScheme):
         optimum = replace(optimum, theta=theta, rivals=tuple(rivals))
         return _Estimate(tuple(positions), names, tuple(kept), structure, optimum)
 
-    def _at_estimate(self, form: ReducedForm, anchor: _Estimate) -> Solution:
+    def _at_estimate(self, form: Form, anchor: _Estimate) -> Solution:
         structure, optimum, names = anchor.structure, anchor.optimum, anchor.names
         labels = blocks.block_labels(form, anchor.positions)
         record: dict[str, Any] = {"overidentifying_restrictions": optimum.freedom}
@@ -120,10 +120,10 @@ class ShortRun(PointScheme):
         partial = len(anchor.kept) < len(names)  # other entries may then be arbitrary
         if not partial:
             details |= _tables(structure.matrices(optimum.theta), labels, names, "")
-        if form._record.get("covariance", "sample") != "sample":
+        if form.record.get("covariance", "sample") != "sample":
             if optimum.freedom:
                 details["overidentification"] = "Not tested: that needs covariance='sample'."
-        elif form._sample is not None:
+        elif form.sample is not None:
             dates = form.nobs
             if not partial:
                 details |= _tables(_errors(structure, optimum.theta, dates), labels, names, "_se")
@@ -144,9 +144,7 @@ class ShortRun(PointScheme):
             warnings=rival_warnings(optimum),
         )
 
-    def _at_replicate(
-        self, form: ReducedForm, anchor: _Estimate, rng: np.random.Generator
-    ) -> Solution:
+    def _at_replicate(self, form: Form, anchor: _Estimate, rng: np.random.Generator) -> Solution:
         span, structure, start = (
             Span.of_residuals(form, anchor.positions),
             anchor.structure,

@@ -19,7 +19,7 @@ from gvar.identification.selection.climbing import climb
 from gvar.identification.selection.rules import SelectionRule, apply_rule, check_set
 from gvar.identification.sets.admissible_set import Admissible
 from gvar.models.cumulation import Cumulative
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.series import SeriesLabel, as_series
 
 _ZERO = 1e-10
@@ -156,18 +156,18 @@ def extreme_share(
         cumulative: Take the variance of the summed series. A list of variables does so if it
             names this one.
     """
-    shocks = check_set(shocks, "extreme_share")
+    identified = check_set(shocks, "extreme_share")
     check_choice(end, End, "end")
-    if not isinstance(shocks._solution.region, Admissible):
-        raise SpecificationError(f"`extreme_share` takes `Shock`s, not {shocks.scheme!r}.")
-    if shock is None and len(shocks.names) > 1:
-        raise SpecificationError(f"Say whose share with `shock=`: {listing(shocks.names)}.")
-    name = shocks.names[0 if shock is None else check_label(shock, shocks.names, "shock")]
-    index = shocks._form._series
+    if not isinstance(identified.solution.region, Admissible):
+        raise SpecificationError(f"`extreme_share` takes `Shock`s, not {identified.scheme!r}.")
+    if shock is None and len(identified.names) > 1:
+        raise SpecificationError(f"Say whose share with `shock=`: {listing(identified.names)}.")
+    name = identified.names[0 if shock is None else check_label(shock, identified.names, "shock")]
+    index = identified.form.series
     position = index.locate(as_series(series, "series"))
-    summed = is_summed(shocks._form, position, cumulative)
+    summed = is_summed(identified.form, position, cumulative)
     rule = ExtremeShare(name, index.names[position], position, check_horizon(horizon), end, summed)
-    return apply_rule(shocks, rule)
+    return Identified(apply_rule(identified, rule))
 
 
 @dataclass(frozen=True, repr=False)
@@ -183,7 +183,7 @@ class ExtremeShare(SelectionRule):
         subject = f"{'cumulated ' * self.cumulative}{self.series} at horizon {self.horizon}"
         return f"{self.end} share of {self.shock!r} in {subject}"
 
-    def choose(self, form: ReducedForm, solution: Solution) -> Solution:
+    def choose(self, form: Form, solution: Solution) -> Solution:
         region, shock = solution.region, solution.names.index(self.shock)
         assert isinstance(region, Admissible)
         path = region.view.path(self.position, self.horizon, self.cumulative)

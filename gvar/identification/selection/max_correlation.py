@@ -10,7 +10,7 @@ from gvar.identification.identified import Identified
 from gvar.identification.scheme import Solution
 from gvar.identification.selection.rules import SelectionRule, apply_rule, check_set
 from gvar.identification.sets.admissible_set import Admissible
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 
 
 def max_correlation(shocks: Identified) -> Identified:
@@ -23,11 +23,11 @@ def max_correlation(shocks: Identified) -> Identified:
     Args:
         shocks: From `identify`, with at least one `Correlation`.
     """
-    shocks = check_set(shocks, "max_correlation")
-    region = shocks._solution.region
+    identified = check_set(shocks, "max_correlation")
+    region = identified.solution.region
     if not isinstance(region, Admissible) or not region.plan.components:
         raise SpecificationError("`max_correlation` needs shocks with a `Correlation`.")
-    return apply_rule(shocks, MaxCorrelation())
+    return Identified(apply_rule(identified, MaxCorrelation()))
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,7 +35,7 @@ class MaxCorrelation(SelectionRule):
     def __repr__(self) -> str:
         return "max-C solution"
 
-    def choose(self, form: ReducedForm, solution: Solution) -> Solution:
+    def choose(self, form: Form, solution: Solution) -> Solution:
         assert isinstance(solution.region, Admissible)
         values = solution.region.correlations(solution.rotations)
         lengths = np.linalg.norm(values, axis=1)

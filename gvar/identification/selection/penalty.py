@@ -20,7 +20,7 @@ from gvar.identification.sampling.zero_restrictions import DEPENDENT
 from gvar.identification.scheme import Scheme, Solution
 from gvar.identification.sets.compiled import CompiledRestrictions
 from gvar.identification.sets.restricted import Restricted
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 
 Scale = Literal["changes", "residuals"]
 
@@ -71,12 +71,12 @@ class Penalty(Scheme):
         shocks = ", ".join(map(repr, self.signs.shocks))
         return f"Penalty({shocks}, weight={self.weight:g}, scale={self.scale!r})"
 
-    def prepare(self, form: ReducedForm) -> "Penalty":
+    def prepare(self, form: Form) -> "Penalty":
         prepared = copy.copy(self)
         prepared.__dict__["signs"] = self.signs.prepare(form)
         return prepared
 
-    def solve(self, form: ReducedForm, draws: int, rng: np.random.Generator) -> Solution:
+    def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
         region = self.signs.region(form)
         plan = region.plan
         rows = region.rows[: len(plan.walls)] / self._deviations(form, plan)[:, None, None]
@@ -119,21 +119,21 @@ class Penalty(Scheme):
             )
         return Solution(
             plan.names,
-            form._factor,
+            form.factor,
             rotation[None],
             record={"penalty": _penalty(responses, self.weight), "signs_broken": len(broken)},
             warnings=tuple(notes),
         )
 
-    def _deviations(self, form: ReducedForm, plan: CompiledRestrictions) -> FloatArray:
+    def _deviations(self, form: Form, plan: CompiledRestrictions) -> FloatArray:
         """Return σ for each sign: that of its series, or of its weighted mean of series."""
-        means = np.zeros((len(plan.walls), form._system.size))
+        means = np.zeros((len(plan.walls), form.system.size))
         for mean, wall in zip(means, plan.walls, strict=True):
             for _, cell, coefficient in wall.terms:
                 mean[cell.position] += coefficient
         if self.scale == "residuals":
-            return np.linalg.norm(means @ form._factor, axis=1)
-        sample = form._require_sample("changes to scale by; pass scale='residuals'")
+            return np.linalg.norm(means @ form.factor, axis=1)
+        sample = form.require_sample("changes to scale by; pass scale='residuals'")
         # An excluded date enters two changes: that into it, and that out of it.
         kept = sample.included(1) & sample.included(0)[:-1]
         return np.diff(sample.data @ means.T, axis=0)[kept].std(axis=0, ddof=1)

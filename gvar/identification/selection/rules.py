@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gvar.errors import EmptySetError, GVARError, SpecificationError, warn
-from gvar.identification.identified import Identified, check_identified
+from gvar.identification.identified import Identification, check_identified
 from gvar.identification.scheme import Scheme, Solution
 from gvar.inference.replicates import Replicates
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.parallel import single_threaded_blas
 from gvar.seeds import stream
 
@@ -19,7 +19,7 @@ class SelectionRule(ABC):
     """Subclasses are frozen, pickle, and have a `repr`."""
 
     @abstractmethod
-    def choose(self, form: ReducedForm, solution: Solution) -> Solution:
+    def choose(self, form: Form, solution: Solution) -> Solution:
         """Return the point solution that this rule picks from a set."""
 
 
@@ -34,11 +34,11 @@ class Chosen(Scheme):
     def __repr__(self) -> str:
         return f"{self.rule!r} of {self.origin!r}"
 
-    def solve(self, form: ReducedForm, draws: int, rng: np.random.Generator) -> Solution:
+    def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
         return self.rule.choose(form, self.origin.solve(form, self.draws, rng))
 
     def solve_replicates(
-        self, forms: Sequence[ReducedForm], draws: int, rngs: Sequence[np.random.Generator]
+        self, forms: Sequence[Form], draws: int, rngs: Sequence[np.random.Generator]
     ) -> list[Solution | GVARError]:
         sets = self.origin.solve_replicates(forms, self.draws, rngs)
         return [
@@ -47,22 +47,22 @@ class Chosen(Scheme):
         ]
 
 
-def check_set(shocks: object, output: str) -> Identified:
+def check_set(shocks: object, output: str) -> Identification:
     """Refuse anything but set-identified shocks."""
-    shocks = check_identified(shocks, output)
-    if shocks._is_point:
+    identified = check_identified(shocks, output)
+    if identified.is_point:
         raise SpecificationError(
             f"`{output}` chooses among the models that `Shock`s admit. These shocks are already "
             "one model."
         )
-    return shocks
+    return identified
 
 
-def apply_rule(shocks: Identified, rule: SelectionRule) -> Identified:
+def apply_rule(shocks: Identification, rule: SelectionRule) -> Identification:
     """Return the chosen model as point-identified shocks, with the same fit or replicates."""
-    scheme, form = Chosen(shocks.scheme, shocks.draws, rule), shocks._form
+    scheme, form = Chosen(shocks.scheme, shocks.draws, rule), shocks.form
     with single_threaded_blas():
-        found = shocks._solution
+        found = shocks.solution
         if isinstance(shocks.source, Replicates):
             # The solution at hand may be a replicate's, if the set is empty at the estimate.
             try:
@@ -76,4 +76,4 @@ def apply_rule(shocks: Identified, rule: SelectionRule) -> Identified:
         if warning not in found.warnings:  # `identify` has given those
             warn(warning)
     record = {**solution.record, "draws": shocks.draws, "seed": shocks.seed}
-    return Identified(shocks.source, scheme, 1, shocks.seed, replace(solution, record=record))
+    return Identification(shocks.source, scheme, 1, shocks.seed, replace(solution, record=record))

@@ -8,11 +8,17 @@ import numpy as np
 from gvar.arguments import check_count
 from gvar.arrays import FloatArray
 from gvar.errors import GVARError, SpecificationError
-from gvar.identification.identified import Identified, check_identified, solve_replicates
+from gvar.identification.identified import (
+    Identification,
+    Identified,
+    check_identified,
+    solve_replicates,
+)
 from gvar.identification.scheme import Scheme, Solution
 from gvar.identification.selection.rules import Chosen
-from gvar.inference.replicates import Replicates
-from gvar.models.reduced_form import ReducedForm, assemble
+from gvar.inference.replicates import Replicates, recipe_of
+from gvar.models.form import Form
+from gvar.models.reduced_form import labelled
 from gvar.parallel import single_threaded_blas
 
 
@@ -24,18 +30,21 @@ def single_model(shocks: Identified, draw: int = 0, *, replicate: int | None = N
         draw: The draw's number, from 0; with replicates, within its replicate.
         replicate: The replicate's number, if there are replicates.
     """
-    return one_draw(check_identified(shocks, "single_model"), draw, replicate, "one draw")
+    identified = check_identified(shocks, "single_model")
+    return Identified(one_draw(identified, draw, replicate, "one draw"))
 
 
-def one_draw(shocks: Identified, draw: int, replicate: int | None, rule: str) -> Identified:
+def one_draw(shocks: Identification, draw: int, replicate: int | None, rule: str) -> Identification:
     """Return that draw. `rule` says in the record how it was chosen."""
     _check_position(draw, shocks.draws, "draw")
-    form, solution = shocks._form, shocks._solution
+    form, solution = shocks.form, shocks.solution
     record: dict[str, Any] = {"draw": draw}
     if isinstance(shocks.source, Replicates):
         if replicate is None:
             raise SpecificationError("These shocks have replicates. Name one, as in replicate=0.")
-        form = shocks.source[_check_position(replicate, len(shocks.source), "replicate")]
+        form = recipe_of(shocks.source).form(
+            _check_position(replicate, len(shocks.source), "replicate")
+        )
         with single_threaded_blas():
             (found,) = solve_replicates(
                 shocks.scheme, shocks.draws, shocks.seed, [form], [replicate]
@@ -58,8 +67,8 @@ class Model:
     combinations: FloatArray | None = None  # as in `Solution`
 
     @classmethod
-    def of(cls, form: ReducedForm, solution: Solution, draw: int) -> "Model":
-        own = solution.factor is form._factor
+    def of(cls, form: Form, solution: Solution, draw: int) -> "Model":
+        own = solution.factor is form.factor
         return cls(
             solution.rotations[draw].copy(), None if own else solution.factor, solution.combinations
         )
@@ -67,7 +76,7 @@ class Model:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Given(Scheme):
-    """Models that are already chosen. A form's record says which one is its own."""
+    """Models that are already chosen. A form's `model_number` says which one is its own."""
 
     origin: Scheme
     rule: str
@@ -78,44 +87,44 @@ class Given(Scheme):
     def __repr__(self) -> str:
         return f"{self.rule} of {self.origin!r}"
 
-    def solve(self, form: ReducedForm, draws: int, rng: np.random.Generator | None) -> Solution:
-        if "model_number" not in form._record:
+    def solve(self, form: Form, draws: int, rng: np.random.Generator | None) -> Solution:
+        if form.model_number is None:
             raise SpecificationError("A chosen model belongs to the fit that it was chosen in.")
-        model = self.models[form._record["model_number"]]
-        factor = form._factor if model.factor is None else model.factor
+        model = self.models[form.model_number]
+        factor = form.factor if model.factor is None else model.factor
         return Solution(self.names, factor, model.rotation[None], combinations=model.combinations)
 
 
-def is_drawn(shocks: Identified) -> bool:
+def is_drawn(shocks: Identification) -> bool:
     """Tell whether the shocks are a set's random rotations, or are chosen from among them."""
     if isinstance(shocks.scheme, Given):
         return shocks.scheme.drawn
-    return not shocks._is_point or isinstance(shocks.scheme, Chosen)
+    return not shocks.is_point or isinstance(shocks.scheme, Chosen)
 
 
-def numbered(form: ReducedForm, number: int) -> ReducedForm:
+def numbered(form: Form, number: int) -> Form:
     """Return the form, marked as that of model `number` of a `Given`."""
-    record = {**form._record, "model_number": number}
-    return assemble(form._series, form._system, form._sample, record, form._resample)
+    record = {**form.record, "model_number": number}
+    return replace(form, record=record, estimator=None, model_number=number)
 
 
 def given(
-    shocks: Identified,
-    form: ReducedForm,
+    shocks: Identification,
+    form: Form,
     models: tuple[Model, ...],
     rule: str,
     record: dict[str, Any],
-) -> Identified:
+) -> Identification:
     """Return the first of `models`, which lives in `form`, with a record of its origin."""
     scheme = Given(shocks.scheme, rule, tuple(shocks.names), models, is_drawn(shocks))
     form = numbered(form, 0)
-    if not shocks._is_point:
+    if not shocks.is_point:
         record = {**record, "draws": shocks.draws, "seed": shocks.seed}
     if isinstance(shocks.source, Replicates):
-        record = {**record, **{f"from_{k}": v for k, v in shocks.source._record.items()}}
+        record = {**record, **{f"from_{k}": v for k, v in recipe_of(shocks.source).record.items()}}
     first = scheme.solve(form, 1, None)
     solution = replace(first, record=record)
-    return Identified(form, scheme, 1, shocks.seed, solution)
+    return Identification(labelled(form), scheme, 1, shocks.seed, solution)
 
 
 def _check_position(value: int, count: int, name: str) -> int:

@@ -21,7 +21,7 @@ from gvar.identification.sampling.zero_restrictions import (
 from gvar.identification.scheme import AdmissibleSet, Cone
 from gvar.identification.sets.compiled import CompiledRestrictions
 from gvar.lazy import lazy
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 
 _ROUNDING, _ZERO = 1e-12, 1e-8
 _SETTLING_STEPS = 50
@@ -33,7 +33,7 @@ class Admissible(AdmissibleSet):
     """A plan's conditions as numbers. Rotations are (n, s, r), a row a shock."""
 
     plan: CompiledRestrictions
-    form: ReducedForm
+    form: Form
     rows: FloatArray  # (m, s, r): `plan.rows`, in the units of the data
 
     def admits(self, rotations: FloatArray) -> BoolArray:

@@ -15,7 +15,7 @@ from gvar.identification.restrictions.rounding import CANCELLED, exact_responses
 from gvar.identification.restrictions.sign import OnResponses
 from gvar.identification.restrictions.view import View
 from gvar.lazy import lazy
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form
 from gvar.models.system import stack_coefs
 
 Place = tuple[int, int]  # a shock, and which of its restrictions
@@ -70,7 +70,7 @@ class CompiledRestrictions:
         sets = [frozenset(term[0] for row in rows for term in row.terms) for rows in linear]
         return (*sets, *(frozenset(rule.shocks) for rule in self.rules))
 
-    def evaluate(self, forms: Sequence[ReducedForm]) -> FloatArray:
+    def evaluate(self, forms: Sequence[Form]) -> FloatArray:
         """Return `rows` as (b, rows, s, r), for forms whose covariances have the same rank.
 
         What is zero up to rounding comes back as exactly zero.
@@ -115,15 +115,15 @@ class CompiledRestrictions:
             for kind in sorted({cell.kind for cell in self._cells}, reverse=True)
         }
 
-    def _cell_vectors(self, forms: Sequence[ReducedForm]) -> tuple[FloatArray, FloatArray]:
+    def _cell_vectors(self, forms: Sequence[Form]) -> tuple[FloatArray, FloatArray]:
         """Return the cells, (b, cells, r), and the total length of the terms of each."""
         vectors = np.empty((len(forms), len(self._cells), forms[0].covariance_rank))
         sizes = np.zeros(vectors.shape[:2])
-        factors = np.array([form._factor for form in forms])
+        factors = np.array([form.factor for form in forms])
         path, lengths = factors[:, None], row_lengths(factors)[:, None]
         if last := max(horizons.max() for _, _, horizons in self._kinds.values()):
             check_memory(path.size * (last + 1), "The restricted responses", "`horizons`")
-            coefs = stack_coefs([form._system for form in forms])
+            coefs = stack_coefs([form.system for form in forms])
             path, lengths = exact_responses(coefs, factors, last)
         for kind, (cells, positions, horizons) in self._kinds.items():
             if kind == "response":
@@ -140,20 +140,20 @@ class CompiledRestrictions:
         return vectors, np.maximum(sizes, row_lengths(vectors))
 
 
-def _check_size(shocks: tuple[Shock, ...], form: ReducedForm) -> None:
+def _check_size(shocks: tuple[Shock, ...], form: Form) -> None:
     """Refuse too many countries and horizons before each pair of them becomes an object."""
-    countries, rows = max(len(form._series.countries), 1), 0
+    countries, rows = max(len(form.series.countries), 1), 0
     for shock in shocks:
         for one in shock.restrictions:
             if isinstance(one, OnResponses):
-                many = one.variable in form._series.variables
+                many = one.variable in form.series.variables
                 rows += len(one.horizons) * (len(one.countries or ()) or countries if many else 1)
     numbers = rows * (_NUMBERS_A_ROW + 3 * len(shocks) * form.covariance_rank)
     check_memory(numbers, "The restrictions", "the number of `horizons`")
 
 
 def make_plan(
-    shocks: tuple[Shock, ...], form: ReducedForm, without: Collection[Place] = ()
+    shocks: tuple[Shock, ...], form: Form, without: Collection[Place] = ()
 ) -> CompiledRestrictions:
     """Resolve the restrictions against a model's labels, leaving out those in `without`."""
     if len(shocks) > form.covariance_rank:

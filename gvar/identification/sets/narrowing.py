@@ -37,10 +37,10 @@ def narrowing(shocks: Identified, *, draws: int = 2000) -> pd.DataFrame:
         shocks: The result of `identify` with `Shock`s.
         draws: How many draws to take from each of the sets that are compared.
     """
-    shocks = check_identified(shocks, "narrowing")
-    if not isinstance(scheme := shocks.scheme, Restricted):
+    identified = check_identified(shocks, "narrowing")
+    if not isinstance(scheme := identified.scheme, Restricted):
         raise SpecificationError(f"`narrowing` compares restrictions, and {scheme!r} has none.")
-    form, draws = shocks._form, check_count(draws, "draws", 2)
+    form, draws = identified.form, check_count(draws, "draws", 2)
     check_limit("draws", draws, "The number of draws")
     check_memory(3 * draws * len(scheme.shocks) * form.covariance_rank, "The draws", "`draws`")
     given = {
@@ -52,7 +52,7 @@ def narrowing(shocks: Identified, *, draws: int = 2000) -> pd.DataFrame:
     doubts: list[Warning] = []
 
     def solve(without: Collection[Place]) -> Solution | None:
-        plan, rng = make_plan(scheme.shocks, form, without), stream(shocks.seed, "narrowing")
+        plan, rng = make_plan(scheme.shocks, form, without), stream(identified.seed, "narrowing")
         (found,) = solve_plan(plan, [form], draws, [rng], "auto", replicates=False)
         if isinstance(found, EmptySetError):
             return None

@@ -34,7 +34,7 @@ from gvar.identification.sets.checks import (
 )
 from gvar.identification.sets.compiled import CompiledRestrictions, make_plan
 from gvar.identification.sets.narrative import episodes_of, pool_size, reweighted
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.form import Form, PosteriorDraw
 
 Result = Solution | GVARError
 
@@ -53,22 +53,22 @@ class Restricted(Scheme):
     def __repr__(self) -> str:
         return "; ".join(map(repr, self.shocks))
 
-    def prepare(self, form: ReducedForm) -> "Restricted":
+    def prepare(self, form: Form) -> "Restricted":
         prepared = replace(self)
         # Not a field: it follows from the shocks, and is made again after loading.
         prepared.__dict__["_prepared"] = make_plan(self.shocks, form)
         return prepared
 
-    def plan(self, form: ReducedForm) -> CompiledRestrictions:
+    def plan(self, form: Form) -> CompiledRestrictions:
         """Return the resolved restrictions: those of `prepare`, if it was called."""
         return self.__dict__.get("_prepared") or make_plan(self.shocks, form)
 
-    def region(self, form: ReducedForm) -> Admissible:
+    def region(self, form: Form) -> Admissible:
         """Return the admissible set in one reduced form, without sampling it."""
         plan = self.plan(form)
         return Admissible(plan, form, plan.evaluate([form])[0])
 
-    def event_rows(self, form: ReducedForm) -> dict[str, list[int]]:
+    def event_rows(self, form: Form) -> dict[str, list[int]]:
         """Return, for each shock, the rows of the residuals that its events and episodes name."""
         scope = Scope(form, (), (), 0)
         return {
@@ -83,7 +83,7 @@ class Restricted(Scheme):
             for shock in self.shocks
         }
 
-    def solve(self, form: ReducedForm, draws: int, rng: np.random.Generator) -> Solution:
+    def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
         (found,) = solve_plan(self.plan(form), [form], draws, [rng], self.sampler, replicates=False)
         if isinstance(found, GVARError):
             raise found
@@ -103,7 +103,7 @@ class Restricted(Scheme):
 
     def _excluded_warnings(self, region: Admissible) -> tuple[GVARWarning, ...]:
         """Warn of events and episodes at dates that the estimates leave out."""
-        form, sample = region.form, region.form._sample
+        form, sample = region.form, region.form.sample
         if sample is None or not sample.excluded:
             return ()
         messages = []
@@ -120,14 +120,14 @@ class Restricted(Scheme):
         return tuple(map(IdentificationWarning, messages))
 
     def solve_replicates(
-        self, forms: Sequence[ReducedForm], draws: int, rngs: Sequence[np.random.Generator]
+        self, forms: Sequence[Form], draws: int, rngs: Sequence[np.random.Generator]
     ) -> list[Result]:
         return solve_plan(self.plan(forms[0]), forms, draws, rngs, self.sampler, replicates=True)
 
 
 def solve_plan(
     plan: CompiledRestrictions,
-    forms: Sequence[ReducedForm],
+    forms: Sequence[Form],
     draws: int,
     rngs: Sequence[np.random.Generator],
     sampler: Sampler,
@@ -195,7 +195,7 @@ def _from_cone(
     if isinstance(outcome, ConeDraws):
         return Solution(
             region.plan.names,
-            region.form._factor,
+            region.form.factor,
             outcome.vectors[:, None],
             region,
             outcome.log_probability,
@@ -210,8 +210,9 @@ def _from_cone(
 def _solve_set(
     region: Admissible, draws: int, rng: np.random.Generator, sampler: Sampler, replicate: bool
 ) -> Result:
-    # A replicate that is not a bootstrap's is a draw from a posterior.
-    narrative = replicate and region.form._resample is None and episodes_of(region.plan)
+    narrative = (
+        replicate and isinstance(region.form.origin, PosteriorDraw) and episodes_of(region.plan)
+    )
     count = pool_size(draws) if narrative else draws
     try:
         found = sample_set(region, count, rng, sampler, thorough=not replicate)
@@ -221,7 +222,7 @@ def _solve_set(
         found = reweighted(region, found, draws, rng)
     return Solution(
         region.plan.names,
-        region.form._factor,
+        region.form.factor,
         found.rotations,
         region,
         found.log_probability,

@@ -13,6 +13,7 @@ from gvar.data.panel import GLOBAL
 from gvar.data.regions import country_sizes
 from gvar.data.weights import PAIR, as_weights, row_shares
 from gvar.errors import DataWarning, SpecificationError, WeightsError, silenced
+from gvar.models.reduced_form import form_of
 from gvar.models.sample import as_columns
 from gvar.models.series import SeriesIndex
 
@@ -120,7 +121,8 @@ class ForeignBuilder:
 
 def unused_foreign(fit: "GVARFit", variable: str) -> pd.DataFrame:
     """Return a foreign variable of every country that can have it, in its model or not."""
-    series, sample = fit._series, fit._require_sample("foreign variables")
+    form = form_of(fit)
+    series, sample = form.series, form.require_sample("foreign variables")
     check_label(variable, [x for x in series.variables if not _is_global(series, x)], "variable")
     with silenced(DataWarning):  # the fit has given them
         weights = as_weights(fit.model.weights, series.countries)

@@ -14,6 +14,7 @@ from gvar.display import Described
 from gvar.errors import EstimationError
 from gvar.models.dynamics import warn_if_explosive
 from gvar.models.exclusion import Exclude, as_exclusions, sample_record
+from gvar.models.form import Form
 from gvar.models.gvar.covariance import Covariance, Shrinkage, check_covariance, settle_rule
 from gvar.models.gvar.design import lay_out
 from gvar.models.gvar.estimator import GVAREstimator
@@ -170,9 +171,8 @@ class GVAR(Described):
             "spare": spare,
             "debiased": debiased,
         }
-        return GVARFit(
-            series, system, layout.sample, record, None, self, estimator, searched, options
-        )
+        form = Form(series, system, layout.sample, record, estimator=estimator)
+        return GVARFit(form, self, estimator, searched, options)
 
     def _options(self) -> UnitOptions:
         return UnitOptions(**{name: getattr(self, name) for name in OPTIONS}).checked()

@@ -16,7 +16,7 @@ from gvar.lazy import lazy
 from gvar.models.gvar.country_model import Unit, relation_names
 from gvar.models.gvar.estimator import GVAREstimator, Stack
 from gvar.models.gvar.unit_results import UnitFit, model_name
-from gvar.models.reduced_form import Fit
+from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import text_labels
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GVARFit(Fit):
+class GVARFit(ReducedForm):
     """G_0·x_t = a·d_t + G_1·x_{t−1} + ... + G_p·x_{t−p} + u_t, solved for its reduced form.
 
     It has all that a `ReducedForm` has; there, `residuals` and `sigma` are those of
@@ -101,19 +101,21 @@ class GVARFit(Fit):
     def relations(self) -> pd.DataFrame:
         """The cointegrating relations in terms of all k series, a row each."""
         self._require_rank("cointegrating relations")
-        labels = [self._record["relation_countries"], self._record["relation_names"]]
+        labels = [self._form.record["relation_countries"], self._form.record["relation_names"]]
         index = pd.MultiIndex.from_arrays(labels, names=["unit", "relation"])
-        return pd.DataFrame(self._system.relations, index, self._series.to_pandas(), copy=True)
+        return pd.DataFrame(
+            self._form.system.relations, index, self._form.series.to_pandas(), copy=True
+        )
 
     @property
     def unit_roots(self) -> int:
         """How many unit roots the cointegrating ranks impose."""
-        return self._system.unit_roots
+        return self._form.system.unit_roots
 
     @property
     def g(self) -> xr.DataArray:
         """G_0, ..., G_p of G(L) = G_0 − G_1·L − ... − G_p·Lᵖ, by `lag, equation, regressor`."""
-        names = text_labels(self._series.names)
+        names = text_labels(self._form.series.names)
         coords = {"lag": np.arange(self.lags + 1), "equation": names, "regressor": names}
         return xr.DataArray(self._stack.g[0].copy(), coords, name="g")
 
@@ -125,7 +127,7 @@ class GVARFit(Fit):
         labels.append([name for x in units for name in x.foreign.names])
         index = pd.MultiIndex.from_arrays(labels, names=["unit", "foreign"])
         weights = self._estimator.wiring.basis[[row for x in units for row in x.foreign.rows]]
-        return pd.DataFrame(weights, index, self._series.to_pandas())
+        return pd.DataFrame(weights, index, self._form.series.to_pandas())
 
     @property
     def innovations(self) -> pd.DataFrame:
@@ -140,7 +142,7 @@ class GVARFit(Fit):
         The data are the solved model's fitted values, plus these, plus `residuals`. They are zero
         with fixed weights.
         """
-        like, effects = self.residuals, self._system.weight_effects
+        like, effects = self.residuals, self._form.system.weight_effects
         return pd.DataFrame(
             0.0 if effects is None else effects, like.index, like.columns, copy=True
         )
@@ -148,7 +150,7 @@ class GVARFit(Fit):
     @property
     def innovation_covariance(self) -> pd.DataFrame:
         """Σ_u, under the covariance option of the fit."""
-        index = self._series.to_pandas()
+        index = self._form.series.to_pandas()
         return pd.DataFrame(self._estimator.covariance(self._stack.innovations)[0], index, index)
 
     @property
@@ -158,18 +160,18 @@ class GVARFit(Fit):
 
     @lazy
     def _units(self) -> dict[str, UnitFit]:
-        sample, level = self._require_sample("units"), self.model.rank_level
+        sample, level = self._form.require_sample("units"), self.model.rank_level
         sources = self._estimator.sources(sample.data[None])
         return {x.name: UnitFit(x, sources, sample, level, self) for x in self._estimator.units}
 
     @lazy
     def _stack(self) -> Stack:
-        data = self._require_sample("G(L)").data[None]
+        data = self._form.require_sample("G(L)").data[None]
         return self._estimator.stack(data, [unit._estimate for unit in self._units.values()])
 
     @property
     def _exogenous_names(self) -> tuple[str, ...]:
-        sample = self._require_sample("regressors")
+        sample = self._form.require_sample("regressors")
         return sample.regressor_names[len(sample.regressor_names) - sample.exogenous :]
 
     def _require_rank(self, wanted: str) -> None:
@@ -187,11 +189,11 @@ class GVARFit(Fit):
         if units[-1].name == GLOBAL:
             facts["dominant unit"] = model_name(units[-1])
         if self._estimator.cointegrated:
-            relations = len(self._record["relation_names"])
+            relations = len(self._form.record["relation_names"])
             facts["long run"] = f"{relations} relations, {self.unit_roots} unit roots"
-        shrunk = f", λ = {self.shrinkage:.4f}" if "shrinkage" in self._record else ""
-        debiased = ", debiased" if "debiased" in self._record else ""
-        facts["covariance"] = self._record["covariance"] + shrunk + debiased
+        shrunk = f", λ = {self.shrinkage:.4f}" if "shrinkage" in self._form.record else ""
+        debiased = ", debiased" if "debiased" in self._form.record else ""
+        facts["covariance"] = self._form.record["covariance"] + shrunk + debiased
         return "GVAR fit", facts
 
 

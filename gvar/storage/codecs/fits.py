@@ -12,8 +12,9 @@ import pandas as pd
 
 from gvar.arrays import FloatArray, read_only
 from gvar.models import GVAR, VAR, GVARFit, UnitFit
-from gvar.models.reduced_form import ReducedForm, assemble
-from gvar.models.sample import Resample, Sample
+from gvar.models.form import BootstrapDraw, Estimate, Form, PosteriorDraw
+from gvar.models.reduced_form import ReducedForm, form_of, labelled
+from gvar.models.sample import Sample
 from gvar.models.series import SeriesIndex
 from gvar.models.system import System
 from gvar.models.var import VARFit
@@ -30,6 +31,7 @@ from gvar.storage.codecs.base import (
 _FORM = (
     *("variables", "countries", "coefs", "sigma", "factor", "drift", "residuals", "g0"),
     *("relations", "unit_roots", "weight_effects", "sample", "resample", "attributes"),
+    "posterior_draw",
 )
 _TOLERANCE = 1e-6  # far above what another machine's rounding does to an estimate
 
@@ -42,24 +44,26 @@ class SavedFit(ReducedForm):
     _fit_options: dict[str, Any]
 
 
-def _encode_form(form: ReducedForm, saving: Saving) -> Fields:
-    system = form._system
+def _encode_form(reduced_form: ReducedForm, saving: Saving) -> Fields:
+    form = form_of(reduced_form)
+    system = form.system
     return {
-        "variables": form._series.variable_of,
-        "countries": form._series.country_of,
+        "variables": form.series.variable_of,
+        "countries": form.series.country_of,
         "coefs": system.coefs,
         "sigma": system.sigma,
         # Draws are coordinates in this factor, and another machine's LAPACK may choose another.
-        "factor": form._factor if np.isfinite(system.sigma).all() else None,
+        "factor": form.factor if np.isfinite(system.sigma).all() else None,
         "drift": system.drift,
         "residuals": system.residuals,
         "g0": system.g0,
         "relations": system.relations,
         "unit_roots": system.unit_roots,
         "weight_effects": system.weight_effects,
-        "sample": form._sample,
-        "resample": form._resample,
-        "attributes": form._record,
+        "sample": form.sample,
+        "resample": form.origin if isinstance(form.origin, BootstrapDraw) else None,
+        "posterior_draw": isinstance(form.origin, PosteriorDraw),
+        "attributes": form.record,
     }
 
 
@@ -75,8 +79,11 @@ def _decode_form(fields: Fields, loading: Loading) -> ReducedForm:
         unit_roots=fields["unit_roots"],
         weight_effects=fields.get("weight_effects"),
     )
-    form = assemble(series, system, fields["sample"], fields["attributes"], fields["resample"])
-    return _with_factor(form, fields["factor"])
+    origin = fields["resample"] or (PosteriorDraw() if fields.get("posterior_draw") else Estimate())
+    record = fields["attributes"]
+    number = record.get("model_number")
+    form = Form(series, system, fields["sample"], record, origin, model_number=number)
+    return labelled(_with_factor(form, fields["factor"]))
 
 
 def _encode_fit(fit: GVARFit | VARFit | SavedFit, saving: Saving) -> Fields:
@@ -85,10 +92,14 @@ def _encode_fit(fit: GVARFit | VARFit | SavedFit, saving: Saving) -> Fields:
 
 
 def _decode_fit(fields: Fields, loading: Loading) -> ReducedForm:
-    model, options, saved = fields["model"], fields["options"], _decode_form(fields, loading)
+    model, options, saved = (
+        fields["model"],
+        fields["options"],
+        form_of(_decode_form(fields, loading)),
+    )
     check_options(model.fit, options)
     fit, refusal = attempt(model.fit, **options)
-    if refusal is None and not _is_laid_out_alike(fit, saved):
+    if refusal is None and not _is_laid_out_alike(form_of(fit), saved):
         refusal = "It would have other series, dates, lags, ranks or regressors."
     if refusal is not None:
         loading.notes.append(
@@ -96,17 +107,16 @@ def _decode_fit(fields: Fields, loading: Loading) -> ReducedForm:
             "`model` are loaded. Responses and other outputs work; tables of coefficients, tests "
             f"and replicates need a new fit. {refusal}"
         )
-        parts = saved._series, saved._system, saved._sample, saved._record, None
-        return _with_factor(SavedFit(*parts, model, options), fields["factor"])
-    if differing := _differences(fit._system, saved._system):
+        return SavedFit(saved, model, options)
+    if differing := _differences(form_of(fit).system, saved.system):
         loading.notes.append(
             f"This version of gvar estimates the saved model differently: a new fit would have "
             f"other {differing}. The saved reduced form is kept, but the fit's tables and the "
             "estimates in its replicates are this version's. Fit `fit.model` again to bring all "
             "of it up to date."
         )
-    fit = replace(fit, _system=saved._system, _record=saved._record)
-    return _with_factor(fit, fields["factor"])
+    form = replace(form_of(fit), system=saved.system, record=saved.record)
+    return replace(fit, _form=_with_factor(form, fields["factor"]))
 
 
 def _encode_unit(unit: UnitFit, saving: Saving) -> Fields:
@@ -120,20 +130,20 @@ def _decode_unit(fields: Fields, loading: Loading) -> UnitFit | pd.DataFrame:
     return fields["coefficients"]
 
 
-def _with_factor(form: ReducedForm, factor: FloatArray | None) -> ReducedForm:
+def _with_factor(form: Form, factor: FloatArray | None) -> Form:
     if factor is not None:
-        form.__dict__["_factor"] = read_only(factor)
+        form.__dict__["factor"] = read_only(factor)
     return form
 
 
-def _is_laid_out_alike(fit: ReducedForm, saved: ReducedForm) -> bool:
+def _is_laid_out_alike(fit: Form, saved: Form) -> bool:
     """Tell whether the saved numbers mean the same in the new fit."""
-    new, old = fit._require_sample("fit"), saved._require_sample("fit")
+    new, old = fit.require_sample("fit"), saved.require_sample("fit")
     return (
-        fit._series == saved._series
+        fit.series == saved.series
         and fit.lags == saved.lags
-        and fit._system.unit_roots == saved._system.unit_roots
-        and np.shape(fit._system.relations) == np.shape(saved._system.relations)  # type: ignore[arg-type]
+        and fit.system.unit_roots == saved.system.unit_roots
+        and np.shape(fit.system.relations) == np.shape(saved.system.relations)  # type: ignore[arg-type]
         and new.time.equals(old.time)
         and new.excluded == old.excluded
         and new.regressor_names == old.regressor_names
@@ -163,7 +173,7 @@ CODECS = (
         "sample", Sample, "time data regressors regressor_names exogenous excluded hypothetical"
     ),
     # How a bootstrap replicate's own sample was drawn.
-    by_arguments("resample", Resample, "rows multipliers data held forecast_drift"),
+    by_arguments("resample", BootstrapDraw, "rows multipliers data held forecast_drift"),
     Codec("reduced_form", (ReducedForm,), _FORM, _encode_form, _decode_form),
     Codec(
         "fit", (GVARFit, VARFit, SavedFit), ("model", "options", *_FORM), _encode_fit, _decode_fit

@@ -7,7 +7,8 @@ from gvar.analysis.modal_model import Members
 from gvar.errors import StorageError
 from gvar.inference.bootstrap import bootstrap
 from gvar.inference.posterior import posterior
-from gvar.inference.replicates import Replicates
+from gvar.inference.replicates import Call, Recipe, Replicates, recipe_of
+from gvar.models.form import Form
 from gvar.models.reduced_form import ReducedForm
 from gvar.parallel import single_threaded_blas
 from gvar.storage.codecs.base import Codec, Fields, Loading, Saving, attempt, check_options
@@ -28,18 +29,21 @@ class _Lost:
 
     reason: str
 
-    def generate(self, indices: range) -> list[ReducedForm]:
+    def generate(self, indices: range) -> list[Form]:
         raise StorageError(self.reason)
 
 
 def _encode(replicates: Replicates, saving: Saving) -> Fields:
-    generator, source = replicates._generator, None
-    if replicates._call is not None:
-        call, source, options = replicates._call
+    recipe = recipe_of(replicates)
+    generator = recipe.maker
+    call: str
+    source: ReducedForm | Replicates | None = None
+    if recipe.call is not None:
+        call, source, options = recipe.call.function, recipe.call.fit, dict(recipe.call.options)
     elif isinstance(generator, Members | _Lost):
         call, options = _CREDIBLE_SET, {"replications": len(replicates)}
         if isinstance(generator, Members):
-            source, options["members"] = generator.replicates, generator.numbers  # type: ignore[assignment]
+            source, options["members"] = generator.replicates, generator.numbers
     else:
         refuse(f"Replicates from a {type(generator).__name__}")
     return {
@@ -47,7 +51,7 @@ def _encode(replicates: Replicates, saving: Saving) -> Fields:
         "source": source,
         "options": options,
         "estimate": replicates.estimate,
-        "attributes": replicates._record,
+        "attributes": recipe.record,
         "fingerprint": None if call == _CREDIBLE_SET else _fingerprint(replicates),
     }
 
@@ -62,7 +66,7 @@ def _decode(fields: Fields, loading: Loading) -> Replicates:
     replicates, refusal = attempt(_CALLS[name], fit, **options)
     if refusal is not None:
         reason = f"This version of gvar cannot draw the saved replicates again. {refusal}"
-        return replace(_lost(fields, reason, loading), _call=(name, fit, options))
+        return _lost(fields, reason, loading, Call(name, fit, options))
     change = fields.get("known_change")
     if change is None and not matches(_fingerprint(replicates), fields["fingerprint"] or {}):
         change = (
@@ -84,13 +88,15 @@ def _decode_members(fields: Fields, loading: Loading) -> Replicates:
         return _lost(fields, _OTHER_MEMBERS, loading)
     members = Members(source, options["members"])
     count = options["replications"]
-    return Replicates(fields["estimate"], members, count, "keep", fields["attributes"])
+    return Replicates(fields["estimate"], Recipe(members, count, "keep", fields["attributes"]))
 
 
-def _lost(fields: Fields, reason: str, loading: Loading) -> Replicates:
+def _lost(fields: Fields, reason: str, loading: Loading, call: Call | None = None) -> Replicates:
     estimate = fields["source"] if fields["estimate"] is None else fields["estimate"]
     count = fields["options"]["replications"]
-    replicates = Replicates(estimate, _Lost(reason), count, "keep", fields["attributes"])
+    replicates = Replicates(
+        estimate, Recipe(_Lost(reason), count, "keep", fields["attributes"], call)
+    )
     loading.notes.append(reason)
     loading.changed.append(replicates)
     return replicates
@@ -98,12 +104,12 @@ def _lost(fields: Fields, reason: str, loading: Loading) -> Replicates:
 
 def _fingerprint(replicates: Replicates) -> Fingerprint | None:
     """Digest the first, the middle and the last replicate."""
-    if isinstance(replicates._generator, _Lost):
+    if isinstance(recipe_of(replicates).maker, _Lost):
         return None
     found = {}
     for index in sorted({0, len(replicates) // 2, len(replicates) - 1}):
         with single_threaded_blas():
-            system = replicates[index]._system
+            system = recipe_of(replicates).form(index).system
         found[f"coefs {index}"] = digest(system.coefs)
         found[f"sigma {index}"] = digest(system.sigma)
         found[f"drift {index}"] = digest(system.drift)

@@ -9,7 +9,12 @@ from gvar.analysis.scaled_median import Coordinates, central_rotations
 from gvar.arguments import listing
 from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import DataWarning, GVARError, warn
-from gvar.identification.identified import Identified, map_solutions
+from gvar.identification.identified import (
+    Identification,
+    Identified,
+    check_identified,
+    map_solutions,
+)
 from gvar.identification.restrictions import Predicate, Shock
 from gvar.identification.scheme import AdmissibleSet, Cone, Scheme, Solution
 from gvar.identification.selection.extreme_share import ExtremeShare
@@ -17,7 +22,8 @@ from gvar.identification.selection.max_correlation import MaxCorrelation
 from gvar.identification.selection.rules import Chosen
 from gvar.identification.selection.single_model import Given, Model
 from gvar.identification.sets.restricted import Restricted
-from gvar.inference.replicates import Replicates, estimate_of
+from gvar.inference.replicates import Replicates, estimate_of, recipe_of
+from gvar.models.form import Form
 from gvar.models.reduced_form import ReducedForm
 from gvar.parallel import single_threaded_blas
 from gvar.storage.codecs.base import Codec, Fields, Loading, Saving, attempt, by_arguments
@@ -52,8 +58,9 @@ class _PartlyKnown(AdmissibleSet):
         return self.rest.settle(centre)
 
 
-def _encode(shocks: Identified, saving: Saving) -> Fields:
-    solution, region = shocks._solution, shocks._solution.region
+def _encode(identified: Identified, saving: Saving) -> Fields:
+    shocks = check_identified(identified, "save")
+    solution, region = shocks.solution, shocks.solution.region
     centres = verdicts = None
     if isinstance(region, _PartlyKnown):
         centres, verdicts = region.centres, region.verdicts
@@ -101,7 +108,7 @@ def _decode(fields: Fields, loading: Loading) -> Identified:
             region = _partly_known(AdmissibleSet(), "the saved restrictions", fields)
     solution = Solution(
         names=fields["names"],
-        factor=form._factor if np.array_equal(factor, form._factor) else factor,
+        factor=form.factor if np.array_equal(factor, form.factor) else factor,
         rotations=fields["rotations"],
         region=region,
         log_probability=fields["log_probability"],
@@ -110,19 +117,19 @@ def _decode(fields: Fields, loading: Loading) -> Identified:
         details=fields["details"],
         combinations=fields["combinations"],
     )
-    shocks = Identified(source, prepared or scheme, fields["draws"], fields["seed"], solution)
+    shocks = Identification(source, prepared or scheme, fields["draws"], fields["seed"], solution)
     if refusal is None and source not in loading.changed:
         _check_redrawn(shocks, fields, loading)
-    return shocks
+    return Identified(shocks)
 
 
-def _prepared(scheme: Scheme, form: ReducedForm) -> Scheme:
+def _prepared(scheme: Scheme, form: Form) -> Scheme:
     if isinstance(scheme, Chosen):
         return replace(scheme, origin=scheme.origin.prepare(form))
     return scheme.prepare(form)
 
 
-def _region(scheme: Restricted, form: ReducedForm, fields: Fields) -> AdmissibleSet:
+def _region(scheme: Restricted, form: Form, fields: Fields) -> AdmissibleSet:
     if not (absent := _absent_functions(scheme)):
         return scheme.region(form)
     known = tuple(
@@ -154,7 +161,7 @@ def _absent_functions(scheme: Scheme) -> list[str]:
     return [function.key for function in functions if isinstance(function, AbsentFunction)]
 
 
-def _check_redrawn(shocks: Identified, fields: Fields, loading: Loading) -> None:
+def _check_redrawn(shocks: Identification, fields: Fields, loading: Loading) -> None:
     if change := fields.get("known_change"):
         loading.notes.append(change)
     elif fields["fingerprint"] is None or _absent_functions(shocks.scheme):
@@ -166,12 +173,13 @@ def _check_redrawn(shocks: Identified, fields: Fields, loading: Loading) -> None
         )
 
 
-def _fingerprint(shocks: Identified) -> Fingerprint | None:
+def _fingerprint(shocks: Identification) -> Fingerprint | None:
     """Digest the shocks of the first replicates, which every output draws again."""
     if not isinstance(shocks.source, Replicates) or isinstance(shocks.scheme, Given):
         return None
+    recipe = recipe_of(shocks.source)
     for count in _PROBED:
-        first = replace(shocks.source, _count=min(count, len(shocks.source)))
+        first = Replicates(shocks.source.estimate, replace(recipe, count=min(count, recipe.count)))
         try:
             outcomes = map_solutions(replace(shocks, source=first), _digests)
         except GVARError:
@@ -184,7 +192,7 @@ def _fingerprint(shocks: Identified) -> Fingerprint | None:
     return None
 
 
-def _digests(forms: list[ReducedForm], solutions: list[Solution]) -> list[Fingerprint]:
+def _digests(forms: list[Form], solutions: list[Solution]) -> list[Fingerprint]:
     return [
         {
             "impact": digest(one.rotations @ one.factor.T),

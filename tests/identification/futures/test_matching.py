@@ -127,7 +127,7 @@ def test_monte_carlo_agrees_with_plain_accept_reject():
     scheme = gvar.Futures(path, "a", bounds={"b": (-0.5, 0), "c": (0, None)})
     replicates, rng, kept = gvar.posterior(fit, 2000, seed=0), np.random.default_rng(1), []
     for form in replicates:
-        phi = moving_average(form._system.coefs, 3)
+        phi = moving_average(form._form.system.coefs, 3)
         impact = np.linalg.solve(phi[:3, 0], [1, *rng.normal(path.values, 0.05)])
         if -0.5 <= impact[1] <= 0 <= impact[2]:
             kept.append(phi @ impact)

@@ -77,7 +77,7 @@ def test_the_weights_of_later_cones_match_plain_rejection(zeros):
     )
     assert_same_distribution(tilted.impact.to_numpy(), plain.impact.to_numpy())
     assert tilted.log_probability == pytest.approx(plain.log_probability, abs=0.08)
-    unweighted = proposal.draw(10_000, np.random.default_rng(0))[0] @ form._factor.T
+    unweighted = proposal.draw(10_000, np.random.default_rng(0))[0] @ form._form.factor.T
     with pytest.raises(AssertionError, match="distance"):
         assert_same_distribution(unweighted, plain.impact.to_numpy())
 
@@ -89,7 +89,7 @@ def test_subset_simulation_matches_brute_force(name):
     for _ in range(3):
         particles = moves.sweep(particles)
     # Particles share ancestors, so they are worth fewer independent draws.
-    check(name, moves.region.form._factor @ particles.mT, 300)
+    check(name, moves.region.form._form.factor @ particles.mT, 300)
     check_probability(name, log_probability, 1.5 * error)
 
 
@@ -109,7 +109,9 @@ def test_subset_simulation_matches_brute_force(name):
 def test_each_move_keeps_the_distribution(move, name):
     moves, case = moves_of(name), CASES[name]
     region, rng = moves.region, moves.rng
-    exact = gvar.identify(case.form, *case.shocks, draws=5000, seed=3)._solution.rotations
+    exact = gvar.identify(
+        case.form, *case.shocks, draws=5000, seed=3
+    )._identification.solution.rotations
     archive, start = exact[:2000], exact[2000:]
     state, mixture = start.copy(), Mixture.fit(region, archive, rng)
     for turn in range({"step": 40, "leap": 3}.get(move, 8)):
@@ -122,7 +124,7 @@ def test_each_move_keeps_the_distribution(move, name):
         else:
             moves.take(state, *mixture.leap(state, rng, 2))
     assert np.mean(np.abs(state - start).max(axis=(1, 2)) > 0.1) > 0.7
-    check(name, region.form._factor @ state.mT)
+    check(name, region.form._form.factor @ state.mT)
 
 
 def test_brute_force_would_notice_unweighted_zeros():
@@ -130,4 +132,4 @@ def test_brute_force_would_notice_unweighted_zeros():
     frames, log_weights = Proposal(region).draw(20_000, np.random.default_rng(0))
     assert log_weights.std() > 0.2
     with pytest.raises(AssertionError, match="distance"):
-        check("zeros that differ", region.form._factor @ frames.mT)
+        check("zeros that differ", region.form._form.factor @ frames.mT)

@@ -317,5 +317,5 @@ def test_the_table_gives_a_zero_no_share_and_refuses_other_schemes():
 @pytest.mark.parametrize("name", ["moments", "contributions", "correlations", "events"])
 def test_identified_shocks_pickle_and_admit_their_own_draws(name):
     found = gvar.identify(CASES[name].form, *CASES[name].shocks, draws=20, seed=0)
-    solution = pickle.loads(pickle.dumps(found))._solution
+    solution = pickle.loads(pickle.dumps(found))._identification.solution
     assert solution.region.admits(solution.rotations).all()

@@ -92,7 +92,7 @@ def test_recursive_shocks_are_the_blocks_own_residuals(kind):
     shocks = gvar.identify(replicates, gvar.Recursive(BLOCK))
     expected = []
     for form in replicates:
-        at = [form._series.locate(series) for series in BLOCK]
+        at = [form._form.series.locate(series) for series in BLOCK]
         lower = np.linalg.cholesky(form.sigma.to_numpy()[np.ix_(at, at)])
         expected.append(np.linalg.solve(lower, observed_residuals(form, SINGULAR)[:, at].T))
     bands = gvar.shock_series(shocks, quantiles=[0, 1]).bands

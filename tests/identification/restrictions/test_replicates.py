@@ -97,7 +97,7 @@ def test_narrative_weights_allow_for_events_and_for_unnamed_shocks():
 def test_narrative_weights_apply_under_a_posterior_alone():
     shock = Shock("a", Sign("x", "+"), Contribution("x", "1990Q1"))
     assert solve(gvar.bootstrap(var(), 1, seed=0)[0], shock)[0].log_importance == 0
-    assert gvar.identify(var(), shock, seed=0)._solution.log_importance == 0
+    assert gvar.identify(var(), shock, seed=0)._identification.solution.log_importance == 0
     found = gvar.identify(gvar.posterior(var(), 20, seed=0), shock, draws=5, seed=0)
     assert 1 < gvar.irf(found, 1, weighting="probability").attrs["effective_replicates"] < 20
 

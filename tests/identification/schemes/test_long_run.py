@@ -7,7 +7,8 @@ from statsmodels.tsa.api import VAR
 
 import gvar
 from gvar.errors import IdentificationError, SpecificationError
-from gvar.models.reduced_form import assemble
+from gvar.models.form import Form
+from gvar.models.reduced_form import labelled
 from tests.identification.schemes.economies import (
     COEFS,
     IMPACT,
@@ -25,8 +26,8 @@ FREE = ["*"] * 3
 
 def cointegrated(alpha, beta, impact):
     form = known(impact, [np.eye(len(impact)) + alpha @ beta.T])
-    system = replace(form._system, unit_roots=len(impact) - alpha.shape[1])
-    return assemble(form._series, system, None, form._record)
+    system = replace(form._form.system, unit_roots=len(impact) - alpha.shape[1])
+    return labelled(Form(form._form.series, system, None, form._form.record))
 
 
 def test_blanchard_quah_is_recovered():

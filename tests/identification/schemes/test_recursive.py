@@ -48,8 +48,8 @@ def test_country_innovations_can_be_ordered_instead():
     panel, weights, _ = world()
     fit = gvar.GVAR(gvar.difference(panel), weights, lags=(1, 1)).fit()
     shocks = gvar.identify(fit, gvar.Recursive(["US.y", "US.r"], residuals="country"))
-    us = [fit._series.locate(name) for name in shocks.names]
-    innovations = fit.residuals.to_numpy() @ fit._system.g0[us].T
+    us = [fit._form.series.locate(name) for name in shocks.names]
+    innovations = fit.residuals.to_numpy() @ fit._form.system.g0[us].T
     lower = np.linalg.cholesky(innovations.T @ innovations / len(innovations))
     found = gvar.shock_series(shocks)["value"].transpose("shock", "time")
     assert_allclose(found, np.linalg.solve(lower, innovations.T), atol=1e-9)

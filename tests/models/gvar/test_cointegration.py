@@ -203,8 +203,8 @@ def test_unit_roots_are_counted(options, roots):
 def test_the_long_run_is_the_limit_of_the_responses():
     overrides = {name: {"rank": rank} for name, rank in zip("ABCD", [2, 1, 0, 2], strict=True)}
     fit = fit_of(overrides=overrides, deterministic="restricted_trend")
-    limit = respond(fit._system.coefs, np.eye(10), 400)[-1]
-    np.testing.assert_allclose(long_run(fit._system), limit, atol=1e-10)
+    limit = respond(fit._form.system.coefs, np.eye(10), 400)[-1]
+    np.testing.assert_allclose(long_run(fit._form.system), limit, atol=1e-10)
     np.testing.assert_allclose(fit.relations @ limit, 0, atol=1e-10)
     assert list(fit.relations.index) == [
         ("A", "ec1"),

@@ -43,12 +43,14 @@ def test_the_rule_applies_to_the_units_innovations(options, kept, debiased):
 def test_debiased_variances_are_those_of_least_squares():
     fit = replace(MODEL, overrides={"A": {"foreign": "y"}}, exclude="2010").fit(debiased=True)
     variances = np.diag(fit.innovation_covariance)
-    for regression in fit._estimator.regressions(fit._sample.data):
+    for regression in fit._estimator.regressions(fit._form.sample.data):
         for equation, target in zip(regression.equations, regression.targets.T, strict=True):
             assert variances[equation] == pytest.approx(
                 sm.OLS(target, regression.design).fit().scale
             )
-    np.testing.assert_allclose(fit._estimator.estimate(fit._sample.data[None]).sigma[0], fit.sigma)
+    np.testing.assert_allclose(
+        fit._estimator.estimate(fit._form.sample.data[None]).sigma[0], fit.sigma
+    )
     assert "sample, debiased" in repr(fit)
 
 

@@ -53,14 +53,14 @@ def test_a_batch_equals_a_loop_of_fits(name):
     batch = estimator.estimate(np.array([wide(panel, fit) for panel in panels]))
     for position, panel in enumerate(panels):
         alone = replace(fit.model, panel=panel).fit("shrinkage", shrinkage=fit.shrinkage)
-        assert_same(batch[position], alone._system)
+        assert_same(batch[position], alone._form.system)
 
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("fault", [np.nan, np.inf, 0.0, 1.0, 1e300])
 def test_a_bad_sample_gives_nan_and_spares_the_rest(name, fault):
     fit = MODELS[name].fit()
-    data = np.array([fit._sample.data] * 2)
+    data = np.array([fit._form.sample.data] * 2)
     data[0, :, 0] = fault
     batch = fit._estimator.estimate(data)
     assert np.isnan(batch.coefs[0]).all()
@@ -70,15 +70,15 @@ def test_a_bad_sample_gives_nan_and_spares_the_rest(name, fault):
 @pytest.mark.parametrize("name", MODELS)
 def test_regressions_and_solve_give_back_the_fit(name):
     fit = MODELS[name].fit("block")
-    estimator, data = fit._estimator, fit._sample.data
+    estimator, data = fit._estimator, fit._form.sample.data
     regressions = estimator.regressions(data)
     assert sorted(np.concatenate([each.equations for each in regressions])) == list(range(11))
     slopes = [np.linalg.lstsq(each.design, each.targets)[0] for each in regressions]
     batch = estimator.solve(data, [np.array([each, 0.9 * each]) for each in slopes])
-    assert_same(batch[0], fit._system)
-    assert_same(estimator.estimate(data[None])[0], fit._system)
+    assert_same(batch[0], fit._form.system)
+    assert_same(estimator.estimate(data[None])[0], fit._form.system)
     moved = batch[1]
-    expected = residuals_of(moved.coefs, moved.drift, data, fit._sample.regressors)
+    expected = residuals_of(moved.coefs, moved.drift, data, fit._form.sample.regressors)
     if name == "varying":
         expected -= moved.weight_effects
     np.testing.assert_allclose(moved.residuals, expected, atol=1e-8)
@@ -86,12 +86,12 @@ def test_regressions_and_solve_give_back_the_fit(name):
 
 def test_regressions_say_which_lag_each_column_is():
     fit = replace(MODELS["levels"], foreign="y").fit()
-    regression = fit._estimator.regressions(fit._sample.data)[1]
+    regression = fit._estimator.regressions(fit._form.sample.data)[1]
     assert regression.lag_of.tolist() == [-1, -1, 1, 1, 2, 2, 0, 0, 0, 1, 1, 1]
     np.testing.assert_array_equal(
         regression.design[1:, regression.own_lag], regression.targets[:-1]
     )
-    regression = MODELS["cointegrated"].fit()._estimator.regressions(fit._sample.data)[1]
+    regression = MODELS["cointegrated"].fit()._estimator.regressions(fit._form.sample.data)[1]
     assert regression.lag_of.tolist() == [-1, -1, -1, -1, 1, 1, 0, 0, 0, -1]
     assert regression.own_lag.tolist() == [-1, -1]
 

@@ -159,15 +159,17 @@ def test_a_vars_lags_are_chosen_without_excluded_dates():
 )
 def test_ways_to_name_dates(exclude, rows):
     fit = gvar.VAR(FRAME, 1, exclude=exclude).fit()
-    assert list(fit._sample.excluded) == rows
-    assert list(replace(fit.model, lags=2).fit()._sample.excluded) == rows
+    assert list(fit._form.sample.excluded) == rows
+    assert list(replace(fit.model, lags=2).fit()._form.sample.excluded) == rows
 
 
 def test_numbered_dates_go_by_their_numbers():
     fit = gvar.VAR(FRAME.set_axis(range(100, 220)), 1, exclude=[121, (180, 182)]).fit()
     np.testing.assert_array_equal(fit.coefs, gvar.VAR(FRAME, 1, exclude=EXCLUDE).fit().coefs)
     assert (
-        replace(fit.model, exclude=exclusions_within(fit._sample, fit._sample.time)).fit().nobs
+        replace(fit.model, exclude=exclusions_within(fit._form.sample, fit._form.sample.time))
+        .fit()
+        .nobs
         == 115
     )
 
@@ -208,7 +210,7 @@ def test_summaries_and_results_say_what_is_excluded(tmp_path):
 
 
 def test_a_shorter_sample_keeps_the_exclusions_inside_it():
-    sample = gvar.VAR(FRAME, 1, exclude=EXCLUDE).fit()._sample
+    sample = gvar.VAR(FRAME, 1, exclude=EXCLUDE).fit()._form.sample
     assert exclusions_within(sample, TIME) == EXCLUDE
     assert exclusions_within(sample, TIME[30:82]) == [("2010Q1", "2010Q2")]
     assert exclusions_within(sample, TIME[:20]) == []

@@ -235,8 +235,8 @@ def test_the_record_and_the_repr_state_the_specification():
     model = gvar.GVAR(panel, WEIGHTS, lags=(2, 1), foreign=foreign)
     foreign.append("p")
     fit = model.fit()
-    assert fit._record["data_source"] == "simulated"
-    assert "B: VARX*(2, 1) in y, p given y*, oil; const" in fit._record["specification"]
+    assert fit._form.record["data_source"] == "simulated"
+    assert "B: VARX*(2, 1) in y, p given y*, oil; const" in fit._form.record["specification"]
     assert "4 VARX*(2, 1)" in repr(fit)
     assert "(2, 1)" in repr(model)
     assert "y*, oil" in fit.unit("B")._repr_html_()

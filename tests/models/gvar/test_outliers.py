@@ -51,7 +51,7 @@ def test_outliers_do_not_hide_each_other_and_the_remedy_keeps_earlier_exclusions
 
 def test_the_remedy_works_with_numbered_dates():
     fit, _, remedy = warning_of(gvar.VAR(with_crash(30).reset_index(drop=True), 1))
-    assert replace(fit.model, exclude=remedy).fit()._sample.excluded == (80, 81, 82)
+    assert replace(fit.model, exclude=remedy).fit()._form.sample.excluded == (80, 81, 82)
 
 
 @pytest.mark.parametrize("rank", [None, 1])

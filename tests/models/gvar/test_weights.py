@@ -8,8 +8,9 @@ import pytest
 
 import gvar
 from gvar.errors import DataWarning
+from gvar.models.form import Form
 from gvar.models.gvar.foreign import unused_foreign
-from gvar.models.reduced_form import assemble
+from gvar.models.reduced_form import labelled
 from tests.models.gvar.worlds import (
     assert_equals_ols,
     assert_reproduces_data,
@@ -48,7 +49,7 @@ def test_each_year_has_its_weights_and_one_year_solves(year, position):
     shares = MATRICES[position].loc["C", ["A", "D"]]
     entry = fit.g.sel(lag=0, equation="C.y", regressor="A.r")
     assert entry == pytest.approx(-ols.params["r*"] * shares["A"] / shares.sum())
-    assert fit._record["solve_year"] == 1990 + position
+    assert fit._form.record["solve_year"] == 1990 + position
     assert_reproduces_data(fit, PANEL)
     np.testing.assert_allclose(unused_foreign(fit, "p")["D"], varying_star("D", "p"))
 
@@ -89,12 +90,14 @@ def test_a_replicates_observed_residuals_use_each_dates_weights():
     fit = gvar.GVAR(PANEL, yearly(MATRICES), foreign="r", global_variables=[]).fit()
     other = make_panel(seed=1)
     system = fit._estimator.estimate(wide(other, fit)[None])[0]
-    replicate = assemble(fit._series, replace(system, residuals=None), fit._sample, {})
+    replicate = labelled(
+        Form(fit._form.series, replace(system, residuals=None), fit._form.sample, {})
+    )
     slopes = replace(fit.model, panel=other, weights=MATRICES[29]).fit().unit("C").estimates["y"]
     outside = varying_star("C", "r").to_frame("r*")
     design = shifted(own(PANEL, "C"), [1]).join(shifted(outside, [0, 1])).assign(const=1.0)
     expected = own(PANEL, "C")["y"] - design @ slopes
-    found = replicate._observed_residuals @ system.g0[fit._series.locate("C.y")]
+    found = replicate._form.observed_residuals @ system.g0[fit._form.series.locate("C.y")]
     np.testing.assert_allclose(found, expected[1:], atol=1e-10)
 
 

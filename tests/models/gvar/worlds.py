@@ -84,7 +84,7 @@ def wide(panel, fit):
 
 def assert_reproduces_data(fit, panel):
     data, lags = wide(panel, fit), fit.lags
-    fitted = fit._sample.regressors[lags:] @ fit.drift.to_numpy().T + fit.residuals.to_numpy()
+    fitted = fit._form.sample.regressors[lags:] @ fit.drift.to_numpy().T + fit.residuals.to_numpy()
     fitted += fit.weight_effects.to_numpy()
     for lag, matrix in enumerate(fit.coefs.to_numpy(), 1):
         fitted += data[lags - lag : len(data) - lag] @ matrix.T

@@ -164,8 +164,8 @@ def test_the_toolboxs_bootstrap_shocks_are_too_small_and_ours_are_not(real_data)
     assert median / point == pytest.approx(pool.std(), abs=0.05)  # refitting takes a little more
 
     replicates = gvar.bootstrap(fit, 8, seed=0, correction="none")
-    data = np.array([form._resample.data for form in replicates])
+    data = np.array([form._form.origin.data for form in replicates])
     fitted = sum(data[:, 3 - j : -j] @ a.T for j, a in enumerate(fit.coefs.to_numpy(), 1))
-    drawn = data[:, 3:] - fitted - fit._sample.regressors[3:] @ fit.drift.to_numpy().T
+    drawn = data[:, 3:] - fitted - fit._form.sample.regressors[3:] @ fit.drift.to_numpy().T
     sizes = drawn.std(axis=(0, 1)) / fit.residuals.std(ddof=0)
     assert sizes.median() == pytest.approx(1, abs=0.03)

@@ -145,5 +145,5 @@ def test_shrinkage(fit, real_data):
 
 def test_the_long_run_is_the_limit_of_the_responses(fit):
     some = np.eye(136)[:, ::15]
-    limit = respond(fit._system.coefs, some, 1200)[-1]
-    np.testing.assert_allclose(long_run(fit._system) @ some, limit, atol=1e-8)
+    limit = respond(fit._form.system.coefs, some, 1200)[-1]
+    np.testing.assert_allclose(long_run(fit._form.system) @ some, limit, atol=1e-8)

@@ -1,0 +1,118 @@
+"""The reduced form as the package works with it: labels, arrays, data and an origin."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gvar.arrays import FloatArray, IntArray, read_only
+from gvar.errors import SpecificationError
+from gvar.lazy import lazy
+from gvar.models.dynamics import companion, residuals_of
+from gvar.models.estimator import Estimator
+from gvar.models.factor import covariance_factor
+from gvar.models.sample import Sample
+from gvar.models.series import SeriesIndex
+from gvar.models.system import System
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The origin of a fit, of a posterior's centre, and of parameters that the user gave."""
+
+
+@dataclass(frozen=True, eq=False)
+class BootstrapDraw:
+    """Estimated on a sample whose innovation t was multipliers[t] times residual rows[t]."""
+
+    rows: IntArray  # (T,)
+    multipliers: FloatArray | None  # (T,), from the wild bootstrap
+    data: FloatArray  # (n, k): the simulated series
+    held: tuple[int, ...] = ()  # residual rows that every replicate keeps in place
+    forecast_drift: FloatArray | None = None  # (k, d): the drift that suits the last observed date
+
+
+@dataclass(frozen=True)
+class PosteriorDraw:
+    """Drawn from a posterior, given the observed data."""
+
+
+Origin = Estimate | BootstrapDraw | PosteriorDraw
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """What every model gives, and every scheme and output takes. Users see it as `ReducedForm`."""
+
+    series: SeriesIndex
+    system: System
+    sample: Sample | None  # always the observed data, also in a replicate
+    record: Mapping[str, Any]  # provenance, for the attributes of results; no logic reads it
+    origin: Origin = Estimate()
+    estimator: Estimator | None = None  # a fit has one, and so can be replicated
+    model_number: int | None = None  # which of several chosen models belongs to this form
+
+    @property
+    def lags(self) -> int:
+        return self.system.lags
+
+    @property
+    def nobs(self) -> int:
+        """T, the number of dates after the lags, less those that are excluded."""
+        return int(self.require_sample("dates").included(self.lags).sum())
+
+    @lazy
+    def factor(self) -> FloatArray:
+        """B, (k, r), with BB′ = Σ."""
+        order = self.series.canonical_order if self.series.country_of else None
+        return read_only(covariance_factor(self.system.sigma, order))
+
+    @property
+    def covariance_rank(self) -> int:
+        return self.factor.shape[1]
+
+    @lazy
+    def eigenvalues(self) -> np.ndarray:
+        """Those of the companion matrix, largest modulus first."""
+        values = np.linalg.eigvals(companion(self.system.coefs)).astype(complex)
+        return values[np.argsort(-np.abs(values), kind="stable")]
+
+    @property
+    def largest_root(self) -> float:
+        return float(np.abs(self.eigenvalues).max(initial=0.0))
+
+    @property
+    def residuals(self) -> FloatArray:
+        """η of the sample that gave these estimates: in a bootstrap replicate, a simulated one."""
+        own = self.system.residuals
+        return self.observed_residuals if own is None else own
+
+    @lazy
+    def observed_residuals(self) -> FloatArray:
+        """η of the observed data under these coefficients, which is what history is about."""
+        sample = self.require_sample("residuals")
+        system = self.system
+        if system.residuals is not None and not isinstance(self.origin, BootstrapDraw):
+            return system.residuals
+        misfit = residuals_of(system.coefs, system.drift, sample.data, sample.regressors)
+        return misfit if system.weight_effects is None else misfit - system.weight_effects
+
+    @property
+    def forecast_system(self) -> System:
+        """The system to run on from the last observed date."""
+        if isinstance(self.origin, BootstrapDraw) and self.origin.forecast_drift is not None:
+            return replace(self.system, drift=self.origin.forecast_drift)
+        return self.system
+
+    def with_system(self, system: System, origin: Origin) -> "Form":
+        """Return other parameters for the same series and data, such as a replicate's."""
+        return Form(self.series, system, self.sample, self.record, origin)
+
+    def require_sample(self, purpose: str) -> Sample:
+        if self.sample is None:
+            raise SpecificationError(
+                f"A reduced form built from known parameters has no data, so no {purpose}. "
+                "Fit a `VAR` or a `GVAR` instead."
+            )
+        return self.sample
