@@ -58,6 +58,7 @@ from gvar.identification.restrictions import (
     VarianceShare,
     Zero,
 )
+from gvar.identification.scheme import Scheme, Solution
 from gvar.identification.schemes import (
     Heteroskedastic,
     LongRun,
@@ -113,9 +114,11 @@ __all__ = [
     "Recursive",
     "ReducedForm",
     "Replicates",
+    "Scheme",
     "Shock",
     "ShortRun",
     "Sign",
+    "Solution",
     "UnitFit",
     "VARFit",
     "VarianceShare",

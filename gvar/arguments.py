@@ -128,3 +128,27 @@ def check_significance(value: object, argument: str) -> float:
             )
         )
     return size
+
+
+def check_coverage(value: object, argument: str) -> float:
+    """Return the coverage of a band, and warn when it looks like the size of a test."""
+    level = check_share(value, argument)
+    if level <= 0.1:
+        warn(
+            GVARWarning(
+                f"{argument}={level:g} is the coverage: the band holds the truth {level:.0%} of "
+                f"the time. For a {1 - level:.0%} band, pass {argument}={1 - level:.3g}."
+            )
+        )
+    return level
+
+
+def one_spelling(
+    name: str, value: T, other_name: str, other: T | None, default: object = None
+) -> T:
+    """Return an argument that has two names, of which the first has this default."""
+    if other is None:
+        return value
+    if value is not default and not (isinstance(value, numbers.Real) and value == default):
+        raise SpecificationError(f"`{name}` and `{other_name}` are the same. Give only one.")
+    return other

@@ -34,6 +34,7 @@ from gvar.models.reduced_form import ReducedForm, labelled
 from gvar.models.system import System
 from gvar.parallel import map_batches, single_threaded_blas
 from gvar.seeds import Seed, resolve_seed, stream
+from gvar.typing import Dates
 
 Correction = Literal["bias", "none"]
 
@@ -51,7 +52,7 @@ def bootstrap(
     method: Method = "dates",
     block_length: int | None = None,
     bias_correction: bool | int = False,
-    hold: Iterable[Any] = (),
+    hold: Dates = (),
     unstable: UnstableChoice = "drop",
     correction: Correction = "bias",
 ) -> Replicates:
@@ -79,6 +80,11 @@ def bootstrap(
             replicate: Kilian's (1998) bootstrap after bootstrap, extended to the covariance and
             to cointegration. "none" is the plain bootstrap of the GVAR Toolbox, whose bands lie
             too low in samples of the usual length.
+
+    Examples:
+        >>> replicates = gvar.bootstrap(var_fit, 100, seed=0)
+        >>> gvar.girf(replicates, "r", horizon=8).bands.dims
+        ('quantile', 'shock', 'variable', 'horizon')
     """
     form, estimator = check_fit(fit, "bootstrap")
     replications, seed = check_count(replications, "replications", 1), resolve_seed(seed)
@@ -288,7 +294,7 @@ def _block_length(method: Method, given: int | None, dates: int) -> int:
     return int(given)
 
 
-def _held_rows(fit: Form, hold: Iterable[Any]) -> tuple[int, ...]:
+def _held_rows(fit: Form, hold: Dates) -> tuple[int, ...]:
     sample = fit.require_sample("bootstrap")
     dates = [hold] if isinstance(hold, str) or not isinstance(hold, Iterable) else hold
     rows = sorted({int(row) for when in dates for row in locate_dates(sample.time, when)})
