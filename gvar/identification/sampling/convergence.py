@@ -1,4 +1,4 @@
-"""R-hat and effective sample size of Markov chains (Vehtari et al. 2021)."""
+"""Effective sample sizes of weighted draws and of Markov chains, and R-hat."""
 
 from typing import Any
 
@@ -11,6 +11,11 @@ from gvar.errors import GVARWarning, SamplingWarning
 
 _HIGHEST_R_HAT = 1.05
 _FEWEST_EFFECTIVE = 400
+
+
+def kish_size(weights: FloatArray) -> float:
+    """Return (Σw)² / Σw², the number of equally weighted draws that these are worth (Kish 1965)."""
+    return float(weights.sum() ** 2 / np.square(weights).sum())
 
 
 def chain_report(path: FloatArray, draws: int) -> tuple[dict[str, Any], tuple[GVARWarning, ...]]:
