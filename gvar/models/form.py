@@ -52,6 +52,8 @@ class Form:
     origin: Origin = Estimate()
     estimator: Estimator | None = None  # a fit has one, and so can be replicated
     model_number: int | None = None  # which of several chosen models belongs to this form
+    has_sample_covariance: bool = True  # False if Σ is shrunk, or has blocks set to zero
+    relation_units: tuple[str, ...] = ()  # the unit of each row of `system.relations`
 
     @property
     def lags(self) -> int:
@@ -107,7 +109,7 @@ class Form:
 
     def with_system(self, system: System, origin: Origin) -> "Form":
         """Return other parameters for the same series and data, such as a replicate's."""
-        return Form(self.series, system, self.sample, self.record, origin)
+        return replace(self, system=system, origin=origin, estimator=None, model_number=None)
 
     def require_sample(self, purpose: str) -> Sample:
         if self.sample is None:

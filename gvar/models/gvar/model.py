@@ -171,7 +171,15 @@ class GVAR(Described):
             "spare": spare,
             "debiased": debiased,
         }
-        form = Form(series, system, layout.sample, record, estimator=estimator)
+        form = Form(
+            series,
+            system,
+            layout.sample,
+            record,
+            estimator=estimator,
+            has_sample_covariance=covariance == "sample",
+            relation_units=tuple(unit.name for unit in units for _ in range(unit.rank or 0)),
+        )
         return GVARFit(form, self, estimator, searched, options)
 
     def _options(self) -> UnitOptions:

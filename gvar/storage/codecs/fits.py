@@ -81,8 +81,17 @@ def _decode_form(fields: Fields, loading: Loading) -> ReducedForm:
     )
     origin = fields["resample"] or (PosteriorDraw() if fields.get("posterior_draw") else Estimate())
     record = fields["attributes"]
-    number = record.get("model_number")
-    form = Form(series, system, fields["sample"], record, origin, model_number=number)
+    # The format keeps these three facts among the attributes.
+    form = Form(
+        series,
+        system,
+        fields["sample"],
+        record,
+        origin,
+        model_number=record.get("model_number"),
+        has_sample_covariance=record.get("covariance", "sample") == "sample",
+        relation_units=tuple(record.get("relation_countries", ())),
+    )
     return labelled(_with_factor(form, fields["factor"]))
 
 
