@@ -9,6 +9,7 @@ from gvar.arguments import check_count, check_significance
 from gvar.arrays import FloatArray, IntArray
 from gvar.diagnostics.regression import exclusion_f, f_columns
 from gvar.diagnostics.tables import (
+    check_lags_fit,
     equation_table,
     regressions_of,
     require_fit,
@@ -16,7 +17,7 @@ from gvar.diagnostics.tables import (
     with_gaps,
 )
 from gvar.models.least_squares import lagged, least_squares
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.reduced_form import ReducedForm, form_of
 
 
 def serial_correlation(fit: ReducedForm, *, lags: int = 4, level: float = 0.05) -> pd.DataFrame:
@@ -33,6 +34,7 @@ def serial_correlation(fit: ReducedForm, *, lags: int = 4, level: float = 0.05) 
     """
     fit, rows = require_fit(fit, "serial_correlation"), {}
     lags, level = check_count(lags, "lags", 1), check_significance(level, "level")
+    check_lags_fit(lags, len(form_of(fit).require_sample("tests").time), "lags")
     for regression in regressions_of(fit):
         residuals = least_squares(regression.design, regression.targets)[1]
         dates = sample_rows(fit, len(residuals))

@@ -36,6 +36,14 @@ def require_fit(fit: object, purpose: str) -> ReducedForm:
     )
 
 
+def check_lags_fit(lags: int, dates: int, argument: str) -> None:
+    """Refuse lags that reach beyond the sample, so that nothing at all can be tested."""
+    if lags >= dates:
+        raise SpecificationError(
+            f"{argument} is {lags:,}, but the sample has only {dates:,} dates. Use fewer lags."
+        )
+
+
 def regressions_of(fit: ReducedForm) -> Sequence[Regression]:
     """Return the fit's regressions on the observed data, without the excluded dates."""
     form, estimator = check_fit(fit, "regressions")

@@ -10,7 +10,7 @@ from gvar.arguments import as_labels, check_choice, check_count, check_significa
 from gvar.arrays import BoolArray, FloatArray
 from gvar.diagnostics.regression import influence
 from gvar.diagnostics.sources import Source, included_dates, series_of
-from gvar.diagnostics.tables import table
+from gvar.diagnostics.tables import check_lags_fit, table
 from gvar.diagnostics.unit_root_null import FEWEST_DATES, TESTS, critical_and_p_value
 from gvar.errors import SpecificationError
 from gvar.models.least_squares import lagged, least_squares
@@ -119,8 +119,11 @@ def unit_roots(
         candidates = range(1, check_count(max_lags, "max_lags", 1) + 1)
     else:
         candidates = range(check_count(lags, "lags"), lags + 1)
+    tested = series_of(source, of, "unit_roots")
+    argument = "max_lags" if isinstance(lags, str) else "lags"
+    check_lags_fit(candidates[-1], max(map(len, tested.values())), argument)
     rows = {}
-    for label, values in series_of(source, of, "unit_roots").items():
+    for label, values in tested.items():
         included = included_dates(source, len(values))
         for form in names:
             row = {"lags": np.nan, **dict.fromkeys(_COLUMNS, np.nan), "note": ""}

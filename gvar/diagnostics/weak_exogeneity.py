@@ -19,7 +19,7 @@ from gvar.arguments import (
 from gvar.arrays import BoolArray, FloatArray
 from gvar.diagnostics.countries import further_foreign, linked_countries, require_gvar
 from gvar.diagnostics.regression import exclusion_f, f_columns
-from gvar.diagnostics.tables import Label, Row, ordered_index, table
+from gvar.diagnostics.tables import Label, Row, check_lags_fit, ordered_index, table
 from gvar.errors import SpecificationError
 from gvar.models.gvar.johansen import criteria
 from gvar.models.gvar.unit_results import UnitFit
@@ -75,6 +75,7 @@ def weak_exogeneity(
             check_choice(choice, Criterion, "lags, if not numbers,")
         else:
             choice = _order(choice, "lags", 0)
+            check_lags_fit(max(choice), len(marginal.fixed) + 1, "lags")
         for name, row in zip(
             marginal.names, marginal.test(choice, longest, common_sample, level), strict=True
         ):

@@ -183,13 +183,19 @@ def _settle_by_squaring(matrix: FloatArray) -> bool | None:
     return None
 
 
-def warn_if_explosive(system: System) -> None:
-    """Warn, with the largest root, when an estimated system is explosive."""
-    if not is_stable(system.coefs[None], system.unit_roots)[0]:
-        warn(
-            StabilityWarning(
-                f"The model is explosive: its largest root has modulus "
-                f"{largest_root(system.coefs):.4f}, so responses and forecasts grow without bound. "
-                "Fewer lags, differences of trending series, or a cointegrating rank may help."
-            )
+def warn_if_explosive(system: System, solve_year: int | None = None) -> None:
+    """Warn when an estimated system is explosive. Time-varying weights have a `solve_year`."""
+    if is_stable(system.coefs[None], system.unit_roots)[0]:
+        return
+    message = (
+        f"The model is explosive: its largest root has modulus {largest_root(system.coefs):.4f}, "
+        "so responses and forecasts grow without bound. Fewer lags, differences of trending "
+        "series, or a cointegrating rank may help."
+    )
+    if solve_year is not None:
+        message += (
+            " The time-varying weights may be the cause: the countries are estimated with each "
+            f"year's weights, and solved with those of {solve_year}. Try another `solve_year`, or "
+            "fixed weights."
         )
+    warn(StabilityWarning(message))

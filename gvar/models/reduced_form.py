@@ -131,6 +131,14 @@ class ReducedForm(Described):
         return type(self).__name__, facts
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(ReducedForm):
+    """The result of `model.fit(...)`."""
+
+    model: Any  # each subclass names its type
+    _fit_options: dict[str, Any]  # the arguments of `model.fit`
+
+
 def labelled(form: Form) -> ReducedForm:
     """Return a form as users see it."""
     # The constructor is the one for users' own parameters.
@@ -142,3 +150,8 @@ def labelled(form: Form) -> ReducedForm:
 def form_of(reduced_form: ReducedForm) -> Form:
     """Return the arrays behind a fit or a `ReducedForm`."""
     return reduced_form._form
+
+
+def fit_options_of(fit: Fit) -> dict[str, Any]:
+    """Return the arguments with which `fit.model.fit` gives this fit."""
+    return dict(fit._fit_options)

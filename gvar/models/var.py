@@ -20,7 +20,7 @@ from gvar.models.exclusion import Exclude, as_exclusions, excluded_rows, sample_
 from gvar.models.form import Form
 from gvar.models.least_squares import check_regression, lagged, least_squares
 from gvar.models.outliers import warn_if_dominated
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.reduced_form import Fit
 from gvar.models.sample import Sample, deterministic_terms, without_excluded
 from gvar.models.series import SeriesIndex
 from gvar.models.system import System
@@ -38,6 +38,7 @@ class VAREstimator:
     regressors: FloatArray  # (n, d)
     free: BoolArray  # (d + kp, k): which coefficients are estimated
     excluded: tuple[int, ...] = ()  # rows of the sample
+    debiased: bool = True  # whether the covariance is adjusted for degrees of freedom
 
     def estimate(self, data: FloatArray) -> System:
         every_design, every_target = self.design(data), data[..., self.lags :, :]
@@ -111,6 +112,8 @@ class VAREstimator:
 
     def covariance(self, innovations: FloatArray) -> FloatArray:
         innovations = self.included(innovations)
+        if not self.debiased:
+            return innovations.mT @ innovations / innovations.shape[-2]
         degrees = np.sqrt(innovations.shape[-2] - self.free.sum(axis=0))
         return innovations.mT @ innovations / np.outer(degrees, degrees)
 
@@ -137,7 +140,7 @@ class VAREstimator:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class VARFit(ReducedForm):
+class VARFit(Fit):
     """An estimated VAR. It is a `ReducedForm`, and keeps its specification as `model`."""
 
     model: "VAR"
@@ -168,7 +171,7 @@ class VARFit(ReducedForm):
 class VAR(Described):
     """x_t = drift·d_t + A_1·x_{t−1} + ... + A_p·x_{t−p} + η_t, by least squares.
 
-    The covariance is adjusted for degrees of freedom, as in statsmodels.
+    By default the covariance is adjusted for degrees of freedom, as in statsmodels.
 
     Args:
         frame: A column a series, a row a date.
@@ -211,10 +214,18 @@ class VAR(Described):
         self.__dict__.update(exclude=as_exclusions(self.exclude))
 
     @single_threaded_blas()
-    def fit(self) -> VARFit:
-        """Estimate the model."""
+    def fit(self, *, debiased: bool = True) -> VARFit:
+        """Estimate the model.
+
+        Args:
+            debiased: Divide the covariance by T − c, for equations of c regressors. False divides
+                it by T, as maximum likelihood and `GVAR.fit` do. The coefficients and their
+                standard errors stay as they are.
+        """
+        debiased = check_flag(debiased, "debiased")
         lags = self._chosen_lags() if isinstance(self.lags, str) else int(self.lags)
         sample, estimator = self._set_up(lags)
+        estimator = replace(estimator, debiased=debiased)
         if self.zeros and sample.included(lags).sum() - len(estimator.free) < self.frame.shape[1]:
             raise EstimationError("The VAR has too few dates for feasible GLS. Use fewer lags.")
         system = estimator.estimate(sample.data[None])[0]
@@ -230,7 +241,11 @@ class VAR(Described):
             **sample_record(sample, lags),
             "data_source": self.frame.attrs.get("source"),
         }
-        return VARFit(Form(series, system, sample, record, estimator=estimator), self, estimator)
+        options = {}
+        if not debiased:
+            options["debiased"] = record["debiased"] = False
+        form = Form(series, system, sample, record, estimator=estimator)
+        return VARFit(form, self, options, estimator)
 
     def _set_up(self, lags: int) -> tuple[Sample, VAREstimator]:
         frame, names = self.frame, list(self.frame)

@@ -44,6 +44,8 @@ class PredictionError:
         else:
             assert isinstance(estimator, VAREstimator)
             parts = list(_of_var(estimator, data, path, regressors))
+            if not estimator.debiased:
+                factors = fit.nobs / (fit.nobs - estimator.free.sum(axis=0))
 
         ends = np.cumsum([part.root.shape[1] for part in parts])
         width = max(part.leverage.shape[1] for part in parts)

@@ -152,7 +152,7 @@ class GVAR(Described):
             rule = replace(rule, factors=estimator.variance_factors)
         estimator = replace(estimator, rule=rule)
         system = estimator.reduce(stack)[0]
-        warn_if_explosive(system)
+        warn_if_explosive(system, layout.record.get("solve_year"))
         regressors = max(len(block.regressors) for unit in units for block in unit.blocks)
         warn_if_dominated(series, system, layout.sample, regressors)
 
@@ -180,7 +180,7 @@ class GVAR(Described):
             has_sample_covariance=covariance == "sample",
             relation_units=tuple(unit.name for unit in units for _ in range(unit.rank or 0)),
         )
-        return GVARFit(form, self, estimator, searched, options)
+        return GVARFit(form, self, options, estimator, searched)
 
     def _options(self) -> UnitOptions:
         return UnitOptions(**{name: getattr(self, name) for name in OPTIONS}).checked()

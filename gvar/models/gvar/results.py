@@ -16,7 +16,7 @@ from gvar.lazy import lazy
 from gvar.models.gvar.country_model import Unit, relation_names
 from gvar.models.gvar.estimator import GVAREstimator, Stack
 from gvar.models.gvar.unit_results import UnitFit, model_name
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.reduced_form import Fit
 from gvar.models.series import text_labels
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GVARFit(ReducedForm):
+class GVARFit(Fit):
     """G_0·x_t = a·d_t + G_1·x_{t−1} + ... + G_p·x_{t−p} + u_t, solved for its reduced form.
 
     It has all that a `ReducedForm` has; there, `residuals` and `sigma` are those of
@@ -34,7 +34,6 @@ class GVARFit(ReducedForm):
     model: "GVAR"
     _estimator: GVAREstimator
     _searched: pd.DataFrame  # the lag orders that were compared
-    _fit_options: dict[str, Any]  # as given to `GVAR.fit`, to fit other samples alike
 
     def unit(self, name: str) -> UnitFit:
         """Return the estimated model of a country, or of "global"."""

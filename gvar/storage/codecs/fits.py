@@ -5,7 +5,6 @@ and the stored numbers take the place of the new ones.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ import pandas as pd
 from gvar.arrays import FloatArray, read_only
 from gvar.models import GVAR, VAR, GVARFit, UnitFit
 from gvar.models.form import BootstrapDraw, Estimate, Form, PosteriorDraw
-from gvar.models.reduced_form import ReducedForm, form_of, labelled
+from gvar.models.reduced_form import Fit, ReducedForm, fit_options_of, form_of, labelled
 from gvar.models.sample import Sample
 from gvar.models.series import SeriesIndex
 from gvar.models.system import System
@@ -37,11 +36,10 @@ _TOLERANCE = 1e-6  # far above what another machine's rounding does to an estima
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SavedFit(ReducedForm):
+class SavedFit(Fit):
     """The reduced form of a saved fit that this version cannot estimate again, and its `model`."""
 
     model: GVAR | VAR
-    _fit_options: dict[str, Any]
 
 
 def _encode_form(reduced_form: ReducedForm, saving: Saving) -> Fields:
@@ -95,17 +93,14 @@ def _decode_form(fields: Fields, loading: Loading) -> ReducedForm:
     return labelled(_with_factor(form, fields["factor"]))
 
 
-def _encode_fit(fit: GVARFit | VARFit | SavedFit, saving: Saving) -> Fields:
-    options = getattr(fit, "_fit_options", {})
-    return {"model": fit.model, "options": options, **_encode_form(fit, saving)}
+def _encode_fit(fit: Fit, saving: Saving) -> Fields:
+    return {"model": fit.model, "options": fit_options_of(fit), **_encode_form(fit, saving)}
 
 
 def _decode_fit(fields: Fields, loading: Loading) -> ReducedForm:
-    model, options, saved = (
-        fields["model"],
-        fields["options"],
-        form_of(_decode_form(fields, loading)),
-    )
+    model = fields["model"]
+    options = fields["options"]
+    saved = form_of(_decode_form(fields, loading))
     check_options(model.fit, options)
     fit, refusal = attempt(model.fit, **options)
     if refusal is None and not _is_laid_out_alike(form_of(fit), saved):
