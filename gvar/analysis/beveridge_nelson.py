@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gvar.analysis.bands import described, several_with_bands, unidentified
+from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.statistic import ResultLayout
 from gvar.analysis.units import Units, check_units
@@ -72,6 +73,7 @@ def trend_cycle(
     result = several_with_bands(source, _Split(flat, summed), layouts, quantiles)
     stamp(
         result,
+        kind=Kind.CYCLES,
         output="trend and cycle",
         trendless=list(names) or None,
         cumulative=cumulation.attribute,

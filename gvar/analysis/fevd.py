@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gvar.analysis.irf import Responses
+from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
 from gvar.analysis.statistic import ResultLayout, Statistic, block_slices
@@ -68,7 +69,12 @@ def fevd(
     )
     options = SummaryOptions(quantiles, weighting, pool, standardise, coordinates)
     result = summarise(identified, VarianceShares(responses.layout, responses), "share", options)
-    stamp(result, output="variance shares", cumulative=responses.cumulation.attribute)
+    stamp(
+        result,
+        kind=Kind.SHARES,
+        output="variance shares",
+        cumulative=responses.cumulation.attribute,
+    )
     sample = identified.form.sample
     return describe(result, "1", sample.frequency if sample else None)
 

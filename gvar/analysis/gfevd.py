@@ -10,6 +10,7 @@ import xarray as xr
 
 from gvar.analysis.bands import check_kept, described, loadings, several_with_bands, unidentified
 from gvar.analysis.innovations import DEGENERATE, Innovations, Ordering
+from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.statistic import ResultLayout
 from gvar.arguments import as_labels, check_flag, check_label, listing
@@ -94,7 +95,7 @@ def gfevd(
     result.coords["shock_variable"] = ("shock", text_labels(own.variable_of))
     if own.country_of:
         result.coords["shock_country"] = ("shock", text_labels(own.country_of))
-    stamp(result, shares.record(own), output="generalised variance shares")
+    stamp(result, shares.record(own), kind=Kind.SHARES, output="generalised variance shares")
     return described(
         result,
         form,

@@ -1,6 +1,5 @@
 """Generalised impulse responses (Koop, Pesaran and Potter 1996; Pesaran and Shin 1998)."""
 
-import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +9,9 @@ import xarray as xr
 
 from gvar.analysis.bands import check_kept, described, unidentified, with_bands
 from gvar.analysis.innovations import DEGENERATE, Innovations, Ordering
+from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
-from gvar.analysis.scaling import ScaleTo, Target, targets_of
+from gvar.analysis.scaling import ScaleTo, Target, check_size, targets_of
 from gvar.analysis.statistic import ResultLayout
 from gvar.analysis.units import Units, check_units
 from gvar.arguments import as_labels
@@ -72,9 +72,7 @@ def girf(
         units: A text, or one for each variable, for the attributes and the plots.
     """
     form, horizon = unidentified(source, "girf"), check_horizon(horizon)
-    if isinstance(size, bool) or not isinstance(size, numbers.Real) or not abs(size) < np.inf:
-        raise SpecificationError(f"size is a number of standard errors, such as -1, not {size!r}.")
-    size = float(size)
+    size = check_size(size, zero=True)
     if scale_to is not None and size != 1:
         raise SpecificationError("Give `size` or `scale_to`, not both.")
     check_units(units, form.series.variables)
@@ -95,6 +93,7 @@ def girf(
     shares = {series.names[i]: mixes[0, i] for i in np.flatnonzero(mixes[0])}
     stamp(
         result,
+        kind=Kind.RESPONSES,
         output="responses",
         identification="generalised" if ordering is None else "structural generalised",
         ordering=innovations.names(series),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
 from gvar.analysis.shock_recovery import Models, Observed, recovery_record, rows_between
@@ -108,6 +109,7 @@ def history(
     stamp(
         result,
         recovery_record(identified),
+        kind=Kind.HISTORY,
         output="historical decomposition",
         cumulative=cumulation.attribute,
     )

@@ -1,6 +1,5 @@
 """Impulse responses to identified shocks."""
 
-import numbers
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,9 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
-from gvar.analysis.scaling import ScaleTo, Target, targets_of
+from gvar.analysis.scaling import ScaleTo, Target, check_size, targets_of
 from gvar.analysis.statistic import BLOCK_NUMBERS, ResultLayout, Statistic, block_slices
 from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
 from gvar.analysis.units import Units, check_units, describe
@@ -111,8 +111,7 @@ class Responses(Statistic):
         scale_to: ScaleTo = None,
         size: float = 1.0,
     ) -> "Responses":
-        if not isinstance(size, numbers.Real) or not 0 < abs(size) < np.inf:
-            raise SpecificationError(f"size must be a number other than zero, not {size!r}.")
+        size = check_size(size)
         horizon = check_horizon(horizon)
         series, matrix = with_regions(shocks.form.series, regions, weights)
         columns = len(shocks.names) if shocks.is_point else shocks.solution.factor.shape[1]
@@ -124,7 +123,7 @@ class Responses(Statistic):
             raise SpecificationError("Give `size` or `scale_to`, not both.")
         cumulation = Cumulation.of(cumulative, shocks.form.series)
         summed = cumulation.mask(shocks.form.series)
-        return cls(layout, horizon, cumulation, summed, matrix, targets, float(size))
+        return cls(layout, horizon, cumulation, summed, matrix, targets, size)
 
     def finish(self, result: xr.Dataset, shocks: Identification, units: Units) -> xr.Dataset:
         """Add the units, and what these responses are."""
@@ -134,7 +133,13 @@ class Responses(Statistic):
                 "one standard deviation" if self.size == 1 else f"{self.size:g} standard deviations"
             )
             sizes = f"{sizes}; others {rest}" if sizes else rest
-        stamp(result, output="responses", cumulative=self.cumulation.attribute, shock_size=sizes)
+        stamp(
+            result,
+            kind=Kind.RESPONSES,
+            output="responses",
+            cumulative=self.cumulation.attribute,
+            shock_size=sizes,
+        )
         sample = shocks.form.sample
         return describe(result, units, sample.frequency if sample else None)
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from gvar.analysis.bands import described, loadings, unidentified, with_bands
 from gvar.analysis.innovations import DEGENERATE
+from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.statistic import ResultLayout
 from gvar.arrays import FloatArray
@@ -70,7 +71,7 @@ def persistence(
     result = with_bands(source, compute, ResultLayout(tuple(coords), coords), "profile", quantiles)
     if owners:
         result.coords["country"] = ("relation", text_labels(owners))
-    stamp(result, output="persistence profiles")
+    stamp(result, kind=Kind.PROFILES, output="persistence profiles")
     return described(result, form, "1", profile="persistence profile")
 
 

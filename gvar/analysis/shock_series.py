@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
 from gvar.analysis.shock_recovery import Models, Observed, recovery_record, rows_between
@@ -70,6 +71,7 @@ def shock_series(
     stamp(
         result,
         recovery_record(identified),
+        kind=Kind.SHOCKS,
         output="shock series",
         event_dates=_event_dates(identified),
     )

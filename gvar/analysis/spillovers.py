@@ -14,6 +14,7 @@ from gvar.analysis.bands import (
 )
 from gvar.analysis.gfevd import GeneralisedShares, select, split_horizon
 from gvar.analysis.innovations import Innovations, Ordering
+from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.statistic import ResultLayout
 from gvar.arrays import FloatArray
@@ -81,6 +82,7 @@ def spillovers(
     stamp(
         result,
         shares.record(series),
+        kind=Kind.SPILLOVERS,
         output="spillovers",
         horizon=horizon,
         decomposed_variables=decomposed,

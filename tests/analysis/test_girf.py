@@ -141,7 +141,7 @@ def test_innovations_that_cancel_are_refused():
         (["r", "B"], {}, LabelError, "'B' has no variable 'r'"),
         (["y"], {"weights": {"A": 1, "B": 1}}, gvar.GVARError, "no weight for 'C'"),
         (["y"], {"weights": dict.fromkeys("ABC", 0)}, gvar.GVARError, "weigh zero"),
-        (["poil"], {"size": np.nan}, SpecificationError, "standard errors"),
+        (["poil"], {"size": np.nan}, SpecificationError, "size must be a number"),
         (["poil"], {"size": 2, "scale_to": ("poil", 1)}, SpecificationError, "not both"),
         (["poil"], {"ordering": ["A", "A.y"]}, SpecificationError, "more than once"),
         (["poil"], {"ordering": {"A", "B"}}, SpecificationError, "first to last"),

@@ -38,7 +38,7 @@ def test_a_request_too_large_allocates_little(name):
     try:
         with (
             gvar.limits(horizon=LONG, memory=10**8),
-            pytest.raises(gvar.GVARError, match=r"limit|level"),
+            pytest.raises(gvar.GVARError, match=r"limit|level|too many"),
         ):
             REQUESTS[name]()
         peak = tracemalloc.get_traced_memory()[1]

@@ -20,6 +20,7 @@ from gvar.analysis.forecasting.origin import ForecastOrigin, exogenous_names
 from gvar.analysis.forecasting.paths import Calendar
 from gvar.analysis.forecasting.projection import run
 from gvar.analysis.forecasting.scenario import read_floors
+from gvar.analysis.kinds import Kind
 from gvar.analysis.units import Units, check_units
 from gvar.arguments import as_labels, check_choice, check_count, listing
 from gvar.arrays import BoolArray, FloatArray, IntArray
@@ -164,6 +165,7 @@ def evaluate_forecasts(
     stamp(
         result,
         form.record,
+        kind=Kind.SCORES,
         window=window or "expanding",
         ar_lags=ar_lags,
         future_exog=exog if sample.exogenous else None,

@@ -11,6 +11,7 @@ from gvar.analysis.forecasting.origin import ForecastOrigin
 from gvar.analysis.forecasting.path_summaries import summarise
 from gvar.analysis.forecasting.projection import ForecastSpec
 from gvar.analysis.forecasting.scenario import Conditions, Scenario, read_floors
+from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.statistic import ResultLayout
 from gvar.analysis.units import Units, check_units
@@ -146,6 +147,7 @@ def forecast(
         result,
         identified.record if identified else form.record,
         facts,
+        kind=Kind.FORECAST,
         cumulative=cumulation.attribute,
         estimation_error=analytic or replicated,
         structural=scenario.is_structural if scenario.span else None,
