@@ -31,7 +31,9 @@ def stage_times(fit: Any, shock: "gvar.Shock", replications: int, draws: int) ->
         forms = timed("simulate, estimate, stack", replicates._recipe.maker.generate, batch)
         timed("test stability", is_stable, stack_coefs([form._form.system for form in forms]))
         timed("factor the covariance", lambda: [form._form.factor for form in forms])
-        solutions = timed("draw shocks", solve_replicates, shocks.scheme, draws, 0, forms, batch)
+        solutions = timed(
+            "draw shocks", solve_replicates, shocks._identification.solver, draws, 0, forms, batch
+        )
         centres = timed("scaled median", lambda: [central_rotations(one) for one in solutions])
         timed("responses", responses.evaluate_replicates, forms, solutions, centres)
 

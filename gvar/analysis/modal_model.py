@@ -24,7 +24,7 @@ from gvar.identification.identified import (
 )
 from gvar.identification.restrictions.sign import Zero
 from gvar.identification.scheme import Solution
-from gvar.identification.selection.single_model import Model, given, numbered
+from gvar.identification.selection.single_model import StructuralModel, fix_models, numbered
 from gvar.identification.sets.restricted import Restricted
 from gvar.inference.posterior import Posterior
 from gvar.inference.replicates import Recipe, Replicates, recipe_of
@@ -95,7 +95,7 @@ def credible_set(
     count = int((scores >= scores[np.searchsorted(mass, level - 1e-9)]).sum())
     best, members = ranking.best(count), ranking.table[:count]
     record = {"uncertainty": "joint credible set", "level": level, "mass": float(mass[count - 1])}
-    generator = Members(ranking.replicates, tuple(members["replicate"].tolist()))
+    generator = CredibleSetForms(ranking.replicates, tuple(members["replicate"].tolist()))
     recipe = Recipe(generator, count, "keep", {**record, "replications": count})
     source = Replicates(labelled(best.form), recipe)
     solution = replace(best.solution, details={"models": members})
@@ -103,7 +103,7 @@ def credible_set(
 
 
 @dataclass(frozen=True, eq=False)
-class Members:
+class CredibleSetForms:
     """Generates the reduced form of each member of a credible set."""
 
     replicates: Replicates
@@ -172,9 +172,11 @@ class _Ranking:
     def best(self, count: int) -> Identification:
         """Return the best model, with a scheme that holds the `count` best."""
         places = self.table[["replicate", "draw"]][:count].to_numpy().tolist()
-        models = tuple(Model(self.kept[at].rotations[i], self.kept[at].factor) for at, i in places)
+        models = tuple(
+            StructuralModel(self.kept[at].rotations[i], self.kept[at].factor) for at, i in places
+        )
         record = dict(zip(("replicate", "draw"), places[0], strict=True))
-        return given(
+        return fix_models(
             self.shocks, recipe_of(self.replicates).form(places[0][0]), models, self.rule, record
         )
 
@@ -226,7 +228,7 @@ def _score(
             # All rotations of a whole system tie, and rounding must not tell them apart.
             impact = one.factor @ one.rotations[: 1 if shocks == rank else count].mT
             values = np.resize(scorer.log(form.system.coefs, impact), count) + one.log_importance
-        factor = Model.of(form, one, 0).factor
+        factor = StructuralModel.of(form, one, 0).factor
         scored.append(
             _Scored(values, one.rotations, factor, one.log_probability + one.log_importance)
         )

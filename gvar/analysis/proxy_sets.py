@@ -16,7 +16,7 @@ from gvar.arrays import FloatArray
 from gvar.capacity import check_horizon, check_memory
 from gvar.errors import EstimationError, GVARError, IdentificationError, SpecificationError
 from gvar.identification.identified import Identification, Identified, check_identified
-from gvar.identification.schemes.point_scheme import follow_dates
+from gvar.identification.schemes.point_scheme import PointSolver, follow_dates
 from gvar.identification.schemes.proxy import Instrument, covariance_with
 from gvar.inference.replicates import (
     Replicates,
@@ -74,9 +74,11 @@ def proxy_sets(
         units: A text, or one for each variable.
     """
     identified = check_identified(shocks, "proxy_sets")
-    form, instrument = identified.form, getattr(identified.scheme, "anchor", None)
-    if not isinstance(instrument, Instrument):
+    solver = identified.solver
+    if not isinstance(solver, PointSolver) or not isinstance(solver.anchor, Instrument):
         raise SpecificationError(f"`proxy_sets` needs a Proxy, not {identified.scheme!r}.")
+    form = identified.form
+    instrument = solver.anchor
     horizon = check_horizon(horizon)
     check_units(units, form.series.variables)
     if not isinstance(size, numbers.Real) or not 0 < abs(size) < np.inf:

@@ -88,7 +88,7 @@ def _probes(shocks: Identification) -> list[tuple[Form, Solution]]:
             rotations = np.eye(len(shocks.names), form.covariance_rank)[None]
             probes.append((form, Solution(tuple(shocks.names), form.factor, rotations)))
         else:
-            (found,) = solve_replicates(shocks.scheme, 1, shocks.seed, [form], [index])
+            (found,) = solve_replicates(shocks.solver, 1, shocks.seed, [form], [index])
             if isinstance(found, Solution):
                 probes.append((form, found))
     return probes

@@ -15,8 +15,7 @@ from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
 from gvar.analysis.units import describe
 from gvar.arrays import FloatArray
 from gvar.identification.identified import Identification, Identified, check_identified
-from gvar.identification.selection.rules import Chosen
-from gvar.identification.selection.single_model import Given, is_drawn
+from gvar.identification.selection.single_model import is_drawn, original_scheme
 from gvar.identification.sets.restricted import Restricted
 from gvar.models.series import text_labels
 from gvar.provenance import stamp
@@ -80,9 +79,8 @@ def shock_series(
 
 def _event_dates(shocks: Identification) -> list[str | int] | None:
     """Return the dates that restrictions name, which plots mark."""
-    scheme, form = shocks.scheme, shocks.form
-    while isinstance(scheme, Chosen | Given):
-        scheme = scheme.origin
+    scheme = original_scheme(shocks)
+    form = shocks.form
     if not isinstance(scheme, Restricted):
         return None
     sample = form.require_sample("shocks")

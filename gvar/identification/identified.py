@@ -16,6 +16,7 @@ from gvar.errors import EmptySetError, GVARError, GVARWarning, SpecificationErro
 from gvar.identification.restrictions.base import Shock
 from gvar.identification.scheme import Scheme, Solution
 from gvar.identification.sets.restricted import Restricted, Sampler
+from gvar.identification.solver import Solver, solver_for
 from gvar.inference.replicates import (
     Outcomes,
     Replicates,
@@ -26,6 +27,7 @@ from gvar.inference.replicates import (
 )
 from gvar.lazy import lazy
 from gvar.models.form import Form
+from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import text_labels
 from gvar.parallel import single_threaded_blas
 from gvar.seeds import Seed, resolve_seed, stream
@@ -42,7 +44,8 @@ class Identification:
     """Identified shocks as the package works with them. Users see them as `Identified`."""
 
     source: Source
-    scheme: Scheme
+    scheme: Scheme  # as the user gave it
+    solver: Solver
     draws: int
     seed: int
     # At the estimate. For a set under replicates it is only a probe that gives the names.
@@ -179,6 +182,13 @@ class Identified(Described):
         return "Identified", facts
 
 
+def fit_of(source: Source) -> ReducedForm:
+    """Return the fit itself, or the one that the replicates belong to."""
+    if isinstance(source, Replicates):
+        return source.estimate
+    return source
+
+
 def check_identified(shocks: object, output: str) -> Identification:
     """Refuse anything but identified shocks, and say how to get them."""
     if not isinstance(shocks, Identified):
@@ -190,16 +200,16 @@ def check_identified(shocks: object, output: str) -> Identification:
 
 
 def solve_replicates(
-    scheme: Scheme, draws: int, seed: int, forms: list[Form], indices: Sequence[int]
+    solver: Solver, draws: int, seed: int, forms: list[Form], indices: Sequence[int]
 ) -> list[Solution | GVARError]:
     """Solve the numbered replicates, each from its own random stream."""
-    return scheme.solve_replicates(forms, draws, [stream(seed, "id", i) for i in indices])
+    return solver.solve_replicates(forms, draws, [stream(seed, "id", i) for i in indices])
 
 
 def map_solutions(shocks: Identification, work: SolvedWork[T], *, extra: int = 0) -> Outcomes[T]:
     """Run `work` over every replicate's solution. Each needs `extra` numbers of memory."""
     assert isinstance(shocks.source, Replicates)
-    task = partial(_solve_and_work, shocks.scheme, shocks.draws, shocks.seed, work)
+    task = partial(_solve_and_work, shocks.solver, shocks.draws, shocks.seed, work)
     extra += shocks.draws * shocks.solution.rotations[0].size // 4
     outcomes: Outcomes[Any] = map_replicates(shocks.source, task, extra=extra)
     outcomes.results, samplers, notes = map(list, zip(*outcomes.results, strict=True))
@@ -211,14 +221,14 @@ def map_solutions(shocks: Identification, work: SolvedWork[T], *, extra: int = 0
 
 
 def _solve_and_work(
-    scheme: Scheme,
+    solver: Solver,
     draws: int,
     seed: int,
     work: SolvedWork[T],
     forms: list[Form],
     indices: list[int],
 ) -> list[tuple[T, str | None, tuple[GVARWarning, ...]] | GVARError]:
-    found = solve_replicates(scheme, draws, seed, forms, indices)
+    found = solve_replicates(solver, draws, seed, forms, indices)
     solved = [(f, s) for f, s in zip(forms, found, strict=True) if isinstance(s, Solution)]
     results = iter(work([f for f, _ in solved], [s for _, s in solved]) if solved else ())
     return [
@@ -262,23 +272,23 @@ def identify(
     if isinstance(scheme, Restricted):
         check_memory(draws * len(shocks) * form.covariance_rank, "The draws", "`draws`")
     with single_threaded_blas():
-        scheme = scheme.prepare(form)
+        solver = solver_for(scheme, fit_of(source))
         try:
-            solution = scheme.solve(form, draws, stream(seed, "estimate"))
+            solution = solver.solve(form, draws, stream(seed, "estimate"))
         except EmptySetError:
             probe = None
             if isinstance(source, Replicates):
-                probe = _probe(source, scheme, draws, seed, _PROBED_REPLICATES)
+                probe = _probe(source, solver, draws, seed, _PROBED_REPLICATES)
             if probe is None:
                 raise
             solution = probe
         if isinstance(source, Replicates):
             # What cannot work on these replicates at all is refused now, not at the first output.
-            _probe(source, scheme, 1, seed, 1)
+            _probe(source, solver, 1, seed, 1)
     for warning in solution.warnings:
         warn(warning)
     draws = 1 if solution.region is None else draws
-    return Identified(Identification(source, scheme, draws, seed, solution))
+    return Identified(Identification(source, scheme, solver, draws, seed, solution))
 
 
 def _as_scheme(given: tuple[Shock | Scheme, ...], sampler: Sampler) -> Scheme:
@@ -302,14 +312,14 @@ def _as_scheme(given: tuple[Shock | Scheme, ...], sampler: Sampler) -> Scheme:
 
 
 def _probe(
-    replicates: Replicates, scheme: Scheme, draws: int, seed: int, count: int
+    replicates: Replicates, solver: Solver, draws: int, seed: int, count: int
 ) -> Solution | None:
     """Look for a solution among the first replicates: a set may be empty at the estimate only."""
     for index in range(min(len(replicates), count)):
         form = recipe_of(replicates).form(index)
         if not np.isfinite(form.system.sigma).all():
             continue
-        (found,) = solve_replicates(scheme, draws, seed, [form], [index])
+        (found,) = solve_replicates(solver, draws, seed, [form], [index])
         if isinstance(found, Solution) and found.region is not None:
             return found
     return None

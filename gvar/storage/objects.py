@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from gvar.identification.schemes.point_scheme import Prepared
 from gvar.storage.codecs import CODECS
 from gvar.storage.codecs.base import Loading, Saving
 from gvar.storage.values import Node, Reader, UnknownContent, Writer
@@ -23,8 +22,6 @@ class ObjectWriter(Writer):
         self._seen: dict[int, tuple[int, Any]] = {}  # holding an object keeps its id its own
 
     def other(self, value: Any) -> Node:
-        if isinstance(value, Prepared):
-            return self.node(value.scheme)
         if type(value) not in _BY_TYPE:
             return super().other(value)
         if id(value) in self._seen:

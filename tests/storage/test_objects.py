@@ -298,7 +298,7 @@ def test_shocks_that_are_refused_today_keep_their_draws(var, path, monkeypatch):
     def stricter(scheme, form):
         raise IdentificationError("A later check.")
 
-    monkeypatch.setattr(type(shocks.scheme), "prepare", stricter)
+    monkeypatch.setattr(type(shocks.scheme), "_solver", stricter)
     with pytest.warns(DataWarning, match="would refuse to identify"):
         loaded = gvar.load(path)
     with pytest.warns(DataWarning, match="not checked against the saved restrictions"):

@@ -16,7 +16,8 @@ from gvar.analysis.statistic import blocks_across
 from gvar.arrays import FloatArray
 from gvar.errors import GVARError, GVARWarning, IdentificationError, IdentificationWarning, warn
 from gvar.identification.identified import Identification, solve_replicates
-from gvar.identification.scheme import Scheme, Solution
+from gvar.identification.scheme import Solution
+from gvar.identification.solver import Solver
 from gvar.inference.replicates import (
     Replicates,
     Source,
@@ -173,7 +174,7 @@ def _unmet(plan: ForecastSpec, expected: Paths) -> IdentificationError:
 def _replicated(
     plan: ForecastSpec, replicates: Replicates, shocks: Identification | None, each: int, seed: int
 ) -> tuple[list[Outlook], dict[str, Any]]:
-    identification = (shocks.scheme, shocks.draws, shocks.seed) if shocks else None
+    identification = (shocks.solver, shocks.draws, shocks.seed) if shocks else None
     extra = (2 * each + 3) * plan.horizon * plan.origin.data.shape[1]
     extra += shocks.solution.rotations.size // 4 if shocks else 0
     work = partial(_project_batch, plan, identification, each, seed)
@@ -186,7 +187,7 @@ def _replicated(
 
 def _project_batch(
     plan: ForecastSpec,
-    identification: tuple[Scheme, int, int] | None,
+    identification: tuple[Solver, int, int] | None,
     each: int,
     seed: int,
     forms: list[Form],

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from gvar.arrays import FloatArray
-from gvar.errors import EstimationError, GVARError, IdentificationError, SpecificationError
-from gvar.identification.scheme import Scheme, Solution
+from gvar.errors import GVARError, SpecificationError
+from gvar.identification.scheme import Scheme, Solution, solution_or_error
+from gvar.identification.solver import BuiltInScheme, PreparedScheme, Solver
 from gvar.inference.bootstrap import bootstrap
 from gvar.inference.replicates import forms_of
 from gvar.models.form import BootstrapDraw, Form
-from gvar.models.reduced_form import labelled
+from gvar.models.reduced_form import ReducedForm, form_of, labelled
 
 
-class PointScheme(Scheme):
+class PointScheme(BuiltInScheme):
     """A scheme whose anchor is a starting value, an aligned series, or signs and labels to keep."""
 
     @abstractmethod
@@ -31,25 +32,19 @@ class PointScheme(Scheme):
     def _at_replicate(self, form: Form, anchor: Any, rng: np.random.Generator) -> Solution:
         """Return the bare solution."""
 
-    def prepare(self, form: Form) -> Scheme:
-        return Prepared(self, self._anchor(form))
+    def _solver(self, estimate: ReducedForm) -> "PointSolver":
+        return PointSolver(self, self._anchor(form_of(estimate)))
 
-    def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
-        return self._at_estimate(form, self._anchor(form))
+    def prepare(self, form: ReducedForm) -> Scheme:
+        return PreparedScheme(self, self._solver(form))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Prepared(Scheme):
+@dataclass(frozen=True, eq=False)
+class PointSolver(Solver):
     """A scheme with its anchor."""
 
     scheme: PointScheme
     anchor: Any
-
-    def __repr__(self) -> str:
-        return repr(self.scheme)
-
-    def prepare(self, form: Form) -> Scheme:
-        return self.scheme.prepare(form)
 
     def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
         return self.scheme._at_estimate(form, self.anchor)
@@ -57,13 +52,14 @@ class Prepared(Scheme):
     def solve_replicates(
         self, forms: Sequence[Form], draws: int, rngs: Sequence[np.random.Generator]
     ) -> list[Solution | GVARError]:
-        return list(map(self._attempt, forms, rngs))
+        solve = self.scheme._at_replicate
+        pairs = zip(forms, rngs, strict=True)
+        return [solution_or_error(solve, form, self.anchor, rng) for form, rng in pairs]
 
-    def _attempt(self, form: Form, rng: np.random.Generator) -> Solution | GVARError:
-        try:
-            return self.scheme._at_replicate(form, self.anchor, rng)
-        except (IdentificationError, EstimationError) as error:
-            return error.with_traceback(None)
+
+def anchor_of(scheme: PointScheme, form: Form) -> Any:
+    """Return what the scheme settles at this estimate."""
+    return scheme._anchor(form)
 
 
 def follow_dates(

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from gvar.arguments import check_choice
-from gvar.identification.scheme import Scheme, Solution
+from gvar.identification.scheme import Solution
 from gvar.identification.schemes.block import (
     as_block,
     as_kept,
@@ -22,14 +22,16 @@ from gvar.identification.schemes.block import (
     shock_names,
     triangulate,
 )
+from gvar.identification.solver import BuiltInScheme, Solver
 from gvar.models.form import Form
+from gvar.models.reduced_form import ReducedForm, form_of
 from gvar.models.series import SeriesLabel
 
 Residuals = Literal["system", "country"]
 
 
 @dataclass(frozen=True, repr=False)
-class Recursive(Scheme):
+class Recursive(BuiltInScheme):
     """Shock j moves none of the series before the j-th on impact, and raises the j-th.
 
     The impact on the ordered series is the Cholesky factor of their covariance. Series left out
@@ -69,15 +71,29 @@ class Recursive(Scheme):
             residuals=residuals,
         )
 
-    def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
+    def _solver(self, estimate: ReducedForm) -> Solver:
+        form = form_of(estimate)
         positions = locate_block(form, self.order)
         names = shock_names(self.names, block_labels(form, positions))
         kept = kept_positions(self.shocks, names)
-        positions, g0 = positions[: max(kept) + 1], form.system.g0
-        rows, combinations = form.factor[positions], selection(form, positions)
-        if self.residuals == "country" and g0 is not None:
-            rows, combinations = g0[positions] @ form.factor, g0[positions]
-        labels = block_labels(form, positions)
-        _, rotations = triangulate(rows, labels, "residuals", block_remedy(form, "order"))
-        names = tuple(names[j] for j in kept)
-        return Solution(names, form.factor, rotations[None, kept], combinations=combinations)
+        kept_names = tuple(names[j] for j in kept)
+        return _CholeskySolver(positions[: max(kept) + 1], kept, kept_names, self.residuals)
+
+
+@dataclass(frozen=True, eq=False)
+class _CholeskySolver(Solver):
+    positions: list[int]  # of the ordered series, up to the last whose shock is kept
+    kept: list[int]
+    names: tuple[str, ...]
+    residuals: Residuals
+
+    def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
+        if self.residuals == "country" and form.system.g0 is not None:
+            combinations = form.system.g0[self.positions]
+            rows = combinations @ form.factor
+        else:
+            combinations = selection(form, self.positions)
+            rows = form.factor[self.positions]
+        labels = block_labels(form, self.positions)
+        _, basis = triangulate(rows, labels, "residuals", block_remedy(form, "order"))
+        return Solution(self.names, form.factor, basis[None, self.kept], combinations=combinations)

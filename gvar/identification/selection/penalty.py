@@ -1,6 +1,5 @@
 """Uhlig's (2005) penalty function, minimised exactly."""
 
-import copy
 import math
 import numbers
 from dataclasses import dataclass
@@ -17,10 +16,12 @@ from gvar.identification.restrictions.base import Shock
 from gvar.identification.restrictions.rounding import row_lengths
 from gvar.identification.restrictions.sign import Sign, Zero
 from gvar.identification.sampling.zero_restrictions import DEPENDENT
-from gvar.identification.scheme import Scheme, Solution
+from gvar.identification.scheme import Solution
 from gvar.identification.sets.compiled import CompiledRestrictions
-from gvar.identification.sets.restricted import Restricted
+from gvar.identification.sets.restricted import Restricted, RestrictedSolver
+from gvar.identification.solver import BuiltInScheme, Solver
 from gvar.models.form import Form
+from gvar.models.reduced_form import ReducedForm, form_of
 
 Scale = Literal["changes", "residuals"]
 
@@ -28,7 +29,7 @@ _ROUNDING = 1e-7
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Penalty(Scheme):
+class Penalty(BuiltInScheme):
     """The shock that minimises Σ f(−sign·response/σ) over its signs (Uhlig 2005).
 
     f(x) is x where a response has its sign, and `weight`·x where it has not. So large responses
@@ -71,10 +72,16 @@ class Penalty(Scheme):
         shocks = ", ".join(map(repr, self.signs.shocks))
         return f"Penalty({shocks}, weight={self.weight:g}, scale={self.scale!r})"
 
-    def prepare(self, form: Form) -> "Penalty":
-        prepared = copy.copy(self)
-        prepared.__dict__["signs"] = self.signs.prepare(form)
-        return prepared
+    def _solver(self, estimate: ReducedForm) -> Solver:
+        signs = RestrictedSolver(self.signs, self.signs.plan(form_of(estimate)))
+        return _PenaltySolver(signs, self.weight, self.scale)
+
+
+@dataclass(frozen=True, eq=False)
+class _PenaltySolver(Solver):
+    signs: RestrictedSolver
+    weight: float
+    scale: Scale
 
     def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
         region = self.signs.region(form)

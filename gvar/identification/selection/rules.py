@@ -9,8 +9,9 @@ import numpy as np
 from gvar.errors import EmptySetError, GVARError, SpecificationError, warn
 from gvar.identification.identified import Identification, check_identified
 from gvar.identification.scheme import Scheme, Solution
-from gvar.inference.replicates import Replicates
+from gvar.identification.solver import BuiltInScheme, Solver, solver_for
 from gvar.models.form import Form
+from gvar.models.reduced_form import ReducedForm
 from gvar.parallel import single_threaded_blas
 from gvar.seeds import stream
 
@@ -24,7 +25,7 @@ class SelectionRule(ABC):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Chosen(Scheme):
+class SelectedByRule(BuiltInScheme):
     """Draws from `origin` exactly as `identify` does, and then applies the rule."""
 
     origin: Scheme
@@ -33,6 +34,16 @@ class Chosen(Scheme):
 
     def __repr__(self) -> str:
         return f"{self.rule!r} of {self.origin!r}"
+
+    def _solver(self, estimate: ReducedForm) -> Solver:
+        return _RuleSolver(solver_for(self.origin, estimate), self.draws, self.rule)
+
+
+@dataclass(frozen=True, eq=False)
+class _RuleSolver(Solver):
+    origin: Solver
+    draws: int
+    rule: SelectionRule
 
     def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
         return self.rule.choose(form, self.origin.solve(form, self.draws, rng))
@@ -60,13 +71,13 @@ def check_set(shocks: object, output: str) -> Identification:
 
 def apply_rule(shocks: Identification, rule: SelectionRule) -> Identification:
     """Return the chosen model as point-identified shocks, with the same fit or replicates."""
-    scheme, form = Chosen(shocks.scheme, shocks.draws, rule), shocks.form
+    form = shocks.form
     with single_threaded_blas():
         found = shocks.solution
-        if isinstance(shocks.source, Replicates):
+        if shocks.replicates is not None:
             # The solution at hand may be a replicate's, if the set is empty at the estimate.
             try:
-                found = shocks.scheme.solve(form, shocks.draws, stream(shocks.seed, "estimate"))
+                found = shocks.solver.solve(form, shocks.draws, stream(shocks.seed, "estimate"))
             except EmptySetError as error:
                 raise EmptySetError(
                     f"There is no model to choose at the estimate. {error}"
@@ -76,4 +87,10 @@ def apply_rule(shocks: Identification, rule: SelectionRule) -> Identification:
         if warning not in found.warnings:  # `identify` has given those
             warn(warning)
     record = {**solution.record, "draws": shocks.draws, "seed": shocks.seed}
-    return Identification(shocks.source, scheme, 1, shocks.seed, replace(solution, record=record))
+    return replace(
+        shocks,
+        scheme=SelectedByRule(shocks.scheme, shocks.draws, rule),
+        solver=_RuleSolver(shocks.solver, shocks.draws, rule),
+        draws=1,
+        solution=replace(solution, record=record),
+    )

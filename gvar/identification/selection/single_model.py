@@ -15,10 +15,11 @@ from gvar.identification.identified import (
     solve_replicates,
 )
 from gvar.identification.scheme import Scheme, Solution
-from gvar.identification.selection.rules import Chosen
-from gvar.inference.replicates import Replicates, recipe_of
+from gvar.identification.selection.rules import SelectedByRule
+from gvar.identification.solver import BuiltInScheme, Solver
+from gvar.inference.replicates import recipe_of
 from gvar.models.form import Form
-from gvar.models.reduced_form import labelled
+from gvar.models.reduced_form import ReducedForm, labelled
 from gvar.parallel import single_threaded_blas
 
 
@@ -37,29 +38,29 @@ def single_model(shocks: Identified, draw: int = 0, *, replicate: int | None = N
 def one_draw(shocks: Identification, draw: int, replicate: int | None, rule: str) -> Identification:
     """Return that draw. `rule` says in the record how it was chosen."""
     _check_position(draw, shocks.draws, "draw")
-    form, solution = shocks.form, shocks.solution
     record: dict[str, Any] = {"draw": draw}
-    if isinstance(shocks.source, Replicates):
-        if replicate is None:
-            raise SpecificationError("These shocks have replicates. Name one, as in replicate=0.")
-        form = recipe_of(shocks.source).form(
-            _check_position(replicate, len(shocks.source), "replicate")
-        )
-        with single_threaded_blas():
-            (found,) = solve_replicates(
-                shocks.scheme, shocks.draws, shocks.seed, [form], [replicate]
+    if shocks.replicates is None:
+        if replicate is not None:
+            raise SpecificationError(
+                "These shocks have no replicates, so `replicate` does not apply."
             )
-        if isinstance(found, GVARError):
-            raise type(found)(f"Replicate {replicate} has no model. {found}")
-        solution, record = found, {**record, "replicate": replicate}
-    elif replicate is not None:
-        raise SpecificationError("These shocks have no replicates, so `replicate` does not apply.")
-    model = Model.of(form, solution, draw)
-    return given(shocks, form, (model,), rule, record)
+        model = StructuralModel.of(shocks.form, shocks.solution, draw)
+        return fix_models(shocks, shocks.form, (model,), rule, record)
+
+    if replicate is None:
+        raise SpecificationError("These shocks have replicates. Name one, as in replicate=0.")
+    index = _check_position(replicate, len(shocks.replicates), "replicate")
+    form = recipe_of(shocks.replicates).form(index)
+    with single_threaded_blas():
+        (found,) = solve_replicates(shocks.solver, shocks.draws, shocks.seed, [form], [index])
+    if isinstance(found, GVARError):
+        raise type(found)(f"Replicate {replicate} has no model. {found}")
+    record["replicate"] = replicate
+    return fix_models(shocks, form, (StructuralModel.of(form, found, draw),), rule, record)
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class StructuralModel:
     """One structural model in a reduced form."""
 
     rotation: FloatArray  # (s, r)
@@ -67,25 +68,34 @@ class Model:
     combinations: FloatArray | None = None  # as in `Solution`
 
     @classmethod
-    def of(cls, form: Form, solution: Solution, draw: int) -> "Model":
-        own = solution.factor is form.factor
-        return cls(
-            solution.rotations[draw].copy(), None if own else solution.factor, solution.combinations
-        )
+    def of(cls, form: Form, solution: Solution, draw: int) -> "StructuralModel":
+        rotation = solution.rotations[draw].copy()
+        if solution.factor is form.factor:
+            return cls(rotation, None, solution.combinations)
+        return cls(rotation, solution.factor, solution.combinations)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Given(Scheme):
+class FixedModels(BuiltInScheme):
     """Models that are already chosen. A form's `model_number` says which one is its own."""
 
     origin: Scheme
     rule: str
     names: tuple[str, ...]
-    models: tuple[Model, ...]
+    models: tuple[StructuralModel, ...]
     drawn: bool  # whether they come from a set
 
     def __repr__(self) -> str:
         return f"{self.rule} of {self.origin!r}"
+
+    def _solver(self, estimate: ReducedForm) -> Solver:
+        return _FixedSolver(self.names, self.models)
+
+
+@dataclass(frozen=True, eq=False)
+class _FixedSolver(Solver):
+    names: tuple[str, ...]
+    models: tuple[StructuralModel, ...]
 
     def solve(self, form: Form, draws: int, rng: np.random.Generator | None) -> Solution:
         if form.model_number is None:
@@ -95,36 +105,45 @@ class Given(Scheme):
         return Solution(self.names, factor, model.rotation[None], combinations=model.combinations)
 
 
+def original_scheme(shocks: Identification) -> Scheme:
+    """Return the scheme that `identify` was given, before any model was chosen."""
+    scheme = shocks.scheme
+    while isinstance(scheme, SelectedByRule | FixedModels):
+        scheme = scheme.origin
+    return scheme
+
+
 def is_drawn(shocks: Identification) -> bool:
     """Tell whether the shocks are a set's random rotations, or are chosen from among them."""
-    if isinstance(shocks.scheme, Given):
+    if isinstance(shocks.scheme, FixedModels):
         return shocks.scheme.drawn
-    return not shocks.is_point or isinstance(shocks.scheme, Chosen)
+    return not shocks.is_point or isinstance(shocks.scheme, SelectedByRule)
 
 
 def numbered(form: Form, number: int) -> Form:
-    """Return the form, marked as that of model `number` of a `Given`."""
+    """Return the form, marked as that of model `number` of a `FixedModels`."""
     record = {**form.record, "model_number": number}
     return replace(form, record=record, estimator=None, model_number=number)
 
 
-def given(
+def fix_models(
     shocks: Identification,
     form: Form,
-    models: tuple[Model, ...],
+    models: tuple[StructuralModel, ...],
     rule: str,
     record: dict[str, Any],
 ) -> Identification:
     """Return the first of `models`, which lives in `form`, with a record of its origin."""
-    scheme = Given(shocks.scheme, rule, tuple(shocks.names), models, is_drawn(shocks))
+    scheme = FixedModels(shocks.scheme, rule, tuple(shocks.names), models, is_drawn(shocks))
     form = numbered(form, 0)
     if not shocks.is_point:
         record = {**record, "draws": shocks.draws, "seed": shocks.seed}
-    if isinstance(shocks.source, Replicates):
-        record = {**record, **{f"from_{k}": v for k, v in recipe_of(shocks.source).record.items()}}
-    first = scheme.solve(form, 1, None)
-    solution = replace(first, record=record)
-    return Identification(labelled(form), scheme, 1, shocks.seed, solution)
+    if shocks.replicates is not None:
+        inherited = recipe_of(shocks.replicates).record
+        record = record | {f"from_{name}": value for name, value in inherited.items()}
+    solver = _FixedSolver(scheme.names, models)
+    solution = replace(solver.solve(form, 1, None), record=record)
+    return Identification(labelled(form), scheme, solver, 1, shocks.seed, solution)
 
 
 def _check_position(value: int, count: int, name: str) -> int:

@@ -22,7 +22,7 @@ from gvar.identification.sampling.importance import zero_warnings
 from gvar.identification.sampling.one_shock import Outcome, sample_cones
 from gvar.identification.sampling.one_shock import Sampler as Sampler
 from gvar.identification.sampling.several_shocks import sample_set
-from gvar.identification.scheme import Scheme, Solution
+from gvar.identification.scheme import Solution
 from gvar.identification.sets.admissible_set import Admissible
 from gvar.identification.sets.checks import (
     ambiguities,
@@ -34,13 +34,15 @@ from gvar.identification.sets.checks import (
 )
 from gvar.identification.sets.compiled import CompiledRestrictions, make_plan
 from gvar.identification.sets.narrative import episodes_of, pool_size, reweighted
+from gvar.identification.solver import BuiltInScheme, Solver
 from gvar.models.form import Form, PosteriorDraw
+from gvar.models.reduced_form import ReducedForm, form_of
 
 Result = Solution | GVARError
 
 
 @dataclass(frozen=True, repr=False)
-class Restricted(Scheme):
+class Restricted(BuiltInScheme):
     """Shocks that are jointly uniform over the rotations that meet their restrictions."""
 
     shocks: tuple[Shock, ...]
@@ -53,20 +55,16 @@ class Restricted(Scheme):
     def __repr__(self) -> str:
         return "; ".join(map(repr, self.shocks))
 
-    def prepare(self, form: Form) -> "Restricted":
-        prepared = replace(self)
-        # Not a field: it follows from the shocks, and is made again after loading.
-        prepared.__dict__["_prepared"] = make_plan(self.shocks, form)
-        return prepared
+    def _solver(self, estimate: ReducedForm) -> "RestrictedSolver":
+        return RestrictedSolver(self, self.plan(form_of(estimate)))
 
     def plan(self, form: Form) -> CompiledRestrictions:
-        """Return the resolved restrictions: those of `prepare`, if it was called."""
-        return self.__dict__.get("_prepared") or make_plan(self.shocks, form)
+        """Return the resolved restrictions."""
+        return make_plan(self.shocks, form)
 
     def region(self, form: Form) -> Admissible:
         """Return the admissible set in one reduced form, without sampling it."""
-        plan = self.plan(form)
-        return Admissible(plan, form, plan.evaluate([form])[0])
+        return RestrictedSolver(self, self.plan(form)).region(form)
 
     def event_rows(self, form: Form) -> dict[str, list[int]]:
         """Return, for each shock, the rows of the residuals that its events and episodes name."""
@@ -83,8 +81,21 @@ class Restricted(Scheme):
             for shock in self.shocks
         }
 
+
+@dataclass(frozen=True, eq=False)
+class RestrictedSolver(Solver):
+    """Samples the admissible set of a fit, and of each of its replicates."""
+
+    scheme: Restricted
+    plan: CompiledRestrictions
+
+    def region(self, form: Form) -> Admissible:
+        """Return the admissible set in one reduced form, without sampling it."""
+        return Admissible(self.plan, form, self.plan.evaluate([form])[0])
+
     def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
-        (found,) = solve_plan(self.plan(form), [form], draws, [rng], self.sampler, replicates=False)
+        sampler = self.scheme.sampler
+        (found,) = solve_plan(self.plan, [form], draws, [rng], sampler, replicates=False)
         if isinstance(found, GVARError):
             raise found
         region = found.region
@@ -107,7 +118,7 @@ class Restricted(Scheme):
         if sample is None or not sample.excluded:
             return ()
         messages = []
-        for name, rows in self.event_rows(form).items():
+        for name, rows in self.scheme.event_rows(form).items():
             if rows := [row for row in rows if row + form.lags in sample.excluded]:
                 size = np.sqrt(np.square(region.view.at_dates(rows)).mean(axis=1).max())
                 dates = listing(sample.date(row + form.lags) for row in rows)
@@ -122,7 +133,7 @@ class Restricted(Scheme):
     def solve_replicates(
         self, forms: Sequence[Form], draws: int, rngs: Sequence[np.random.Generator]
     ) -> list[Result]:
-        return solve_plan(self.plan(forms[0]), forms, draws, rngs, self.sampler, replicates=True)
+        return solve_plan(self.plan, forms, draws, rngs, self.scheme.sampler, replicates=True)
 
 
 def solve_plan(

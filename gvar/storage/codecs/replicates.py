@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from gvar.analysis.modal_model import Members
+from gvar.analysis.modal_model import CredibleSetForms
 from gvar.errors import StorageError
 from gvar.inference.bootstrap import bootstrap
 from gvar.inference.posterior import posterior
@@ -40,9 +40,9 @@ def _encode(replicates: Replicates, saving: Saving) -> Fields:
     source: ReducedForm | Replicates | None = None
     if recipe.call is not None:
         call, source, options = recipe.call.function, recipe.call.fit, dict(recipe.call.options)
-    elif isinstance(generator, Members | _Lost):
+    elif isinstance(generator, CredibleSetForms | _Lost):
         call, options = _CREDIBLE_SET, {"replications": len(replicates)}
-        if isinstance(generator, Members):
+        if isinstance(generator, CredibleSetForms):
             source, options["members"] = generator.replicates, generator.numbers
     else:
         refuse(f"Replicates from a {type(generator).__name__}")
@@ -86,7 +86,7 @@ def _decode_members(fields: Fields, loading: Loading) -> Replicates:
     # In other reduced forms the saved rotations would not even meet the restrictions.
     if source is None or source in loading.changed:
         return _lost(fields, _OTHER_MEMBERS, loading)
-    members = Members(source, options["members"])
+    members = CredibleSetForms(source, options["members"])
     count = options["replications"]
     return Replicates(fields["estimate"], Recipe(members, count, "keep", fields["attributes"]))
 

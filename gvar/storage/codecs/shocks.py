@@ -8,20 +8,22 @@ import numpy as np
 from gvar.analysis.scaled_median import Coordinates, central_rotations
 from gvar.arguments import listing
 from gvar.arrays import BoolArray, FloatArray
-from gvar.errors import DataWarning, GVARError, warn
+from gvar.errors import DataWarning, GVARError, StorageError, warn
 from gvar.identification.identified import (
     Identification,
     Identified,
     check_identified,
+    fit_of,
     map_solutions,
 )
 from gvar.identification.restrictions import Predicate, Shock
 from gvar.identification.scheme import AdmissibleSet, Cone, Scheme, Solution
 from gvar.identification.selection.extreme_share import ExtremeShare
 from gvar.identification.selection.max_correlation import MaxCorrelation
-from gvar.identification.selection.rules import Chosen
-from gvar.identification.selection.single_model import Given, Model
+from gvar.identification.selection.rules import SelectedByRule
+from gvar.identification.selection.single_model import FixedModels, StructuralModel
 from gvar.identification.sets.restricted import Restricted
+from gvar.identification.solver import Solver, solver_for
 from gvar.inference.replicates import Replicates, estimate_of, recipe_of
 from gvar.models.form import Form
 from gvar.models.reduced_form import ReducedForm
@@ -56,6 +58,16 @@ class _PartlyKnown(AdmissibleSet):
 
     def settle(self, centre: FloatArray) -> FloatArray:
         return self.rest.settle(centre)
+
+
+@dataclass(frozen=True)
+class _Refused(Solver):
+    """Stands in for the solver of a saved scheme that this version refuses."""
+
+    reason: str
+
+    def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
+        raise StorageError(f"The saved shocks cannot be identified again. {self.reason}")
 
 
 def _encode(identified: Identified, saving: Saving) -> Fields:
@@ -95,10 +107,10 @@ def _decode(fields: Fields, loading: Loading) -> Identified:
     source, scheme, factor = fields["source"], fields["scheme"], fields["factor"]
     form = estimate_of(source)
     with single_threaded_blas():
-        prepared, refusal = attempt(_prepared, scheme, form)
+        solver, refusal = attempt(solver_for, scheme, fit_of(source))
         region = None
         if fields["is_set"] and refusal is None:
-            region, refusal = attempt(_region, prepared, form, fields)
+            region, refusal = attempt(_region, scheme, form, fields)
     if refusal is not None:
         loading.notes.append(
             "This version of gvar would refuse to identify the saved shocks. Those at the "
@@ -117,16 +129,12 @@ def _decode(fields: Fields, loading: Loading) -> Identified:
         details=fields["details"],
         combinations=fields["combinations"],
     )
-    shocks = Identification(source, prepared or scheme, fields["draws"], fields["seed"], solution)
+    shocks = Identification(
+        source, scheme, solver or _Refused(str(refusal)), fields["draws"], fields["seed"], solution
+    )
     if refusal is None and source not in loading.changed:
         _check_redrawn(shocks, fields, loading)
     return Identified(shocks)
-
-
-def _prepared(scheme: Scheme, form: Form) -> Scheme:
-    if isinstance(scheme, Chosen):
-        return replace(scheme, origin=scheme.origin.prepare(form))
-    return scheme.prepare(form)
 
 
 def _region(scheme: Restricted, form: Form, fields: Fields) -> AdmissibleSet:
@@ -150,7 +158,7 @@ def _lacks_function(restriction: object) -> bool:
 
 
 def _predicates(scheme: Scheme) -> list[Predicate]:
-    if isinstance(scheme, Chosen):
+    if isinstance(scheme, SelectedByRule):
         return _predicates(scheme.origin)
     shocks = scheme.shocks if isinstance(scheme, Restricted) else ()
     return [one for shock in shocks for one in shock.restrictions if isinstance(one, Predicate)]
@@ -175,7 +183,7 @@ def _check_redrawn(shocks: Identification, fields: Fields, loading: Loading) -> 
 
 def _fingerprint(shocks: Identification) -> Fingerprint | None:
     """Digest the shocks of the first replicates, which every output draws again."""
-    if not isinstance(shocks.source, Replicates) or isinstance(shocks.scheme, Given):
+    if not isinstance(shocks.source, Replicates) or isinstance(shocks.scheme, FixedModels):
         return None
     recipe = recipe_of(shocks.source)
     for count in _PROBED:
@@ -203,7 +211,7 @@ def _digests(forms: list[Form], solutions: list[Solution]) -> list[Fingerprint]:
     ]
 
 
-def _encode_given(given: Given, saving: Saving) -> Fields:
+def _encode_given(given: FixedModels, saving: Saving) -> Fields:
     rotations = [model.rotation for model in given.models]
     alike = len({rotation.shape for rotation in rotations}) == 1
     return {
@@ -217,9 +225,13 @@ def _encode_given(given: Given, saving: Saving) -> Fields:
     }
 
 
-def _decode_given(fields: Fields, loading: Loading) -> Given:
-    models = tuple(map(Model, fields["rotations"], fields["factors"], fields["combinations"]))
-    return Given(fields["scheme"], fields["rule"], fields["names"], models, fields["from_set"])
+def _decode_given(fields: Fields, loading: Loading) -> FixedModels:
+    models = tuple(
+        map(StructuralModel, fields["rotations"], fields["factors"], fields["combinations"])
+    )
+    return FixedModels(
+        fields["scheme"], fields["rule"], fields["names"], models, fields["from_set"]
+    )
 
 
 _FIELDS = (
@@ -243,17 +255,17 @@ CODECS = (
     # A rule that picks one of a scheme's draws, in each replicate.
     Codec(
         "choice",
-        (Chosen,),
+        (SelectedByRule,),
         ("scheme", "draws", "rule"),
         lambda one, _: {"scheme": one.origin, "draws": one.draws, "rule": one.rule},
-        lambda fields, _: Chosen(fields["scheme"], fields["draws"], fields["rule"]),
+        lambda fields, _: SelectedByRule(fields["scheme"], fields["draws"], fields["rule"]),
     ),
     by_arguments("max_correlation", MaxCorrelation, ""),
     by_arguments("extreme_share", ExtremeShare, "shock series position horizon end cumulative"),
     # Models that are already picked: one, or the members of a credible set.
     Codec(
         "picked_models",
-        (Given,),
+        (FixedModels,),
         ("scheme", "rule", "names", "rotations", "factors", "combinations", "from_set"),
         _encode_given,
         _decode_given,

@@ -1,0 +1,93 @@
+"""Solvers: schemes made ready for one fit and its replicates, which work on the arrays.
+
+A `Scheme` is what the user typed. `solver_for` checks it against the fit, once, and every output
+runs the `Solver` that results.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gvar.errors import GVARError
+from gvar.identification.scheme import Scheme, Solution, solution_or_error
+from gvar.models.form import Form
+from gvar.models.reduced_form import ReducedForm, form_of, labelled
+
+
+class Solver(ABC):
+    """Finds the shocks in one fit and in its replicates. Subclasses are frozen, and pickle."""
+
+    @abstractmethod
+    def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
+        """Return the shocks at the estimate, or raise an `IdentificationError`."""
+
+    def solve_replicates(
+        self, forms: Sequence[Form], draws: int, rngs: Sequence[np.random.Generator]
+    ) -> list[Solution | GVARError]:
+        """Solve a batch of replicates, returning the error for any that has no solution."""
+        pairs = zip(forms, rngs, strict=True)
+        return [solution_or_error(self.solve, form, draws, rng) for form, rng in pairs]
+
+
+class BuiltInScheme(Scheme):
+    """One of gvar's own schemes. It writes `_solver`; `solve` is there for users' schemes."""
+
+    @abstractmethod
+    def _solver(self, estimate: ReducedForm) -> Solver:
+        """Check the scheme against the fit, and settle what its replicates share."""
+
+    def solve(self, form: ReducedForm, draws: int, rng: np.random.Generator) -> Solution:
+        return self._solver(form).solve(form_of(form), draws, rng)
+
+
+def solver_for(scheme: Scheme, estimate: ReducedForm) -> Solver:
+    """Return the solver of any scheme for a fit and its replicates."""
+    if isinstance(scheme, BuiltInScheme) and not _is_overridden(scheme):
+        return scheme._solver(estimate)
+    return _UserSolver(scheme.prepare(estimate), estimate)
+
+
+def _is_overridden(scheme: Scheme) -> bool:
+    """Tell whether a user's subclass of a built-in scheme replaces one of the public methods."""
+    methods = (scheme.solve, scheme.prepare, scheme.solve_replicates)
+    return not all(method.__module__.startswith("gvar.") for method in methods)
+
+
+@dataclass(frozen=True, eq=False)
+class _UserSolver(Solver):
+    """Gives a user's scheme the labelled reduced forms that it expects."""
+
+    prepared: Scheme
+    estimate: ReducedForm
+
+    def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
+        return self.prepared.solve(self.estimate, draws, rng)
+
+    def solve_replicates(
+        self, forms: Sequence[Form], draws: int, rngs: Sequence[np.random.Generator]
+    ) -> list[Solution | GVARError]:
+        return self.prepared.solve_replicates([labelled(form) for form in forms], draws, rngs)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PreparedScheme(Scheme):
+    """A solver as a `Scheme`, for a user's scheme that calls `prepare` on a built-in one."""
+
+    scheme: Scheme
+    solver: Solver
+
+    def __repr__(self) -> str:
+        return repr(self.scheme)
+
+    def prepare(self, form: ReducedForm) -> Scheme:
+        return self.scheme.prepare(form)
+
+    def solve(self, form: ReducedForm, draws: int, rng: np.random.Generator) -> Solution:
+        return self.solver.solve(form_of(form), draws, rng)
+
+    def solve_replicates(
+        self, forms: Sequence[ReducedForm], draws: int, rngs: Sequence[np.random.Generator]
+    ) -> list[Solution | GVARError]:
+        return self.solver.solve_replicates([form_of(form) for form in forms], draws, rngs)
