@@ -45,6 +45,10 @@ def responses(design: Design, source: gvar.ReducedForm | gvar.Replicates) -> xr.
     recursive = gvar.irf(gvar.identify(source, gvar.Recursive(design.order)), **options)
     signed = gvar.irf(gvar.identify(source, design.shock, draws=draws, seed=0), **options)
     signed = signed.rename(scaled_median="response")
+    price = {}
+    if "poil" in design.fit.variables:
+        oil = signed.sel(variable="poil", country=["global"], drop=True).rename(country="to")
+        price["scaled median, oil price"] = oil
     if design.fit.countries:
         generalised = gvar.girf(source, "y", **options)
         generalised, recursive, signed = (
@@ -62,6 +66,7 @@ def responses(design: Design, source: gvar.ReducedForm | gvar.Replicates) -> xr.
         "generalised, foreign": generalised.where(~own),
         "recursive": recursive,
         "scaled median": signed,
+        **price,
     }
     flat = [_along_cell(kind, part) for kind, part in parts.items()]
     return xr.concat(flat, "cell").sel(horizon=list(design.horizons))

@@ -40,6 +40,12 @@ def limits(**values: int) -> Iterator[None]:
     `replications`, `horizon` and `memory` (bytes; by default what the machine, the batch job or
     `ulimit` allows). A block holds in its own thread and in gvar's tasks, also on a cluster.
     An environment variable such as `GVAR_MAX_HORIZON` sets one for a whole run.
+
+    Examples:
+        >>> with gvar.limits(horizon=8):
+        ...     gvar.girf(var_fit, "r", horizon=9)
+        Traceback (most recent call last):
+        gvar.errors.LimitError: The horizon is 9, past the limit of 8. ...
     """
     overrides = dict(_overrides.get() or {})
     for name, value in values.items():

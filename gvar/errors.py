@@ -99,7 +99,9 @@ def warn(warning: GVARWarning) -> None:
     """Give a warning that points at the user's line, however deep in gvar it arose."""
     if isinstance(warning, _silenced.get()):
         return
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(warning, stacklevel=level)

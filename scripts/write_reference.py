@@ -11,6 +11,7 @@ from typing import Any
 import gvar
 from gvar.identification.scheme import Scheme
 from gvar.lazy import lazy
+from scripts.example_names import SET_UP
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 WIDTH = 100
@@ -25,23 +26,34 @@ TOPICS = {
     "Identification": ["identification"],
     "Restrictions": ["identification.restrictions", "identification.sets"],
     "Point schemes": ["identification.schemes"],
-    "Futures": ["identification.futures", "analysis.futures.bands", "analysis.futures.draws"],
+    "Futures": ["identification.futures", "analysis.futures"],
     "Responses and decompositions": ["analysis"],
     "Choosing one model": [
         "identification.selection",
-        "analysis.structural.modal",
-        "analysis.structural.target",
+        "analysis.modal_model",
+        "analysis.median_target",
     ],
-    "Generalised responses and the long run": ["analysis.generalised"],
+    "Generalised responses and the long run": [
+        "analysis.girf",
+        "analysis.gfevd",
+        "analysis.spillovers",
+        "analysis.persistence",
+        "analysis.beveridge_nelson",
+    ],
     "Forecasts": ["analysis.forecasting"],
     "Plots": ["plot"],
     "Saving and limits": ["storage", "capacity"],
     "Errors and warnings": ["errors"],
 }
-INTRODUCTION = """# Reference
+INTRODUCTION = f"""# Reference
 
 Every public name, from its docstring. Anything not listed here may change; `gvar.__version__` gives
-the version. `python -m scripts.write_reference` writes this page: edit the docstrings instead."""
+the version. `python -m scripts.write_reference` writes this page: edit the docstrings instead.
+
+The examples take these names as given:
+
+```py
+{SET_UP}```"""
 
 
 @cache
@@ -95,7 +107,10 @@ def markdown(text: str) -> str:
     blocks = []
     for block in text.split("\n\n"):
         title, _, body = block.partition("\n")
-        if re.fullmatch(r"[A-Z][a-z]+:", title) and body.startswith(" "):
+        if title == "Examples:" or title.lstrip().startswith(">>>"):
+            code = body if title == "Examples:" else block
+            blocks.append(f"```pycon\n{textwrap.dedent(code)}\n```")
+        elif re.fullmatch(r"[A-Z][a-z]+:", title) and body.startswith(" "):
             items = re.split(r"\n(?=\S)", textwrap.dedent(body))
             lines = [re.sub(r"^([*\w, ]+):", r"`\1`:", item) for item in items]
             blocks += [title.replace("Args", "Arguments"), "\n".join(map(_bullet, lines))]

@@ -56,7 +56,7 @@ def bootstrap(
     unstable: UnstableChoice = "drop",
     correction: Correction = "bias",
 ) -> Replicates:
-    """Return bootstrap replicates of a fit, to pass wherever the fit is accepted.
+    """Return bootstrap replicates of a fit, to pass in place of the fit.
 
     Each one simulates the whole system from its first observed dates, rebuilds the foreign
     variables, and estimates and stacks every model again, with lags, ranks and weights fixed.
@@ -87,13 +87,15 @@ def bootstrap(
         ('quantile', 'shock', 'variable', 'horizon')
     """
     form, estimator = check_fit(fit, "bootstrap")
-    replications, seed = check_count(replications, "replications", 1), resolve_seed(seed)
+    replications = check_count(replications, "replications", 1)
+    seed = resolve_seed(seed)
     check_limit("replications", replications, "The number of replications")
     check_choice(method, Method, "method")
     check_choice(unstable, UnstableChoice, "unstable")
     check_choice(correction, Correction, "correction")
     asked_pilot = _asked_pilot(bias_correction, correction)
-    sample, held = form.require_sample("bootstrap"), _held_rows(form, hold)
+    sample = form.require_sample("bootstrap")
+    held = _held_rows(form, hold)
     sampler = _date_sampler(form, method, block_length, held)
 
     record: dict[str, Any] = {
@@ -161,7 +163,8 @@ class _Bootstrap:
         ]
 
     def samples(self, indices: range, purpose: str) -> _Samples:
-        sample, truth = self.form.require_sample("bootstrap"), self.truth
+        sample = self.form.require_sample("bootstrap")
+        truth = self.truth
         assert truth.residuals is not None
         draws = [self.sampler.draw(stream(self.seed, purpose, index)) for index in indices]
         innovations = self.sampler.innovations(truth.residuals, draws)
@@ -204,7 +207,8 @@ class _PilotSums:
 
 def _corrected(plain: _Bootstrap, count: int) -> _Bootstrap:
     """Measure both biases on a pilot of the plain bootstrap, and take them off."""
-    form, sample = plain.form, plain.form.require_sample("bootstrap")
+    form = plain.form
+    sample = plain.form.require_sample("bootstrap")
     task_size = max(forms_in_batch(form), -(-count // _PILOT_TASKS))
     sums = reduce(add, map_batches(partial(_pilot, plain), count, task_size, "bias"))
     if not sums.count:
@@ -226,7 +230,8 @@ def _pilot(plain: _Bootstrap, indices: range) -> _PilotSums:
 
 
 def _pilot_batch(plain: _Bootstrap, indices: range) -> _PilotSums:
-    form, samples = plain.form, plain.samples(indices, "bias")
+    form = plain.form
+    samples = plain.samples(indices, "bias")
     estimates = samples.estimates
     assert estimates.residuals is not None
     with np.errstate(invalid="ignore"):

@@ -78,7 +78,8 @@ class CoefficientBias:
         regressors = self.sample.regressors[lags:][included]
         levels = data[lags - 1 : -1][included]
         levels = (levels - regressors @ np.linalg.lstsq(regressors, levels)[0]) / self.scale
-        impact, impact_bias = _on_levels(polynomial), _on_levels(self.bias)
+        impact = _on_levels(polynomial)
+        impact_bias = _on_levels(self.bias)
         bias = self.bias.copy()
         for unit in self.cointegrated:
             own = impact[unit.rows] * self.scale / self.scale[unit.rows, None]
@@ -90,7 +91,8 @@ class CoefficientBias:
 
     def _drift(self, system: System, corrected: System, data: FloatArray) -> FloatArray:
         """Return least squares on the regressors, given the corrected coefficients."""
-        regressors, included = self.sample.regressors, self.sample.included(system.lags)
+        regressors = self.sample.regressors
+        included = self.sample.included(system.lags)
         misfit = residuals_of(corrected.coefs, system.drift, data, regressors)
         misfit -= residuals_of(system.coefs, system.drift, data, regressors)
         regressors = regressors[system.lags :][included]
@@ -144,7 +146,8 @@ def _stable_share(system: System, change: FloatArray) -> float:
         return 1
     if not stable_at(0):
         return 0
-    stable, explosive = 0.0, 1.0
+    stable = 0.0
+    explosive = 1.0
     for _ in range(_BISECTIONS):
         middle = (stable + explosive) / 2
         stable, explosive = (middle, explosive) if stable_at(middle) else (stable, middle)

@@ -45,7 +45,8 @@ def posterior_vectors(estimate: EstimatedVectors, rng: np.random.Generator) -> F
 
 
 def _turned(bases: FloatArray, first: int, second: int, angles: FloatArray) -> FloatArray:
-    cosine, sine = np.cos(angles)[:, None], np.sin(angles)[:, None]
+    cosine = np.cos(angles)[:, None]
+    sine = np.sin(angles)[:, None]
     turned = bases.copy()
     turned[:, first] = cosine * bases[:, first] - sine * bases[:, second]
     turned[:, second] = sine * bases[:, first] + cosine * bases[:, second]

@@ -88,7 +88,8 @@ def inverse_wishart_root(
 
 def flat_posterior(regression: Regression) -> NormalInverseWishart:
     """Under p(B, Σ) ∝ |Σ|^(−(m+1)/2), which centres B on least squares."""
-    (dates, count), size = regression.design.shape, regression.targets.shape[1]
+    dates, count = regression.design.shape
+    size = regression.targets.shape[1]
     if dates - count < size:
         raise EstimationError(
             f"The flat posterior of {regression.name} does not exist: {dates} dates less {count} "
@@ -138,7 +139,8 @@ class MinnesotaPrior:
         return cls(regression, rows, mean, variances)
 
     def update(self, tightness: float) -> NormalInverseWishart:
-        rows, (dates, size) = self.rows / tightness, self.regression.targets.shape
+        rows = self.rows / tightness
+        dates, size = self.regression.targets.shape
         design = np.vstack([self.regression.design, rows])
         targets = np.vstack([self.regression.targets, rows @ self.mean])
         # The terms left free have a flat prior, and each costs a degree of freedom.

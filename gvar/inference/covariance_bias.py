@@ -39,7 +39,8 @@ class SumsOfSquares:
 
 def world_averages(form: Form) -> FloatArray:
     """Return the (k, v) weights of each variable's standardised average. A VAR has none."""
-    series, sigma = form.series, form.system.sigma
+    series = form.series
+    sigma = form.system.sigma
     variables = series.variables if series.country_of else ()
     members = np.array(series.variable_of)[:, None] == np.array(variables, dtype=str)
     weights = members / np.sqrt(sigma.diagonal())[:, None]
@@ -64,7 +65,8 @@ class ResidualScale:
         included: BoolArray,
     ) -> "ResidualScale":
         # Of all maps from one covariance to the other, this symmetric one moves the least.
-        root, inverse_root = _power(estimated.common, 0.5), _power(estimated.common, -0.5)
+        root = _power(estimated.common, 0.5)
+        inverse_root = _power(estimated.common, -0.5)
         common = inverse_root @ _power(root @ true.common @ root, 0.5) @ inverse_root
         return cls(np.sqrt(true.own / estimated.own), averages, common, included)
 

@@ -66,6 +66,13 @@ def coverage(
         seed: A number or a generator. Without one, a seed is drawn and recorded.
         truth: Another model of the same series to simulate from, such as one with more lags or
             a shrunk covariance.
+
+    Examples:
+        >>> def responses(source):
+        ...     return gvar.girf(source, "r", horizon=4, quantiles=(0.05, 0.95))
+        >>> drawn = gvar.posterior(var_fit, 50, seed=0)
+        >>> gvar.coverage(drawn, responses, samples=3, seed=0).coverage.dims
+        ('level', 'shock', 'variable', 'horizon')
     """
     call = recipe_of(replicates).call if isinstance(replicates, Replicates) else None
     if call is None:
@@ -75,7 +82,8 @@ def coverage(
         )
     if not callable(output):
         raise SpecificationError(f"`output` is a function, such as {_EXAMPLE}.")
-    samples, seed = check_count(samples, "samples", 2), resolve_seed(seed)
+    samples = check_count(samples, "samples", 2)
+    seed = resolve_seed(seed)
     check_limit("replications", samples, "The number of samples")
     form, estimator = check_fit(call.fit, "coverage")
     true_system = _true_system(form, call.fit if truth is None else truth)
@@ -117,9 +125,11 @@ class _Study:
 
     def simulated(self, index: int) -> Form:
         """Return the true model, with a sample of its own in place of the data."""
-        truth, sample = self.truth, self.form.require_sample("coverage")
+        truth = self.truth
+        sample = self.form.require_sample("coverage")
         true_form = self.form.with_system(truth, Estimate())
-        included, factor = sample.included(truth.lags), true_form.factor
+        included = sample.included(truth.lags)
+        factor = true_form.factor
         rng = stream(self.seed, "coverage", index)
         innovations = rng.standard_normal((len(included), factor.shape[1])) @ factor.T
         # Excluded dates stay as extraordinary as they were.
@@ -131,12 +141,24 @@ class _Study:
         return replace(true_form, system=system, sample=own)
 
     def true_result(self, true_form: Form) -> xr.Dataset:
-        with silenced(GVARWarning):
-            result = self.output(labelled(true_form))
+        try:
+            with silenced(GVARWarning):
+                result = self.output(labelled(true_form))
+        except (AttributeError, KeyError) as error:
+            error.add_note(
+                "`coverage` also calls `output` on the true model, which has no bands. It must "
+                f"return a whole result, as {_EXAMPLE} does."
+            )
+            raise
         if not isinstance(result, xr.Dataset):
             raise SpecificationError(
                 f"`output` must return a whole result, as {_EXAMPLE} does, not "
                 f"{type(result).__name__}."
+            )
+        if "bands" in result:
+            raise SpecificationError(
+                "`output` gave bands for the true model, so it does not use its argument. Pass "
+                f"that on, as {_EXAMPLE} does."
             )
         return result
 
@@ -169,7 +191,8 @@ def _true_system(fit: Form, given: ReducedForm) -> System:
     truth = form_of(given)
     if truth.series.names != fit.series.names:
         raise SpecificationError("`truth` must have the fit's series, in the same order.")
-    system, sample = truth.system, fit.require_sample("coverage")
+    system = truth.system
+    sample = fit.require_sample("coverage")
     names = truth.sample.regressor_names if truth.sample else ()
     drift = np.zeros_like(fit.system.drift)
     for name, column in zip(names, system.drift.T, strict=True):

@@ -34,7 +34,9 @@ class ObservedLevels:
 
     def drift_in_sample(self, system: System, data: FloatArray) -> FloatArray:
         """Return the drift for history, which allows for a line through the samples' gap."""
-        sample, lags, drift = self.sample, system.lags, system.drift.copy()
+        sample = self.sample
+        lags = system.lags
+        drift = system.drift.copy()
         if lags and (columns := self._columns("const", "trend")):
             included = sample.included(lags)
             gaps = (data - sample.data)[lags - 1 : -1][included]
@@ -66,7 +68,9 @@ def _persistent_part(system: System, threshold: float) -> FloatArray:
     upper, basis, count = schur(matrix, sort=lambda real, imag: np.hypot(real, imag) > threshold)
     rows = basis[:, :count].T
     if 0 < count < len(matrix):
-        slow, mixed, fast = upper[:count, :count], upper[:count, count:], upper[count:, count:]
+        slow = upper[:count, :count]
+        mixed = upper[:count, count:]
+        fast = upper[count:, count:]
         rows = rows + solve_sylvester(slow, -fast, mixed) @ basis[:, count:].T
     scale = np.tile(scale, system.lags)
     return scale[:, None] * (basis[:, :count] @ rows) / scale

@@ -1,6 +1,8 @@
 """Draws from the posterior of a VAR, or of a GVAR country by country."""
 
 import numbers
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -25,6 +27,7 @@ from gvar.seeds import Seed, resolve_seed, stream
 
 Prior = Literal["flat", "minnesota"]
 
+_PRIOR_NAMES = {"flat": "flat", "minnesota": "Minnesota"}
 _ACROSS_BLOCKS = (
     "coefficients independent across units; the residuals' correlation across units is kept, "
     "and drawn by the Bayesian bootstrap"
@@ -42,7 +45,10 @@ def posterior(
     own_lag: float | None = None,
     unstable: UnstableChoice | None = None,
 ) -> Replicates:
-    """Return independent normal-inverse-Wishart draws, to pass wherever the fit is accepted.
+    """Return independent normal-inverse-Wishart draws, to pass in place of the fit.
+
+    For Y = X·B + U, Σ ~ IW(S, ν) and vec B | Σ ~ N(vec B̄, Σ ⊗ V). The Minnesota prior is that of
+    Giannone, Lenza and Primiceri (2015).
 
     A GVAR is drawn country by country, given its lags, weights and ranks, so cointegrating vectors
     and coefficients are independent across countries. Innovations are not: their correlation
@@ -60,9 +66,15 @@ def posterior(
             whose first autocorrelation is above 0.5, else 0.
         unstable: "drop" or "keep" the explosive draws. They are counted either way. By default
             a GVAR drops them and a VAR keeps them, as is usual in levels; both with a warning.
+
+    Examples:
+        >>> drawn = gvar.posterior(var_fit, 100, seed=0, prior="minnesota")
+        >>> len(drawn), drawn[0].coefs.shape
+        (100, (2, 3, 3))
     """
     form, estimator = check_fit(fit, "posterior")
-    replications, seed = check_count(replications, "replications", 1), resolve_seed(seed)
+    replications = check_count(replications, "replications", 1)
+    seed = resolve_seed(seed)
     check_limit("replications", replications, "The number of replications")
     _check_prior(prior, tightness, own_lag)
     if unstable is not None:
@@ -81,7 +93,7 @@ def posterior(
     }
     generator = Posterior(form, estimator, tuple(regressions), blocks, vectors, seed)
     record: dict[str, Any] = {
-        "uncertainty": f"posterior under a {'flat' if prior == 'flat' else 'Minnesota'} prior",
+        "uncertainty": f"posterior under a {_PRIOR_NAMES[prior]} prior",
         "replications": replications,
         "replication_seed": seed,
         "unstable": "drop" if policy == "drop" else "keep",
@@ -92,14 +104,7 @@ def posterior(
     call = Call("posterior", fit, {"replications": replications, "seed": seed, **options})
     if prior == "flat":
         return Replicates(fit, Recipe(generator, replications, policy, record, call))
-    names = [one.name for one in regressions]
-    # The dominant unit has a regression for each of its lag orders.
-    names = [
-        name if names.count(name) == 1 else f"{name}: {form.series.names[one.equations[0]]}"
-        for name, one in zip(names, regressions, strict=True)
-    ]
-    chosen = {name: round(b.tightness or 0, 6) for name, b in zip(names, blocks, strict=True)}
-    record["tightness"] = chosen if len(blocks) > 1 else blocks[0].tightness
+    record["tightness"] = _tightness_record(form, regressions, blocks)
     record["own_lag"] = "0 or 1, by autocorrelation" if own_lag is None else own_lag
     recipe = Recipe(generator, replications, policy, record, call)
     return Replicates(labelled(generator.centre()), recipe)
@@ -131,7 +136,8 @@ class Posterior:
             name: pool[[rng.integers(len(pool)) for rng in rngs]]
             for name, pool in self.vectors.items()
         }
-        coefficients, sigmas = [], []
+        coefficients = []
+        sigmas = []
         for at, (regression, block) in enumerate(zip(self.regressions, self.blocks, strict=True)):
             given = block
             if regression.vectors is not None:
@@ -174,7 +180,8 @@ class Posterior:
         weights: FloatArray | float,
         vectors: dict[str, FloatArray],
     ) -> list[Form]:
-        form, sample = self.form, self.form.require_sample("posterior")
+        form = self.form
+        sample = self.form.require_sample("posterior")
         if isinstance(self.estimator, VAREstimator) and self.estimator.free.all():
             # Most outputs need no residuals, and a form computes them when asked.
             batch = self.estimator.with_covariance(coefficients[0], sigmas[0])
@@ -198,6 +205,21 @@ class Posterior:
             whitened = np.linalg.solve(np.linalg.cholesky(own.mT @ own), own.mT)
             innovations[:, :, regression.equations] = (np.linalg.cholesky(sigma) @ whitened).mT
         return with_variances(self.estimator.covariance(innovations), (innovations**2).sum(axis=1))
+
+
+def _tightness_record(
+    form: Form, regressions: Sequence[Regression], blocks: Sequence[NormalInverseWishart]
+) -> float | dict[str, float] | None:
+    if len(blocks) == 1:
+        return blocks[0].tightness
+    repeats = Counter(regression.name for regression in regressions)
+    chosen = {}
+    for regression, block in zip(regressions, blocks, strict=True):
+        name = regression.name
+        if repeats[name] > 1:  # the dominant unit has a regression for each of its lag orders
+            name += f": {form.series.names[regression.equations[0]]}"
+        chosen[name] = round(block.tightness or 0, 6)
+    return chosen
 
 
 def _check_prior(prior: Prior, tightness: float | None, own_lag: float | None) -> None:

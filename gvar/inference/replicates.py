@@ -21,7 +21,7 @@ from gvar.errors import (
     StabilityWarning,
     warn,
 )
-from gvar.models.dynamics import is_stable, largest_root
+from gvar.models.dynamics import ROOT_LIMIT, is_stable, largest_root
 from gvar.models.estimator import Estimator
 from gvar.models.form import Form
 from gvar.models.reduced_form import ReducedForm, form_of, labelled
@@ -74,6 +74,11 @@ class Replicates(Described):
 
     Attributes:
         estimate: The reduced form that point results come from: the fit, or the posterior's centre.
+
+    Examples:
+        >>> replicates = gvar.bootstrap(var_fit, 20, seed=0)
+        >>> bool(max(one.largest_root for one in replicates) < 1)
+        True
     """
 
     estimate: ReducedForm
@@ -118,7 +123,8 @@ def recipe_of(replicates: Replicates) -> Recipe:
 
 def forms_of(replicates: Replicates) -> Iterator[Form]:
     """Yield every replicate, usable or not."""
-    count, step = len(replicates), batch_size(replicates)
+    count = len(replicates)
+    step = batch_size(replicates)
     for start in range(0, count, step):
         yield from replicates._recipe.maker.generate(range(start, min(start + step, count)))
 
@@ -159,7 +165,8 @@ def batch_size(replicates: Replicates, extra: int = 0) -> int:
 
 def forms_in_batch(form: Form, extra: int = 0) -> int:
     """Return `batch_size` for replicates of this form."""
-    size, dates = form.system.size, len(form.sample.time) if form.sample else 0
+    size = form.system.size
+    dates = len(form.sample.time) if form.sample else 0
     numbers = size * (size * (form.lags + 3) + 2 * dates) + extra
     return max(1, min(_BATCH_NUMBERS // numbers, _LARGEST_BATCH))
 
@@ -214,7 +221,8 @@ def _run_batch(replicates: Replicates, work: Work[T], batch: range) -> Outcomes[
 
 
 def _report(replicates: Replicates, total: Outcomes[T]) -> None:
-    of_all, problems = f"of {len(replicates):,} replicates", list[GVARWarning]()
+    of_all = f"of {len(replicates):,} replicates"
+    problems = list[GVARWarning]()
     if total.unstable and replicates._recipe.unstable == "drop":
         problems.append(
             StabilityWarning(
@@ -230,7 +238,13 @@ def _report(replicates: Replicates, total: Outcomes[T]) -> None:
             )
         )
     if count := total.lost["singular"]:
-        problems.append(GVARWarning(f"{count:,} {of_all} could not be estimated and were dropped."))
+        message = f"{count:,} {of_all} could not be estimated and were dropped."
+        if (root := estimate_of(replicates).largest_root) > ROOT_LIMIT:
+            message += (
+                f" The model is explosive, with a root of {root:.4f}, so its simulated series "
+                "grow until they are collinear. Make the model stable first."
+            )
+        problems.append(GVARWarning(message))
     for cause, fate in (("empty", "had no admissible shock"), ("failed", "gave no result")):
         if count := total.lost[cause]:
             problems.append(

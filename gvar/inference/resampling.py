@@ -37,7 +37,8 @@ class DateSampler:
         return np.delete(np.arange(self.dates), self.held)
 
     def draw(self, rng: np.random.Generator) -> DateDraw:
-        free, rows = self.free, np.arange(self.dates)
+        free = self.free
+        rows = np.arange(self.dates)
         if self.method == "wild":
             is_low = rng.random(self.dates) < _GOLDEN / np.sqrt(5)
             multipliers = np.where(is_low, 1 - _GOLDEN, _GOLDEN)
@@ -56,7 +57,8 @@ class DateSampler:
         """Return the (b, T, k) innovations, which have a mean of zero at each free date."""
         if self.method == "wild":
             return residuals * np.array([draw.multipliers for draw in draws])[:, :, None]
-        free, length = self.free, self.block_length
+        free = self.free
+        length = self.block_length
         # Dates near the ends fall into fewer blocks, so each place in a block has its own mean.
         starts = len(free) - length + 1
         means = np.array([residuals[free[at : at + starts]].mean(axis=0) for at in range(length)])

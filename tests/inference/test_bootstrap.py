@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from statsmodels.tsa.api import VAR
 
 import gvar
 from gvar.errors import EstimationError, IdentificationWarning, StabilityWarning
+from gvar.models.reduced_form import labelled
 from tests.simulated import known_form, small_world, var_frame
 
 METHODS = ["dates", "wild", "block"]
@@ -163,3 +166,11 @@ def test_bad_options_are_refused(fit, options, message):
 def test_known_parameters_cannot_be_replicated():
     with pytest.raises(gvar.GVARError, match="estimates the model again"):
         gvar.bootstrap(known_form(), 10)
+
+
+def test_replicates_lost_to_an_explosive_model_are_explained():
+    form = gvar.VAR(var_frame(60), 1).fit()._form
+    wild = replace(form, system=replace(form.system, coefs=np.full((1, 3, 3), 2.0)))
+    replicates = gvar.bootstrap(labelled(wild), 5, seed=0, correction="none")
+    with pytest.raises(EstimationError, match=r"could not be estimated.*a root of 6\.0000"):
+        gvar.girf(replicates, "a", horizon=1)

@@ -104,6 +104,7 @@ def test_bad_arguments_are_refused(noise):
         ((noise, impact), {}, "takes the result of"),
         ((replicates, impact(noise)), {}, "is a function"),
         ((replicates, lambda s: impact(s).response), {}, "whole result"),
+        ((replicates, lambda s: impact(replicates)), {}, "does not use its argument"),
         ((replicates, lambda s: impact(noise)), {}, "must give `bands`"),
         ((replicates, lambda s: gvar.girf(s, "a", horizon=0, quantiles=[0.1])), {}, "a pair"),
         ((replicates, impact), {"truth": other}, "the fit's series"),
