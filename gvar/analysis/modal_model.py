@@ -13,7 +13,7 @@ from gvar.analysis.irf import Responses
 from gvar.analysis.response_density import ResponseDensity
 from gvar.analysis.statistic import blocks_across
 from gvar.analysis.summaries import Weighting, replicate_weights
-from gvar.arguments import check_choice
+from gvar.arguments import check_choice, check_coverage
 from gvar.arrays import FloatArray
 from gvar.errors import SpecificationError
 from gvar.identification.identified import (
@@ -89,6 +89,8 @@ def credible_set(
     identified = check_identified(shocks, "credible_set")
     if isinstance(level, bool) or not isinstance(level, numbers.Real) or not 0 < level <= 1:
         raise SpecificationError(f"level takes a probability such as 0.68, not {level!r}.")
+    if level < 1:
+        check_coverage(level, "level")
     ranking = _Ranking.of(identified, loss, horizon, cumulative, weighting)
     mass, scores = ranking.table["weight"].cumsum().to_numpy(), ranking.table["score"].to_numpy()
     # Models that tie with the last one needed are as likely as it is.

@@ -1,6 +1,5 @@
 """Confidence sets for responses that stay valid when an external instrument is weak."""
 
-import numbers
 from functools import partial
 from typing import Any
 
@@ -9,9 +8,10 @@ import xarray as xr
 from scipy.special import chdtri
 
 from gvar.analysis.bands import check_kept
+from gvar.analysis.scaling import check_size
 from gvar.analysis.statistic import ResultLayout
 from gvar.analysis.units import Units, check_units, describe
-from gvar.arguments import check_count, check_share
+from gvar.arguments import check_count, check_coverage
 from gvar.arrays import FloatArray
 from gvar.capacity import check_horizon, check_memory
 from gvar.errors import EstimationError, GVARError, IdentificationError, SpecificationError
@@ -26,6 +26,7 @@ from gvar.inference.replicates import (
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import respond, simulate
 from gvar.models.form import Form
+from gvar.models.hac import hac_factor
 from gvar.models.series import text_labels
 from gvar.models.var import VAREstimator
 from gvar.provenance import stamp
@@ -81,10 +82,9 @@ def proxy_sets(
     instrument = solver.anchor
     horizon = check_horizon(horizon)
     check_units(units, form.series.variables)
-    if not isinstance(size, numbers.Real) or not 0 < abs(size) < np.inf:
-        raise SpecificationError(f"size must be a number other than zero, not {size!r}.")
+    size = check_size(size)
     cumulation = Cumulation.of(cumulative, form.series)
-    critical = float(chdtri(1, 1 - check_share(level, "level")))
+    critical = float(chdtri(1, 1 - check_coverage(level, "level")))
     check_kept(identified.source, 3 * (horizon + 1) * len(form.series))
     gamma = covariance_with(form.residuals, instrument.values)
     paths = respond(form.system.coefs, gamma[:, None], horizon)[..., 0]
@@ -139,10 +139,8 @@ def _errors(
         raise SpecificationError(f"hac_lags is {hac_lags}, but there are only {dates} residuals.")
     check_memory(8 * dates * (paths.size + source.lags * paths.shape[1]), "The sets", "the horizon")
     terms = _influence(form, form.estimator, instrument.values, paths)
-    # Sums over moving windows have Bartlett's weights in their products.
-    sums = np.pad(terms, [(hac_lags + 1, hac_lags), (0, 0), (0, 0)]).cumsum(axis=0)
-    terms = (sums[hac_lags + 1 :] - sums[: -hac_lags - 1]) / np.sqrt(hac_lags + 1)
-    return terms, {"uncertainty": "asymptotic, robust to heteroskedasticity", "hac_lags": hac_lags}
+    record = {"uncertainty": "asymptotic, robust to heteroskedasticity", "hac_lags": hac_lags}
+    return hac_factor(terms, hac_lags), record
 
 
 def _influence(

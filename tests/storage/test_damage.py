@@ -100,3 +100,17 @@ def test_a_result_that_xarray_wrote_is_not_trusted_if_cut_off_or_zeroed(tmp_path
     path.write_bytes(damaged(data, len(data) - 4096, "zeroed tail"))
     with pytest.warns(DataWarning, match="may be damaged"):
         gvar.load(path)
+
+
+@pytest.mark.parametrize("name", ["plain", "tree", "old"])
+def test_whole_data_loads_with_bytes_after_the_checksum_or_with_none(folder, name):
+    whole = (folder / f"{name}.nc").read_bytes()
+    path = folder / "altered.nc"
+    expected = repr(gvar.load(folder / f"{name}.nc"))
+    for data in (whole + b"\n", whole[:-SEAL]):
+        path.write_bytes(data)
+        assert repr(gvar.load(path)) == expected
+
+    path.write_bytes(damaged(whole, len(whole) // 2, "flipped bit") + b"\n")
+    with pytest.raises(StorageError, match="does not match its checksum"):
+        gvar.load(path)

@@ -17,7 +17,7 @@ import gvar
 from gvar.errors import DataWarning, EstimationError, IdentificationError, StorageError
 from gvar.identification import identified
 from gvar.identification.scheme import Scheme, Solution
-from gvar.inference import bayes, resampling
+from gvar.inference import posterior, resampling
 from gvar.seeds import stream
 from gvar.storage.codecs import CODECS
 from gvar.storage.codecs.base import Saving
@@ -98,12 +98,17 @@ def test_every_loaded_object_is_whole_and_gives_identical_results(items, path):
 
 # Stored as the covariance that they make.
 EQUIVALENT = {"FuturesPath": {"standard_errors", "correlation"}}
+FOR_OWN_SCHEMES = {"Scheme", "Solution"}  # which files never hold
 MADE_BY_GVAR = {"GVARFit", "VARFit", "UnitFit", "Replicates", "Identified"}
 
 
 @pytest.mark.parametrize(
     "name",
-    [x for x, one in PUBLIC.items() if inspect.isclass(one) and not issubclass(one, Exception)],
+    [
+        x
+        for x, one in PUBLIC.items()
+        if inspect.isclass(one) and not issubclass(one, Exception) and x not in FOR_OWN_SCHEMES
+    ],
 )
 def test_every_argument_of_a_public_class_is_stored(name):
     assert PUBLIC[name] in CODEC_OF, f"{name} needs a codec"
@@ -319,7 +324,7 @@ def test_draws_that_have_moved_are_announced(var, path, monkeypatch, module, mes
 
 def test_a_credible_set_is_never_applied_to_other_posterior_draws(items, path, monkeypatch):
     gvar.save(items["credible_set"], path)
-    monkeypatch.setattr(bayes, "stream", lambda seed, *rest: stream(seed + 1, *rest))
+    monkeypatch.setattr(posterior, "stream", lambda seed, *rest: stream(seed + 1, *rest))
     with pytest.warns(DataWarning):
         loaded = gvar.load(path)
     monkeypatch.undo()

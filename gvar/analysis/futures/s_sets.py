@@ -12,7 +12,7 @@ from scipy.special import chdtri
 from gvar.analysis.futures.envelope import Boxes, largest_quantiles
 from gvar.analysis.futures.unit_price_shock import UnitResponses
 from gvar.analysis.units import Units
-from gvar.arguments import check_count, check_share, listing
+from gvar.arguments import check_count, check_coverage, listing
 from gvar.arrays import FloatArray, IntArray
 from gvar.capacity import check_limit, check_memory
 from gvar.errors import EmptySetError, EstimationError, SamplingWarning, SpecificationError, warn
@@ -134,7 +134,7 @@ def futures_sets(
         units: A text, or one for each variable.
     """
     form = estimate_of(check_replicates(replicates, "futures_sets"))
-    scheme, each = check_futures(scheme, "futures_sets"), (1 + check_share(level, "level")) / 2
+    scheme, each = check_futures(scheme, "futures_sets"), (1 + check_coverage(level, "level")) / 2
     responses = UnitResponses.of(form, scheme, horizon, cumulative, units)
     matching, layout = responses.matching, responses.layout
     counts = _points_by_axis(matching, check_count(points, "points", 2))

@@ -23,8 +23,11 @@ def as_horizons(labels: Iterable[Any], what: str) -> tuple[int, ...]:
     return horizons
 
 
-def as_quotes(spot: Any, futures: Any) -> pd.DataFrame:
-    """Return one table: the spot as column 0, and each contract under its horizon."""
+def as_quotes(spot: pd.Series, futures: pd.DataFrame, *, by_period: bool = False) -> pd.DataFrame:
+    """Return one table: the spot as column 0, and each contract under its horizon.
+
+    With `by_period`, quotes of one period share a row, whichever of its days they are dated by.
+    """
     if not isinstance(spot, pd.Series) or not isinstance(futures, pd.DataFrame):
         raise SpecificationError(
             "spot takes a Series by date, and futures a DataFrame by date with a column for each "
@@ -35,7 +38,10 @@ def as_quotes(spot: Any, futures: Any) -> pd.DataFrame:
         if given.index.has_duplicates:
             date = given.index[given.index.duplicated()][0]
             raise DataError(f"{name} has the date {date} more than once.")
-    _check_frequencies(spot.index, futures.index)
+    dates = _on_one_calendar({"spot": spot.index, "futures": futures.index})
+    if by_period:
+        spot = spot.set_axis(dates["spot"])
+        futures = futures.set_axis(dates["futures"])
     if not spot.index.isin(futures.index).any():
         raise DataError(
             "spot and futures have no date in common. Give them the same kind of index."
@@ -49,19 +55,23 @@ def as_quotes(spot: Any, futures: Any) -> pd.DataFrame:
     return quotes.sort_index(axis=1)
 
 
-def _check_frequencies(spot: pd.Index, futures: pd.Index) -> None:
-    """Refuse quotes of two frequencies, whose dates would match only by accident."""
-    if spot.equals(futures) or any(map(pd.api.types.is_integer_dtype, (spot, futures))):
-        return
-    named = [("spot", spot), ("futures", futures)]
-    (sparse_name, sparse), (dense_name, dense) = sorted(named, key=lambda one: len(one[1]))
+def _on_one_calendar(dates: dict[str, pd.Index]) -> dict[str, pd.Index]:
+    """Return both indexes as period starts, or as they are if they have no calendar.
+
+    Quotes of two frequencies are refused, since their dates would match only by accident.
+    """
+    is_numbered = any(map(pd.api.types.is_integer_dtype, dates.values()))
+    if is_numbered or dates["spot"].equals(dates["futures"]):
+        return dates
+    sparse, dense = sorted(dates, key=lambda name: len(dates[name]))
     try:
-        calendar = as_time_index(dense).sort_values()
+        starts = as_time_index(dates[dense])
+        calendar = starts.sort_values()
         if spacing_of(calendar) not in ("B", "D"):  # trading days have gaps
             frequency_of(calendar)
     except DataError:
-        return  # the labels of events, which have no frequency
+        return dates  # the labels of events, which have no frequency
     try:
-        match_dates(sparse, calendar, f"`{sparse_name}`")
+        return {dense: starts, sparse: match_dates(dates[sparse], calendar, f"`{sparse}`")}
     except DataError as error:
-        raise DataError(f"{error} (The sample is that of `{dense_name}`.)") from None
+        raise DataError(f"{error} (The sample is that of `{dense}`.)") from None

@@ -86,7 +86,7 @@ def _number_all(form: Form, regimes: Any) -> tuple[IntArray, tuple[str, ...]]:
     if isinstance(regimes, pd.Series):
         numbers, distinct = pd.factorize(regimes)
         coded = pd.Series(np.where(numbers < 0, np.nan, numbers), regimes.index, name="regime")
-        found = align_series(coded, time, "the regimes").to_numpy()[lags:, 0]
+        found = align_series(coded, time, "the series of regimes").to_numpy()[lags:, 0]
         if (missing := np.isnan(found) & included_dates(form)).any():
             date = sample.date(lags + int(missing.argmax()))
             raise DataError(f"The regimes give none for {date}. Every residual needs one.")
