@@ -11,7 +11,7 @@ from gvar.analysis.bands import check_kept, quantiles_across
 from gvar.analysis.irf import Responses
 from gvar.analysis.statistic import blocks_across
 from gvar.analysis.units import Units, check_units
-from gvar.arguments import check_choice
+from gvar.arguments import check_choice, check_coverage
 from gvar.arrays import FloatArray
 from gvar.data.regions import Regions
 from gvar.errors import SamplingWarning, SpecificationError, warn
@@ -68,6 +68,8 @@ def bounds(
         raise SpecificationError(
             f"level takes one number above 0 and at most 1, such as 0.9, not {level!r}."
         )
+    if level < 1:
+        check_coverage(level, "level")
     check_choice(interval, Interval, "interval")
     check_kept(identified.source, 2 * layout.size)
     result, record = xr.Dataset(), {}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.event_check import check_events
 from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
@@ -93,6 +94,7 @@ def history(
     )
     options = SummaryOptions(quantiles, weighting, pool, standardise, coordinates)
     result = summarise(identified, statistic, "contribution", options)
+    check_events(identified, rows, coordinates)
     models = {"contribution", "median_target"}
     if not isinstance(identified.source, Replicates):
         models |= {"scaled_median", "scaled_mean"}

@@ -73,16 +73,20 @@ def recovery_record(shocks: Identification) -> dict[str, str]:
     return {}
 
 
+def first_replicates(replicates: Replicates) -> Iterator[tuple[int, Form]]:
+    """Yield the numbers and forms of the first few replicates that could be estimated."""
+    for index in range(min(len(replicates), _PROBED_REPLICATES)):
+        form = recipe_of(replicates).form(index)
+        if np.isfinite(form.system.sigma).all():
+            yield index, form
+
+
 def _probes(shocks: Identification) -> list[tuple[Form, Solution]]:
     """Return the first few replicates that have a solution, or else the estimate."""
-    source = shocks.source
-    if not isinstance(source, Replicates):
+    if shocks.replicates is None:
         return [(shocks.form, shocks.solution)]
     probes = []
-    for index in range(min(len(source), _PROBED_REPLICATES)):
-        form = recipe_of(source).form(index)
-        if not np.isfinite(form.system.sigma).all():
-            continue
+    for index, form in first_replicates(shocks.replicates):
         if is_drawn(shocks):
             # Sampling a set can take seconds, and its recovery does not depend on the rotations.
             rotations = np.eye(len(shocks.names), form.covariance_rank)[None]

@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from gvar.analysis.event_check import check_events, event_dates
 from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
@@ -14,9 +15,8 @@ from gvar.analysis.statistic import ResultLayout
 from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
 from gvar.analysis.units import describe
 from gvar.arrays import FloatArray
-from gvar.identification.identified import Identification, Identified, check_identified
-from gvar.identification.selection.single_model import is_drawn, original_scheme
-from gvar.identification.sets.restricted import Restricted
+from gvar.identification.identified import Identified, check_identified
+from gvar.identification.selection.single_model import is_drawn
 from gvar.models.series import text_labels
 from gvar.provenance import stamp
 
@@ -67,25 +67,15 @@ def shock_series(
         "value",
         SummaryOptions(quantiles, weighting, pool, standardise, coordinates),
     )
+    check_events(identified, rows, coordinates)
     stamp(
         result,
         recovery_record(identified),
         kind=Kind.SHOCKS,
         output="shock series",
-        event_dates=_event_dates(identified),
+        event_dates=event_dates(identified),
     )
     return describe(result.transpose(..., "shock", "time"), "standard deviations")
-
-
-def _event_dates(shocks: Identification) -> list[str | int] | None:
-    """Return the dates that restrictions name, which plots mark."""
-    scheme = original_scheme(shocks)
-    form = shocks.form
-    if not isinstance(scheme, Restricted):
-        return None
-    sample = form.require_sample("shocks")
-    rows = sorted({form.lags + row for own in scheme.event_rows(form).values() for row in own})
-    return [sample.date(row) if sample.frequency else int(sample.time[row]) for row in rows] or None
 
 
 @dataclass(frozen=True, eq=False)

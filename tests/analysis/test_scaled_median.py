@@ -101,9 +101,8 @@ def test_the_names_of_countries_change_no_output(dates):
         second._identification.solution.factor, first._identification.solution.factor
     )[0]
     rotations = first._identification.solution.rotations @ turn.T
-    second = replace(
-        second, _solution=replace(second._identification.solution, rotations=rotations)
-    )
+    solution = replace(second._identification.solution, rotations=rotations)
+    second = gvar.Identified(replace(second._identification, solution=solution))
     for output in (
         lambda x: gvar.irf(x, 2),
         lambda x: gvar.fevd(x, 2),

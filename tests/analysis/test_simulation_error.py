@@ -62,7 +62,7 @@ def test_draws_that_repeat_count_once():
         once._identification.solution,
         rotations=once._identification.solution.rotations.repeat(9, axis=0),
     )
-    repeated = replace(once, draws=9000, _solution=solution)
+    repeated = gvar.Identified(replace(once._identification, draws=9000, solution=solution))
     assert repeated.details["effective_sample_size"] == 1000
     errors = [gvar.irf(one, 0).simulation_error for one in (once, repeated)]
     assert_allclose(*errors, rtol=0.3)

@@ -210,3 +210,9 @@ def test_regions_take_equal_weights_and_coordinates_but_no_weights_of_their_own(
     np.testing.assert_allclose(result.sel(country="R"), result.sel(country=members).mean("country"))
     with pytest.raises(gvar.GVARError, match="values would be lost"):
         gvar.irf(world_shocks, 1, regions={"R": {"C0": 0.9, "C1": 0.1}}, weights="equal")
+
+
+def test_bounds_warn_of_a_level_that_looks_like_the_size_of_a_test():
+    shocks = gvar.identify(known_form(), gvar.Recursive())
+    with pytest.warns(gvar.GVARWarning, match="pass level=0.95"):
+        gvar.bounds(shocks, 1, level=0.05)
