@@ -22,9 +22,10 @@ from benchmarks.futures_coverage import with_error
 from benchmarks.measure import measure, parser, table
 from gvar.analysis.irf import Responses
 from gvar.errors import EmptySetError, GVARWarning
-from gvar.identification.identified import map_solutions
+from gvar.identification.identified import check_identified, map_solutions
 from gvar.identification.selection.max_correlation import MaxCorrelation
 from gvar.identification.sets.restricted import Restricted
+from gvar.models.reduced_form import form_of
 
 NAMES = ["macro", "output", "financial"]
 CRASH, RECESSION = "1987-10", ("2007-12", "2009-06")
@@ -100,6 +101,7 @@ def intervals(frame, in_system, replications, draws, seed, winnow=True):
     fit, shocks = specification(frame, in_system, winnow)
     replicates = gvar.bootstrap(fit, replications, seed=seed, hold=[CRASH, RECESSION])
     found = gvar.identify(replicates, *shocks, draws=draws, seed=seed)
+    found = check_identified(found, "intervals")
     outcomes = map_solutions(found, partial(_extremes, Responses.of(found, HORIZON), winnow))
     kept, tails = np.array(outcomes.results), [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
     whole = np.array([np.quantile(kept[:, end], tails[end], axis=0) for end in (0, 1)])
@@ -122,11 +124,11 @@ def _extremes(responses, winnow, forms, solutions):
 def admits_truth(frame, in_system):
     """Tell whether the model nearest the true one meets the constraints in this sample."""
     fit, shocks = specification(frame, in_system)
-    region = Restricted(tuple(shocks)).region(fit)
+    region = Restricted(tuple(shocks)).region(form_of(fit))
     impact = (
         np.block([[IMPACT, np.zeros((3, 1))], [LOADINGS[0], NOISE[0]]]) if in_system else IMPACT
     )
-    return region.admits(region.settle(np.linalg.solve(fit._form.factor, impact).T)[None])[0]
+    return region.admits(region.settle(np.linalg.solve(region.form.factor, impact).T)[None])[0]
 
 
 def max_c_responses(frame, in_system, draws, seed):

@@ -102,7 +102,7 @@ def three_shocks(quick: bool) -> None:
                 ", ".join(f"{value:.2f}" for value in oil),
             ]
         )
-    count = len(found.scheme.plan(fit).labels)
+    count = len(found._identification.solution.region.compiled.labels)
     print(f"{len(fit.sigma)} series, rank {fit.covariance_rank}, {count} restrictions\n")
     table(["Sampler", "Effective draws", "R-hat", "CPU s", "Probability", "Mean oil impact"], rows)
     if not quick:

@@ -12,6 +12,7 @@ import pandas as pd
 import gvar
 from benchmarks.measure import measure, parser, table
 from gvar.errors import StabilityWarning
+from gvar.identification.identified import check_identified
 from gvar.identification.whitening import Whitening
 from gvar.models.factor import left_inverse
 
@@ -44,11 +45,11 @@ def simulate(seed, countries):
 
 def judge(form, truth, plain):
     """Return the shocks' size, their mean's correlation with the truth, and the event's share."""
-    residuals, factor = form._form.observed_residuals, form._form.factor
-    matrix = left_inverse(factor) if plain else Whitening.of(form, factor, residuals).included
-    rotations = gvar.identify(form, OIL, draws=1000, seed=0)._identification.solution.rotations[
-        :, 0
-    ]
+    found = check_identified(gvar.identify(form, OIL, draws=1000, seed=0), "judge")
+    residuals = found.form.observed_residuals
+    factor = found.form.factor
+    matrix = left_inverse(factor) if plain else Whitening.of(found.form, factor, residuals).included
+    rotations = found.solution.rotations[:, 0]
     shocks = residuals @ matrix.T @ rotations.T
     correlation = np.corrcoef(shocks.mean(axis=1), truth)[0, 1]
     return shocks.std(), correlation, (shocks[EVENT - LAGS] >= BOUND).mean()

@@ -37,19 +37,22 @@ class Whitening:
     def of(cls, form: Form, factor: FloatArray, residuals: FloatArray) -> "Whitening":
         """Return B⁺ where it suits these (T, k) residuals, and else the nearest that does."""
         included = included_dates(form)
-        residuals, matrix = residuals[included], left_inverse(factor)
+        residuals = residuals[included]
+        matrix = left_inverse(factor)
         crowded = len(factor) > max(len(residuals) / _AMPLE_DATES, _FEW_SERIES)
         # A shrunk or block covariance magnifies a little in all directions, not much in a few.
-        regularised = form.record.get("covariance", "sample") != "sample"
+        regularised = not form.has_sample_covariance
         # A VAR's posterior draws its covariance given these very residuals, so B⁻¹ is exact.
         own_covariance = not isinstance(form.origin, BootstrapDraw) and form.system.g0 is None
         square = float(np.square(residuals @ matrix.T).mean())
         magnified = crowded and not own_covariance and square > _MAGNIFIED
         method: Method = "inverse"
         if not spans(factor, matrix, residuals) or (magnified and not regularised):
-            matrix, method = _procrustes(factor, residuals), "nearest"
+            matrix = _procrustes(factor, residuals)
+            method = "nearest"
         elif magnified:
-            matrix, method = matrix / np.sqrt(square), "scaled"
+            matrix = matrix / np.sqrt(square)
+            method = "scaled"
         if included.all() or regularised or not crowded:
             return cls(matrix, matrix, method)
         return cls(matrix, _out_of_sample(matrix, residuals), method)
@@ -90,9 +93,11 @@ def _out_of_sample(matrix: FloatArray, residuals: FloatArray) -> FloatArray:
     λ is such that the included dates, each left out of S in turn, get shocks as large on average
     as they have within it. An excluded date of ordinary size then has shocks of ordinary size.
     """
-    dates, sd = len(residuals), np.sqrt(np.square(residuals).mean(axis=0))
+    dates = len(residuals)
+    sd = np.sqrt(np.square(residuals).mean(axis=0))
     left, values, right = np.linalg.svd(residuals / sd / np.sqrt(dates), full_matrices=False)
-    rank, variances = (values > 1e-6 * values[0]).sum(), values**2
+    rank = (values > 1e-6 * values[0]).sum()
+    variances = values**2
 
     def shares(log_ridge: float) -> FloatArray:
         return variances / (variances + np.exp(log_ridge))
@@ -100,9 +105,12 @@ def _out_of_sample(matrix: FloatArray, residuals: FloatArray) -> FloatArray:
     def excess(log_ridge: float) -> float:
         # Row t of the hat matrix, without its diagonal, over one less that, holds the weights
         # of the other dates in date t. Its squared length is that of the shocks over T.
-        leverage, squares = left**2 @ shares(log_ridge), left**2 @ shares(log_ridge) ** 2
+        leverage = left**2 @ shares(log_ridge)
+        squares = left**2 @ shares(log_ridge) ** 2
         return float(((squares - leverage**2) / (1 - leverage) ** 2).sum() - rank)
 
     ends = np.log(_RIDGES)
-    log_ridge = ends[0] if excess(ends[0]) <= 0 else brentq(excess, *ends, xtol=1e-10)
+    log_ridge = ends[0]
+    if excess(log_ridge) > 0:
+        log_ridge = brentq(excess, *ends, xtol=1e-10)
     return (matrix * sd) @ (right.T * shares(log_ridge)) @ right / sd

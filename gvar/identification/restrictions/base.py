@@ -1,19 +1,22 @@
 """What all restrictions share, and the named shock that holds them."""
 
+import functools
 import inspect
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from html import escape
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from gvar.arguments import as_labels, check_flag, check_label
 from gvar.capacity import check_horizon
 from gvar.errors import SpecificationError
-from gvar.identification.restrictions.conditions import Cell, Condition, Row
+from gvar.identification.restrictions.conditions import Condition, Quantity, Row
 from gvar.identification.sizes import check_length
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.form import Form
@@ -23,9 +26,14 @@ Direction = Literal["+", "-"]
 Horizon = int | Literal["long_run"]
 Summed = bool | tuple[str, ...]  # a checked `cumulative=`: all variables or none, or those named
 
+# The arguments that take one item or several.
+_LISTS = ("countries", "cumulative", "horizons", "leads", "or_shocks", "purge")
+# Keywords that are easily taken for each other.
+_CONFUSED = (("horizon", "horizons"), ("country", "countries"), ("series", "variable"))
+
 
 @dataclass(frozen=True, eq=False)
-class Scope:
+class ShockContext:
     """The model and the shock that a restriction is resolved for."""
 
     form: Form
@@ -34,11 +42,14 @@ class Scope:
     shock: int
     rows: Sequence[Row] = ()  # what the signs and magnitudes of all shocks have fixed
 
-    def cell(self, position: int, horizon: Horizon, cumulative: Summed) -> Cell:
-        name, summed = self.form.series.names[position], is_summed(self.form, position, cumulative)
+    def quantity(self, position: int, horizon: Horizon, cumulative: Summed) -> Quantity:
+        name = self.form.series.names[position]
+        summed = is_summed(self.form, position, cumulative)
         if horizon == "long_run":
-            return Cell(name, position, 0, "long_run")
-        return Cell(name, position, horizon, "cumulative" if summed and horizon else "response")
+            return Quantity(name, position, 0, "long_run")
+        if summed and horizon:
+            return Quantity(name, position, horizon, "cumulative")
+        return Quantity(name, position, horizon, "response")
 
     def locate(self, series: SeriesLabel) -> int:
         return self.form.series.locate(series)
@@ -50,12 +61,12 @@ class Scope:
             raise SpecificationError(f"{name!r} is the shock itself; name another one.")
         return position
 
-    def sign_of(self, cell: Cell) -> float:
-        """Return 1 or −1 if other restrictions fix the sign of this shock's cell, else 0."""
+    def sign_of(self, quantity: Quantity) -> float:
+        """Return 1 or −1 if other restrictions fix the sign of this shock's quantity, else 0."""
         for row in self.rows:
             shock, fixed, coefficient = row.terms[0]
             alone = len(row.terms) == 1 and not row.zero and row.bound >= 0
-            if alone and (shock, fixed) == (self.shock, cell):
+            if alone and (shock, fixed) == (self.shock, quantity):
                 return math.copysign(1, coefficient)
         return 0
 
@@ -63,12 +74,18 @@ class Scope:
 class Restriction(ABC):
     """Something that a shock must meet. Subclasses keep each argument in a field of its name."""
 
+    def __init_subclass__(cls) -> None:
+        if "__init__" in vars(cls):
+            cls.__init__ = _naming_the_keyword(cls.__init__)  # type: ignore[method-assign]
+
     @abstractmethod
-    def _conditions(self, scope: Scope) -> Iterable[Condition]:
+    def _conditions(self, context: ShockContext) -> Iterable[Condition]:
         """Resolve the labels, or raise the error that names the wrong one."""
 
     def _set(self, **fields: Any) -> None:
-        self.__dict__.update(fields)
+        """Set fields of the frozen dataclass, from its constructor."""
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
 
     def _shown(self, name: str) -> str:
         """Return an argument as a user would type it."""
@@ -79,22 +96,56 @@ class Restriction(ABC):
             return repr(value)
         if len(value) == 1:
             return repr(value[0])
-        whole = len(value) > 2 and all(isinstance(item, int) for item in value)
-        if whole and value == tuple(span := range(value[0], value[-1] + 1)):
-            return repr(span)
-        return repr(list(value)) if value else "()"
+        if len(value) > 2 and all(isinstance(item, int) for item in value):
+            span = range(value[0], value[-1] + 1)
+            if value == tuple(span):
+                return repr(span)
+        return repr(list(value) or ())
+
+    def _arguments(self) -> tuple[list[str], dict[str, str]]:
+        """Return the required arguments as typed, and the others that differ from their default."""
+        required = []
+        options = {}
+        for name, parameter in inspect.signature(type(self)).parameters.items():
+            if name == "sizes":  # kept as `weights`
+                continue
+            shown = self._shown(name)
+            if parameter.default is parameter.empty:
+                required.append(shown)
+            elif shown != repr(parameter.default):
+                options[name] = shown
+        return required, options
 
     def __repr__(self) -> str:
-        parts = []
-        for name, parameter in inspect.signature(type(self)).parameters.items():
-            if parameter.default is parameter.empty:
-                parts.append(self._shown(name))
-            elif self._shown(name) != repr(parameter.default):
-                parts.append(f"{name}={self._shown(name)}")
-        return f"{type(self).__name__}({', '.join(parts)})"
+        required, options = self._arguments()
+        named = [f"{name}={shown}" for name, shown in options.items()]
+        return f"{type(self).__name__}({', '.join(required + named)})"
 
 
-_LISTS = ("countries", "cumulative", "horizons", "leads", "or_shocks", "purge")
+def _naming_the_keyword(init: Callable[..., None]) -> Callable[..., None]:
+    """Wrap a constructor, so that the error for a confused keyword names the right one."""
+    known = inspect.signature(init).parameters
+
+    @functools.wraps(init)
+    def checked(self: Restriction, *arguments: object, **keywords: object) -> None:
+        kind = type(self).__name__
+        for given in keywords.keys() - known.keys():
+            meant = [name for pair in _CONFUSED if given in pair for name in pair if name in known]
+            if meant:
+                raise TypeError(f"{kind} takes `{meant[0]}=`, not `{given}=`.")
+            if given in ("country", "countries"):
+                raise TypeError(
+                    f"{kind} takes no `{given}=`. A country is part of a series' name, as in "
+                    "'US.y' or ('US', 'y')."
+                )
+        init(self, *arguments, **keywords)
+
+    return checked
+
+
+def conditions_of(restriction: Restriction, context: ShockContext) -> Iterable[Condition]:
+    """Return the conditions that a restriction stands for in one model."""
+    return restriction._conditions(context)
 
 
 def as_summed(cumulative: Cumulative) -> Summed:
@@ -120,10 +171,11 @@ def as_horizons(horizons: Horizon | Iterable[Horizon], subject: str) -> tuple[Ho
     """Return distinct horizons in rising order, with "long_run" last."""
     if hasattr(horizons, "__array__"):  # such as the coordinate of a result
         horizons = np.asarray(horizons).tolist()
-    several = isinstance(horizons, Iterable) and not isinstance(horizons, str)
+    if isinstance(horizons, str) or not isinstance(horizons, Iterable):
+        horizons = [horizons]
     steps: set[int] = set()
     lasting: tuple[Horizon, ...] = ()
-    for horizon in horizons if several else [horizons]:  # type: ignore[union-attr]
+    for horizon in horizons:
         if not isinstance(horizon, str):
             steps.add(check_horizon(horizon))
         elif horizon == "long_run":
@@ -166,8 +218,10 @@ def as_bounds(
 
 def span_label(low: float | None, high: float | None) -> str:
     """Return "at least 1", "at most 2" or "from 1 to 2"."""
-    if low is None or high is None:
-        return f"at most {high:g}" if low is None else f"at least {low:g}"
+    if low is None:
+        return f"at most {high:g}"
+    if high is None:
+        return f"at least {low:g}"
     return f"from {low:g} to {high:g}"
 
 
@@ -179,6 +233,11 @@ class Shock:
         name: Its label in results, and in other shocks' restrictions.
         *restrictions: `Sign`, `Zero`, `Ratio`, `Event`, `Correlation` and the others, in any mix.
             A shock with none is only orthogonal to the other shocks.
+
+    Examples:
+        >>> supply = gvar.Shock("supply", gvar.Sign("y", "+"), gvar.Sign("p", "-"))
+        >>> gvar.identify(var_fit, supply, draws=50, seed=0).names
+        ['supply']
     """
 
     name: str
@@ -193,7 +252,23 @@ class Shock:
                 raise SpecificationError(
                     f"Shock {name!r}: {restriction!r} is not a restriction.{hint}"
                 )
-        self.__dict__.update(name=name, restrictions=restrictions)
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "restrictions", restrictions)
 
     def __repr__(self) -> str:
         return f"Shock({', '.join(map(repr, (self.name, *self.restrictions)))})"
+
+    def _repr_html_(self) -> str:
+        """Return a table with a row for each restriction, and a column for each option in use."""
+        rows = []
+        for restriction in self.restrictions:
+            required, options = restriction._arguments()
+            row = {"restriction": type(restriction).__name__, "on": ", ".join(required), **options}
+            for name in ("horizon", "horizons"):  # worth seeing also at their default
+                if hasattr(restriction, name):
+                    row[name] = restriction._shown(name)
+            rows.append(row)
+        body = "<p>No restrictions</p>"
+        if rows:
+            body = pd.DataFrame(rows).to_html(index=False, na_rep="", border=0)
+        return f"<div><strong>Shock {escape(self.name)}</strong>{body}</div>"

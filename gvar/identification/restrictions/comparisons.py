@@ -8,14 +8,14 @@ from gvar.errors import SpecificationError
 from gvar.identification.restrictions.base import (
     Horizon,
     Restriction,
-    Scope,
+    ShockContext,
     Summed,
     as_bounds,
     as_horizons,
     as_summed,
     span_label,
 )
-from gvar.identification.restrictions.conditions import Condition, Quorum, Row, Term, scaled
+from gvar.identification.restrictions.conditions import Condition, Disjunction, Row, Term, scaled
 from gvar.models.cumulation import Cumulative
 from gvar.models.series import SeriesLabel, as_series
 
@@ -25,7 +25,8 @@ class Ratio(Restriction):
     """at_least ≤ response of `numerator` / response of `denominator` ≤ at_most: an elasticity.
 
     If a `Sign` fixes the denominator's sign at the same horizons, the bounds are linear. They are
-    then fastest to sample, and `bounds` is exact.
+    then fastest to sample, and `bounds` is exact. Kilian and Murphy (2012) bound the elasticity of
+    oil supply in this way.
 
     Args:
         numerator: A series: "poil", "US.y" or ("US", "y").
@@ -35,6 +36,11 @@ class Ratio(Restriction):
         horizons: A number, "long_run", or any iterable of them.
         cumulative: Divide the sums of the responses up to each horizon. A list of variables
             sums those alone.
+
+    Examples:
+        >>> inelastic = gvar.Ratio("p", "y", at_least=0, at_most=0.5)
+        >>> shock = gvar.Shock("demand", gvar.Sign("y", "+"), inelastic)
+        >>> shocks = gvar.identify(var_fit, shock, draws=50, seed=0)
     """
 
     numerator: SeriesLabel
@@ -63,13 +69,15 @@ class Ratio(Restriction):
             **as_bounds(at_least, at_most, subject),
         )
 
-    def _conditions(self, scope: Scope) -> Iterable[Condition]:
-        positions = scope.locate(self.numerator), scope.locate(self.denominator)
+    def _conditions(self, context: ShockContext) -> Iterable[Condition]:
+        positions = context.locate(self.numerator), context.locate(self.denominator)
         if positions[0] == positions[1]:
             raise SpecificationError("A ratio needs two different series.")
-        low, high, shock = self.at_least, self.at_most, scope.shock
+        low = self.at_least
+        high = self.at_most
+        shock = context.shock
         for horizon in self.horizons:
-            top, bottom = (scope.cell(i, horizon, self.cumulative) for i in positions)
+            top, bottom = (context.quantity(i, horizon, self.cumulative) for i in positions)
             label = f"{top.name}/{bottom} {span_label(low, high)}"
             # With a positive denominator. Two bounds imply that it is; one bound does not.
             sides: list[tuple[Term, ...]] = [
@@ -81,7 +89,7 @@ class Ratio(Restriction):
                 sides.append(((shock, bottom, 1.0),))
             of_ratio = (low is not None and low >= 0) - (high is not None and high <= 0)
             yield from _by_sign(
-                label, sides, scope.sign_of(bottom) or scope.sign_of(top) * of_ratio
+                label, sides, context.sign_of(bottom) or context.sign_of(top) * of_ratio
             )
 
 
@@ -101,6 +109,11 @@ class Ranking(Restriction):
         cumulative: Compare the sums of the responses up to each horizon. A list of variables
             sums those alone.
         absolute: Compare sizes, whatever the signs.
+
+    Examples:
+        >>> larger = gvar.Ranking("y", above="p")
+        >>> shock = gvar.Shock("demand", gvar.Sign("y", "+"), larger)
+        >>> shocks = gvar.identify(var_fit, shock, draws=50, seed=0)
     """
 
     series: SeriesLabel
@@ -125,30 +138,37 @@ class Ranking(Restriction):
         subject = f"The ranking of {series!r}"
         if above is None and above_shock is None and above_horizon is None:
             raise SpecificationError(f"{subject} needs `above`, `above_shock` or `above_horizon`.")
+        if above is not None:
+            above = as_series(above, "above")
+        if above_horizon is not None:
+            (above_horizon,) = as_horizons([above_horizon], subject)
         self._set(
             series=as_series(series, "Ranking"),
-            above=None if above is None else as_series(above, "above"),
+            above=above,
             above_shock=above_shock,
-            above_horizon=None if above_horizon is None else as_horizons([above_horizon], "")[0],
+            above_horizon=above_horizon,
             horizons=as_horizons(horizons, subject),
             cumulative=as_summed(cumulative),
             absolute=check_flag(absolute, "absolute"),
         )
 
-    def _conditions(self, scope: Scope) -> Iterable[Condition]:
-        first, second = scope.locate(self.series), scope.locate(self.above or self.series)
-        rival = scope.shock if self.above_shock is None else scope.other(self.above_shock)
+    def _conditions(self, context: ShockContext) -> Iterable[Condition]:
+        first, second = context.locate(self.series), context.locate(self.above or self.series)
+        rival = context.shock
+        if self.above_shock is not None:
+            rival = context.other(self.above_shock)
         for horizon in self.horizons:
             its_horizon = horizon if self.above_horizon is None else self.above_horizon
-            high = scope.cell(first, horizon, self.cumulative)
-            low = scope.cell(second, its_horizon, self.cumulative)
-            if (scope.shock, high) == (rival, low):
+            high = context.quantity(first, horizon, self.cumulative)
+            low = context.quantity(second, its_horizon, self.cumulative)
+            if (context.shock, high) == (rival, low):
                 raise SpecificationError(f"{high} cannot be above itself.")
             label = f"{high} {'larger than' if self.absolute else 'above'} {low}"
-            label += f" after {self.above_shock!r}" * (rival != scope.shock)
-            gaps = [((scope.shock, high, 1.0), (rival, low, side)) for side in (-1.0, 1.0)]
+            if rival != context.shock:
+                label += f" after {self.above_shock!r}"
+            gaps = [((context.shock, high, 1.0), (rival, low, side)) for side in (-1.0, 1.0)]
             if self.absolute:
-                yield from _by_sign(label, gaps, scope.sign_of(high))
+                yield from _by_sign(label, gaps, context.sign_of(high))
             else:
                 yield Row(label, gaps[0])
 
@@ -156,4 +176,8 @@ class Ranking(Restriction):
 def _by_sign(label: str, sides: Iterable[tuple[Term, ...]], sign: float) -> Iterable[Condition]:
     """Require that all sides have the given sign or, if it is 0, that they share one."""
     plus, minus = (tuple(Row(label, scaled(terms, way)) for terms in sides) for way in (1, -1))
-    return (plus if sign > 0 else minus) if sign else [Quorum(label, (plus, minus))]
+    if sign > 0:
+        return plus
+    if sign < 0:
+        return minus
+    return [Disjunction(label, (plus, minus))]

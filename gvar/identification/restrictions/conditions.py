@@ -1,7 +1,9 @@
-"""What restrictions become once their labels are resolved: rows, quorums and rules.
+"""The three kinds of condition that restrictions become once their labels are resolved.
 
-With q_j the unit vector of shock j, a response or a shock's value at a date is cell·q_j, for a
-vector that depends on the reduced form alone. Most restrictions are linear in such numbers.
+With q_j the unit vector of shock j, a response or a shock's value at a date is v·q_j, for a vector
+v that depends on the reduced form alone. Most restrictions are linear in such quantities: each is
+a `Row` of a matrix of restrictions. A `Disjunction` needs only some of its rows to hold, and a
+`Nonlinear` is any other function of the q_j.
 """
 
 from abc import ABC, abstractmethod
@@ -12,15 +14,15 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from gvar.arrays import FloatArray
-from gvar.identification.restrictions.view import View
+from gvar.identification.restrictions.orthogonalised import Orthogonalised
 
-# From (n, s, r) rotations to (n,) numbers that are at least zero where a condition holds.
+# From (N, s, r) rotations to (N,) numbers that are at least zero where a condition holds.
 Margin = Callable[[FloatArray], FloatArray]
 
 
 @dataclass(frozen=True, order=True)
-class Cell:
-    """One number that a shock implies. Cells sort by name, however countries were listed."""
+class Quantity:
+    """A response, or the shock at a date. These sort by name, however countries were listed."""
 
     name: str
     position: int  # of the series, or of the residual for a date
@@ -28,21 +30,25 @@ class Cell:
     kind: Literal["response", "cumulative", "long_run", "date"]
 
     def __str__(self) -> str:
-        return self.name if self.kind == "date" else f"{self.name} {self.when}"
+        if self.kind == "date":
+            return self.name
+        return f"{self.name} {self.when}"
 
     @property
     def when(self) -> str:
         if self.kind == "long_run":
             return "in the long run"
-        return f"{'cumulated to' if self.kind == 'cumulative' else 'at'} horizon {self.horizon}"
+        if self.kind == "cumulative":
+            return f"cumulated to horizon {self.horizon}"
+        return f"at horizon {self.horizon}"
 
 
-Term = tuple[int, Cell, float]  # the shock, the cell and its coefficient
+Term = tuple[int, Quantity, float]  # the shock, the quantity and its coefficient
 
 
 @dataclass(frozen=True)
 class Row:
-    """Σ coefficient·cell·q_shock ≥ bound, or = 0 if `zero`."""
+    """Σ coefficient·quantity ≥ bound, or = 0 if `zero`."""
 
     label: str
     terms: tuple[Term, ...]
@@ -51,7 +57,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Quorum:
+class Disjunction:
     """At least `count` of the groups, which are equally long, hold in all their rows."""
 
     label: str
@@ -60,7 +66,7 @@ class Quorum:
 
 
 @dataclass(frozen=True, eq=False)
-class Rule(ABC):
+class Nonlinear(ABC):
     """A condition that is not made of rows. It reads only the vectors of `shocks`."""
 
     label: str
@@ -68,23 +74,25 @@ class Rule(ABC):
     unit_free: ClassVar[bool] = True  # whether its margin is of order one in any units
 
     @abstractmethod
-    def bind(self, view: View) -> Margin:
+    def bind(self, orthogonalised: Orthogonalised) -> Margin:
         """Return the margin in one reduced form. It must pickle."""
 
 
-Condition = Row | Quorum | Rule
+Condition = Row | Disjunction | Nonlinear
 
 
 def scaled(terms: tuple[Term, ...], factor: float) -> tuple[Term, ...]:
     """Return the terms with every coefficient multiplied."""
-    return tuple((shock, cell, coefficient * factor) for shock, cell, coefficient in terms)
+    return tuple((shock, quantity, coefficient * factor) for shock, quantity, coefficient in terms)
 
 
 def between(
     subject: str, terms: tuple[Term, ...], low: float | None, high: float | None
 ) -> tuple[Row, ...]:
     """Return the rows of low ≤ terms ≤ high. None leaves an end open."""
-    rows = [] if low is None else [Row(f"{subject} at least {low:g}", terms, low)]
+    rows = []
+    if low is not None:
+        rows.append(Row(f"{subject} at least {low:g}", terms, low))
     if high is not None:
         rows.append(Row(f"{subject} at most {high:g}", scaled(terms, -1), 0.0 - high))
     return tuple(rows)
@@ -92,6 +100,8 @@ def between(
 
 def inside(values: FloatArray, low: float | None, high: float | None) -> FloatArray:
     """Return the distance to the nearer bound, negative outside. None leaves an end open."""
-    return np.minimum(
-        np.inf if low is None else values - low, np.inf if high is None else high - values
-    )
+    if low is None:
+        low = -np.inf
+    if high is None:
+        high = np.inf
+    return np.minimum(values - low, high - values)

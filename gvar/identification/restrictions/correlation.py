@@ -13,13 +13,14 @@ from gvar.arguments import as_labels, check_count, check_flag, listing
 from gvar.arrays import FloatArray
 from gvar.data.panel import align_series, labelled_frame
 from gvar.errors import DataError, EstimationError, SpecificationError
-from gvar.identification.restrictions.base import Restriction, Scope, as_bounds, span_label
-from gvar.identification.restrictions.conditions import Condition, Margin, Rule, inside
-from gvar.identification.restrictions.view import View
+from gvar.identification.restrictions.base import Restriction, ShockContext, as_bounds, span_label
+from gvar.identification.restrictions.conditions import Condition, Margin, Nonlinear, inside
+from gvar.identification.restrictions.orthogonalised import Orthogonalised
 from gvar.identification.sizes import check_length
 from gvar.identification.whitening import included_dates
 from gvar.models.form import BootstrapDraw
 from gvar.models.series import SeriesLabel, as_series
+from gvar.typing import TimeSeries
 
 _SPARE_DATES = 5  # beyond the regressors that purge the series
 _ROUNDING = 1e-12  # as a share of a series, or of its variance
@@ -32,7 +33,8 @@ class Correlation(Restriction):
     """The shock's correlation with a component of an external series lies between bounds.
 
     The component Z is the residual of S_t = γ_0 + γ′e_t + γ(L)·S_{t−1} + Z_t, where e_t holds the
-    shocks in `purge`. It is estimated anew for each draw. S need not be a valid instrument.
+    shocks in `purge`. It is estimated anew for each draw. S need not be a valid instrument
+    (Ludvigson, Ma and Ng 2017).
 
     Args:
         series: S, a Series indexed by date. Dates where it or its lags are missing are left out,
@@ -45,6 +47,11 @@ class Correlation(Restriction):
             sign open.
         purge: Other shocks to take out of S.
         lags: How many of its own lags to take out of S.
+
+    Examples:
+        >>> relevant = gvar.Correlation("p", at_least=0.2)
+        >>> shock = gvar.Shock("demand", gvar.Sign("y", "+"), relevant)
+        >>> shocks = gvar.identify(var_fit, shock, draws=50, seed=0)
     """
 
     series: pd.Series | FloatArray | SeriesLabel
@@ -56,7 +63,7 @@ class Correlation(Restriction):
 
     def __init__(
         self,
-        series: Any,
+        series: TimeSeries | SeriesLabel,
         *,
         at_least: float | None = None,
         at_most: float | None = None,
@@ -82,8 +89,10 @@ class Correlation(Restriction):
 
     @property
     def _name(self) -> str:
-        if isinstance(self.series, str | tuple):
-            return self.series if isinstance(self.series, str) else ".".join(self.series)
+        if isinstance(self.series, str):
+            return self.series
+        if isinstance(self.series, tuple):
+            return ".".join(self.series)
         return str(getattr(self.series, "name", "series"))
 
     def _shown(self, name: str) -> str:
@@ -91,24 +100,25 @@ class Correlation(Restriction):
             return f"<{self._name}: {int(pd.notna(self.series).sum())} values>"
         return super()._shown(name)
 
-    def _component(self, scope: Scope) -> "Component":
-        sample = scope.form.require_sample("shock series")
+    def _component(self, context: ShockContext) -> "Component":
+        sample = context.form.require_sample("shock series")
         sample.require_observed("correlations with a series")
         time = sample.time
-        purged = tuple(map(scope.other, self.purge))
-        label = f"{scope.names[scope.shock]} with {self._name}"
-        included = included_dates(scope.form)[:, None]
+        purged = tuple(map(context.other, self.purge))
+        label = f"{context.names[context.shock]} with {self._name}"
+        included = included_dates(context.form)[:, None]
         if isinstance(self.series, str | tuple):
-            position = scope.locate(self.series)
-            own = np.where(included, scope.form.residuals[:, [position]], np.nan)
-            return Component(label, scope.shock, purged, own, position)
+            position = context.locate(self.series)
+            own = np.where(included, context.form.residuals[:, [position]], np.nan)
+            return Component(label, context.shock, purged, own, position)
         if self.lags >= len(time):
             raise DataError(f"lags is {self.lags:,}, but the sample has only {len(time):,} dates.")
         aligned = align_series(self.series, time, _WHAT).iloc[:, 0]
         columns = np.column_stack([aligned.shift(lag) for lag in range(self.lags + 1)])
-        columns = np.where(included, columns[scope.form.lags :], np.nan)
+        columns = np.where(included, columns[context.form.lags :], np.nan)
         known = columns[np.isfinite(columns).all(axis=1)]
-        if len(known) < (needed := 1 + self.lags + len(self.purge) + _SPARE_DATES):
+        needed = 1 + self.lags + len(self.purge) + _SPARE_DATES
+        if len(known) < needed:
             raise DataError(
                 f"{self._name!r} and its lags share {len(known)} dates with the shocks, and the "
                 f"correlation needs at least {needed}."
@@ -117,32 +127,42 @@ class Correlation(Restriction):
             raise DataError(
                 f"{self._name!r} is constant over the sample, so it has no correlation."
             )
-        component = Component(label, scope.shock, purged, columns - known.mean(axis=0))
-        if np.abs(component.bind(View(scope.form)).cross).max() < _UNCORRELATED * len(known) ** 0.5:
+        component = Component(label, context.shock, purged, columns - known.mean(axis=0))
+        if (
+            np.abs(component.bind(Orthogonalised(context.form)).cross).max()
+            < _UNCORRELATED * len(known) ** 0.5
+        ):
             raise DataError(
                 f"{self._name!r} is uncorrelated with every residual, as any regressor of the "
                 "model is, and so with every shock. It must come from outside the model."
             )
         return component
 
-    def _conditions(self, scope: Scope) -> Iterable[Condition]:
-        component, low, high = self._component(scope), self.at_least, self.at_most
+    def _conditions(self, context: ShockContext) -> Iterable[Condition]:
+        component = self._component(context)
+        low = self.at_least
+        high = self.at_most
         if low is None and high is None:
             return []
-        label = (
-            f"{'absolute ' * self.absolute}correlation with {self._name} {span_label(low, high)}"
-        )
-        return [_Bounded(label, component.shocks, (component,), self.absolute, low, high)]
+        label = f"correlation with {self._name} {span_label(low, high)}"
+        if self.absolute:
+            label = f"absolute {label}"
+        return [_CorrelationBound(label, component.shocks, (component,), self.absolute, low, high)]
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class CollectiveCorrelation(Restriction):
     """√(c′c) is at least a bound, where c holds every `Correlation` of every shock.
 
-    It concerns all the shocks, so it may stand in any one of them.
+    It concerns all the shocks, so it may stand in any one of them (Ludvigson, Ma and Ng 2017).
 
     Args:
         at_least: The lower bound.
+
+    Examples:
+        >>> each = [gvar.Correlation("y", at_least=0), gvar.Correlation("p", at_least=0)]
+        >>> shock = gvar.Shock("demand", *each, gvar.CollectiveCorrelation(0.5))
+        >>> shocks = gvar.identify(var_fit, shock, draws=50, seed=0)
     """
 
     at_least: float
@@ -151,12 +171,12 @@ class CollectiveCorrelation(Restriction):
         bounds = as_bounds(at_least, None, "The collective correlation", (0, np.inf))
         self._set(at_least=bounds["at_least"])
 
-    def _conditions(self, scope: Scope) -> Iterable[Condition]:
-        if not (components := components_of(scope)):
+    def _conditions(self, context: ShockContext) -> Iterable[Condition]:
+        if not (components := components_of(context)):
             raise SpecificationError("No shock has a `Correlation` to collect.")
         shocks = tuple(sorted({shock for one in components for shock in one.shocks}))
         label = f"collective correlation at least {self.at_least:g}"
-        return [_Bounded(label, shocks, components, True, self.at_least, None)]
+        return [_CorrelationBound(label, shocks, components, True, self.at_least, None)]
 
 
 def _external(series: Any) -> pd.Series | FloatArray:
@@ -171,14 +191,16 @@ def _external(series: Any) -> pd.Series | FloatArray:
     if isinstance(series, xr.DataArray) or pd.api.types.is_integer_dtype(series.index):
         return frame.iloc[:, 0].rename(name)
     # The dates stay as they are written, since periods state their frequency and days do not.
-    return (series if isinstance(series, pd.Series) else series.iloc[:, 0]).rename(name).copy()
+    if isinstance(series, pd.DataFrame):
+        series = series.iloc[:, 0]
+    return series.rename(name).copy()
 
 
-def components_of(scope: Scope) -> tuple["Component", ...]:
+def components_of(context: ShockContext) -> tuple["Component", ...]:
     """Resolve every `Correlation` of every shock, in the order given."""
     return tuple(
-        restriction._component(replace(scope, shock=shock))
-        for shock, restrictions in enumerate(scope.restrictions)
+        restriction._component(replace(context, shock=shock))
+        for shock, restrictions in enumerate(context.restrictions)
         for restriction in restrictions
         if isinstance(restriction, Correlation)
     )
@@ -202,26 +224,29 @@ class Component:
     def shocks(self) -> tuple[int, ...]:
         return (self.shock, *self.purged)
 
-    def bind(self, view: View) -> "Moments":
+    def bind(self, orthogonalised: Orthogonalised) -> "Moments":
         """Take the sample moments. A bootstrap draws S and its lags with their date's residual."""
         columns = self.columns
-        origin = view.form.origin
+        origin = orthogonalised.form.origin
         if self.position is not None:
-            columns = view.form.residuals[:, [self.position]]
+            columns = orthogonalised.form.residuals[:, [self.position]]
         elif isinstance(origin, BootstrapDraw):
             columns = columns[origin.rows]
             if origin.multipliers is not None:
                 columns = columns * origin.multipliers[:, None]
-        known = np.isfinite(columns).all(axis=1) & included_dates(view.form)
+        known = np.isfinite(columns).all(axis=1) & included_dates(orthogonalised.form)
         if known.sum() <= columns.shape[1] + len(self.shocks):
             raise EstimationError(f"Too few dates are left for the correlation of {self.label}.")
-        both = np.column_stack([columns[known, 0], view.own_shocks[known]])
+        both = np.column_stack([columns[known, 0], orthogonalised.own_shocks[known]])
         both -= both.mean(axis=0)
         lags = columns[known, 1:] - columns[known, 1:].mean(axis=0)
-        net = both - lags @ np.linalg.lstsq(lags, both)[0] if lags.size else both
+        net = both
+        if lags.size:
+            net = both - lags @ np.linalg.lstsq(lags, both)[0]
         if net[:, 0] @ net[:, 0] <= 1e-20 * np.square(columns[known, 0]).sum():
             raise EstimationError(f"No variation is left for the correlation of {self.label}.")
-        series, shocks = net[:, 0] / np.linalg.norm(net[:, 0]), net[:, 1:]
+        series = net[:, 0] / np.linalg.norm(net[:, 0])
+        shocks = net[:, 1:]
         total = both[:, 1:].T @ both[:, 1:]
         return Moments(self.shock, self.purged, series @ shocks, shocks.T @ shocks, total)
 
@@ -237,9 +262,10 @@ class Moments:
     total: FloatArray  # (r, r): u′u about the mean
 
     def __call__(self, rotations: FloatArray) -> FloatArray:
-        """Return corr(Z, e) for each of (n, s, r) rotations."""
+        """Return corr(Z, e) for each of (N, s, r) rotations."""
         own = rotations[:, self.shock]
-        covariance, left = own @ self.cross, np.ones(len(own))
+        covariance = own @ self.cross
+        left = np.ones(len(own))
         done: list[tuple[FloatArray, FloatArray]] = []
         # Gram-Schmidt on the purged shocks' series, so that they can be taken out one by one.
         for shock in self.purged:
@@ -258,14 +284,14 @@ class Moments:
 
 
 @dataclass(frozen=True, eq=False)
-class _Bounded(Rule):
+class _CorrelationBound(Nonlinear):
     components: tuple[Component, ...]
     absolute: bool
     low: float | None
     high: float | None
 
-    def bind(self, view: View) -> Margin:
-        return partial(self._margin, tuple(one.bind(view) for one in self.components))
+    def bind(self, orthogonalised: Orthogonalised) -> Margin:
+        return partial(self._margin, tuple(one.bind(orthogonalised) for one in self.components))
 
     def _margin(self, moments: tuple[Moments, ...], rotations: FloatArray) -> FloatArray:
         values = np.array([one(rotations) for one in moments])

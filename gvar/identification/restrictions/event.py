@@ -1,4 +1,4 @@
-"""Restrictions from history: a shock's value at a date, and its part in an episode."""
+"""Narrative restrictions: a shock's value at a date, and its contribution in an episode."""
 
 import datetime as dt
 import numbers
@@ -17,7 +17,7 @@ from gvar.data.dates import locate_dates
 from gvar.errors import LabelError, SpecificationError
 from gvar.identification.restrictions.base import (
     Restriction,
-    Scope,
+    ShockContext,
     Summed,
     as_bounds,
     as_summed,
@@ -25,19 +25,21 @@ from gvar.identification.restrictions.base import (
     span_label,
 )
 from gvar.identification.restrictions.conditions import (
-    Cell,
     Condition,
+    Disjunction,
     Margin,
-    Quorum,
-    Rule,
+    Nonlinear,
+    Quantity,
     between,
 )
-from gvar.identification.restrictions.view import View
+from gvar.identification.restrictions.orthogonalised import Orthogonalised
 from gvar.identification.sizes import check_length
 from gvar.models.cumulation import Cumulative
+from gvar.models.form import Form
 from gvar.models.series import SeriesLabel, as_series
+from gvar.typing import Dates
 
-Dates = Literal["every", "some"]
+Quantifier = Literal["every", "some"]
 Role = Literal["largest", "overwhelming", "smallest"]
 Window = tuple[str | int | None, str | int | None]
 
@@ -50,43 +52,50 @@ class Dated(Restriction):
 
     date: tuple[Window, ...]
 
-    def _rows(self, scope: Scope) -> list[int]:
-        """Return the rows of the residuals at the dates."""
-        form = scope.form
-        sample = form.require_sample("dates")
-        sample.require_observed("events")
-        spans = [first if first == last else (first, last) for first, last in self.date]
-        # An open start begins with the first residual.
-        spans = [
-            (sample.date(form.lags), span[1])
-            if isinstance(span, tuple) and span[0] is None
-            else span
-            for span in spans
-        ]
-        rows = sorted({int(row) for span in spans for row in locate_dates(sample.time, span)})
-        if rows[0] < form.lags:
-            raise LabelError(
-                f"{sample.date(rows[0])} only starts the lags, so it has no shocks. They begin in "
-                f"{sample.date(form.lags)}."
-            )
-        return [row - form.lags for row in rows]
-
     def _shown(self, name: str) -> str:
         if name != "date":
             return super()._shown(name)
         spans = [first if first == last else (first, last) for first, last in self.date]
-        return repr(spans[0] if len(spans) == 1 else spans)
+        if len(spans) == 1:
+            return repr(spans[0])
+        return repr(spans)
+
+
+def residual_rows(restriction: Dated, form: Form) -> list[int]:
+    """Return the rows of the residuals at a restriction's dates."""
+    sample = form.require_sample("dates")
+    sample.require_observed("events")
+    rows: set[int] = set()
+    for first, last in restriction.date:
+        if first == last:
+            located = locate_dates(sample.time, first)
+        elif first is None:  # an open start begins with the first residual
+            located = locate_dates(sample.time, (sample.date(form.lags), last))
+        else:
+            located = locate_dates(sample.time, (first, last))
+        rows.update(map(int, located))
+    if min(rows) < form.lags:
+        raise LabelError(
+            f"{sample.date(min(rows))} only starts the lags, so it has no shocks. They begin in "
+            f"{sample.date(form.lags)}."
+        )
+    return [row - form.lags for row in sorted(rows)]
 
 
 def _as_windows(date: Any) -> tuple[Window, ...]:
     if isinstance(date, xr.DataArray | np.ndarray):  # such as the coordinate of a result
         date = list(np.asarray(date).ravel())
     check_length(date, "the dates")
-    single = isinstance(date, str | tuple) or not isinstance(date, Iterable)
+    if isinstance(date, str | tuple) or not isinstance(date, Iterable):
+        date = [date]
     windows = []
-    for when in [date] if single else date:
-        ends = (when.start, when.stop) if isinstance(when, slice) else when
-        ends = ends if isinstance(ends, tuple) else (when, when)
+    for when in date:
+        if isinstance(when, slice):
+            ends = (when.start, when.stop)
+        elif isinstance(when, tuple):
+            ends = when
+        else:
+            ends = (when, when)
         stepped = isinstance(when, slice) and when.step is not None
         if stepped or len(ends) != 2 or all(end is None for end in ends):
             raise SpecificationError(
@@ -103,11 +112,14 @@ def _as_text(date: Any) -> str | int | None:
         return str(pd.Timestamp(date).date())
     if isinstance(date, numbers.Integral):
         return int(date)
-    return None if date is None else str(date)
+    if date is None:
+        return None
+    return str(date)
 
 
-def _date_cell(scope: Scope, row: int) -> Cell:
-    return Cell(scope.form.require_sample("dates").date(row + scope.form.lags), row, 0, "date")
+def _shock_at(context: ShockContext, row: int) -> Quantity:
+    date = context.form.require_sample("dates").date(row + context.form.lags)
+    return Quantity(date, row, 0, "date")
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -115,8 +127,9 @@ class Event(Dated):
     """The shock lies between bounds at a date, in standard deviations.
 
     Its value is q′B⁺η_t, with η_t the residuals of the observed data (Ludvigson, Ma and Ng 2017),
-    as `shock_series` gives it. `at_least=0` or `at_most=0` restricts only its sign. Under a
-    bootstrap, pass the same dates to `bootstrap(..., hold=)`.
+    as `shock_series` gives it. `at_least=0` or `at_most=0` restricts only its sign. At a date in
+    `bootstrap(..., hold=)` the bounds apply to the replicate's own residual instead, so the
+    observed data's shock in `shock_series` can lie well outside them.
 
     A date with a dummy of its own has no shocks. At a date in the model's `exclude`, η_t is the
     whole misfit, and `identify` warns that it is read as shocks of the ordinary kind.
@@ -128,23 +141,28 @@ class Event(Dated):
         at_most: The upper bound.
         on: Whether the bounds hold on "every" date or on "some" date.
         or_shocks: Other shocks that may meet the bounds in this one's place, date by date.
+
+    Examples:
+        >>> positive = gvar.Event(frame.index[40], at_least=0)
+        >>> shock = gvar.Shock("demand", positive)
+        >>> shocks = gvar.identify(var_fit, shock, draws=50, seed=0)
     """
 
     at_least: float | None
     at_most: float | None
-    on: Dates
+    on: Quantifier
     or_shocks: tuple[str, ...]
 
     def __init__(
         self,
-        date: Any,
+        date: Dates,
         *,
         at_least: float | None = None,
         at_most: float | None = None,
-        on: Dates = "every",
+        on: Quantifier = "every",
         or_shocks: str | Iterable[str] = (),
     ) -> None:
-        check_choice(on, Dates, "on")
+        check_choice(on, Quantifier, "on")
         check_length(or_shocks, "or_shocks", "series")
         self._set(
             date=_as_windows(date),
@@ -153,19 +171,28 @@ class Event(Dated):
             **as_bounds(at_least, at_most, f"The event of {date!r}"),
         )
 
-    def _conditions(self, scope: Scope) -> Iterable[Condition]:
-        cells = [_date_cell(scope, row) for row in self._rows(scope)]
-        shocks = [scope.shock, *map(scope.other, self.or_shocks)]
+    def _conditions(self, context: ShockContext) -> Iterable[Condition]:
+        quantities = [_shock_at(context, row) for row in residual_rows(self, context.form)]
+        shocks = [context.shock, *map(context.other, self.or_shocks)]
         who = " or ".join(["shock", *map(repr, self.or_shocks)])
-        for part in [cells] if self.on == "some" else [[cell] for cell in cells]:
+        parts = [quantities]
+        if self.on == "every":
+            parts = [[quantity] for quantity in quantities]
+        for part in parts:
             groups = tuple(
-                between(f"shock in {cell}", ((shock, cell, 1.0),), self.at_least, self.at_most)
-                for cell in part
+                between(
+                    f"shock in {quantity}", ((shock, quantity, 1.0),), self.at_least, self.at_most
+                )
+                for quantity in part
                 for shock in shocks
             )
-            when = f"in {part[0]}" if len(part) == 1 else f"once from {part[0]} to {part[-1]}"
-            label = f"{who} {span_label(self.at_least, self.at_most)} {when}"
-            yield from groups[0] if len(groups) == 1 else [Quorum(label, groups)]
+            if len(groups) == 1:
+                yield from groups[0]
+                continue
+            when = f"in {part[0]}"
+            if len(part) > 1:
+                when = f"once from {part[0]} to {part[-1]}"
+            yield Disjunction(f"{who} {span_label(self.at_least, self.at_most)} {when}", groups)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -187,6 +214,11 @@ class Contribution(Dated):
             "smallest".
         cumulative: Explain the sum of the series over the window, as suits a growth rate, and not
             its last value. A list of variables does so if it names this one.
+
+    Examples:
+        >>> driver = gvar.Contribution("y", (frame.index[40], frame.index[42]))
+        >>> shock = gvar.Shock("demand", gvar.Sign("y", "+"), driver)
+        >>> shocks = gvar.identify(var_fit, shock, draws=50, seed=0)
     """
 
     series: SeriesLabel
@@ -196,13 +228,14 @@ class Contribution(Dated):
     def __init__(
         self,
         series: SeriesLabel,
-        date: Any,
+        date: Dates,
         *,
         role: Role = "largest",
         cumulative: Cumulative = False,
     ) -> None:
         check_choice(role, Role, "role")
-        if len(windows := _as_windows(date)) > 1:
+        windows = _as_windows(date)
+        if len(windows) > 1:
             raise SpecificationError(
                 f"An episode is one date or one window (first, last), not the list {date!r}."
             )
@@ -213,26 +246,25 @@ class Contribution(Dated):
             cumulative=as_summed(cumulative),
         )
 
-    def _conditions(self, scope: Scope) -> Iterable[Condition]:
-        rows, position = self._rows(scope), scope.locate(self.series)
-        span = " to ".join(str(_date_cell(scope, row)) for row in sorted({rows[0], rows[-1]}))
-        label = f"{self.role} contributor to {scope.form.series.names[position]} in {span}"
-        everyone = tuple(range(len(scope.names)))
-        summed, absorbed = (
-            is_summed(scope.form, position, self.cumulative),
-            View(scope.form).absorbed(rows),
-        )
+    def _conditions(self, context: ShockContext) -> Iterable[Condition]:
+        rows = residual_rows(self, context.form)
+        position = context.locate(self.series)
+        span = " to ".join(str(_shock_at(context, row)) for row in sorted({rows[0], rows[-1]}))
+        label = f"{self.role} contributor to {context.form.series.names[position]} in {span}"
+        everyone = tuple(range(len(context.names)))
+        summed = is_summed(context.form, position, self.cumulative)
+        absorbed = Orthogonalised(context.form).absorbed(rows)
         if len(absorbed) == len(rows):
             raise SpecificationError(f"No shock is the {label}: {ABSORBED}.")
         return [
             Episode(
-                label, everyone, scope.shock, position, tuple(rows), tuple(absorbed), summed, self
+                label, everyone, context.shock, position, tuple(rows), tuple(absorbed), summed, self
             )
         ]
 
 
 @dataclass(frozen=True, eq=False)
-class Episode(Rule):
+class Episode(Nonlinear):
     """A resolved `Contribution`."""
 
     shock: int
@@ -242,28 +274,34 @@ class Episode(Rule):
     summed: bool
     given: Contribution
 
-    def effects(self, view: View) -> FloatArray:
+    def effects(self, orthogonalised: Orthogonalised) -> FloatArray:
         """Return the effect of each date's shocks on the outcome, (dates, r)."""
-        effects = view.path(self.position, len(self.rows) - 1, self.summed)[::-1]
+        effects = orthogonalised.path(self.position, len(self.rows) - 1, self.summed)[::-1]
         return effects * ~np.isin(self.rows, self.absorbed)[:, None]
 
-    def bind(self, view: View) -> Margin:
-        effects = self.effects(view)
+    def bind(self, orthogonalised: Orthogonalised) -> Margin:
+        effects = self.effects(orthogonalised)
         size = np.linalg.norm(effects) or 1.0
-        return partial(self._margin, effects / size, view.at_dates(self.rows))
+        return partial(self._margin, effects / size, orthogonalised.at_dates(self.rows))
 
     def lead(self, parts: FloatArray, rest: FloatArray | None) -> FloatArray:
         """Return by how much the shock keeps its role, given contributions (s, ...)."""
-        sizes = np.abs(parts if rest is None else np.concatenate([parts, rest[None]]))
-        own, rivals = sizes[self.shock], np.delete(sizes, self.shock, axis=0)
+        if rest is not None:  # the unnamed shocks, as one
+            parts = np.concatenate([parts, rest[None]])
+        sizes = np.abs(parts)
+        own = sizes[self.shock]
+        rivals = np.delete(sizes, self.shock, axis=0)
         if not len(rivals):
             return own
         if self.given.role == "smallest":
             return rivals.min(axis=0) - own
-        return own - (rivals.max(axis=0) if self.given.role == "largest" else rivals.sum(axis=0))
+        if self.given.role == "largest":
+            return own - rivals.max(axis=0)
+        return own - rivals.sum(axis=0)
 
     def _margin(self, effects: FloatArray, shocks: FloatArray, rotations: FloatArray) -> FloatArray:
         vectors = rotations.swapaxes(0, 1)
         parts = np.einsum("snd,snd->sn", vectors @ effects.T, vectors @ shocks.T)
-        complete = rotations.shape[1] == rotations.shape[2]
-        return self.lead(parts, None if complete else (effects * shocks).sum() - parts.sum(axis=0))
+        if rotations.shape[1] == rotations.shape[2]:
+            return self.lead(parts, None)
+        return self.lead(parts, (effects * shocks).sum() - parts.sum(axis=0))

@@ -14,15 +14,15 @@ from gvar.errors import SpecificationError
 from gvar.identification.restrictions.base import (
     Direction,
     Restriction,
-    Scope,
+    ShockContext,
     Summed,
     as_bounds,
     as_summed,
     is_summed,
     span_label,
 )
-from gvar.identification.restrictions.conditions import Condition, Margin, Rule, inside
-from gvar.identification.restrictions.view import View
+from gvar.identification.restrictions.conditions import Condition, Margin, Nonlinear, inside
+from gvar.identification.restrictions.orthogonalised import Orthogonalised
 from gvar.models.cumulation import Cumulative
 from gvar.models.series import SeriesLabel, as_series
 
@@ -40,6 +40,11 @@ class VarianceShare(Restriction):
         horizon: 0 is the error on impact.
         cumulative: Take the error in the cumulated series, such as the level of a growth rate.
             A list of variables does so if it names this one.
+
+    Examples:
+        >>> dominant = gvar.VarianceShare("y", at_least=0.5, horizon=8)
+        >>> shock = gvar.Shock("demand", gvar.Sign("y", "+"), dominant)
+        >>> shocks = gvar.identify(var_fit, shock, draws=50, seed=0)
     """
 
     series: SeriesLabel
@@ -64,12 +69,12 @@ class VarianceShare(Restriction):
             **as_bounds(at_least, at_most, f"The variance share of {series!r}", (0, 1)),
         )
 
-    def _conditions(self, scope: Scope) -> Iterable[Condition]:
-        position = scope.locate(self.series)
-        cell = scope.cell(position, self.horizon, self.cumulative)
-        label = f"variance share of {cell} {span_label(self.at_least, self.at_most)}"
-        summed = is_summed(scope.form, position, self.cumulative)
-        return [_Share(label, (scope.shock,), position, summed, self)]
+    def _conditions(self, context: ShockContext) -> Iterable[Condition]:
+        position = context.locate(self.series)
+        quantity = context.quantity(position, self.horizon, self.cumulative)
+        label = f"variance share of {quantity} {span_label(self.at_least, self.at_most)}"
+        summed = is_summed(context.form, position, self.cumulative)
+        return [_ShareBound(label, (context.shock,), position, summed, self)]
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -85,6 +90,11 @@ class CrossCorrelation(Restriction):
         sign: "+" or "-".
         leads: A whole number or several. A negative one makes `second` come earlier.
         horizon: Where the responses are cut off. It should be long enough for them to die out.
+
+    Examples:
+        >>> together = gvar.CrossCorrelation("y", "p", "+")
+        >>> shock = gvar.Shock("demand", gvar.Sign("y", "+"), together)
+        >>> shocks = gvar.identify(var_fit, shock, draws=50, seed=0)
     """
 
     first: SeriesLabel
@@ -112,19 +122,23 @@ class CrossCorrelation(Restriction):
             horizon=horizon,
         )
 
-    def _conditions(self, scope: Scope) -> Iterable[Condition]:
-        pair = scope.locate(self.first), scope.locate(self.second)
-        both = " and ".join(scope.form.series.names[i] for i in pair)
+    def _conditions(self, context: ShockContext) -> Iterable[Condition]:
+        pair = context.locate(self.first), context.locate(self.second)
+        both = " and ".join(context.form.series.names[i] for i in pair)
         for lead in self.leads:
             label = f"correlation of {both} {self.sign} at lead {lead}"
-            yield _Comovement(label, (scope.shock,), pair if lead >= 0 else pair[::-1], lead, self)
+            yield _CorrelationSign(
+                label, (context.shock,), pair if lead >= 0 else pair[::-1], lead, self
+            )
 
 
 def _as_leads(leads: int | Iterable[int], horizon: int) -> tuple[int, ...]:
     refusal = f"leads takes whole numbers within the horizon, ±{horizon}, not {leads!r:.60}."
+    if not isinstance(leads, Iterable):
+        leads = [leads]
     distinct: set[int] = set()
     # One at a time, so that a range far too long is refused before it fills the memory.
-    for lead in leads if isinstance(leads, Iterable) else [leads]:
+    for lead in leads:
         if not isinstance(lead, numbers.Integral) or abs(int(lead)) > horizon:
             raise SpecificationError(refusal)
         distinct.add(int(lead))
@@ -134,26 +148,27 @@ def _as_leads(leads: int | Iterable[int], horizon: int) -> tuple[int, ...]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Share(Rule):
+class _ShareBound(Nonlinear):
     position: int
     summed: bool
     given: VarianceShare
 
-    def bind(self, view: View) -> Margin:
-        path = view.path(self.position, self.given.horizon, self.summed)
+    def bind(self, orthogonalised: Orthogonalised) -> Margin:
+        path = orthogonalised.path(self.position, self.given.horizon, self.summed)
         matrix = path.T @ path / np.square(path).sum()
         return partial(_quadratic, self.shocks[0], matrix, self.given.at_least, self.given.at_most)
 
 
 @dataclass(frozen=True, eq=False)
-class _Comovement(Rule):
+class _CorrelationSign(Nonlinear):
     positions: tuple[int, int]  # the earlier series first
     lead: int
     given: CrossCorrelation
 
-    def bind(self, view: View) -> Margin:
-        early, late = (view.path(i, self.given.horizon) for i in self.positions)
-        gap, direction = abs(self.lead), 1 if self.given.sign == "+" else -1
+    def bind(self, orthogonalised: Orthogonalised) -> Margin:
+        early, late = (orthogonalised.path(i, self.given.horizon) for i in self.positions)
+        gap = abs(self.lead)
+        direction = 1 if self.given.sign == "+" else -1
         matrix = early[: len(early) - gap].T @ late[gap:]
         matrix *= direction / (np.linalg.norm(early) * np.linalg.norm(late))
         return partial(_quadratic, self.shocks[0], matrix, 0.0, None)

@@ -3,18 +3,19 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gvar.arguments import check_label
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_horizon
 from gvar.errors import SpecificationError
-from gvar.identification.restrictions.base import Restriction, Scope, Summed, as_summed
-from gvar.identification.restrictions.conditions import Condition, Margin, Rule
+from gvar.identification.restrictions.base import Restriction, ShockContext, Summed, as_summed
+from gvar.identification.restrictions.conditions import Condition, Margin, Nonlinear
+from gvar.identification.restrictions.orthogonalised import Orthogonalised
 from gvar.identification.restrictions.rounding import CANCELLED, row_lengths
-from gvar.identification.restrictions.view import View
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.series import SeriesIndex, SeriesLabel
 
@@ -38,16 +39,21 @@ class Predicate(Restriction):
         cumulative: Give it the sums of the responses up to each horizon: for all variables, or
             for those listed.
         name: Its label in messages and attributes. By default, the function's name.
+
+    Examples:
+        >>> fades = gvar.Predicate(lambda response: response("y").argmax(axis=1) < 4, horizon=12)
+        >>> shock = gvar.Shock("demand", gvar.Sign("y", "+"), fades)
+        >>> shocks = gvar.identify(var_fit, shock, draws=50, seed=0)
     """
 
-    function: Callable[..., Any]
+    function: Callable[..., ArrayLike]
     horizon: int
     cumulative: Summed
     name: str | None
 
     def __init__(
         self,
-        function: Callable[..., Any],
+        function: Callable[..., ArrayLike],
         *,
         horizon: int = 0,
         cumulative: Cumulative = False,
@@ -67,23 +73,24 @@ class Predicate(Restriction):
             return getattr(self.function, "__name__", type(self.function).__name__)
         return super()._shown(name)
 
-    def _conditions(self, scope: Scope) -> Iterable[Condition]:
-        label, everyone = self.name or self._shown("function"), tuple(range(len(scope.names)))
-        summed = Cumulation.of(self.cumulative, scope.form.series).mask(scope.form.series)
-        return [_Asked(label, everyone, scope.shock, scope.names, summed, self)]
+    def _conditions(self, context: ShockContext) -> Iterable[Condition]:
+        label = self.name or self._shown("function")
+        everyone = tuple(range(len(context.names)))
+        summed = Cumulation.of(self.cumulative, context.form.series).mask(context.form.series)
+        return [_PredicateCondition(label, everyone, context.shock, context.names, summed, self)]
 
 
 @dataclass(frozen=True, eq=False)
-class _Asked(Rule):
+class _PredicateCondition(Nonlinear):
     shock: int
     names: tuple[str, ...]
     summed: BoolArray  # (k,)
     given: Predicate
     unit_free: ClassVar[bool] = False
 
-    def bind(self, view: View) -> Margin:
-        paths = view.responses(self.given.horizon, self.summed)
-        return partial(self._margin, view.form.series, paths)
+    def bind(self, orthogonalised: Orthogonalised) -> Margin:
+        paths = orthogonalised.responses(self.given.horizon, self.summed)
+        return partial(self._margin, orthogonalised.form.series, paths)
 
     def _margin(self, labels: SeriesIndex, paths: FloatArray, rotations: FloatArray) -> FloatArray:
         def response(series: SeriesLabel, shock: str = self.names[self.shock]) -> FloatArray:

@@ -26,7 +26,8 @@ def exact_responses(
     sd = row_lengths(factor)[..., None, :, None]
     coefs = np.where(np.abs(coefs) * sd.mT > _NO_COEFFICIENT * sd, coefs, 0.0)
     path = respond(coefs, factor, horizon)
-    lengths, sizes = row_lengths(path), np.abs(coefs)
+    lengths = row_lengths(path)
+    sizes = np.abs(coefs)
     for step in range(1, horizon + 1):
         earlier = lengths[..., :step, :][..., ::-1, :][..., : coefs.shape[-3], :]
         terms = np.einsum("...lij,...lj->...i", sizes[..., :step, :, :], earlier)

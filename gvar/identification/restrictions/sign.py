@@ -2,19 +2,19 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import pandas as pd
 import xarray as xr
 
-from gvar.arguments import as_labels, check_choice, check_count, check_label
+from gvar.arguments import as_labels, check_choice, check_count, check_label, one_spelling
 from gvar.data.regions import country_sizes
 from gvar.errors import SpecificationError, WeightsError
 from gvar.identification.restrictions.base import (
     Direction,
     Horizon,
     Restriction,
-    Scope,
+    ShockContext,
     Summed,
     as_bounds,
     as_horizons,
@@ -22,7 +22,7 @@ from gvar.identification.restrictions.base import (
 )
 from gvar.identification.restrictions.conditions import (
     Condition,
-    Quorum,
+    Disjunction,
     Row,
     Term,
     between,
@@ -31,6 +31,7 @@ from gvar.identification.restrictions.conditions import (
 from gvar.identification.sizes import check_length
 from gvar.models.cumulation import Cumulative
 from gvar.models.series import SeriesLabel, as_series
+from gvar.typing import CountrySizes
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -41,7 +42,7 @@ class OnResponses(Restriction):
     countries: tuple[str, ...] | None
     horizons: tuple[Horizon, ...]
     cumulative: Summed
-    weights: dict[str, float] | None
+    weights: dict[str, float] | Literal["equal"] | None  # "equal": over all with the variable
 
     def _select(
         self,
@@ -49,71 +50,96 @@ class OnResponses(Restriction):
         countries: str | Iterable[str] | None,
         horizons: Horizon | Iterable[Horizon],
         cumulative: Cumulative,
-        weights: Any,
+        weights: CountrySizes | None,
     ) -> None:
         check_length(countries, "countries", "series")
-        members = None if countries is None else as_labels(countries, "countries")
+        members = None
+        if countries is not None:
+            members = as_labels(countries, "countries")
         self._set(
             variable=as_series(variable, type(self).__name__),
             countries=members,
             horizons=as_horizons(horizons, f"{type(self).__name__}({variable!r})"),
             cumulative=as_summed(cumulative),
-            weights=None if weights is None else _sizes(weights, members),
+            weights=_as_sizes(weights, members),
         )
 
-    def _responses(self, scope: Scope) -> list[list[tuple[str, str, tuple[Term, ...]]]]:
+    def _responses(self, context: ShockContext) -> list[list[tuple[str, str, tuple[Term, ...]]]]:
         """Return the name, the horizon in words and the terms: for each country, each horizon."""
-        names = scope.form.series.names
+        names = context.form.series.names
         if self.weights is None:
-            positions = sorted(self._positions(scope, self.countries), key=names.__getitem__)
+            positions = sorted(self._positions(context, self.countries), key=names.__getitem__)
             means = {names[i]: {i: 1.0} for i in positions}
+        elif self.weights == "equal":
+            means = {f"mean {self.variable}": self._equal_shares(context)}
         else:
-            means = {f"mean {self.variable}": self._shares(scope, self.weights)}
+            means = {f"mean {self.variable}": self._shares(context, self.weights)}
         responses = []
         for name, shares in means.items():
             each = [
-                tuple((scope.shock, scope.cell(i, h, self.cumulative), shares[i]) for i in shares)
+                tuple(
+                    (context.shock, context.quantity(i, h, self.cumulative), shares[i])
+                    for i in shares
+                )
                 for h in self.horizons
             ]
             responses.append([(name, terms[0][1].when, terms) for terms in each])
         return responses
 
-    def _positions(self, scope: Scope, countries: Iterable[str] | None) -> list[int]:
-        series = scope.form.series
+    def _positions(self, context: ShockContext, countries: Iterable[str] | None) -> list[int]:
+        series = context.form.series
         if isinstance(self.variable, str) and self.variable in series.variables:
             return series.positions(self.variable, countries)
-        position = scope.locate(self.variable)
-        if countries is not None:
+        position = context.locate(self.variable)
+        if countries is not None or self.weights is not None:
             raise SpecificationError(
                 f"{self.variable!r} names a country already, so it takes no countries or weights."
             )
         return [position]
 
-    def _shares(self, scope: Scope, weights: dict[str, float]) -> dict[int, float]:
-        series, members = scope.form.series, sorted(weights)
+    def _equal_shares(self, context: ShockContext) -> dict[int, float]:
+        positions = sorted(
+            self._positions(context, None), key=context.form.series.names.__getitem__
+        )
+        return dict.fromkeys(positions, 1 / len(positions))
+
+    def _shares(self, context: ShockContext, weights: dict[str, float]) -> dict[int, float]:
+        series = context.form.series
+        members = sorted(weights)
         if self.countries is None and series.country_of is not None:
             for member in members:
                 check_label(member, series.countries, "country")
-            holders = {series.country_of[i] for i in self._positions(scope, None)}
+            holders = {series.country_of[i] for i in self._positions(context, None)}
             members = [member for member in members if member in holders] or members
-        positions = self._positions(scope, members)
-        if not (total := sum(weights[member] for member in members)):
+        positions = self._positions(context, members)
+        total = sum(weights[member] for member in members)
+        if not total:
             raise WeightsError(f"The countries with {self.variable!r} all weigh zero.")
         return {i: weights[member] / total for i, member in zip(positions, members, strict=True)}
 
 
-def _sizes(weights: Any, members: tuple[str, ...] | None) -> dict[str, float]:
-    if members is None and isinstance(weights, xr.DataArray) and "country" in weights.dims:
-        members = tuple(map(str, weights["country"].to_numpy()))
-    elif members is None:
-        labelled = isinstance(weights, Mapping | pd.Series)
-        members = tuple(map(str, weights.keys())) if labelled else ()
+def _as_sizes(
+    weights: CountrySizes | None, members: tuple[str, ...] | None
+) -> dict[str, float] | Literal["equal"] | None:
+    """Return a size for each of `members`; by default, for each country that `weights` names."""
+    if weights is None:
+        return None
+    if members is None:
+        if isinstance(weights, str) and weights == "equal":
+            return "equal"  # only the model can say which countries have the variable
+        members = ()
+        if isinstance(weights, xr.DataArray) and "country" in weights.dims:
+            members = tuple(map(str, weights["country"].to_numpy()))
+        elif isinstance(weights, Mapping | pd.Series):
+            members = tuple(map(str, weights.keys()))
     return dict(zip(members, map(float, country_sizes(weights, members)), strict=True))
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Sign(OnResponses):
     """The response of `variable` has this sign in each of `countries`, at each of `horizons`.
+
+    For "+" that is e′Φ_h·Bq > 0, where e picks the series and Bq is the shock (Uhlig 2005).
 
     Args:
         variable: A variable, or one series such as "US.y" or ("US", "y").
@@ -122,10 +148,17 @@ class Sign(OnResponses):
         horizons: A number, "long_run", or any iterable of them. 0 is impact.
         cumulative: Restrict the sum of the responses up to each horizon. A list of variables
             does so if it names this one.
-        weights: A size for each country, such as its GDP. Only the weighted mean over `countries`
-            (by default, over those in `weights`) is then restricted.
+        weights: A size for each country, such as its GDP, or "equal". Only the weighted mean over
+            `countries` (by default, over those in `weights`) is then restricted.
         in_at_least: The sign need hold in only so many of the countries, whichever they are. A
             country counts if it holds there at every horizon.
+        sizes: Another name for `weights`.
+
+    Examples:
+        >>> for_a_year = gvar.Sign("US.y", "-", horizons=range(4))
+        >>> on_average = gvar.Sign("y", "-", sizes="equal")
+        >>> shock = gvar.Shock("slump", for_a_year, on_average)
+        >>> shocks = gvar.identify(fit, shock, draws=50, seed=0)
     """
 
     sign: Direction
@@ -139,9 +172,11 @@ class Sign(OnResponses):
         horizons: Horizon | Iterable[Horizon] = 0,
         cumulative: Cumulative = False,
         *,
-        weights: Any = None,
+        weights: CountrySizes | None = None,
         in_at_least: int | None = None,
+        sizes: CountrySizes | None = None,
     ) -> None:
+        weights = one_spelling("weights", weights, "sizes", sizes)
         check_choice(sign, Direction, f"The sign of {variable!r}")
         if in_at_least is not None:
             in_at_least = check_count(in_at_least, "in_at_least", 1)
@@ -152,11 +187,11 @@ class Sign(OnResponses):
         self._select(variable, countries, horizons, cumulative, weights)
         self._set(sign=sign, in_at_least=in_at_least)
 
-    def _conditions(self, scope: Scope) -> Iterable[Condition]:
+    def _conditions(self, context: ShockContext) -> Iterable[Condition]:
         direction = 1 if self.sign == "+" else -1
         groups = tuple(
             tuple(Row(f"{name} {self.sign} {when}", scaled(t, direction)) for name, when, t in each)
-            for each in self._responses(scope)
+            for each in self._responses(context)
         )
         count = self.in_at_least or len(groups)
         if count > len(groups):
@@ -167,15 +202,16 @@ class Sign(OnResponses):
         if count == len(groups):
             return [row for group in groups for row in group]
         label = f"{self.variable} {self.sign} in at least {count} of {len(groups)} countries"
-        return [Quorum(label, groups, count)]
+        return [Disjunction(label, groups, count)]
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Zero(OnResponses):
     """`variable` does not respond in any of `countries`, at any of `horizons`.
 
-    The draws are uniform rotations conditioned on the zeros: the limit of keeping those whose
-    responses lie within ±ε of zero. The order of the shocks does not matter.
+    That is e′Φ_h·Bq = 0, where e picks the series and Bq is the shock. The draws are uniform
+    rotations conditioned on the zeros: the limit of keeping those whose responses lie within ±ε of
+    zero. The order of the shocks does not matter.
 
     Args:
         variable: A variable, or one series such as "US.y" or ("US", "y").
@@ -185,6 +221,12 @@ class Zero(OnResponses):
         cumulative: Restrict the sum of the responses up to each horizon. A list of variables
             does so if it names this one.
         weights: Restrict only the weighted mean over the countries, as in `Sign`.
+        sizes: Another name for `weights`.
+
+    Examples:
+        >>> neutral = gvar.Zero("y", horizons="long_run")
+        >>> shock = gvar.Shock("demand", gvar.Sign("p", "+"), neutral)
+        >>> shocks = gvar.identify(var_fit, shock, draws=50, seed=0)
     """
 
     def __init__(
@@ -194,18 +236,22 @@ class Zero(OnResponses):
         horizons: Horizon | Iterable[Horizon] = 0,
         cumulative: Cumulative = False,
         *,
-        weights: Any = None,
+        weights: CountrySizes | None = None,
+        sizes: CountrySizes | None = None,
     ) -> None:
+        weights = one_spelling("weights", weights, "sizes", sizes)
         self._select(variable, countries, horizons, cumulative, weights)
 
-    def _conditions(self, scope: Scope) -> Iterable[Condition]:
-        for each in self._responses(scope):
+    def _conditions(self, context: ShockContext) -> Iterable[Condition]:
+        for each in self._responses(context):
             yield from (Row(f"{name} zero {when}", terms, zero=True) for name, when, terms in each)
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Magnitude(OnResponses):
     """The response of `variable` to one standard deviation of the shock lies between bounds.
+
+    That is at_least ≤ e′Φ_h·Bq ≤ at_most, where e picks the series and Bq is the shock.
 
     Args:
         variable: A variable, or one series such as "US.y" or ("US", "y").
@@ -216,6 +262,12 @@ class Magnitude(OnResponses):
         cumulative: Restrict the sum of the responses up to each horizon. A list of variables
             does so if it names this one.
         weights: Restrict only the weighted mean over the countries, as in `Sign`.
+        sizes: Another name for `weights`.
+
+    Examples:
+        >>> small = gvar.Magnitude("r", at_least=-0.25, at_most=0.25)
+        >>> shock = gvar.Shock("demand", gvar.Sign("y", "+"), small)
+        >>> shocks = gvar.identify(var_fit, shock, draws=50, seed=0)
     """
 
     at_least: float | None
@@ -230,12 +282,14 @@ class Magnitude(OnResponses):
         countries: str | Iterable[str] | None = None,
         horizons: Horizon | Iterable[Horizon] = 0,
         cumulative: Cumulative = False,
-        weights: Any = None,
+        weights: CountrySizes | None = None,
+        sizes: CountrySizes | None = None,
     ) -> None:
+        weights = one_spelling("weights", weights, "sizes", sizes)
         self._select(variable, countries, horizons, cumulative, weights)
         self._set(**as_bounds(at_least, at_most, f"The magnitude of {variable!r}"))
 
-    def _conditions(self, scope: Scope) -> Iterable[Condition]:
-        for each in self._responses(scope):
+    def _conditions(self, context: ShockContext) -> Iterable[Condition]:
+        for each in self._responses(context):
             for name, when, terms in each:
                 yield from between(f"{name} {when}", terms, self.at_least, self.at_most)

@@ -56,10 +56,12 @@ def cone_maxima(rows: FloatArray, directions: FloatArray) -> tuple[FloatArray, i
     lengths = np.linalg.norm(directions, axis=1)
     if not len(rows):
         return lengths, 0
-    rows, units = unit_rows(rows), unit_rows(directions)
+    rows = unit_rows(rows)
+    units = unit_rows(directions)
     _, values, right = np.linalg.svd(rows, full_matrices=False)
     span = right[values > 1e-12]
-    walls, inside = rows @ span.T, units @ span.T
+    walls = rows @ span.T
+    inside = units @ span.T
     pointed = len(span) == rows.shape[1]
     outside = np.linalg.norm(units - inside @ span, axis=1)
     edges = np.ascontiguousarray(-walls.T)
@@ -91,7 +93,8 @@ def _extreme_rays(walls: FloatArray) -> FloatArray | None:
     if 2 * math.comb(count - size // 2, (size - 1) // 2) > _MOST_RAYS:
         return None
     # The sum of the rows is positive on the whole cone, so this section is bounded.
-    axis, centre = walls.sum(axis=0), central_direction(walls)
+    axis = walls.sum(axis=0)
+    centre = central_direction(walls)
     plane = null_space(axis[None])
     halfspaces = -np.column_stack([walls @ plane, walls @ centre])
     try:

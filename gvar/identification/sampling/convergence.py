@@ -19,9 +19,14 @@ def kish_size(weights: FloatArray) -> float:
 
 
 def chain_report(path: FloatArray, draws: int) -> tuple[dict[str, Any], tuple[GVARWarning, ...]]:
-    """Judge (chains, length, quantities) by the worst quantity, when `draws` of them are kept."""
+    """Return the worst R-hat and effective size among (chains, length, quantities), and warnings.
+
+    Both are those of Vehtari et al. (2021). Only `draws` of the states are kept, which caps the
+    effective size.
+    """
     judged = np.array([diagnose(path[:, :, j]) for j in range(path.shape[2])])
-    r_hat, effective = float(judged[:, 0].max()), float(min(judged[:, 1].min(), draws))
+    r_hat = float(judged[:, 0].max())
+    effective = float(min(judged[:, 1].min(), draws))
     record = {"chains": len(path), "r_hat": r_hat, "effective_sample_size": effective}
     if r_hat <= _HIGHEST_R_HAT and effective >= min(_FEWEST_EFFECTIVE, draws / 4):
         return record, ()
@@ -38,7 +43,8 @@ def diagnose(chains: FloatArray) -> tuple[float, float]:
         return 1.0, float(chains.size)
     half = chains.shape[1] // 2
     split = np.vstack([chains[:, :half], chains[:, -half:]])
-    bulk, tails = _normal_scores(split), _normal_scores(np.abs(split - np.median(split)))
+    bulk = _normal_scores(split)
+    tails = _normal_scores(np.abs(split - np.median(split)))
     return max(_r_hat(bulk), _r_hat(tails)), _effective_size(bulk)
 
 

@@ -1,4 +1,4 @@
-"""What a cone sampler returns."""
+"""The record of draws that every sampler returns, and what the samplers share."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,15 +9,20 @@ import numpy as np
 from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import GVARWarning
 
+FIRST_ROUND = 256  # the candidates from which accept-reject first learns its acceptance rate
+INDEPENDENT = 1e-6  # the smallest singular value of unit rows that count as independent
+SURVIVING_SHARE = 0.3  # of the particles, at each level of subset simulation
+
 
 @dataclass(frozen=True, eq=False)
-class ConeDraws:
-    """Unit vectors, one a row, uniform over the cone."""
+class Draws:
+    """Equally weighted rotations, uniform over an admissible set."""
 
-    vectors: FloatArray  # (n, r)
-    log_probability: float
+    rotations: FloatArray  # (N, s, r)
+    log_probability: float  # of the set, for a uniform rotation
     record: Mapping[str, Any]  # the sampler, its effective sample size and its diagnostics
     warnings: tuple[GVARWarning, ...] = ()
+    log_importance: float = 0.0  # the replicate's weight under narrative restrictions
 
 
 class SearchExhausted(Exception):
@@ -25,7 +30,9 @@ class SearchExhausted(Exception):
 
     def __init__(self, tried: int, found: int, pass_rates: FloatArray) -> None:
         super().__init__(tried, found, pass_rates)
-        self.tried, self.found, self.pass_rates = tried, found, pass_rates
+        self.tried = tried
+        self.found = found
+        self.pass_rates = pass_rates
 
 
 def independent_record(sampler: str, draws: int, rate: float, error: float) -> dict[str, Any]:
@@ -39,7 +46,7 @@ def independent_record(sampler: str, draws: int, rate: float, error: float) -> d
 
 
 def agreement(holds: BoolArray) -> FloatArray:
-    """Return each row's pass rate over (m, n) candidates, flipped so that the first row holds."""
+    """Return each row's pass rate over (m, N) candidates, flipped so that the first row holds."""
     return (holds == holds[0]).mean(axis=1)
 
 

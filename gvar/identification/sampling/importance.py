@@ -1,37 +1,48 @@
 """Independent draws of several shocks, by importance sampling.
 
 A standard normal vector, conditioned on being orthogonal to the earlier shocks, points uniformly
-among the directions that they leave. Its part in the span of the shock's walls is drawn exactly
-from their cone, by minimax tilting. The rest is then normal given orthogonality, and the density
-of that event is the weight. Without tilting and zeros, this is plain accept-reject.
+among the directions that they leave. For each shock in turn, `Proposal` takes these steps:
+
+1. Draw its part in the span of its walls exactly from their cone, by minimax tilting (Botev 2017).
+2. Draw the rest as a normal vector, given its zeros and orthogonality to the earlier shocks.
+3. Multiply the candidate's weight by the density of that orthogonality.
+4. Drop the candidate if it breaks a condition on the shocks drawn so far.
+
+`Search` then turns weighted candidates into equally weighted draws. Without tilting and zeros, this
+is the accept-reject sampler of Rubio-Ramírez, Waggoner and Zha (2010).
 """
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from gvar.arrays import FloatArray, IntArray
 from gvar.errors import GVARWarning, SamplingWarning
-from gvar.identification.sampling.draws import independent_record
+from gvar.identification.sampling.convergence import kish_size
+from gvar.identification.sampling.draws import FIRST_ROUND, INDEPENDENT, Draws, independent_record
 from gvar.identification.sampling.tilting import Tilt, build_tilt, propose
-from gvar.identification.sampling.zero_restrictions import blocked, off, row_basis, unit
-from gvar.identification.sets.admissible_set import Admissible
+from gvar.identification.sampling.zero_restrictions import (
+    orthogonality,
+    project_off,
+    row_basis,
+    unit,
+)
+from gvar.identification.sets.admissible_set import RestrictedSet
 
-_INDEPENDENT = 1e-6  # the smallest singular value of unit rows that count as independent
 # A later shock with a cone larger than this is only flipped, which keeps its weights equal.
 _LOG_LARGE_CONE = math.log(0.1)
 _TILTED_AT_ONCE = 4096
 _LOWEST_TILTING_RATE = 0.002
 
-_FIRST_ROUND, _ROUND_NUMBERS = 256, 150_000
+_ROUND_NUMBERS = 150_000  # the most random numbers in a round
 _SMALLEST_POOL = 100  # resampling from fewer weighted draws would be visibly biased
 _FEWEST_FOUND = 25  # stopping at fewer would bias the probability
 _EXCESS = 0.01  # the share of weight that may lie above the bound of accept-reject
 _AMPLE = 4  # with this many effective candidates for each draw, repeats are tolerated
 _TRIAL = 0.05  # the share of its budget that a search spends before it may give up
-_ZERO_DRAWS, _DEGENERATE = 4000, 0.05
+_ZERO_DRAWS = 4000  # for the mean weight of the zeros
+_DEGENERATE = 0.05  # weights with a lower effective share give a warning
 
 
 @dataclass(eq=False)
@@ -50,40 +61,40 @@ class Proposal:
     """Draws weighted candidates, and keeps those that meet every condition.
 
     Args:
-        region: The admissible set.
+        admissible: The admissible set.
         tilted: Draw each shock from its own cone, and not only on the right side of one wall.
         checked: False ignores all conditions but the zeros.
     """
 
-    def __init__(self, region: Admissible, *, tilted: bool = False, checked: bool = True) -> None:
-        self.region, self.work = region, 0
-        count, self.size = region.rows.shape[1:]
-        cones = [_cone(region, j) if checked else np.empty((0, self.size)) for j in range(count)]
-        tilts = [_tilt(cone, self.size) if tilted else None for cone in cones]
+    def __init__(
+        self, admissible: RestrictedSet, *, tilted: bool = False, checked: bool = True
+    ) -> None:
+        self.admissible = admissible
+        self.work = 0  # about the count of random numbers used so far
+        self.tilting_failed = False  # its acceptance rate fell too low to go on
+        count, self.size = admissible.rows.shape[1:]
+        cones: list[FloatArray] = [np.empty((0, self.size))] * count
+        if checked:
+            cones = [_cone(admissible, shock) for shock in range(count)]
+        tilts: list[Tilt | None] = [None] * count
+        if tilted:
+            tilts = [_tilt(cone, self.size) for cone in cones]
         # The first shock is tilted in full, so among equals that should be the tightest.
         order = sorted(
-            region.order,
-            key=lambda j: (-len(region.zeros[j]), round(_log_size(tilts[j], len(cones[j])), 6)),
+            admissible.order,
+            key=lambda j: (-len(admissible.zeros[j]), round(_log_size(tilts[j], len(cones[j])), 6)),
         )
         self.stages: list[_Stage] = []
         for position, shock in enumerate(order):
-            zeros, cone, tilt = region.zeros[shock], cones[shock], tilts[shock]
-            if position and tilt is not None:
-                # One direction more than orthogonality takes keeps the weights' variance finite.
-                room = self.size - len(zeros) - position - 1
-                tilt = _tilt(cone, room) if room < tilt.shift.shape[1] else tilt
-                if tilt is not None and not self._suits(tilt, zeros):
-                    tilt = None
-            if tilt is None:
-                stage = _Stage(shock, zeros, flip=cone[0] if len(cone) else None)
-            else:
-                stage = _Stage(shock, np.vstack([zeros, _span(tilt)]), tilt=tilt)
+            stage = self._next_stage(shock, cones[shock], tilts[shock])
             if checked:
                 drawn = set(order[: position + 1])
-                reads = enumerate(region.plan.reads)
+                reads = enumerate(admissible.compiled.reads)
                 stage.checks = [i for i, shocks in reads if shock in shocks and shocks <= drawn]
             self.stages.append(stage)
-        nested = all(region.within_zeros(j, i) for at, j in enumerate(order) for i in order[:at])
+        nested = all(
+            admissible.within_zeros(j, i) for at, j in enumerate(order) for i in order[:at]
+        )
         self.zeros_weigh = not nested
         self.weighted = not nested or any(stage.tilt is not None for stage in self.stages[1:])
         self.tilted = any(stage.tilt is not None for stage in self.stages)
@@ -91,30 +102,40 @@ class Proposal:
     def draw(self, count: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         """Return those of `count` candidates that are admissible, and their log weights."""
         # Draws run along the last axis in memory, which is what makes small systems fast.
-        frames = np.zeros((len(self.stages), self.size, count))
-        log_weights, drawn = np.zeros(count), list[int]()
+        rotations = np.zeros((len(self.stages), self.size, count))
+        log_weights = np.zeros(count)
+        drawn = list[int]()
         for stage in self.stages:
-            count, part = len(log_weights), None
+            count = len(log_weights)
+            part = None
             if stage.tilt is not None:
-                if (points := self._inside_cone(stage, stage.tilt, count, rng)) is None:
-                    return frames.transpose(2, 0, 1)[:0], log_weights[:0]
+                points = self._inside_cone(stage, stage.tilt, count, rng)
+                if points is None:
+                    return rotations.transpose(2, 0, 1)[:0], log_weights[:0]
                 part = (_span(stage.tilt).T @ points).T
-            directions, mean, log_weight = blocked([frames[j].T for j in drawn], stage.fixed, part)
-            vectors = off(rng.standard_normal((self.size, count)).T, stage.fixed, directions)
-            vectors = unit(vectors if part is None else vectors + part + mean)
+            directions, mean, log_weight = orthogonality(
+                [rotations[j].T for j in drawn], stage.fixed, part
+            )
+            vectors = project_off(
+                rng.standard_normal((self.size, count)).T, stage.fixed, directions
+            )
+            if part is not None:
+                vectors = vectors + part + mean
+            vectors = unit(vectors)
             if stage.flip is not None:
                 vectors *= np.copysign(1, vectors @ stage.flip)[:, None]
-            frames[stage.shock] = vectors.T
+            rotations[stage.shock] = vectors.T
             log_weights += log_weight
             self.work += count * (self.size + len(stage.checks) // 4)
             drawn.append(stage.shock)
             if stage.checks:
-                margins = self.region.margins(frames.transpose(2, 0, 1), stage.checks)
+                margins = self.admissible.margins(rotations.transpose(2, 0, 1), stage.checks)
                 passed = np.flatnonzero(margins.min(axis=0) >= 0)
-                frames, log_weights = frames.take(passed, axis=2), log_weights[passed]
+                rotations = rotations.take(passed, axis=2)
+                log_weights = log_weights[passed]
                 if not len(passed):
                     break
-        return frames.transpose(2, 0, 1), log_weights
+        return rotations.transpose(2, 0, 1), log_weights
 
     def share(self) -> tuple[float, float]:
         """Return the log probability of what candidates meet by design, and its variance."""
@@ -128,18 +149,36 @@ class Proposal:
                 log_share -= math.log(2)
         return float(log_share), float(variance)
 
+    def _next_stage(self, shock: int, cone: FloatArray, tilt: Tilt | None) -> _Stage:
+        """Decide how to draw the next shock: tilted, with a sign flip, or freely."""
+        zeros = self.admissible.zeros[shock]
+        if self.stages and tilt is not None:
+            # One direction more than orthogonality takes keeps the weights' variance finite.
+            room = self.size - len(zeros) - len(self.stages) - 1
+            if room < tilt.shift.shape[1]:
+                tilt = _tilt(cone, room)
+            if tilt is not None and not self._suits(tilt, zeros):
+                tilt = None
+        if tilt is not None:
+            return _Stage(shock, np.vstack([zeros, _span(tilt)]), tilt=tilt)
+        if len(cone):
+            return _Stage(shock, zeros, flip=cone[0])
+        return _Stage(shock, zeros)
+
     def _inside_cone(
         self, stage: _Stage, tilt: Tilt, count: int, rng: np.random.Generator
     ) -> FloatArray | None:
-        """Return (m, count) normal points in the stage's cone, or None if tilting starves."""
-        parts, missing, rank = [], count, tilt.shift.shape[1]
+        """Return (m, count) normal points in the stage's cone, or None if too few pass."""
+        parts = []
+        missing = count
+        rank = tilt.shift.shape[1]
         while missing > 0:
             tried, total, _ = stage.moments
             rate = (total + 1) / (tried + 1)
             size = min(int(1.1 * missing / rate) + 16, _TILTED_AT_ONCE)
             self.work += 3 * rank * size
             if rate < _LOWEST_TILTING_RATE:
-                self.work = 10**18
+                self.tilting_failed = True
                 return None
             uniforms = rng.random((1, rank + 1, size))
             (points,), (ratio,) = propose(tilt, np.zeros(1, dtype=int), uniforms[:, :rank])
@@ -152,34 +191,36 @@ class Proposal:
         """Tell whether a later shock's cone is small, and leaves room to be orthogonal."""
         if tilt.log_bound[0] > _LOG_LARGE_CONE:
             return False
-        if not self.region.plan.zeros:
+        if not self.admissible.compiled.zeros:
             return True
-        # Zeros can hold an earlier shock inside the walls' span. One trial frame shows it.
-        rng, frame = np.random.default_rng(0), list[FloatArray]()
+        # Zeros can hold an earlier shock inside the walls' span. One trial rotation shows it.
+        rng = np.random.default_rng(0)
+        rotation = list[FloatArray]()
         for stage in self.stages:
-            own = self.region.zeros[stage.shock]
-            frame.append(
-                unit(off(rng.standard_normal((1, self.size)), own, blocked(frame, own)[0]))
-            )
-        outside = off(np.vstack(frame), np.vstack([zeros, _span(tilt)]))
+            own = self.admissible.zeros[stage.shock]
+            directions = orthogonality(rotation, own).directions
+            rotation.append(unit(project_off(rng.standard_normal((1, self.size)), own, directions)))
+        outside = project_off(np.vstack(rotation), np.vstack([zeros, _span(tilt)]))
         return bool(np.linalg.svd(outside, compute_uv=False).min() > 1e-3)
 
 
-def _cone(region: Admissible, shock: int) -> FloatArray:
+def _cone(admissible: RestrictedSet, shock: int) -> FloatArray:
     """Return the distinct rows whose product with the shock must be positive."""
-    normals, bounds = region.inequalities
-    own = region.own_walls(shock)
+    normals, bounds = admissible.inequalities
+    own = admissible.own_walls(shock)
     rows = normals[own[bounds[own] >= 0], shock]
     return rows[~np.triu(rows @ rows.T > 1 - 1e-14, 1).any(axis=0)]
 
 
 def _tilt(cone: FloatArray, most: int) -> Tilt | None:
     """Set up tilting on at most `most` of a cone's rows. One row needs only a flip."""
-    rank = len(row_basis(cone, _INDEPENDENT))
+    rank = len(row_basis(cone, INDEPENDENT))
     if min(rank, most) < 2:
         return None
     tilt = build_tilt(cone[None], min(rank, most))
-    return tilt if rank <= most else replace(tilt, others=tilt.others[:, :0])
+    if rank <= most:
+        return tilt
+    return replace(tilt, others=tilt.others[:, :0])
 
 
 def _span(tilt: Tilt) -> FloatArray:
@@ -187,29 +228,24 @@ def _span(tilt: Tilt) -> FloatArray:
 
 
 def _log_size(tilt: Tilt | None, rows: int) -> float:
-    return -rows * 1e-3 if tilt is None else float(tilt.log_bound[0])
-
-
-@dataclass(frozen=True, eq=False)
-class Draws:
-    """What a sampler of several shocks returns."""
-
-    rotations: FloatArray  # (n, s, r)
-    log_probability: float
-    record: dict[str, Any]
-    warnings: tuple[GVARWarning, ...] = ()
-    log_importance: float = 0.0
+    """Return a bound on a cone's log probability. Cones without tilting rank by their rows."""
+    if tilt is None:
+        return -rows * 1e-3
+    return float(tilt.log_bound[0])
 
 
 class Search:
     """Accept-reject on weighted candidates, with a bound that is learnt on the way.
 
     The candidates with the highest weight/uniform are those that accept-reject would keep, with
-    the next highest as its bound. The few weights above that bound are resampled.
+    the next highest as its bound: priority sampling (Duffield, Lund and Thorup 2007). The few
+    weights above that bound are resampled.
     """
 
     def __init__(self, proposal: Proposal, draws: int, rng: np.random.Generator) -> None:
-        self.proposal, self.draws, self.rng = proposal, draws, rng
+        self.proposal = proposal
+        self.draws = draws
+        self.rng = rng
         self.wanted = max(draws, _SMALLEST_POOL if proposal.weighted else _FEWEST_FOUND)
         self.tried = self.found = 0
         self._total = self._squares = self._bound = 0.0
@@ -219,33 +255,44 @@ class Search:
 
     @property
     def effective(self) -> float:
-        """How many equally weighted candidates those found are worth."""
-        return self._total**2 / self._squares if self._squares else 0.0
+        """`kish_size` of all candidates found, from running sums, since most are not kept."""
+        if not self._squares:
+            return 0.0
+        return self._total**2 / self._squares
 
     def run(self, budget: float) -> bool:
         """Search until there are enough draws, or it is plain that `budget` will not do."""
-        proposal, size = self.proposal, _FIRST_ROUND
-        largest = max(_ROUND_NUMBERS // (proposal.size * len(proposal.stages)), _FIRST_ROUND)
-        needed = self.wanted * (2 if proposal.weighted else 1)
+        proposal = self.proposal
+        size = FIRST_ROUND
+        largest = max(_ROUND_NUMBERS // (proposal.size * len(proposal.stages)), FIRST_ROUND)
+        needed = self.wanted
+        if proposal.weighted:
+            needed *= 2
         while True:
             self._add(*proposal.draw(size, self.rng))
             self.tried += size
             if self._enough():
                 return True
+            if proposal.tilting_failed:
+                return False
             expected = proposal.work * max(needed / (self.effective + 1), 1)
             if proposal.work > _TRIAL * budget and expected > budget:
                 return False
-            missing = max(needed - self.effective, 0.2 * needed * proposal.weighted)
-            size = int(1.1 * missing * self.tried / max(self.effective, 1)) + _FIRST_ROUND
+            missing = max(needed - self.effective, 0)
+            if proposal.weighted:
+                missing = max(missing, 0.2 * needed)
+            size = int(1.1 * missing * self.tried / max(self.effective, 1)) + FIRST_ROUND
             size = min(size, 8 * self.tried, largest)
 
     def result(self) -> Draws:
         """Return the draws. After a search that gave up, weighted ones repeat."""
         rotations, weights = self._pool()
-        effective, warnings = float(self.draws), list[GVARWarning]()
+        effective = float(self.draws)
+        warnings = list[GVARWarning]()
         if self.proposal.weighted:
             chosen, effective = resample(weights, self.draws, self.rng)
-            rotations, effective = rotations[chosen], min(effective, self.effective)
+            rotations = rotations[chosen]
+            effective = min(effective, self.effective)
             if self.effective < self.wanted / 2:
                 warnings.append(degenerate("importance weights", effective, self.draws))
         log_probability, error = self.log_probability()
@@ -261,11 +308,11 @@ class Search:
         log_share, variance = self.proposal.share()
         log_share += math.log(self._total / self.tried) + (self._shift or 0.0)
         variance += max(1 / self.effective - 1 / self.tried, 0)
-        if not self.proposal.region.plan.reads:
+        if not self.proposal.admissible.compiled.reads:
             return 0.0, 0.0
         if self.proposal.zeros_weigh:
             count = min(max(self.tried, _ZERO_DRAWS), 10 * _ZERO_DRAWS)
-            weights = zero_weights(self.proposal.region, count, self.rng)
+            weights = zero_weights(self.proposal.admissible, count, self.rng)
             log_share -= math.log(weights.mean())
             variance += weights.var() / weights.mean() ** 2 / len(weights)
         return min(log_share, 0.0), math.sqrt(variance)
@@ -283,7 +330,9 @@ class Search:
         if self.proposal.weighted:
             keys = weights / (1 - self.rng.random(len(weights)))
             high = keys > self._bound
-            rotations, weights, keys = rotations[high], weights[high], keys[high]
+            rotations = rotations[high]
+            weights = weights[high]
+            keys = keys[high]
         self._parts.append((rotations, weights, keys))
         self._held += len(keys)
 
@@ -293,8 +342,11 @@ class Search:
         if self.proposal.weighted and len(keys) > self.wanted:
             self._bound = float(np.partition(keys, -self.wanted - 1)[-self.wanted - 1])
             high = keys > self._bound
-            rotations, weights, keys = rotations[high], weights[high], keys[high]
-        self._parts, self._held = [(rotations, weights, keys)], len(keys)
+            rotations = rotations[high]
+            weights = weights[high]
+            keys = keys[high]
+        self._parts = [(rotations, weights, keys)]
+        self._held = len(keys)
         return rotations, np.maximum(weights, self._bound)
 
     def _enough(self) -> bool:
@@ -311,7 +363,7 @@ def resample(weights: FloatArray, draws: int, rng: np.random.Generator) -> tuple
     """Choose `draws` positions by systematic resampling, and say how many distinct they equal."""
     edges = np.cumsum(weights / weights.sum())
     chosen = np.searchsorted(edges[:-1], (np.arange(draws) + rng.random()) / draws)
-    return rng.permutation(chosen), float(draws**2 / np.square(np.bincount(chosen)).sum())
+    return rng.permutation(chosen), kish_size(np.bincount(chosen).astype(float))
 
 
 def degenerate(what: str, effective: float, draws: int) -> SamplingWarning:
@@ -322,21 +374,23 @@ def degenerate(what: str, effective: float, draws: int) -> SamplingWarning:
     )
 
 
-def zero_weights(region: Admissible, count: int, rng: np.random.Generator) -> FloatArray:
+def zero_weights(admissible: RestrictedSet, count: int, rng: np.random.Generator) -> FloatArray:
     """Return the weights of candidates that meet the zeros alone."""
-    proposal = Proposal(region, checked=False)
-    size = max(_ROUND_NUMBERS // math.prod(region.rows.shape[1:]), _FIRST_ROUND)
-    return np.exp(np.concatenate([proposal.draw(size, rng)[1] for _ in range(-(-count // size))]))
+    proposal = Proposal(admissible, checked=False)
+    size = max(_ROUND_NUMBERS // math.prod(admissible.rows.shape[1:]), FIRST_ROUND)
+    log_weights = [proposal.draw(size, rng)[1] for _ in range(math.ceil(count / size))]
+    return np.exp(np.concatenate(log_weights))
 
 
-def zero_warnings(region: Admissible, rng: np.random.Generator) -> tuple[GVARWarning, ...]:
+def zero_warnings(admissible: RestrictedSet, rng: np.random.Generator) -> tuple[GVARWarning, ...]:
     """Warn if the zeros' own weights are so uneven that no sampler can be trusted."""
-    if not region.plan.zeros or len(region.plan.names) == 1:
+    if not admissible.compiled.zeros or len(admissible.compiled.names) == 1:
         return ()
-    weights = zero_weights(region, _ZERO_DRAWS, rng)
+    weights = zero_weights(admissible, _ZERO_DRAWS, rng)
     # The mean barely settles only near a singular point; one outlier must not raise the alarm.
     weights = np.minimum(weights, np.sort(weights)[-2])
-    if (effective := weights.sum() ** 2 / (weights @ weights)) > _DEGENERATE * len(weights):
+    effective = kish_size(weights)
+    if effective > _DEGENERATE * len(weights):
         return ()
     message = (
         f"A few weights of the zero restrictions dominate: their effective sample size is "
@@ -346,8 +400,8 @@ def zero_warnings(region: Admissible, rng: np.random.Generator) -> tuple[GVARWar
     return (SamplingWarning(message),)
 
 
-def unrestricted(region: Admissible, count: int, rng: np.random.Generator) -> FloatArray:
+def unrestricted(admissible: RestrictedSet, count: int, rng: np.random.Generator) -> FloatArray:
     """Return `count` rotations that are uniform given the zeros."""
-    search = Search(Proposal(region, checked=False), count, rng)
-    search.run(400 * max(count, _SMALLEST_POOL) * math.prod(region.rows.shape[1:]))
+    search = Search(Proposal(admissible, checked=False), count, rng)
+    search.run(400 * max(count, _SMALLEST_POOL) * math.prod(admissible.rows.shape[1:]))
     return search.result().rotations

@@ -1,8 +1,14 @@
-"""Moves of many chains at once that keep the uniform measure on an admissible set.
+"""Markov moves that keep the uniform measure on an admissible set, for many chains at once.
 
-No one move serves every set. A shock can bounce along great circles only where the others leave
-it room; when all shocks are restricted, they must turn together; and a set may have separate
-parts, between which a chain must leap.
+No one move serves every set, so a sweep makes each of these in turn:
+
+1. A billiard walk (Gryazina and Polyak 2014) of each shock, given the others, here on the sphere:
+   it follows a great circle in a random direction, and is reflected where it meets a wall.
+2. Givens rotations of pairs of shocks, by an angle uniform on the arc that the walls allow. With
+   as many shocks as series, no shock can move alone.
+3. Differential-evolution steps of all shocks at once (`metropolis`), which follow a thin set.
+4. A jump between disconnected parts of the set (`mode_jumps`), if the chains disagree.
+5. Changes of a shock's sign, and exchanges of two shocks.
 """
 
 import itertools
@@ -12,28 +18,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from gvar.arrays import BoolArray, FloatArray, IntArray
-from gvar.identification.sampling.metropolis import orthonormalise, step
+from gvar.identification.sampling.metropolis import differential_evolution, orthonormalise
 from gvar.identification.sampling.mode_jumps import Mixture
-from gvar.identification.sampling.zero_restrictions import blocked, dot, off, unit
-from gvar.identification.sets.admissible_set import Admissible
+from gvar.identification.sampling.zero_restrictions import dot, orthogonality, project_off, unit
+from gvar.identification.sets.admissible_set import RestrictedSet
 
-_TOUCHING = 1e-12
+_ON_WALL = 1e-12  # a margin this small is on the wall
 
 _MOST_PAIRS = 200  # in a sweep
 _SHRINKS = 4
 _ACCEPTANCE = 0.6  # what the length of a path is tuned to
-_SMALL_FRAME = 150  # numbers; steps on a larger whole frame are too short to help
-_LEAP_TRIES = 2  # for each part
+_SMALL_ROTATION = 150  # numbers; steps on a larger whole rotation are too short to help
+_JUMP_TRIES = 2  # for each part
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
-    """Rows that must all hold, but for those of a quorum, which needs only enough groups."""
+class Boundary:
+    """The inequalities on one shock. All must hold, but a disjunction needs only enough groups."""
 
     normals: FloatArray  # (m, r)
-    quorums: list[tuple[IntArray, int]]  # the rows as (groups, rows), and how many groups
+    disjunctions: list[tuple[IntArray, int]]  # the rows as (groups, rows), and how many groups
 
-    def play(
+    def follow(
         self,
         position: FloatArray,
         velocity: FloatArray,
@@ -41,33 +47,43 @@ class Table:
         levels: FloatArray,
         directions: list[FloatArray],
     ) -> tuple[FloatArray, BoolArray]:
-        """Travel `lengths`, orthogonal to `directions`. Row i holds if normal·position ≥ level.
+        """Follow great circles for `lengths`, orthogonal to `directions`, reflecting at the walls.
 
-        Returns the ends, and which paths arrived within the allowed number of reflections.
+        A row holds if normal·position ≥ level. Returns the ends, and which paths arrived within
+        the allowed number of reflections.
         """
-        end, arrived = position.copy(), np.zeros(len(position), dtype=bool)
-        moving, value = np.arange(len(position)), position @ self.normals.T
+        end = position.copy()
+        arrived = np.zeros(len(position), dtype=bool)
+        moving = np.arange(len(position))
+        value = position @ self.normals.T
         for _ in range(6 * len(self.normals) + 20):
             wall, hit = self._next_hit(value, velocity @ self.normals.T, levels)
             time = np.minimum(hit, lengths)[:, None]
             cos, sin = np.cos(time), np.sin(time)
             position, velocity = position * cos + velocity * sin, velocity * cos - position * sin
-            going, lengths = hit < lengths, lengths - hit
+            going = hit < lengths
+            lengths = lengths - hit
             if not going.all():
-                end[moving[~going]], arrived[moving[~going]] = position[~going], True
+                end[moving[~going]] = position[~going]
+                arrived[moving[~going]] = True
                 if not going.any():
                     break
-                moving, lengths, wall = moving[going], lengths[going], wall[going]
-                position, velocity, levels = position[going], velocity[going], levels[going]
+                moving = moving[going]
+                lengths = lengths[going]
+                wall = wall[going]
+                position = position[going]
+                velocity = velocity[going]
+                levels = levels[going]
                 directions = [direction[going] for direction in directions]
             value = position @ self.normals.T
-            normal = off(self.normals[wall], self.normals[:0], [*directions, position])
-            push = 2 * dot(velocity, normal) / np.maximum(dot(normal, normal), 1e-300)
+            normal = project_off(self.normals[wall], self.normals[:0], [*directions, position])
+            reflection = 2 * dot(velocity, normal) / np.maximum(dot(normal, normal), 1e-300)
             # A path passes through a group's wall if other groups have come to hold meanwhile.
-            for members, count in self.quorums:
-                holding = ((value - levels)[:, members].min(axis=2) > _TOUCHING).sum(axis=1)
-                push[(wall >= members.min()) & (wall <= members.max()) & (holding >= count)] = 0
-            velocity = velocity - normal * push
+            for members, count in self.disjunctions:
+                holding = ((value - levels)[:, members].min(axis=2) > _ON_WALL).sum(axis=1)
+                in_group = (wall >= members.min()) & (wall <= members.max())
+                reflection[in_group & (holding >= count)] = 0
+            velocity = velocity - normal * reflection
         return end, arrived
 
     def _next_hit(
@@ -78,8 +94,8 @@ class Table:
         if not len(self.normals):
             return each, np.full(len(value), np.inf)
         times = np.add(*arcs(value, speed, levels))
-        for members, count in self.quorums:
-            exits = np.where((value - levels)[:, members] < -_TOUCHING, -1, times[:, members])
+        for members, count in self.disjunctions:
+            exits = np.where((value - levels)[:, members] < -_ON_WALL, -1, times[:, members])
             group = exits.min(axis=2).argsort(axis=1)[:, -count]
             row = exits[each, group].argmin(axis=1)
             times[:, members] = np.inf
@@ -100,133 +116,161 @@ class Moves:
     """Sweeps over the set in which every margin is at least −`slack`.
 
     Args:
-        region: The admissible set.
-        reference: Unrestricted rotations, whose spread puts rules on the scale of the walls.
+        admissible: The admissible set.
+        reference: Unrestricted rotations, whose spread puts all margins on one scale.
         rng: The generator.
     """
 
-    def __init__(self, region: Admissible, reference: FloatArray, rng: np.random.Generator) -> None:
-        self.region, self.rng, self.slack = region, rng, 0.0
+    def __init__(
+        self, admissible: RestrictedSet, reference: FloatArray, rng: np.random.Generator
+    ) -> None:
+        self.admissible = admissible
+        self.rng = rng
+        self.slack = 0.0
         self.archive = reference  # states whose differences show the shape of the set
         self.mixture: Mixture | None = None
-        count, size = region.rows.shape[1:]
+        count, size = admissible.rows.shape[1:]
         self.lengths = np.full(count, np.pi / 2)
-        self._walls = len(region.plan.walls)
-        self._first_rule = self._walls + len(region.plan.quorums)
-        spread = region.margins(reference).std(axis=1) * math.sqrt(size)
-        spread[: self._first_rule] = 1
+        self._walls = len(admissible.compiled.walls)
+        self._first_nonlinear = self._walls + len(admissible.compiled.disjunctions)
+        spread = admissible.margins(reference).std(axis=1) * math.sqrt(size)
+        spread[: self._first_nonlinear] = 1
         self._scales = np.where(spread > 1e-12, spread, 1)[:, None]
-        self._touches = np.count_nonzero(region.inequalities[0], axis=2) > 0
-        pairs = list(itertools.combinations(region.order, 2))
-        self._pairs = [pair for pair in pairs if region.same_zeros(*pair)]
-        self._free = [j for j in region.order if not len(region.zeros[j])]
+        self._involves = np.count_nonzero(admissible.inequalities[0], axis=2) > 0
+        pairs = list(itertools.combinations(admissible.order, 2))
+        self._pairs = [pair for pair in pairs if admissible.same_zeros(*pair)]
+        self._free = [j for j in admissible.order if not len(admissible.zeros[j])]
         # With fewer than two free directions, the others fix a shock up to its sign.
-        self._roomy = [j for j in region.order if size - len(region.zeros[j]) - count >= 1]
-        self._unsigned = [
-            j for j in region.order if not (region.inequalities[1][region.own_walls(j)] >= 0).any()
+        self._movable_alone = [
+            j for j in admissible.order if size - len(admissible.zeros[j]) - count >= 1
         ]
-        self._steps = 2 if count * size <= _SMALL_FRAME or len(self._roomy) < count else 0
+        self._unsigned = [
+            j
+            for j in admissible.order
+            if not (admissible.inequalities[1][admissible.own_walls(j)] >= 0).any()
+        ]
+        self._steps = 0  # of differential evolution, in a sweep
+        if count * size <= _SMALL_ROTATION or len(self._movable_alone) < count:
+            self._steps = 2
 
     def margins(self, state: FloatArray, which: list[int] | None = None) -> FloatArray:
-        """Return (conditions, n) margins on a common scale."""
-        scales = self._scales if which is None else self._scales[which]
-        return self.region.margins(state, which) / scales
+        """Return (conditions, N) margins on a common scale."""
+        margins = self.admissible.margins(state, which)
+        if which is None:
+            return margins / self._scales
+        return margins / self._scales[which]
 
     def sweep(self, state: FloatArray, *, tune: bool = False) -> FloatArray:
-        """Return the (n, s, r) state after one round of every move."""
-        start, state, region = state, state.copy(), self.region
-        for shock in self._roomy:
-            accepted = self.bounce(state, shock)
+        """Return the (N, s, r) state after one round of every move."""
+        start = state
+        state = state.copy()
+        admissible = self.admissible
+        for shock in self._movable_alone:
+            accepted = self.billiard_walk(state, shock)
             if tune:
                 length = self.lengths[shock] * math.exp(1.5 * (accepted - _ACCEPTANCE))
                 self.lengths[shock] = min(length, np.pi / 2)
-        self.turn(state)
+        self.rotate_pairs(state)
         for _ in range(self._steps):
-            self.take(state, *step(region, state, self.archive, self.rng))
+            self.accept(state, *differential_evolution(admissible, state, self.archive, self.rng))
         if self.mixture is not None:
-            self.take(state, *self.mixture.leap(state, self.rng, _LEAP_TRIES))
-        self.reflect(state)
-        state = orthonormalise(region, state)[0]  # rounding errors must not build up
+            self.accept(state, *self.mixture.propose(state, self.rng, _JUMP_TRIES))
+        self.flip_and_swap(state)
+        state = orthonormalise(admissible, state)[0]  # rounding errors must not build up
         return np.where(self._inside(state)[:, None, None], state, start)
 
-    def take(self, state: FloatArray, moved: FloatArray, log_odds: FloatArray | float) -> None:
+    def accept(self, state: FloatArray, moved: FloatArray, log_odds: FloatArray | float) -> None:
         """Apply Metropolis' rule, in place."""
         accepted = self._inside(moved) & (-self.rng.standard_exponential(len(state)) < log_odds)
         state[accepted] = moved[accepted]
 
-    def bounce(self, state: FloatArray, shock: int) -> float:
+    def billiard_walk(self, state: FloatArray, shock: int) -> float:
         """Move one shock along great circles, in place. Return the share of chains that moved."""
-        region, rng, position = self.region, self.rng, state[:, shock]
-        rows, quorums = np.flatnonzero(self._touches[: self._walls, shock]), []
-        for members, count in region.quorums:
-            if self._touches[members, shock].any():
-                quorums.append((members - members.min() + len(rows), count))
+        admissible = self.admissible
+        rng = self.rng
+        position = state[:, shock]
+        rows = np.flatnonzero(self._involves[: self._walls, shock])
+        disjunctions = []
+        for members, count in admissible.disjunctions:
+            if self._involves[members, shock].any():
+                disjunctions.append((members - members.min() + len(rows), count))
                 rows = np.append(rows, members)
-        table = Table(region.inequalities[0][rows, shock], quorums)
-        levels = position @ table.normals.T - region.distances(state, rows).T - self.slack
-        others = [state[:, j] for j in region.order if j != shock]
-        directions = blocked(others, region.zeros[shock])[0]
+        boundary = Boundary(admissible.inequalities[0][rows, shock], disjunctions)
+        levels = position @ boundary.normals.T - admissible.distances(state, rows).T - self.slack
+        others = [state[:, j] for j in admissible.order if j != shock]
+        directions = orthogonality(others, admissible.zeros[shock]).directions
         noise = rng.standard_normal(position.shape)
-        velocity = unit(off(noise, region.zeros[shock], [*directions, position]))
+        velocity = unit(project_off(noise, admissible.zeros[shock], [*directions, position]))
         lengths = self.lengths[shock] * rng.uniform(0.5, 1.5, len(state))
         moved = state.copy()
-        end, accepted = table.play(position, velocity, lengths, levels, directions)
-        moved[:, shock] = unit(off(end, region.zeros[shock], directions))
-        accepted &= self._inside(moved, self._reading([shock], self._walls))
+        end, accepted = boundary.follow(position, velocity, lengths, levels, directions)
+        moved[:, shock] = unit(project_off(end, admissible.zeros[shock], directions))
+        accepted &= self._inside(moved, self._conditions_on([shock], self._walls))
         state[accepted] = moved[accepted]
         return float(accepted.mean())
 
-    def turn(self, state: FloatArray) -> None:
-        """Turn the shocks among themselves, in place, in planes that keep their zeros."""
+    def rotate_pairs(self, state: FloatArray) -> None:
+        """Rotate the shocks among themselves, in place, in planes that keep their zeros."""
         for pair in self.rng.permutation(len(self._pairs))[:_MOST_PAIRS]:
             first, second = self._pairs[pair]
-            self._turn(state, first, [second], np.ones((len(state), 1)))
-        # A shock with z zeros turns with that mix of z + 1 unzeroed shocks which meets them too.
-        for shock, zeros in enumerate(self.region.zeros):
-            for _ in range(len(self._free) - len(zeros) if len(zeros) else 0):
+            self._rotate(state, first, [second], np.ones((len(state), 1)))
+        # A shock with z zeros rotates with that mix of z + 1 unzeroed shocks which meets them too.
+        for shock, zeros in enumerate(self.admissible.zeros):
+            if not len(zeros):
+                continue
+            for _ in range(len(self._free) - len(zeros)):
                 partners = self.rng.permutation(self._free)[: len(zeros) + 1].tolist()
                 mix = np.linalg.qr(state[:, partners] @ zeros.T, mode="complete")[0][:, :, -1]
-                self._turn(state, shock, partners, mix)
+                self._rotate(state, shock, partners, mix)
 
-    def reflect(self, state: FloatArray) -> None:
+    def flip_and_swap(self, state: FloatArray) -> None:
         """Try changes of sign and of place, which plain restrictions often leave open."""
-        rng, half = self.rng, math.log(0.5)
+        rng = self.rng
+        half = math.log(0.5)
         for shock in self._unsigned:
-            self.take(
-                state, state * np.where(np.arange(state.shape[1]) == shock, -1, 1)[:, None], half
-            )
+            flipped = state.copy()
+            flipped[:, shock] *= -1
+            self.accept(state, flipped, half)
         if self._pairs:
-            pair, moved = list(self._pairs[rng.integers(len(self._pairs))]), state.copy()
+            pair = list(self._pairs[rng.integers(len(self._pairs))])
+            moved = state.copy()
             moved[:, pair] = state[:, pair[::-1]] * rng.choice([-1, 1], (len(state), 2, 1))
-            self.take(state, moved, half)
+            self.accept(state, moved, half)
 
     def _inside(self, state: FloatArray, which: list[int] | None = None) -> BoolArray:
         if which is not None and not which:
             return np.ones(len(state), dtype=bool)
         return self.margins(state, which).min(axis=0, initial=np.inf) >= -self.slack
 
-    def _reading(self, shocks: list[int], first: int) -> list[int]:
-        reads = self.region.plan.reads
+    def _conditions_on(self, shocks: list[int], first: int) -> list[int]:
+        """Return the conditions, from number `first` on, that concern any of these shocks."""
+        reads = self.admissible.compiled.reads
         return [i for i in range(first, len(reads)) if not reads[i].isdisjoint(shocks)]
 
-    def _turn(self, state: FloatArray, shock: int, partners: list[int], mix: FloatArray) -> None:
-        """Turn a shock towards a mix of others, by an angle uniform on the arc within the walls."""
+    def _rotate(self, state: FloatArray, shock: int, partners: list[int], mix: FloatArray) -> None:
+        """Rotate a shock towards a mix of others, by a uniform angle within the walls."""
         group = [shock, *partners]
-        one, two = state[:, [shock]], mix[:, None] @ state[:, partners]
-        # Turned by t, the group is what it was, plus (cos t − 1)·plane + sin t·across.
+        one = state[:, [shock]]
+        two = mix[:, None] @ state[:, partners]
+        # Rotated by t, the group is what it was, plus (cos t − 1)·plane + sin t·across.
         plane = np.concatenate([one, mix[:, :, None] * two], axis=1)
         across = np.concatenate([two, -mix[:, :, None] * one], axis=1)
-        rows = np.flatnonzero(self._touches[: self._walls, group].any(axis=1))
-        normals = self.region.walls[rows][:, group].reshape(len(rows), plane[0].size)
+        rows = np.flatnonzero(self._involves[: self._walls, group].any(axis=1))
+        normals = self.admissible.walls[rows][:, group].reshape(len(rows), plane[0].size)
         value, speed = (normals @ part.reshape(len(part), -1).T for part in (plane, across))
-        phase, reach = arcs(value, speed, value - self.region.distances(state, rows) - self.slack)
-        high, low = (phase + reach).min(0, initial=np.inf), (phase - reach).max(0, initial=-np.inf)
+        phase, reach = arcs(
+            value, speed, value - self.admissible.distances(state, rows) - self.slack
+        )
+        high = (phase + reach).min(0, initial=np.inf)
+        low = (phase - reach).max(0, initial=-np.inf)
         high = np.where(np.isfinite(low), high, 2 * np.pi * self.rng.random(len(state)))
         low = np.where(np.isfinite(low), low, high - 2 * np.pi)
-        others, left = self._reading(group, self._walls), np.arange(len(state))
+        others = self._conditions_on(group, self._walls)
+        left = np.arange(len(state))
         # The other conditions shrink the arc towards the present state, as in slice sampling.
         for _ in range(_SHRINKS):
-            angle, moved = low + (high - low) * self.rng.random(len(left)), state[left]
+            angle = low + (high - low) * self.rng.random(len(left))
+            moved = state[left]
             turned = angle[:, None, None]
             moved[:, group] += (np.cos(turned) - 1) * plane[left] + np.sin(turned) * across[left]
             inside = self._inside(moved, others)
@@ -234,4 +278,6 @@ class Moves:
             if inside.all():
                 break
             low, high = np.where(angle < 0, angle, low), np.where(angle < 0, high, angle)
-            left, low, high = left[~inside], low[~inside], high[~inside]
+            left = left[~inside]
+            low = low[~inside]
+            high = high[~inside]

@@ -1,4 +1,12 @@
-"""Draws from one shock's cone: the choice of sampler, and accept-reject with sign flips."""
+"""Draws from one shock's cone {α: rows·α ≥ 0}: the choice of sampler, and accept-reject.
+
+Accept-reject draws a standard normal vector, and keeps it or its negative if either lies in the
+cone (Uhlig 2005; Rubio-Ramírez, Waggoner and Zha 2010). With sampler="auto":
+
+1. If the rows are linearly dependent, try accept-reject, and then check that the cone is not empty.
+2. Otherwise, or if fewer than 1% of the candidates pass, use minimax tilting (`tilting`).
+3. If fewer than 0.1% of its proposals pass, run Markov chains (`hamiltonian`).
+"""
 
 import math
 from collections import defaultdict
@@ -10,7 +18,9 @@ import numpy as np
 from gvar.arrays import FloatArray
 from gvar.identification.sampling.cone import ConflictingRows, central_direction, unit_rows
 from gvar.identification.sampling.draws import (
-    ConeDraws,
+    FIRST_ROUND,
+    INDEPENDENT,
+    Draws,
     SearchExhausted,
     agreement,
     independent_record,
@@ -19,25 +29,24 @@ from gvar.identification.sampling.draws import (
 from gvar.identification.sampling.hamiltonian import sample_by_chains
 from gvar.identification.sampling.tilting import sample_by_tilting
 
-_FIRST_ROUND = 256
 _ROUND_NUMBERS = 200_000
-_PROOF = 8  # acceptances expected at the lowest rate before a cone is given up
+_DECISIVE_COUNT = 8  # acceptances expected at the lowest rate before a cone is given up
 
 Sampler = Literal["auto", "tilting", "rejection", "chain"]
-Outcome = ConeDraws | ConflictingRows | SearchExhausted
+Outcome = Draws | ConflictingRows | SearchExhausted
 
-_INDEPENDENT = 1e-6  # the smallest singular value of unit rows that count as independent
 # Below these acceptance rates the next sampler is faster.
-_REJECTION_RATE, _TILTING_RATE = 0.01, 0.001
+_REJECTION_RATE = 0.01
+_TILTING_RATE = 0.001
 _FORCED_RATE = 1e-6
 _FEW_DRAWS = 4  # so few that one round of accept-reject usually finds them
 
 
 def sample_large_cones(
     rows: FloatArray, draws: int, rngs: Sequence[np.random.Generator]
-) -> list[ConeDraws | None]:
+) -> list[Draws | None]:
     """Try one round on each cone of (b, m, r) at once; None where it finds too few draws."""
-    candidates = np.empty((len(rows), rows.shape[2], _FIRST_ROUND))
+    candidates = np.empty((len(rows), rows.shape[2], FIRST_ROUND))
     for block, rng in zip(candidates, rngs, strict=True):
         rng.standard_normal(out=block)
     margins = rows @ candidates
@@ -47,37 +56,40 @@ def sample_large_cones(
     vectors *= (
         np.take_along_axis(flips[:, None], first, 2) / np.linalg.norm(vectors, axis=1)[:, None]
     )
-    return [
-        _result(own.T, found, _FIRST_ROUND) if found >= draws else None
-        for own, found in zip(vectors, np.count_nonzero(flips, axis=1).tolist(), strict=True)
-    ]
+    results: list[Draws | None] = [None] * len(rows)
+    for cone, found in enumerate(np.count_nonzero(flips, axis=1).tolist()):
+        if found >= draws:
+            results[cone] = _result(vectors[cone].T, found, FIRST_ROUND)
+    return results
 
 
 def sample_by_rejection(
     rows: FloatArray, draws: int, rng: np.random.Generator, lowest_rate: float
-) -> ConeDraws:
+) -> Draws:
     """Sample one cone, or raise `SearchExhausted` if fewer than `lowest_rate` of tries pass."""
     vectors = np.empty((draws, rows.shape[1]))
     found = tried = 0
-    size, largest = _FIRST_ROUND, max(_ROUND_NUMBERS // max(rows.shape), _FIRST_ROUND)
+    size = FIRST_ROUND
+    largest = max(_ROUND_NUMBERS // max(rows.shape), FIRST_ROUND)
     while found < draws:
         candidates = rng.standard_normal((rows.shape[1], size))
         holds = rows @ candidates > 0
         chosen = (holds == holds[0]).all(axis=0).nonzero()[0]
         kept = chosen[: draws - found]
         vectors[found : found + len(kept)] = (candidates[:, kept] * (holds[0, kept] - 0.5)).T
-        found, tried = found + len(chosen), tried + size
-        if found < draws and tried * lowest_rate >= _PROOF and found < tried * lowest_rate:
+        found = found + len(chosen)
+        tried = tried + size
+        if found < draws and tried * lowest_rate >= _DECISIVE_COUNT and found < tried * lowest_rate:
             raise SearchExhausted(tried, found, agreement(holds))
-        size = min(int(1.1 * (draws - found) * tried / max(found, 1)) + _FIRST_ROUND, largest)
+        size = min(int(1.1 * (draws - found) * tried / max(found, 1)) + FIRST_ROUND, largest)
         size = min(size, 8 * tried)
     return _result(normalise(vectors), found, tried)
 
 
-def _result(vectors: FloatArray, found: int, tried: int) -> ConeDraws:
+def _result(vectors: FloatArray, found: int, tried: int) -> Draws:
     rate = found / tried
     record = independent_record("rejection", len(vectors), rate, math.sqrt((1 - rate) / found))
-    return ConeDraws(vectors, math.log(rate / 2), record)
+    return Draws(vectors[:, None], math.log(rate / 2), record)
 
 
 def sample_cones(
@@ -87,9 +99,12 @@ def sample_cones(
     count, size = rows.shape[1:]
     if count == 0:
         record = independent_record("rejection", draws, 1, 0)
-        return [ConeDraws(normalise(g.standard_normal((draws, size))), 0.0, record) for g in rngs]
+        spheres = (normalise(rng.standard_normal((draws, size))) for rng in rngs)
+        return [Draws(vectors[:, None], 0.0, record) for vectors in spheres]
     rows = unit_rows(rows)
-    ranks = _ranks(rows) if count <= size else np.zeros(len(rows), dtype=int)
+    ranks = np.zeros(len(rows), dtype=int)  # with more rows than dimensions, found only if needed
+    if count <= size:
+        ranks = _ranks(rows)
     outcomes: dict[int, Outcome] = {}
     to_tilt = defaultdict(list)
     if sampler == "auto" and count > size and draws <= _FEW_DRAWS:
@@ -99,7 +114,8 @@ def sample_cones(
         if cone in outcomes:
             continue
         independent = ranks[cone] == count
-        if (outcome := _without_tilting(rows[cone], draws, rng, sampler, independent)) is not None:
+        outcome = _without_tilting(rows[cone], draws, rng, sampler, independent)
+        if outcome is not None:
             outcomes[cone] = outcome
         else:
             to_tilt[int(ranks[cone] or _ranks(rows[cone]))].append(cone)
@@ -125,7 +141,7 @@ def _without_tilting(
     if not independent:  # independent rows always leave an interior
         if sampler == "auto" and rows.any(axis=1).all():
             large = _attempt(sample_by_rejection, rows, draws, rng, _REJECTION_RATE)
-            if isinstance(large, ConeDraws):
+            if isinstance(large, Draws):
                 return large
         try:
             central_direction(rows)
@@ -133,10 +149,12 @@ def _without_tilting(
             return conflict.with_traceback(None)
     if sampler == "rejection":
         return _attempt(sample_by_rejection, rows, draws, rng, _FORCED_RATE)
-    return _attempt(sample_by_chains, rows, draws, rng) if sampler == "chain" else None
+    if sampler == "chain":
+        return _attempt(sample_by_chains, rows, draws, rng)
+    return None
 
 
-def _attempt(sample: Callable[..., ConeDraws], *arguments: object) -> ConeDraws | SearchExhausted:
+def _attempt(sample: Callable[..., Draws], *arguments: object) -> Draws | SearchExhausted:
     try:
         return sample(*arguments)
     except SearchExhausted as exhausted:
@@ -144,4 +162,4 @@ def _attempt(sample: Callable[..., ConeDraws], *arguments: object) -> ConeDraws 
 
 
 def _ranks(rows: FloatArray) -> np.ndarray:
-    return np.asarray((np.linalg.svd(rows, compute_uv=False) > _INDEPENDENT).sum(axis=-1))
+    return np.asarray((np.linalg.svd(rows, compute_uv=False) > INDEPENDENT).sum(axis=-1))

@@ -21,18 +21,19 @@ import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr, ndtri, ndtri_exp
 
 from gvar.arrays import BoolArray, FloatArray, IntArray
-from gvar.identification.sampling.draws import ConeDraws, independent_record
+from gvar.identification.sampling.draws import Draws, independent_record
 
 _NEWTON_STEPS = 100
 _HALVINGS = 40
 _TOLERANCE = 1e-9
 
-_FEWEST_PROPOSALS, _MOST_PROPOSALS = 256, 4096
-_LIFTED_AT_ONCE = 1024
+_FEWEST_PROPOSALS = 256
+_MOST_PROPOSALS = 4096
+_COMPLETED_AT_ONCE = 1024
 _CLEARLY_INSIDE = 1e-9
 # Beyond this many standard deviations Φ nears underflow, and the work moves to logarithms.
 _FAR_TAIL = -30.0
-_PROOF = 30  # acceptances expected at the lowest rate before a cone is given up
+_DECISIVE_COUNT = 30  # acceptances expected at the lowest rate before a cone is given up
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +71,12 @@ def mills_ratio(point: FloatArray) -> FloatArray:
 
 def _most_restrictive_first(rows: FloatArray, rank: int) -> IntArray:
     """Order the rows by a pivoted Cholesky: next is the one least likely to hold so far."""
-    batch, count = np.arange(len(rows)), rows.shape[1]
+    batch = np.arange(len(rows))
+    count = rows.shape[1]
     gram = rows @ rows.mT
     lower = np.zeros((len(rows), count, rank))
-    variance, mean = np.ones((len(rows), count)), np.zeros((len(rows), count))
+    variance = np.ones((len(rows), count))
+    mean = np.zeros((len(rows), count))
     step_of = np.full((len(rows), count), rank)
     # All rows tie at the start: begin with the one that agrees least with the others.
     score = np.round(gram.sum(axis=2), 9)
@@ -94,10 +97,14 @@ def _most_restrictive_first(rows: FloatArray, rank: int) -> IntArray:
 def _saddle_point(lower: FloatArray) -> tuple[FloatArray, BoolArray]:
     """Solve LL′P(t) = t + P(t), with L = I + C, by Newton steps that never raise the bound."""
     count, size = lower.shape[:2]
-    tangent, converged = np.zeros((count, size)), np.zeros(count, dtype=bool)
-    active, gram, bound = np.arange(count), lower @ lower.mT, _bound(lower, np.zeros((count, size)))
+    tangent = np.zeros((count, size))
+    converged = np.zeros(count, dtype=bool)
+    active = np.arange(count)
+    gram = lower @ lower.mT
+    bound = _bound(lower, np.zeros((count, size)))
     for _ in range(_NEWTON_STEPS):
-        matrix, point = lower[active], tangent[active]
+        matrix = lower[active]
+        point = tangent[active]
         slope, mean, variance = _truncated_moments(point)
         gap = (matrix @ (slope[:, None, :] @ matrix).mT)[:, :, 0] - mean
         steepness = slope * mean
@@ -112,9 +119,11 @@ def _saddle_point(lower: FloatArray) -> tuple[FloatArray, BoolArray]:
             if not worse.any():
                 break
             step[worse] /= 2
-        tangent[active], bound[active] = moved, trial
+        tangent[active] = moved
+        bound[active] = trial
         converged[active[settled]] = True
-        if not len(active := active[~settled]):
+        active = active[~settled]
+        if not len(active):
             break
     return tangent, converged
 
@@ -122,7 +131,7 @@ def _saddle_point(lower: FloatArray) -> tuple[FloatArray, BoolArray]:
 def _with_slope_changed(slope: FloatArray, change: FloatArray) -> FloatArray:
     """Return the t at which P is slope·(1 + change), bent to stay positive.
 
-    The bound is convex in P but not in t, where straight steps crawl along narrow valleys.
+    The bound is convex in P but not in t, where Newton steps would converge slowly.
     """
     log_factor = np.log1p(np.maximum(change, -0.5)) + 2 * np.minimum(change + 0.5, 0)
     log_slope = np.maximum(np.log(slope) + log_factor, -100)
@@ -163,7 +172,7 @@ def sample_by_tilting(
     draws: int,
     rngs: Sequence[np.random.Generator],
     lowest_rate: float,
-) -> list[ConeDraws | None]:
+) -> list[Draws | None]:
     """Sample each cone of (b, m, r); None where fewer than `lowest_rate` of proposals pass.
 
     Rows beyond `rank` depend on the others and act as a filter.
@@ -190,27 +199,31 @@ def sample_by_tilting(
             waiting[cone].append(block.compress(keep, axis=1))
             wanted = draws - filled[cone]
             # Few long calls let threads run side by side, where many short ones queue up.
-            if sum(part.shape[1] for part in waiting[cone]) >= min(wanted, _LIFTED_AT_ONCE):
-                chosen, waiting[cone] = np.hstack(waiting[cone])[:, :wanted], []
+            if sum(part.shape[1] for part in waiting[cone]) >= min(wanted, _COMPLETED_AT_ONCE):
+                chosen = np.hstack(waiting[cone])[:, :wanted]
+                waiting[cone] = []
                 room = vectors[cone][filled[cone] :]
-                filled[cone] += _lift(chosen, tilt.basis[cone], rows[cone], rngs[cone], room)
-        hopeless = (tried * lowest_rate >= _PROOF) & (accepted < tried * lowest_rate)
+                filled[cone] += _complete(chosen, tilt.basis[cone], rows[cone], rngs[cone], room)
+        hopeless = (tried * lowest_rate >= _DECISIVE_COUNT) & (accepted < tried * lowest_rate)
         active = np.flatnonzero((filled < draws) & ~hopeless)
 
-    def result(cone: int) -> ConeDraws:
+    def result(cone: int) -> Draws | None:
+        if filled[cone] < draws:
+            return None
         total, squares = moments[:, cone]
         error = np.sqrt(max(squares / total**2 - 1 / tried[cone], 0))
         record = independent_record("tilting", draws, accepted[cone] / tried[cone], error)
         record["saddle_point_converged"] = bool(tilt.converged[cone])
         log_probability = tilt.log_bound[cone] + np.log(total / tried[cone])
-        return ConeDraws(vectors[cone], float(log_probability), record)
+        return Draws(vectors[cone][:, None], float(log_probability), record)
 
-    return [result(cone) if filled[cone] == draws else None for cone in range(count)]
+    return [result(cone) for cone in range(count)]
 
 
 def propose(tilt: Tilt, cones: IntArray, uniforms: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Turn (b, m, n) uniforms into proposals x in place, with their chances of acceptance."""
-    coupling, shift = tilt.coupling[cones], tilt.shift[cones]
+    """Turn (b, m, N) uniforms into proposals x in place, with their chances of acceptance."""
+    coupling = tilt.coupling[cones]
+    shift = tilt.shift[cones]
     points = np.maximum(uniforms, 2.0**-54, out=uniforms)  # in (0, 1): no quantile is infinite
     log_weight = np.zeros((len(cones), uniforms.shape[2]))
     for step in range(points.shape[1]):
@@ -233,17 +246,19 @@ def propose(tilt: Tilt, cones: IntArray, uniforms: FloatArray) -> tuple[FloatArr
     return points, ratio
 
 
-def _lift(
+def _complete(
     points: FloatArray,
     basis: FloatArray,
     rows: FloatArray,
     rng: np.random.Generator,
     out: FloatArray,
 ) -> int:
-    """Add free directions to (m, n) points, write the unit vectors to `out`, and count them."""
-    rank, written, walls = len(points), 0, rows @ basis[: len(points)].T
-    for start in range(0, points.shape[1], _LIFTED_AT_ONCE):
-        part = points[:, start : start + _LIFTED_AT_ONCE]
+    """Add free directions to (m, N) points, write the unit vectors to `out`, and count them."""
+    rank = len(points)
+    written = 0
+    walls = rows @ basis[: len(points)].T
+    for start in range(0, points.shape[1], _COMPLETED_AT_ONCE):
+        part = points[:, start : start + _COMPLETED_AT_ONCE]
         whole = np.empty((len(basis), part.shape[1]))
         whole[:rank] = part
         rng.standard_normal(out=whole[rank:])

@@ -3,9 +3,11 @@
 The target is the uniform (Haar) measure conditioned on the zeros. Drawing shock j uniformly from
 what its zeros Z_j and the earlier shocks leave free reaches it only with the weight
 det(Z_j·P·Z_j′)^(−1/2), where P projects off the earlier shocks: the density of Z_j·q_j at zero.
+Arias, Rubio-Ramírez and Waggoner (2018) draw from the same null spaces, with another weight.
 """
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +17,7 @@ DEPENDENT = 1e-9  # a unit vector this close to a subspace lies in it
 
 
 def dot(first: FloatArray, second: FloatArray) -> FloatArray:
-    """Return the products of corresponding rows of two (n, r) arrays, as (n, 1)."""
+    """Return the products of corresponding rows of two (N, r) arrays, as (N, 1)."""
     return np.einsum("nr,nr->n", first, second)[:, None]
 
 
@@ -32,8 +34,10 @@ def free_basis(zeros: FloatArray) -> FloatArray:
     return np.linalg.qr(zeros.T, mode="complete")[0][:, len(zeros) :]
 
 
-def off(vectors: FloatArray, fixed: FloatArray, moving: Iterable[FloatArray] = ()) -> FloatArray:
-    """Project (n, r) vectors off orthonormal rows: some that all share, some that are their own."""
+def project_off(
+    vectors: FloatArray, fixed: FloatArray, moving: Iterable[FloatArray] = ()
+) -> FloatArray:
+    """Project (N, r) vectors off orthonormal rows: some that all share, some that are their own."""
     if len(fixed):
         vectors = vectors - (vectors @ fixed.T) @ fixed
     for direction in moving:
@@ -42,28 +46,32 @@ def off(vectors: FloatArray, fixed: FloatArray, moving: Iterable[FloatArray] = (
 
 
 def unit(vectors: FloatArray) -> FloatArray:
-    """Return (n, r) vectors scaled to length one."""
+    """Return (N, r) vectors scaled to length one."""
     return vectors / np.sqrt(dot(vectors, vectors))
 
 
-def blocked(
+class Orthogonality(NamedTuple):
+    """What being orthogonal to other shocks implies for a normal vector."""
+
+    directions: list[FloatArray]  # orthonormal, each (N, r): the vector is not free along them
+    mean: FloatArray | float  # its value along them
+    log_weight: FloatArray | float  # the log density of orthogonality, relative to a free vector's
+
+
+def orthogonality(
     others: list[FloatArray], fixed: FloatArray, part: FloatArray | None = None
-) -> tuple[list[FloatArray], FloatArray | float, FloatArray | float]:
-    """Say what orthogonality to `others`, each (n, r), asks of a vector outside `fixed`.
+) -> Orthogonality:
+    """Condition a vector on being orthogonal to `others`, each (N, r), by Gram-Schmidt.
 
-    The vector is `part`, within the span of `fixed`, plus a standard normal one outside it.
-
-    Returns:
-        The orthonormal directions that the latter loses, its mean along them, and the log density
-        of being orthogonal, relative to that of a wholly free vector.
+    The vector is `part`, within the span of `fixed`, plus a standard normal one outside that span.
     """
     if not len(fixed):
-        return others, 0.0, 0.0
+        return Orthogonality(others, 0.0, 0.0)
     directions: list[FloatArray] = []
     mean: FloatArray | float = 0.0
     log_weight: FloatArray | float = 0.0
     for other in others:
-        rest = off(other, fixed, directions)
+        rest = project_off(other, fixed, directions)
         length = np.sqrt(dot(rest, rest))
         # Orthogonality that the zeros already imply costs nothing.
         scale = np.divide(1, length, out=np.zeros_like(length), where=length > DEPENDENT)
@@ -73,4 +81,4 @@ def blocked(
             needed = -dot(other, part + mean) * scale
             mean = mean + needed * directions[-1]
             log_weight = log_weight - needed[:, 0] ** 2 / 2
-    return directions, mean, log_weight
+    return Orthogonality(directions, mean, log_weight)

@@ -8,13 +8,13 @@ import numpy as np
 from gvar.arrays import BoolArray, FloatArray, IntArray
 from gvar.identification.restrictions.conditions import Margin
 from gvar.identification.restrictions.correlation import Moments
-from gvar.identification.restrictions.view import View
+from gvar.identification.restrictions.orthogonalised import Orthogonalised
 from gvar.identification.sampling.cone import unit_rows
 from gvar.identification.sampling.zero_restrictions import (
     DEPENDENT,
-    blocked,
     free_basis,
-    off,
+    orthogonality,
+    project_off,
     row_basis,
     unit,
 )
@@ -23,80 +23,94 @@ from gvar.identification.sets.compiled import CompiledRestrictions
 from gvar.lazy import lazy
 from gvar.models.form import Form
 
-_ROUNDING, _ZERO = 1e-12, 1e-8
-_SETTLING_STEPS = 50
-_TRIAL_FRAMES, _NO_SAY = 32, 1e-7
+_ROUNDING = 1e-12
+_ZERO = 1e-8  # how closely a rotation must meet a zero restriction
+_PROJECTION_STEPS = 50
+_TRIAL_ROTATIONS = 32
+_UNSIGNED_WEIGHT = 1e-7  # negligible, but it keeps the rows independent
 
 
 @dataclass(frozen=True, eq=False)
-class Admissible(AdmissibleSet):
-    """A plan's conditions as numbers. Rotations are (n, s, r), a row a shock."""
+class RestrictedSet(AdmissibleSet):
+    """The rotations, (N, s, r), that meet compiled restrictions in one reduced form."""
 
-    plan: CompiledRestrictions
+    compiled: CompiledRestrictions
     form: Form
-    rows: FloatArray  # (m, s, r): `plan.rows`, in the units of the data
+    rows: FloatArray  # (m, s, r): `compiled.rows`, in the units of the data
 
     def admits(self, rotations: FloatArray) -> BoolArray:
         holds = self.margins(rotations).min(axis=0, initial=np.inf) >= -_ROUNDING
-        for shock, zeros in enumerate(self.zeros if self.plan.zeros else ()):
+        if not self.compiled.zeros:
+            return holds
+        for shock, zeros in enumerate(self.zeros):
             holds &= (np.abs(zeros @ rotations[:, shock].T) < _ZERO).all(axis=0)
         return holds
 
     def cone(self) -> Cone | None:
-        if not self.plan.is_cone:
+        if not self.compiled.is_cone:
             return None
-        if not self.plan.zeros:
+        if not self.compiled.zeros:
             return Cone(self.rows[:, 0])
         basis = free_basis(self.zeros[0])
         return Cone(self.walls[:, 0] @ basis, basis)
 
     def settle(self, centre: FloatArray) -> FloatArray:
-        # The centre of a shock whose sign is open is simulation noise. It must not turn the others.
-        say = np.ones((len(centre), 1))
+        # The centre of a shock whose sign is open is simulation noise, and must not move the rest.
+        weights = np.ones((len(centre), 1))
         if len(centre) > 1:
-            say[self.unsigned] = _NO_SAY
-        if not self.plan.zeros:
-            return super().settle(centre * say)
-        for _ in range(_SETTLING_STEPS if len(centre) > 1 else 0):
-            kept = np.array(
-                [off(row, zeros) for row, zeros in zip(centre, self.zeros, strict=True)]
-            )
-            centre = super().settle(kept * say)
-            if np.abs(centre - kept).max() < _ROUNDING:
-                break
+            weights[self.unsigned] = _UNSIGNED_WEIGHT
+        if not self.compiled.zeros:
+            return super().settle(centre * weights)
+        if len(centre) > 1:
+            for _ in range(_PROJECTION_STEPS):
+                kept = np.array(
+                    [project_off(*pair) for pair in zip(centre, self.zeros, strict=True)]
+                )
+                centre = super().settle(kept * weights)
+                if np.abs(centre - kept).max() < _ROUNDING:
+                    break
         # Alternating projections only come close. This last pass makes both exact.
         settled: dict[int, FloatArray] = {}
         for shock in self.order:
-            directions = blocked(list(settled.values()), self.zeros[shock])[0]
+            directions = orthogonality(list(settled.values()), self.zeros[shock]).directions
             trials = np.vstack([centre[shock], _ZERO * np.eye(centre.shape[1])])
-            left = off(trials, self.zeros[shock], [d.repeat(len(trials), 0) for d in directions])
+            left = project_off(
+                trials, self.zeros[shock], [d.repeat(len(trials), 0) for d in directions]
+            )
             best = unit(left[np.linalg.norm(left, axis=1).argmax(), None])
-            settled[shock] = unit(off(best, self.zeros[shock], directions))
+            settled[shock] = unit(project_off(best, self.zeros[shock], directions))
         return np.vstack([settled[shock] for shock in range(len(centre))])
 
     def margins(self, rotations: FloatArray, which: Sequence[int] | None = None) -> FloatArray:
-        """Return (conditions, n) numbers, at least zero where a condition holds.
+        """Return (conditions, N) numbers, at least zero where a condition holds.
 
-        The conditions are the walls, quorums and rules of `plan.labels`, or those in `which`.
+        The conditions are those of `compiled.labels` but for the zeros, or those in `which`.
         """
-        walls, first_rule = len(self.plan.walls), len(self.plan.walls) + len(self.plan.quorums)
-        chosen = np.arange(len(self.plan.reads)) if which is None else np.asarray(which, dtype=int)
+        walls = len(self.compiled.walls)
+        first_nonlinear = walls + len(self.compiled.disjunctions)
+        if which is None:
+            which = range(len(self.compiled.reads))
+        chosen = np.asarray(which, dtype=int)
         result = np.empty((len(chosen), len(rotations)))
         linear = chosen < walls
         if linear.any():
             result[linear] = self.distances(rotations, chosen[linear])
         for place in np.flatnonzero(~linear):
-            if (condition := chosen[place]) >= first_rule:
-                result[place] = self._rules[condition - first_rule](rotations)
+            condition = chosen[place]
+            if condition >= first_nonlinear:
+                result[place] = self._nonlinear[condition - first_nonlinear](rotations)
             else:
-                members, count = self.quorums[condition - walls]
+                members, count = self.disjunctions[condition - walls]
                 groups = self.distances(rotations, members.ravel()).reshape(*members.shape, -1)
                 worst = groups.min(axis=1)
-                result[place] = worst.max(0) if count == 1 else np.sort(worst, axis=0)[-count]
+                if count == 1:
+                    result[place] = worst.max(axis=0)
+                else:
+                    result[place] = np.sort(worst, axis=0)[-count]
         return result
 
     def distances(self, rotations: FloatArray, rows: IntArray) -> FloatArray:
-        """Return how far rotations lie on the right side of the numbered rows, (rows, n)."""
+        """Return how far rotations lie on the right side of the numbered rows, (rows, N)."""
         normals, bounds = self.inequalities
         size = rotations.shape[1] * rotations.shape[2]
         result = normals[rows].reshape(-1, size) @ rotations.reshape(-1, size).T
@@ -104,27 +118,30 @@ class Admissible(AdmissibleSet):
         return result
 
     def correlations(self, rotations: FloatArray) -> FloatArray:
-        """Return the signed value of every `Correlation`, in the order given, as (n, f)."""
+        """Return the signed value of every `Correlation`, in the order given, as (N, f)."""
         values = np.array([moments(rotations) for moments in self._moments])
         return values.reshape(len(values), len(rotations)).T
 
     @property
     def walls(self) -> FloatArray:
         """The normals of the linear inequalities that must all hold, (m, s, r)."""
-        return self.inequalities[0][: len(self.plan.walls)]
+        return self.inequalities[0][: len(self.compiled.walls)]
 
     @lazy
     def inequalities(self) -> tuple[FloatArray, FloatArray]:
-        """The rows of walls and quorums off the zeros, with length one, and their bounds."""
-        count = len(self.rows) - len(self.plan.zeros)
-        rows, bounds = self.rows[:count], np.array([row.bound for row in self.plan.rows[:count]])
+        """The rows of walls and disjunctions off the zeros, with length one, and their bounds."""
+        count = len(self.rows) - len(self.compiled.zeros)
+        rows = self.rows[:count]
+        bounds = np.array([row.bound for row in self.compiled.rows[:count]])
         lengths = np.sqrt(np.square(rows).sum(axis=(1, 2)))
-        if self.plan.zeros:
-            rows = np.stack([off(rows[:, j], zeros) for j, zeros in enumerate(self.zeros)], axis=1)
+        if self.compiled.zeros:
+            rows = np.stack(
+                [project_off(rows[:, j], zeros) for j, zeros in enumerate(self.zeros)], axis=1
+            )
             rows *= np.linalg.norm(rows, axis=2, keepdims=True) > DEPENDENT * lengths[:, None, None]
             if rows.shape[1] > 1:
                 # Being orthogonal to shocks that their zeros pin down can imply further zeros.
-                values = np.einsum("msr,nsr->nms", rows, self.trial_frames)
+                values = np.einsum("msr,nsr->nms", rows, self.trial_rotations)
                 rows[np.abs(values).max(axis=0) <= DEPENDENT * lengths[:, None]] = 0
             lengths = np.sqrt(np.square(rows).sum(axis=(1, 2)))
         # A response that is always zero has no sign, and meets only a bound below zero.
@@ -133,80 +150,103 @@ class Admissible(AdmissibleSet):
         return rows / lengths[:, None, None], bounds / lengths
 
     @lazy
-    def quorums(self) -> list[tuple[IntArray, int]]:
-        """For each quorum, the numbers of its rows as (groups, rows), and how many must hold."""
-        start, result = len(self.plan.walls), list[tuple[IntArray, int]]()
-        for quorum in self.plan.quorums:
-            shape = len(quorum.groups), len(quorum.groups[0])
-            result.append((start + np.arange(shape[0] * shape[1]).reshape(shape), quorum.count))
+    def disjunctions(self) -> list[tuple[IntArray, int]]:
+        """For each disjunction, its row numbers as (groups, rows), and how many must hold."""
+        start = len(self.compiled.walls)
+        result = list[tuple[IntArray, int]]()
+        for disjunction in self.compiled.disjunctions:
+            shape = len(disjunction.groups), len(disjunction.groups[0])
+            result.append(
+                (start + np.arange(shape[0] * shape[1]).reshape(shape), disjunction.count)
+            )
             start += shape[0] * shape[1]
         return result
 
     @lazy
     def zeros(self) -> list[FloatArray]:
         """For each shock, orthonormal rows (z, r) that it is orthogonal to."""
-        rows = self.rows[len(self.rows) - len(self.plan.zeros) :]
-        owners = np.array([row.terms[0][0] for row in self.plan.zeros], dtype=int)
+        rows = self.rows[len(self.rows) - len(self.compiled.zeros) :]
+        owners = np.array([row.terms[0][0] for row in self.compiled.zeros], dtype=int)
         return [row_basis(unit_rows(rows[owners == j, j])) for j in range(rows.shape[1])]
 
     @lazy
     def order(self) -> list[int]:
         """The shocks with the most zeros first, as building them in turn requires."""
-        names = self.plan.names
+        names = self.compiled.names
         return sorted(range(len(names)), key=lambda j: (-len(self.zeros[j]), names[j]))
 
     @lazy
-    def trial_frames(self) -> FloatArray:
-        """A few rotations that meet the zeros and are otherwise in general position, (n, s, r)."""
-        frames = np.random.default_rng(0).standard_normal((_TRIAL_FRAMES, *self.rows.shape[1:]))
+    def trial_rotations(self) -> FloatArray:
+        """A few rotations that meet the zeros and are otherwise in general position, (N, s, r)."""
+        rotations = np.random.default_rng(0).standard_normal(
+            (_TRIAL_ROTATIONS, *self.rows.shape[1:])
+        )
         for position, shock in enumerate(self.order):
             zeros = self.zeros[shock]
-            directions = blocked([frames[:, j] for j in self.order[:position]], zeros)[0]
+            directions = orthogonality(
+                [rotations[:, j] for j in self.order[:position]], zeros
+            ).directions
             # The second pass removes the rounding error of the first.
-            once = unit(off(frames[:, shock], zeros, directions))
-            frames[:, shock] = unit(off(once, zeros, directions))
-        return frames
+            once = unit(project_off(rotations[:, shock], zeros, directions))
+            rotations[:, shock] = unit(project_off(once, zeros, directions))
+        return rotations
 
     @lazy
     def unsigned(self) -> list[int]:
         """The shocks whose negative meets the restrictions whenever they do."""
-        bounds, (count, size) = self.inequalities[1], self.rows.shape[1:]
+        bounds = self.inequalities[1]
+        (count, size) = self.rows.shape[1:]
         doubtful = [j for j in range(count) if not (bounds[self.own_walls(j)] >= 0).any()]
         if not doubtful:
             return []
-        # Margins that agree on a few frames in general position agree on all.
-        noise = np.random.default_rng(0).standard_normal((_TRIAL_FRAMES, size, count))
-        frames = np.linalg.qr(noise)[0].mT * np.sign(noise[:, 0, :, None])
-        margins = self.margins(frames)
+        # Margins that agree on a few rotations in general position agree on all.
+        noise = np.random.default_rng(0).standard_normal((_TRIAL_ROTATIONS, size, count))
+        rotations = np.linalg.qr(noise)[0].mT * np.sign(noise[:, 0, :, None])
+        margins = self.margins(rotations)
         # A predicate that is False on all of them shows nothing, so it is taken to fix a sign.
-        silent = {self.plan.sources[i][0] for i in np.flatnonzero(np.ptp(margins, axis=1) == 0)}
+        silent = {self.compiled.sources[i][0] for i in np.flatnonzero(np.ptp(margins, axis=1) == 0)}
 
         def is_even(shock: int) -> bool:
-            flipped = self.margins(frames * np.where(np.arange(count) == shock, -1, 1)[:, None])
+            flipped = self.margins(rotations * np.where(np.arange(count) == shock, -1, 1)[:, None])
             return np.allclose(np.sort(flipped, axis=0), np.sort(margins, axis=0), atol=_ROUNDING)
 
         return [j for j in doubtful if j not in silent and is_even(j)]
 
     def own_walls(self, shock: int) -> IntArray:
         """Return the numbers of the walls that concern this shock alone."""
-        reads = self.plan.reads[: len(self.plan.walls)]
+        reads = self.compiled.reads[: len(self.compiled.walls)]
         return np.array([i for i, shocks in enumerate(reads) if shocks == {shock}], dtype=int)
 
     def within_zeros(self, first: int, second: int) -> bool:
         """Tell whether the first shock's zeros are all among the second's."""
-        return bool(np.abs(off(self.zeros[first], self.zeros[second])).max(initial=0) < DEPENDENT)
+        return bool(
+            np.abs(project_off(self.zeros[first], self.zeros[second])).max(initial=0) < DEPENDENT
+        )
 
     def same_zeros(self, first: int, second: int) -> bool:
         return self.within_zeros(first, second) and self.within_zeros(second, first)
 
     @lazy
-    def view(self) -> View:
-        return View(self.form)
+    def orthogonalised(self) -> Orthogonalised:
+        return Orthogonalised(self.form)
 
     @lazy
-    def _rules(self) -> list[Margin]:
-        return [rule.bind(self.view) for rule in self.plan.rules]
+    def _nonlinear(self) -> list[Margin]:
+        return [condition.bind(self.orthogonalised) for condition in self.compiled.nonlinear]
 
     @lazy
     def _moments(self) -> list[Moments]:
-        return [component.bind(self.view) for component in self.plan.components]
+        return [component.bind(self.orthogonalised) for component in self.compiled.components]
+
+    # The names under which `selection` and `analysis` still know these.
+
+    @property
+    def plan(self) -> CompiledRestrictions:
+        return self.compiled
+
+    @property
+    def view(self) -> Orthogonalised:
+        return self.orthogonalised
+
+
+Admissible = RestrictedSet

@@ -1,6 +1,7 @@
 """Why a set is empty, and warnings that restrictions say less than they seem to."""
 
 import itertools
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -14,8 +15,8 @@ from gvar.identification.restrictions.event import ABSORBED
 from gvar.identification.restrictions.rounding import row_lengths
 from gvar.identification.sampling.cone import ConflictingRows, central_direction
 from gvar.identification.sampling.importance import unrestricted
-from gvar.identification.sampling.zero_restrictions import DEPENDENT, off, row_basis
-from gvar.identification.sets.admissible_set import Admissible
+from gvar.identification.sampling.zero_restrictions import DEPENDENT, project_off, row_basis
+from gvar.identification.sets.admissible_set import RestrictedSet
 
 _RATE_DRAWS = 2000
 _MOST_NAMED = 12
@@ -26,15 +27,17 @@ _SWAPPED_DRAWS = 1000
 _TIED = 1e-13  # shares, correlations and contributions are all of order one
 
 
-def check_zeros(region: Admissible) -> None:
+def check_zeros(admissible: RestrictedSet) -> None:
     """Refuse more zeros than orthogonal shocks can meet."""
-    names, size = region.plan.names, region.rows.shape[2]
+    names = admissible.compiled.names
+    size = admissible.rows.shape[2]
     if len(names) > size:
         raise EmptySetError(f"A covariance of rank {size} has no {len(names)} orthogonal shocks.")
-    for position, shock in enumerate(region.order):
-        if (count := len(region.zeros[shock])) < size - position:
+    for position, shock in enumerate(admissible.order):
+        count = len(admissible.zeros[shock])
+        if count < size - position:
             continue
-        zeros = _joined(region, _zeros_of(region, shock))
+        zeros = _joined(admissible, _zeros_of(admissible, shock))
         if count == size:
             raise EmptySetError(f"No shock {names[shock]!r} can meet these together: {zeros}.")
         raise IdentificationError(
@@ -44,16 +47,17 @@ def check_zeros(region: Admissible) -> None:
         )
 
 
-def check_walls(region: Admissible) -> None:
+def check_walls(admissible: RestrictedSet) -> None:
     """Refuse linear restrictions that no single shock can meet, naming a set that conflicts."""
-    normals, bounds = region.inequalities
-    for shock in region.order:
-        own = region.own_walls(shock)
+    normals, bounds = admissible.inequalities
+    for shock in admissible.order:
+        own = admissible.own_walls(shock)
+        through_zero = own[bounds[own] >= 0]
         try:
-            if len(through_zero := own[bounds[own] >= 0]):
+            if len(through_zero):
                 central_direction(normals[through_zero, shock])
         except ConflictingRows as found:
-            raise conflict(region, shock, through_zero[list(found.rows)]) from None
+            raise conflict(admissible, shock, through_zero[list(found.rows)]) from None
         if (bounds[own] > 0).any():
             # The shortest vector that meets them all (Lawson and Hanson's least distance).
             matrix = np.vstack([normals[own, shock].T, bounds[own]])
@@ -61,97 +65,112 @@ def check_walls(region: Admissible) -> None:
             # Its squared length is 1/gap² − 1.
             if 2 * gap**2 < 1:
                 limit = " of one standard deviation" if gap > 1e-7 else ""
-                raise conflict(region, shock, own[weights > 1e-9 * weights.max()], limit)
+                raise conflict(admissible, shock, own[weights > 1e-9 * weights.max()], limit)
 
 
-def conflict(region: Admissible, shock: int, walls: Iterable[int], kind: str = "") -> EmptySetError:
+def conflict(
+    admissible: RestrictedSet, shock: int, walls: Iterable[int], kind: str = ""
+) -> EmptySetError:
     """Return the error for walls that conflict, with the zeros if they play a part."""
     named = list(walls)
-    rows = region.rows[named, shock]
-    if not np.allclose(off(rows, region.zeros[shock]), rows, rtol=1e-9, atol=0):
-        named += _zeros_of(region, shock)
-    name = region.plan.names[shock]
+    rows = admissible.rows[named, shock]
+    if not np.allclose(project_off(rows, admissible.zeros[shock]), rows, rtol=1e-9, atol=0):
+        named += _zeros_of(admissible, shock)
+    name = admissible.compiled.names[shock]
     return EmptySetError(
-        f"No shock {name!r}{kind} can meet these together: {_joined(region, named)}."
+        f"No shock {name!r}{kind} can meet these together: {_joined(admissible, named)}."
     )
 
 
-def unreached(region: Admissible, missed: FloatArray, rng: np.random.Generator) -> EmptySetError:
+def not_found(
+    admissible: RestrictedSet, missed: FloatArray, rng: np.random.Generator
+) -> EmptySetError:
     """Return the error for a search that settled outside the set."""
     binding = np.flatnonzero(missed >= 0.2 * missed.max())
     binding = binding[np.argsort(-missed[binding], kind="stable")]
     return EmptySetError(
         "No rotation was found that meets every restriction, so the set is empty or out of reach.\n"
         f"These bind, since the nearest rotations miss them:{_ITEM}"
-        f"{_joined(region, binding, _ITEM)}\n" + _pass_rates(region, rng)
+        f"{_joined(admissible, binding, _ITEM)}\n" + _pass_rates(admissible, rng)
     )
 
 
-def starved(
-    region: Admissible, sampler: str, found: int, tried: int, rng: np.random.Generator
+def budget_exceeded(
+    admissible: RestrictedSet, sampler: str, found: int, tried: int, rng: np.random.Generator
 ) -> EmptySetError:
     """Return the error for a forced sampler that ran out of budget."""
     return EmptySetError(
         f"sampler={sampler!r} found {found:,} draws in {tried:,} tries. Use sampler='auto'.\n"
-        + _pass_rates(region, rng)
+        + _pass_rates(admissible, rng)
     )
 
 
-def _pass_rates(region: Admissible, rng: np.random.Generator) -> str:
+def _pass_rates(admissible: RestrictedSet, rng: np.random.Generator) -> str:
     """List the share of rotations that meet each restriction on its own, lowest first."""
-    plan, holds = region.plan, region.margins(unrestricted(region, _RATE_DRAWS, rng)) >= 0
-    sources, rates = plan.sources[: len(holds)], []
+    compiled = admissible.compiled
+    holds = admissible.margins(unrestricted(admissible, _RATE_DRAWS, rng)) >= 0
+    sources = compiled.sources[: len(holds)]
+    rates = []
     for shock, number in dict.fromkeys(sources):
         own = [i for i, source in enumerate(sources) if source == (shock, number)]
-        label = plan.labels[own[0]]
-        if others := len({plan.labels[i] for i in own}) - 1:
+        label = compiled.labels[own[0]]
+        if others := len({compiled.labels[i] for i in own}) - 1:
             label += f" and {others} more"
         rates.append((holds[own].all(axis=0).mean(), label))
-    listed = (
-        f"{_ITEM}{f'{rate:.1%}' if rate else 'none':>6}  {label}" for rate, label in sorted(rates)
-    )
+    listed = []
+    for rate, label in sorted(rates):
+        share = f"{rate:.1%}" if rate else "none"
+        listed.append(f"{_ITEM}{share:>6}  {label}")
     return f"Pass rates, each on its own, in {_RATE_DRAWS:,} rotations:{''.join(listed)}"
 
 
-def _zeros_of(region: Admissible, shock: int) -> list[int]:
-    plan = region.plan
-    return [i for i in range(len(plan.reads), len(plan.sources)) if plan.sources[i][0] == shock]
+def _zeros_of(admissible: RestrictedSet, shock: int) -> list[int]:
+    compiled = admissible.compiled
+    return [
+        i
+        for i in range(len(compiled.reads), len(compiled.sources))
+        if compiled.sources[i][0] == shock
+    ]
 
 
-def _joined(region: Admissible, conditions: Iterable[int], between: str = "; ") -> str:
-    labels = list(dict.fromkeys(region.plan.labels[i] for i in conditions))
-    rest = [f"and {len(labels) - _MOST_NAMED} more"] if len(labels) > _MOST_NAMED else []
-    return between.join(labels[:_MOST_NAMED] + rest)
+def _joined(admissible: RestrictedSet, conditions: Iterable[int], between: str = "; ") -> str:
+    labels = list(dict.fromkeys(admissible.compiled.labels[i] for i in conditions))
+    if len(labels) > _MOST_NAMED:
+        labels[_MOST_NAMED:] = [f"and {len(labels) - _MOST_NAMED} more"]
+    return between.join(labels)
 
 
-def ambiguities(region: Admissible, rotations: FloatArray) -> tuple[GVARWarning, ...]:
+def ambiguities(admissible: RestrictedSet, rotations: FloatArray) -> tuple[GVARWarning, ...]:
     """Warn of shocks that can change places or signs, and of correlations any series would meet."""
-    plan, messages = region.plan, []
-    rotations = rotations[:: -(-len(rotations) // _SWAPPED_DRAWS)]
+    compiled = admissible.compiled
+    messages = []
+    rotations = rotations[:: math.ceil(len(rotations) / _SWAPPED_DRAWS)]
     # A shock without restrictions only holds a place, and claims to be nothing in particular.
-    described = [j for j, shock in enumerate(plan.shocks) if shock.restrictions]
+    described = [j for j, shock in enumerate(compiled.shocks) if shock.restrictions]
     pairs = []
     for first, second in itertools.combinations(described, 2):
-        if not region.same_zeros(first, second):
+        if not admissible.same_zeros(first, second):
             continue
-        share = _swappable(region, rotations, first, second)
-        if share or _overlap(region, first, second):
+        share = _swappable(admissible, rotations, first, second)
+        if share or _overlap(admissible, first, second):
             often = f"{share:.0%}" if share >= 0.01 else "under 1%"
-            pairs.append(f"{plan.names[first]!r} and {plan.names[second]!r} ({often} of the draws)")
+            pairs.append(
+                f"{compiled.names[first]!r} and {compiled.names[second]!r} ({often} of the draws)"
+            )
     if pairs:
         messages.append(
             f"The restrictions do not tell apart {', or '.join(pairs)}: the two can change places, "
             "up to sign, and still meet them all. Add a response on which they must agree and one "
             "on which they must differ, or a `Ranking` between them."
         )
-    if unsigned := [plan.names[j] for j in described if j in region.unsigned]:
+    if unsigned := [compiled.names[j] for j in described if j in admissible.unsigned]:
         messages.append(
             f"The restrictions leave the sign of {listing(unsigned)} open. The draws mix a shock "
             "with its negative, so its median responses are zero but for noise, and its scaled "
             "median is arbitrary. Add a `Sign` to say which of the two is meant."
         )
     rank = rotations.shape[2]
-    for component in plan.components:
+    for component in compiled.components:
         if (dates := component.dates) < 2 * rank:
             messages.append(
                 f"The correlation of {component.label} rests on {dates} dates, and the model has "
@@ -161,30 +180,30 @@ def ambiguities(region: Admissible, rotations: FloatArray) -> tuple[GVARWarning,
     return tuple(map(IdentificationWarning, messages))
 
 
-def _swappable(region: Admissible, rotations: FloatArray, first: int, second: int) -> float:
+def _swappable(admissible: RestrictedSet, rotations: FloatArray, first: int, second: int) -> float:
     """Return the share of draws that stay admissible when two shocks change places."""
-    swapped, admissible = rotations.copy(), np.zeros(len(rotations), dtype=bool)
-    for one, two in itertools.product((1, -1), repeat=2):
-        swapped[:, first], swapped[:, second] = (
-            one * rotations[:, second],
-            two * rotations[:, first],
-        )
-        admissible |= region.admits(swapped)
-    return float(admissible.mean())
+    swapped = rotations.copy()
+    passes = np.zeros(len(rotations), dtype=bool)
+    for first_sign, second_sign in itertools.product((1, -1), repeat=2):
+        swapped[:, first] = first_sign * rotations[:, second]
+        swapped[:, second] = second_sign * rotations[:, first]
+        passes |= admissible.admits(swapped)
+    return float(passes.mean())
 
 
-def _overlap(region: Admissible, first: int, second: int) -> bool:
+def _overlap(admissible: RestrictedSet, first: int, second: int) -> bool:
     """Tell whether two cones share a part too small for the draws to show.
 
     That proves a swap only if the walls leave enough directions free to stay orthogonal in.
     """
-    own = [region.own_walls(first), region.own_walls(second)]
-    reading = [shocks for shocks in region.plan.reads if shocks & {first, second}]
-    if len(reading) > sum(map(len, own)) or region.inequalities[1][np.concatenate(own)].any():
+    own = [admissible.own_walls(first), admissible.own_walls(second)]
+    reading = [shocks for shocks in admissible.compiled.reads if shocks & {first, second}]
+    if len(reading) > sum(map(len, own)) or admissible.inequalities[1][np.concatenate(own)].any():
         return False
-    one, two = region.walls[own[0], first], region.walls[own[1], second]
-    taken = len(row_basis(np.vstack([one, two]))) + len(region.zeros[first])
-    if not len(reading) or taken + len(region.plan.names) - 1 > one.shape[1]:
+    one = admissible.walls[own[0], first]
+    two = admissible.walls[own[1], second]
+    taken = len(row_basis(np.vstack([one, two]))) + len(admissible.zeros[first])
+    if not len(reading) or taken + len(admissible.compiled.names) - 1 > one.shape[1]:
         return False
     for sign in (1, -1):
         with suppress(ConflictingRows):
@@ -193,40 +212,43 @@ def _overlap(region: Admissible, first: int, second: int) -> bool:
     return False
 
 
-def check_vanishing(region: Admissible) -> None:
+def check_vanishing(admissible: RestrictedSet) -> None:
     """Refuse a restriction that no shock meets, or that only rounding errors would decide."""
-    plan, (normals, bounds) = region.plan, region.inequalities
-    walls, first_rule = len(plan.walls), len(plan.walls) + len(plan.quorums)
+    compiled = admissible.compiled
+    (normals, bounds) = admissible.inequalities
+    walls = len(compiled.walls)
+    first_nonlinear = len(compiled.walls) + len(compiled.disjunctions)
     never = ~normals.any(axis=(1, 2)) & (bounds > 0)
     if never[:walls].any():
         wall = int(never.argmax())
-        if len(plan.reads[wall]) == 1:
-            (shock,) = plan.reads[wall]
-            row = region.rows[wall, shock, None]
-            if row.any() and row_lengths(off(row, region.zeros[shock])) <= DEPENDENT * row_lengths(
-                row
-            ):
-                raise conflict(region, shock, [wall])
-        raise _unmet(region, wall, _cause(region, wall))
-    for number, (members, count) in enumerate(region.quorums):
+        if len(compiled.reads[wall]) == 1:
+            (shock,) = compiled.reads[wall]
+            row = admissible.rows[wall, shock, None]
+            left = row_lengths(project_off(row, admissible.zeros[shock]))
+            if row.any() and left <= DEPENDENT * row_lengths(row):
+                raise conflict(admissible, shock, [wall])
+        raise _unmet(admissible, wall, _cause(admissible, wall))
+    for number, (members, count) in enumerate(admissible.disjunctions):
         if (~never[members].any(axis=1)).sum() < count:
-            raise _unmet(region, walls + number, _cause(region, members[never[members]][0]))
-    rules = [first_rule + number for number, rule in enumerate(plan.rules) if rule.unit_free]
-    if rules:
-        tied = np.abs(region.margins(region.trial_frames, rules)).max(axis=1) < _TIED
+            raise _unmet(admissible, walls + number, _cause(admissible, members[never[members]][0]))
+    nonlinear = [
+        first_nonlinear + number for number, one in enumerate(compiled.nonlinear) if one.unit_free
+    ]
+    if nonlinear:
+        tied = np.abs(admissible.margins(admissible.trial_rotations, nonlinear)).max(axis=1) < _TIED
         if tied.any():
             cause = "it lies exactly on its bound for every shock"
-            zeros = " that the zeros allow" if plan.zeros else ""
-            raise _unmet(region, rules[tied.argmax()], cause + zeros)
+            zeros = " that the zeros allow" if compiled.zeros else ""
+            raise _unmet(admissible, nonlinear[tied.argmax()], cause + zeros)
 
 
-def vanishing_warnings(region: Admissible) -> tuple[GVARWarning, ...]:
+def vanishing_warnings(admissible: RestrictedSet) -> tuple[GVARWarning, ...]:
     """Warn of the remaining rows that are zero: they restrict nothing, or cannot count."""
-    normals = region.inequalities[0]
-    idle = ~np.concatenate([normals, region.rows[len(normals) :]]).any(axis=(1, 2))
+    normals = admissible.inequalities[0]
+    idle = ~np.concatenate([normals, admissible.rows[len(normals) :]]).any(axis=(1, 2))
     by_cause: dict[str, dict[str, None]] = {}
     for row in map(int, np.flatnonzero(idle)):
-        by_cause.setdefault(_cause(region, row), {})[region.plan.rows[row].label] = None
+        by_cause.setdefault(_cause(admissible, row), {})[admissible.compiled.rows[row].label] = None
     return tuple(
         IdentificationWarning(
             f"These tell no shock from another: {listing(labels)}. In each, {cause}."
@@ -235,10 +257,10 @@ def vanishing_warnings(region: Admissible) -> tuple[GVARWarning, ...]:
     )
 
 
-def _cause(region: Admissible, row: int) -> str:
-    terms = region.plan.rows[row].terms
-    if region.rows[row].any():
-        zeros = listing(dict.fromkeys(zero.label for zero in region.plan.zeros))
+def _cause(admissible: RestrictedSet, row: int) -> str:
+    terms = admissible.compiled.rows[row].terms
+    if admissible.rows[row].any():
+        zeros = listing(dict.fromkeys(zero.label for zero in admissible.compiled.zeros))
         return f"the restricted number is zero for every shock that meets {zeros}"
     if terms[0][1].kind == "date":
         return ABSORBED
@@ -247,10 +269,10 @@ def _cause(region: Admissible, row: int) -> str:
     return "the response is zero, up to rounding, for every shock of this model"
 
 
-def _unmet(region: Admissible, condition: int, cause: str) -> EmptySetError:
-    plan = region.plan
-    name = plan.names[plan.sources[condition][0]]
+def _unmet(admissible: RestrictedSet, condition: int, cause: str) -> EmptySetError:
+    compiled = admissible.compiled
+    name = compiled.names[compiled.sources[condition][0]]
     return EmptySetError(
-        f"No shock {name!r} can meet {plan.labels[condition]!r}: {cause}. Signs and bounds are "
+        f"No shock {name!r} can meet {compiled.labels[condition]!r}: {cause}. Signs and bounds are "
         "strict, so drop or change that restriction."
     )

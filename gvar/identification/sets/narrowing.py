@@ -12,11 +12,12 @@ from gvar.errors import EmptySetError, GVARError, SamplingWarning, Specification
 from gvar.identification.identified import Identified, check_identified
 from gvar.identification.restrictions.sign import Zero
 from gvar.identification.scheme import Solution
-from gvar.identification.sets.compiled import Place, make_plan
-from gvar.identification.sets.restricted import Restricted, solve_plan
+from gvar.identification.sets.compiled import Place, compile_restrictions
+from gvar.identification.sets.restricted import Restricted, solve_forms
 from gvar.parallel import single_threaded_blas
 from gvar.seeds import stream
 
+_COLUMNS = ["alone", "so_far", "given_others", "spread"]
 _ENOUGH_PASSES = 100  # with fewer, a ratio of two probabilities is more accurate than a count
 
 
@@ -36,11 +37,18 @@ def narrowing(shocks: Identified, *, draws: int = 2000) -> pd.DataFrame:
     Args:
         shocks: The result of `identify` with `Shock`s.
         draws: How many draws to take from each of the sets that are compared.
+
+    Examples:
+        >>> supply = gvar.Shock("supply", gvar.Sign("y", "+"), gvar.Sign("p", "-"))
+        >>> shocks = gvar.identify(var_fit, supply, draws=100, seed=0)
+        >>> list(gvar.narrowing(shocks, draws=200))
+        ['alone', 'so_far', 'given_others', 'spread']
     """
     identified = check_identified(shocks, "narrowing")
     if not isinstance(scheme := identified.scheme, Restricted):
         raise SpecificationError(f"`narrowing` compares restrictions, and {scheme!r} has none.")
-    form, draws = identified.form, check_count(draws, "draws", 2)
+    form = identified.form
+    draws = check_count(draws, "draws", 2)
     check_limit("draws", draws, "The number of draws")
     check_memory(3 * draws * len(scheme.shocks) * form.covariance_rank, "The draws", "`draws`")
     given = {
@@ -52,8 +60,9 @@ def narrowing(shocks: Identified, *, draws: int = 2000) -> pd.DataFrame:
     doubts: list[Warning] = []
 
     def solve(without: Collection[Place]) -> Solution | None:
-        plan, rng = make_plan(scheme.shocks, form, without), stream(identified.seed, "narrowing")
-        (found,) = solve_plan(plan, [form], draws, [rng], "auto", replicates=False)
+        compiled = compile_restrictions(scheme.shocks, form, without)
+        rng = stream(identified.seed, "narrowing")
+        (found,) = solve_forms(compiled, [form], draws, [rng], "auto", replicates=False)
         if isinstance(found, EmptySetError):
             return None
         if isinstance(found, GVARError):
@@ -62,31 +71,42 @@ def narrowing(shocks: Identified, *, draws: int = 2000) -> pd.DataFrame:
         return found
 
     def share(solution: Solution | None) -> float:
-        return 0.0 if solution is None else math.exp(solution.log_probability)
+        if solution is None:
+            return 0.0
+        return math.exp(solution.log_probability)
 
     rows = []
     with single_threaded_blas():
         whole = solve(())
         for place in given:
-            row, rest = [np.nan] * 4, solve([place])
+            row = dict.fromkeys(_COLUMNS, np.nan)
+            rest = solve([place])
             if place in shared:
                 later = shared[shared.index(place) + 1 :]
-                row[0] = share(solve(set(shared) - {place}))
-                row[1] = row[0] if place == shared[0] else share(solve(later) if later else whole)
-                row[2] = _passing(whole, rest)
-            if whole is not None and rest is not None and (wider := _spread(rest, place[0])) > 1e-8:
-                row[3] = _spread(whole, place[0]) / wider
+                row["alone"] = share(solve(set(shared) - {place}))
+                if place == shared[0]:
+                    row["so_far"] = row["alone"]
+                elif later:
+                    row["so_far"] = share(solve(later))
+                else:
+                    row["so_far"] = share(whole)
+                row["given_others"] = _passing(whole, rest)
+            shock, _ = place
+            if whole is not None and rest is not None and _spread(rest, shock) > 1e-8:
+                row["spread"] = _spread(whole, shock) / _spread(rest, shock)
             rows.append(row)
     if doubts:
         warn(SamplingWarning(f"Some rows of the table are imprecise. For example: {doubts[0]}"))
     labels = [[scheme.shocks[j].name for j, _ in given], list(map(repr, given.values()))]
     index = pd.MultiIndex.from_arrays(labels, names=["shock", "restriction"])
-    return pd.DataFrame(rows, index, ["alone", "so_far", "given_others", "spread"], dtype=float)
+    return pd.DataFrame(rows, index, _COLUMNS, dtype=float)
 
 
 def _passing(whole: Solution | None, rest: Solution | None) -> float:
-    if whole is None or rest is None:
-        return np.nan if rest is None else 0.0
+    if rest is None:
+        return np.nan
+    if whole is None:
+        return 0.0
     assert whole.region is not None
     passed = whole.region.admits(rest.rotations)
     if passed.sum() >= _ENOUGH_PASSES:

@@ -14,25 +14,25 @@ from gvar.errors import (
     IdentificationError,
     IdentificationWarning,
 )
-from gvar.identification.restrictions.base import Scope, Shock
-from gvar.identification.restrictions.event import Dated
+from gvar.identification.restrictions.base import Shock
+from gvar.identification.restrictions.event import Dated, residual_rows
 from gvar.identification.sampling.cone import ConflictingRows
-from gvar.identification.sampling.draws import ConeDraws
+from gvar.identification.sampling.draws import Draws
 from gvar.identification.sampling.importance import zero_warnings
 from gvar.identification.sampling.one_shock import Outcome, sample_cones
 from gvar.identification.sampling.one_shock import Sampler as Sampler
 from gvar.identification.sampling.several_shocks import sample_set
 from gvar.identification.scheme import Solution
-from gvar.identification.sets.admissible_set import Admissible
+from gvar.identification.sets.admissible_set import RestrictedSet
 from gvar.identification.sets.checks import (
     ambiguities,
+    budget_exceeded,
     check_vanishing,
     check_zeros,
     conflict,
-    starved,
     vanishing_warnings,
 )
-from gvar.identification.sets.compiled import CompiledRestrictions, make_plan
+from gvar.identification.sets.compiled import CompiledRestrictions, compile_restrictions
 from gvar.identification.sets.narrative import episodes_of, pool_size, reweighted
 from gvar.identification.solver import BuiltInScheme, Solver
 from gvar.models.form import Form, PosteriorDraw
@@ -56,30 +56,25 @@ class Restricted(BuiltInScheme):
         return "; ".join(map(repr, self.shocks))
 
     def _solver(self, estimate: ReducedForm) -> "RestrictedSolver":
-        return RestrictedSolver(self, self.plan(form_of(estimate)))
+        return RestrictedSolver(self, self.compiled(form_of(estimate)))
 
-    def plan(self, form: Form) -> CompiledRestrictions:
-        """Return the resolved restrictions."""
-        return make_plan(self.shocks, form)
+    def compiled(self, form: Form) -> CompiledRestrictions:
+        """Return the restrictions with their labels resolved."""
+        return compile_restrictions(self.shocks, form)
 
-    def region(self, form: Form) -> Admissible:
+    plan = compiled  # the name under which `selection` still knows it
+
+    def region(self, form: Form) -> RestrictedSet:
         """Return the admissible set in one reduced form, without sampling it."""
-        return RestrictedSolver(self, self.plan(form)).region(form)
+        return RestrictedSolver(self, self.compiled(form)).region(form)
 
     def event_rows(self, form: Form) -> dict[str, list[int]]:
         """Return, for each shock, the rows of the residuals that its events and episodes name."""
-        scope = Scope(form, (), (), 0)
-        return {
-            shock.name: sorted(
-                {
-                    t
-                    for one in shock.restrictions
-                    if isinstance(one, Dated)
-                    for t in one._rows(scope)
-                }
-            )
-            for shock in self.shocks
-        }
+        named = {}
+        for shock in self.shocks:
+            dated = [one for one in shock.restrictions if isinstance(one, Dated)]
+            named[shock.name] = sorted({row for one in dated for row in residual_rows(one, form)})
+        return named
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,40 +82,43 @@ class RestrictedSolver(Solver):
     """Samples the admissible set of a fit, and of each of its replicates."""
 
     scheme: Restricted
-    plan: CompiledRestrictions
+    compiled: CompiledRestrictions
 
-    def region(self, form: Form) -> Admissible:
+    def region(self, form: Form) -> RestrictedSet:
         """Return the admissible set in one reduced form, without sampling it."""
-        return Admissible(self.plan, form, self.plan.evaluate([form])[0])
+        return RestrictedSet(self.compiled, form, self.compiled.evaluate([form])[0])
 
     def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
         sampler = self.scheme.sampler
-        (found,) = solve_plan(self.plan, [form], draws, [rng], sampler, replicates=False)
+        (found,) = solve_forms(self.compiled, [form], draws, [rng], sampler, replicates=False)
         if isinstance(found, GVARError):
             raise found
-        region = found.region
-        assert isinstance(region, Admissible)
+        admissible = found.region
+        assert isinstance(admissible, RestrictedSet)
         notes = (
             *found.warnings,
-            *vanishing_warnings(region),
-            *self._excluded_warnings(region),
-            *ambiguities(region, found.rotations),
-            *zero_warnings(region, rng),
+            *vanishing_warnings(admissible),
+            *self._excluded_warnings(admissible),
+            *ambiguities(admissible, found.rotations),
+            *zero_warnings(admissible, rng),
         )
         details = {}
-        if components := region.plan.components:
+        if components := admissible.compiled.components:
             details["correlation_dates"] = {one.label: one.dates for one in components}
         return replace(found, warnings=notes, details=details)
 
-    def _excluded_warnings(self, region: Admissible) -> tuple[GVARWarning, ...]:
+    def _excluded_warnings(self, admissible: RestrictedSet) -> tuple[GVARWarning, ...]:
         """Warn of events and episodes at dates that the estimates leave out."""
-        form, sample = region.form, region.form.sample
+        form = admissible.form
+        sample = admissible.form.sample
         if sample is None or not sample.excluded:
             return ()
         messages = []
         for name, rows in self.scheme.event_rows(form).items():
             if rows := [row for row in rows if row + form.lags in sample.excluded]:
-                size = np.sqrt(np.square(region.view.at_dates(rows)).mean(axis=1).max())
+                size = np.sqrt(
+                    np.square(admissible.orthogonalised.at_dates(rows)).mean(axis=1).max()
+                )
                 dates = listing(sample.date(row + form.lags) for row in rows)
                 messages.append(
                     f"The shock {name!r} is restricted in {dates}, which the model excludes. The "
@@ -133,11 +131,11 @@ class RestrictedSolver(Solver):
     def solve_replicates(
         self, forms: Sequence[Form], draws: int, rngs: Sequence[np.random.Generator]
     ) -> list[Result]:
-        return solve_plan(self.plan, forms, draws, rngs, self.scheme.sampler, replicates=True)
+        return solve_forms(self.compiled, forms, draws, rngs, self.scheme.sampler, replicates=True)
 
 
-def solve_plan(
-    plan: CompiledRestrictions,
+def solve_forms(
+    compiled: CompiledRestrictions,
     forms: Sequence[Form],
     draws: int,
     rngs: Sequence[np.random.Generator],
@@ -151,42 +149,43 @@ def solve_plan(
         by_rank[form.covariance_rank].append(index)
     results: dict[int, Result] = {}
     for group in by_rank.values():
-        members, streams = [forms[i] for i in group], [rngs[i] for i in group]
+        members = [forms[i] for i in group]
+        streams = [rngs[i] for i in group]
         try:
-            rows = plan.evaluate(members)
+            rows = compiled.evaluate(members)
         except EstimationError as error:  # some form has no long run
             found: list[Result] = [error.with_traceback(None)]
             if len(group) > 1:
                 found = [
-                    solve_plan(plan, [form], draws, [rng], sampler, replicates=replicates)[0]
+                    solve_forms(compiled, [form], draws, [rng], sampler, replicates=replicates)[0]
                     for form, rng in zip(members, streams, strict=True)
                 ]
         else:
-            regions = [Admissible(plan, *pair) for pair in zip(members, rows, strict=True)]
-            if plan.is_cone:
+            regions = [RestrictedSet(compiled, *pair) for pair in zip(members, rows, strict=True)]
+            if compiled.is_cone:
                 found = _solve_cones(regions, draws, streams, sampler)
             else:
                 found = [
-                    _solve_set(region, draws, rng, sampler, replicates)
-                    for region, rng in zip(regions, streams, strict=True)
+                    _solve_set(admissible, draws, rng, sampler, replicates)
+                    for admissible, rng in zip(regions, streams, strict=True)
                 ]
         results.update(zip(group, found, strict=True))
     return [results[index] for index in range(len(forms))]
 
 
 def _solve_cones(
-    regions: list[Admissible], draws: int, rngs: list[np.random.Generator], sampler: Sampler
+    regions: list[RestrictedSet], draws: int, rngs: list[np.random.Generator], sampler: Sampler
 ) -> list[Result]:
     results: dict[int, Result] = {}
     by_shape = defaultdict(list)
-    for index, region in enumerate(regions):
-        cone = region.cone()
+    for index, admissible in enumerate(regions):
+        cone = admissible.cone()
         assert cone is not None
         try:
-            if region.plan.zeros:
-                check_zeros(region)
+            if admissible.compiled.zeros:
+                check_zeros(admissible)
             if not cone.rows.any(axis=1).all():
-                check_vanishing(region)
+                check_vanishing(admissible)
             by_shape[cone.rows.shape].append((index, cone))
         except IdentificationError as error:
             results[index] = error.with_traceback(None)
@@ -194,48 +193,51 @@ def _solve_cones(
         rows = np.array([cone.rows for _, cone in group])
         outcomes = sample_cones(rows, draws, [rngs[index] for index, _ in group], sampler)
         for (index, cone), outcome in zip(group, outcomes, strict=True):
-            if isinstance(outcome, ConeDraws) and cone.basis is not None:
-                outcome = replace(outcome, vectors=outcome.vectors @ cone.basis.T)
+            if isinstance(outcome, Draws) and cone.basis is not None:
+                vectors = outcome.rotations[:, 0] @ cone.basis.T
+                outcome = replace(outcome, rotations=vectors[:, None])
             results[index] = _from_cone(regions[index], outcome, rngs[index], sampler)
     return [results[index] for index in range(len(regions))]
 
 
 def _from_cone(
-    region: Admissible, outcome: Outcome, rng: np.random.Generator, sampler: Sampler
+    admissible: RestrictedSet, outcome: Outcome, rng: np.random.Generator, sampler: Sampler
 ) -> Result:
-    if isinstance(outcome, ConeDraws):
-        return Solution(
-            region.plan.names,
-            region.form.factor,
-            outcome.vectors[:, None],
-            region,
-            outcome.log_probability,
-            record=outcome.record,
-            warnings=outcome.warnings,
-        )
+    if isinstance(outcome, Draws):
+        return _solution(admissible, outcome)
     if isinstance(outcome, ConflictingRows):
-        return conflict(region, 0, outcome.rows)
-    return starved(region, sampler, outcome.found, outcome.tried, rng)
+        return conflict(admissible, 0, outcome.rows)
+    return budget_exceeded(admissible, sampler, outcome.found, outcome.tried, rng)
 
 
 def _solve_set(
-    region: Admissible, draws: int, rng: np.random.Generator, sampler: Sampler, replicate: bool
+    admissible: RestrictedSet,
+    draws: int,
+    rng: np.random.Generator,
+    sampler: Sampler,
+    replicate: bool,
 ) -> Result:
     narrative = (
-        replicate and isinstance(region.form.origin, PosteriorDraw) and episodes_of(region.plan)
+        replicate
+        and isinstance(admissible.form.origin, PosteriorDraw)
+        and episodes_of(admissible.compiled)
     )
     count = pool_size(draws) if narrative else draws
     try:
-        found = sample_set(region, count, rng, sampler, thorough=not replicate)
+        found = sample_set(admissible, count, rng, sampler, thorough=not replicate)
     except (IdentificationError, EstimationError) as error:
         return error.with_traceback(None)
     if narrative:
-        found = reweighted(region, found, draws, rng)
+        found = reweighted(admissible, found, draws, rng)
+    return _solution(admissible, found)
+
+
+def _solution(admissible: RestrictedSet, found: Draws) -> Solution:
     return Solution(
-        region.plan.names,
-        region.form.factor,
+        admissible.compiled.names,
+        admissible.form.factor,
         found.rotations,
-        region,
+        admissible,
         found.log_probability,
         found.log_importance,
         found.record,

@@ -6,11 +6,12 @@ import pytest
 import gvar
 from gvar import Shock, Zero
 from gvar.identification.sampling.importance import Proposal, unrestricted
-from gvar.identification.sampling.mcmc import descend
+from gvar.identification.sampling.mcmc import subset_simulation
 from gvar.identification.sampling.mcmc_moves import Moves
-from gvar.identification.sampling.metropolis import step
+from gvar.identification.sampling.metropolis import differential_evolution
 from gvar.identification.sampling.mode_jumps import Mixture
 from gvar.identification.sets.restricted import Restricted
+from gvar.models.reduced_form import form_of
 from tests.identification.restrictions.brute import Models, assert_same_distribution, var
 from tests.identification.restrictions.cases import CASES, brute_force, signs
 
@@ -44,10 +45,9 @@ def check_sampler(name, sampler):
 
 
 def moves_of(name):
-    region, rng = (
-        Restricted(tuple(CASES[name].shocks)).region(CASES[name].form),
-        np.random.default_rng(2),
-    )
+    case = CASES[name]
+    region = Restricted(tuple(case.shocks)).region(form_of(case.form))
+    rng = np.random.default_rng(2)
     return Moves(region, unrestricted(region, 256, rng), rng)
 
 
@@ -69,7 +69,7 @@ def test_the_weights_of_later_cones_match_plain_rejection(zeros):
     # Nearly equal cones, where being orthogonal is hardest and the weights matter most.
     form = var(8)
     shocks = Shock("a", *signs("+-+-"), *zeros[0]), Shock("b", *signs("+-++"), *zeros[1])
-    proposal = Proposal(Restricted(shocks).region(form), tilted=True)
+    proposal = Proposal(Restricted(shocks).region(form_of(form)), tilted=True)
     assert all(stage.tilt is not None for stage in proposal.stages)
     tilted, plain = (
         gvar.identify(form, *shocks, draws=draws, seed=0, sampler=sampler)
@@ -77,7 +77,7 @@ def test_the_weights_of_later_cones_match_plain_rejection(zeros):
     )
     assert_same_distribution(tilted.impact.to_numpy(), plain.impact.to_numpy())
     assert tilted.log_probability == pytest.approx(plain.log_probability, abs=0.08)
-    unweighted = proposal.draw(10_000, np.random.default_rng(0))[0] @ form._form.factor.T
+    unweighted = proposal.draw(10_000, np.random.default_rng(0))[0] @ form_of(form).factor.T
     with pytest.raises(AssertionError, match="distance"):
         assert_same_distribution(unweighted, plain.impact.to_numpy())
 
@@ -85,51 +85,51 @@ def test_the_weights_of_later_cones_match_plain_rejection(zeros):
 @pytest.mark.parametrize("name", CASES)
 def test_subset_simulation_matches_brute_force(name):
     moves = moves_of(name)
-    particles, log_probability, error = descend(moves, 1500)
+    particles, log_probability, error = subset_simulation(moves, 1500)
     for _ in range(3):
         particles = moves.sweep(particles)
     # Particles share ancestors, so they are worth fewer independent draws.
-    check(name, moves.region.form._form.factor @ particles.mT, 300)
+    check(name, moves.admissible.form.factor @ particles.mT, 300)
     check_probability(name, log_probability, 1.5 * error)
 
 
 @pytest.mark.parametrize(
     ("move", "name"),
     [
-        *[("bounce", name) for name in ("countries", "zeros with room", "magnitudes and rankings")],
+        *[("walk", name) for name in ("countries", "zeros with room", "magnitudes and rankings")],
         *[
-            ("turn", name)
+            ("rotate", name)
             for name in ("all shocks", "zero on the last", "zero among four", "events")
         ],
         *[("step", name) for name in ("zeros that differ", "zeros with room")],
-        *[("leap", name) for name in ("all shocks", "zeros that differ", "zero among four")],
-        ("leap", "two shocks"),
+        *[("jump", name) for name in ("all shocks", "zeros that differ", "zero among four")],
+        ("jump", "two shocks"),
     ],
 )
 def test_each_move_keeps_the_distribution(move, name):
     moves, case = moves_of(name), CASES[name]
-    region, rng = moves.region, moves.rng
+    region, rng = moves.admissible, moves.rng
     exact = gvar.identify(
         case.form, *case.shocks, draws=5000, seed=3
     )._identification.solution.rotations
     archive, start = exact[:2000], exact[2000:]
     state, mixture = start.copy(), Mixture.fit(region, archive, rng)
-    for turn in range({"step": 40, "leap": 3}.get(move, 8)):
-        if move == "bounce":
-            moves.bounce(state, turn % 2)
-        elif move == "turn":
-            moves.turn(state)
+    for turn in range({"step": 40, "jump": 3}.get(move, 8)):
+        if move == "walk":
+            moves.billiard_walk(state, turn % 2)
+        elif move == "rotate":
+            moves.rotate_pairs(state)
         elif move == "step":
-            moves.take(state, *step(region, state, archive, rng))
+            moves.accept(state, *differential_evolution(region, state, archive, rng))
         else:
-            moves.take(state, *mixture.leap(state, rng, 2))
+            moves.accept(state, *mixture.propose(state, rng, 2))
     assert np.mean(np.abs(state - start).max(axis=(1, 2)) > 0.1) > 0.7
-    check(name, region.form._form.factor @ state.mT)
+    check(name, region.form.factor @ state.mT)
 
 
 def test_brute_force_would_notice_unweighted_zeros():
-    region = moves_of("zeros that differ").region
+    region = moves_of("zeros that differ").admissible
     frames, log_weights = Proposal(region).draw(20_000, np.random.default_rng(0))
     assert log_weights.std() > 0.2
     with pytest.raises(AssertionError, match="distance"):
-        check("zeros that differ", region.form._form.factor @ frames.mT)
+        check("zeros that differ", region.form.factor @ frames.mT)

@@ -22,6 +22,7 @@ from gvar import (
     Zero,
 )
 from gvar.errors import EstimationError, GVARError
+from gvar.models.reduced_form import form_of
 from tests.identification.restrictions.brute import simulated, var, world
 
 EXTERNAL = simulated()[1]
@@ -99,7 +100,7 @@ def test_spellings_give_the_same_draws(form, spellings):
 
 def test_a_list_of_two_dates_is_not_a_window():
     scheme = gvar.identify(var(), Shock("a", Event(["1990Q1", "1995Q1"], at_least=0))).scheme
-    assert scheme.event_rows(var()) == {"a": [39, 59]}
+    assert scheme.event_rows(form_of(var())) == {"a": [39, 59]}
 
 
 def test_a_cumulated_contribution_is_that_to_the_sum_over_the_window():

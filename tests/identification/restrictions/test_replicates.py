@@ -9,6 +9,8 @@ from gvar import Contribution, Correlation, Event, Ranking, Ratio, Shock, Sign, 
 from gvar.errors import IdentificationWarning, SamplingWarning
 from gvar.identification.sets import narrative
 from gvar.identification.sets.restricted import Restricted
+from gvar.identification.solver import solver_for
+from gvar.models.reduced_form import form_of
 from tests.identification.restrictions.brute import Models, assert_same_distribution, simulated, var
 from tests.identification.restrictions.cases import signs
 
@@ -16,7 +18,8 @@ EVENT_ROW = 39  # of the residuals: 1990Q1
 
 
 def solve(form, *shocks, draws=200):
-    (solution,) = Restricted(shocks).solve_replicates([form], draws, [np.random.default_rng(0)])
+    solver = solver_for(Restricted(shocks), form)
+    (solution,) = solver.solve_replicates([form_of(form)], draws, [np.random.default_rng(0)])
     return solution, solution.factor @ solution.rotations.mT
 
 

@@ -47,9 +47,9 @@ def test_draws_and_probability_match_accept_reject(name, sampler):
     rows = CONES[name]
     reference, share = accept_reject(rows, 6000)
     drawn = sample_cone(rows, 12_000, np.random.default_rng(0), sampler)
-    assert (drawn.vectors @ rows.T >= 0).all()
-    np.testing.assert_allclose(np.linalg.norm(drawn.vectors, axis=1), 1)
-    assert_same_distribution(drawn.vectors[:: 3 if sampler == "chain" else 1], reference)
+    assert (drawn.rotations[:, 0] @ rows.T >= 0).all()
+    np.testing.assert_allclose(np.linalg.norm(drawn.rotations[:, 0], axis=1), 1)
+    assert_same_distribution(drawn.rotations[:, 0][:: 3 if sampler == "chain" else 1], reference)
     error = np.hypot(drawn.record["probability_relative_error"], 1 / np.sqrt(6000))
     assert abs(drawn.log_probability - np.log(share)) < 4 * error
 
@@ -59,11 +59,11 @@ def test_tilting_stays_exact_when_the_saddle_point_has_not_converged(monkeypatch
     rows = CONES["independent"]
     drawn = sample_cone(rows, 8000, np.random.default_rng(0))
     assert drawn.record["saddle_point_converged"] is False
-    assert_same_distribution(drawn.vectors, accept_reject(rows, 6000)[0])
+    assert_same_distribution(drawn.rotations[:, 0], accept_reject(rows, 6000)[0])
 
 
 def test_tilted_draws_are_independent():
-    vectors = sample_cone(CONES["independent"], 20_000, np.random.default_rng(0)).vectors
+    vectors = sample_cone(CONES["independent"], 20_000, np.random.default_rng(0)).rotations[:, 0]
     centred = (vectors - vectors.mean(axis=0)) / vectors.std(axis=0)
     assert np.abs((centred[1:] * centred[:-1]).mean(axis=0)).max() < 4 / np.sqrt(20_000)
 
@@ -72,7 +72,7 @@ def test_tilted_draws_are_independent():
 def test_orthant_far_below_1e_30_has_its_closed_form_probability(size):
     drawn = sample_cone(np.eye(size), 50, np.random.default_rng(0))
     assert drawn.log_probability == pytest.approx(-size * np.log(2))
-    assert (drawn.vectors > 0).all()
+    assert (drawn.rotations[:, 0] > 0).all()
 
 
 def test_tiny_correlated_set_matches_quadrature():
@@ -90,14 +90,14 @@ def test_tiny_correlated_set_matches_quadrature():
     assert exact < np.log(1e-60)
     assert drawn.record["sampler"] == "tilting"
     assert drawn.log_probability == pytest.approx(exact, abs=0.03)
-    assert (drawn.vectors @ rows.T >= 0).all()
+    assert (drawn.rotations[:, 0] @ rows.T >= 0).all()
 
 
 @pytest.mark.parametrize("angle", [1e-2, 1e-5, 2e-6])
 def test_thin_wedge_is_uniform_in_its_angle(angle):
     rows = np.array([[0, 1, 0], [np.sin(angle), -np.cos(angle), 0]])
     drawn = sample_cone(rows, 4000, np.random.default_rng(0))
-    angles = np.arctan2(drawn.vectors[:, 1], drawn.vectors[:, 0]) / angle
+    angles = np.arctan2(drawn.rotations[:, 0][:, 1], drawn.rotations[:, 0][:, 0]) / angle
     assert stats.kstest(angles, "uniform").pvalue > 1e-3
     assert np.exp(drawn.log_probability) == pytest.approx(angle / (2 * np.pi), rel=0.03)
 
@@ -106,7 +106,7 @@ def test_many_dependent_rows_fall_back_on_chains():
     rows = random_cone(300, 16, 0, pull=0.3)
     drawn = sample_cone(rows, 200, np.random.default_rng(0))
     assert drawn.record["sampler"] == "chain"
-    assert (drawn.vectors @ rows.T >= 0).all()
+    assert (drawn.rotations[:, 0] @ rows.T >= 0).all()
 
 
 def test_a_forced_search_that_starves_reports_pass_rates():
@@ -120,7 +120,7 @@ def test_a_cone_draws_the_same_alone_and_in_a_batch():
     rows = np.random.default_rng(0).normal(size=(6, 5, 8))
     batch = sample_cones(rows, 700, [np.random.default_rng(i) for i in range(6)])
     alone = sample_cone(rows[4], 700, np.random.default_rng(4))
-    np.testing.assert_allclose(batch[4].vectors, alone.vectors, atol=1e-12)
+    np.testing.assert_allclose(batch[4].rotations[:, 0], alone.rotations[:, 0], atol=1e-12)
 
 
 @given(st.integers(0, 10_000), st.integers(1, 12), st.integers(1, 5))
@@ -136,12 +136,12 @@ def test_a_cone_gives_admissible_draws_or_a_minimal_conflict(seed, count, size):
             rest = np.delete(culprits, left_out, axis=0)
             assert (rest @ central_direction(rest) > 0).all()
     else:
-        assert (drawn.vectors @ rows.T >= 0).all()
+        assert (drawn.rotations[:, 0] @ rows.T >= 0).all()
 
 
 def test_single_draws_from_a_batch_of_cones_match_accept_reject():
     rows = CONES["dependent"]
     reference, share = accept_reject(rows, 6000)
     drawn = sample_cones(np.array([rows] * 3000), 2, np.random.default_rng(0).spawn(3000))
-    assert_same_distribution(np.vstack([one.vectors for one in drawn]), reference)
+    assert_same_distribution(np.vstack([one.rotations[:, 0] for one in drawn]), reference)
     assert np.mean([np.exp(one.log_probability) for one in drawn]) == pytest.approx(share, rel=0.05)

@@ -1,4 +1,4 @@
-"""What restrictions read from one reduced form, in the coordinates of its factor B."""
+"""Orthogonalised responses Φ_h·B and shocks B⁺η_t, which restrictions are stated in."""
 
 from collections.abc import Sequence
 
@@ -9,15 +9,15 @@ from gvar.capacity import check_memory
 from gvar.identification.restrictions.rounding import exact_responses
 from gvar.identification.whitening import Whitening, included_dates
 from gvar.lazy import lazy
-from gvar.models.dynamics import long_run, respond
+from gvar.models.dynamics import respond
 from gvar.models.form import BootstrapDraw, Form
 
 # In standard deviations of the series' residual. Residuals lose digits to the levels of the data.
-_NO_LASTING_EFFECT, _NO_RESIDUAL = 1e-9, 1e-6
+_NO_RESIDUAL = 1e-6
 
 
-class View:
-    """Responses and residuals as vectors whose product with q gives a shock's own."""
+class Orthogonalised:
+    """One reduced form in the coordinates of B. Times q, each vector is that of the shock Bq."""
 
     def __init__(self, form: Form) -> None:
         self.form = form
@@ -26,7 +26,9 @@ class View:
         """Return Φ_h·B for h = 0, ..., horizon, as (horizon + 1, k, r), with some series summed."""
         check_memory((horizon + 1) * self.form.factor.size, "The responses", "`horizon`")
         path = exact_responses(self.form.system.coefs, self.form.factor, horizon)[0]
-        return np.where(summed[:, None], path.cumsum(axis=0), path) if summed.any() else path
+        if not summed.any():
+            return path
+        return np.where(summed[:, None], path.cumsum(axis=0), path)
 
     def path(self, position: int, horizon: int, cumulative: bool = False) -> FloatArray:
         """Return one series' rows of `responses`, (horizon + 1, r), without the others'."""
@@ -35,19 +37,15 @@ class View:
         # Φ_h′ obeys the recursion of the transposed coefficients.
         return respond(coefs.mT, unit, horizon, cumulative=cumulative)[:, :, 0] @ self.form.factor
 
-    def lasting(self) -> FloatArray:
-        """Return the long-run effects, (k, r). Those that cointegration removes are exactly 0."""
-        effects = long_run(self.form.system) @ self.form.factor
-        lasts = np.linalg.norm(effects, axis=1) > _NO_LASTING_EFFECT * self._scale
-        return effects * lasts[:, None]
-
     def at_dates(self, rows: Sequence[int]) -> FloatArray:
         """Return the orthonormal shocks at dates of history, (dates, r).
 
         These are the observed data's, but a bootstrap replicate's own where it holds the date.
         """
         origin = self.form.origin
-        held = np.isin(rows, origin.held if isinstance(origin, BootstrapDraw) else ())
+        if not isinstance(origin, BootstrapDraw):
+            return self._observed_shocks[list(rows)]
+        held = np.isin(rows, origin.held)
         if held.all():
             return self.own_shocks[list(rows)]
         shocks = self._observed_shocks[list(rows)]
