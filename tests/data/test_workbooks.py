@@ -1,13 +1,16 @@
 """Workbooks in odd surroundings, and damaged ones. The data is made up."""
 
+import io
 import struct
 import sys
 import zipfile
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import openpyxl
 import pytest
+from python_calamine import CalamineWorkbook
 
 import gvar
 from gvar.data.reading import workbooks
@@ -16,6 +19,12 @@ from tests.data.forms import write_workbook
 
 VALUES = [1.5 + year for year in range(130)]
 ROWS = [["date", "ip"], *([1900 + year, value] for year, value in enumerate(VALUES))]
+
+
+class ErrorCell(NamedTuple):
+    code: int
+    text: str
+    formula: bool
 
 
 @pytest.fixture
@@ -45,6 +54,10 @@ def xls_bytes(rows):
 
     def cell(row, column, value):
         place = struct.pack("<HHH", row, column, 0)
+        if isinstance(value, ErrorCell) and value.formula:
+            return record(0x06, place + struct.pack("<BxB3xH8x", 2, value.code, 0xFFFF))
+        if isinstance(value, ErrorCell):
+            return record(0x205, place + bytes([value.code, 1]))
         if isinstance(value, str):
             return record(0x204, place + struct.pack("<HB", len(value), 0) + value.encode())
         return record(0x203, place + struct.pack("<d", value))
@@ -70,6 +83,91 @@ def xls_bytes(rows):
         + directory.ljust(512, b"\0")
         + stream.ljust(512 * count, b"\0")
     )
+
+
+def write_xls(path, rows):
+    path.write_bytes(xls_bytes(rows))
+
+
+def write_xlsb(path, rows):
+    """Write one sheet, from [MS-XLSB]."""
+
+    def record(kind, body=b""):
+        head = [kind] if kind < 128 else [kind % 128 + 128, kind // 128]
+        return bytes([*head, len(body)]) + body
+
+    def text(value):
+        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
+
+    def cell(column, value):
+        place = struct.pack("<II", column, 0)
+        if isinstance(value, ErrorCell) and value.formula:
+            return record(11, place + bytes([value.code]) + bytes(10))
+        if isinstance(value, ErrorCell):
+            return record(3, place + bytes([value.code]))
+        if isinstance(value, str):
+            return record(6, place + text(value))
+        return record(5, place + struct.pack("<d", value))
+
+    sheet = record(129) + record(148, struct.pack("<4I", 0, len(rows) - 1, 0, 1)) + record(145)
+    for i, row in enumerate(rows):
+        sheet += record(0, struct.pack("<I13x", i)) + b"".join(map(cell, range(2), row))
+    listed = record(156, struct.pack("<II", 0, 1) + text("rId1") + text("US"))
+    kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    links = '<Relationships><Relationship Id="rId1" Type="{}/{}" Target="{}"/></Relationships>'
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("_rels/.rels", links.format(kinds, "officeDocument", "xl/workbook.bin"))
+        archive.writestr("xl/workbook.bin", listed + record(144) + record(157) + record(132))
+        archive.writestr(
+            "xl/_rels/workbook.bin.rels", links.format(kinds, "worksheet", "worksheets/sheet1.bin")
+        )
+        archive.writestr("xl/worksheets/sheet1.bin", sheet + record(146) + record(130))
+
+
+def write_ods(path, rows):
+    """Write one sheet below two empty rows. An error's stored value is empty text, or zero."""
+
+    def cell(value):
+        stored = f'office:value-type="float" office:value="{value}"'
+        if isinstance(value, str):
+            stored = 'office:value-type="string"'
+        if isinstance(value, ErrorCell):
+            stored = 'office:value-type="string" office:string-value=""'
+            if value.formula:
+                stored = 'table:formula="of:=1/0" office:value-type="float" office:value="0"'
+            value = value.text
+        return f"<table:table-cell {stored}><text:p>{value}</text:p></table:table-cell>"
+
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    body = '<table:table-row table:number-rows-repeated="2"><table:table-cell/></table:table-row>'
+    body += "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            f'<table:table table:name="US">{body}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
+
+
+@pytest.mark.filterwarnings("ignore:No second Python")
+@pytest.mark.parametrize("formula", [False, True])
+@pytest.mark.parametrize(("write", "row"), [(write_xls, 132), (write_xlsb, 132), (write_ods, 134)])
+def test_an_error_cell_is_refused_and_only_na_is_missing(
+    write, row, formula, tmp_path, no_second_python
+):
+    path = tmp_path / "book"
+    write(path, [*ROWS, [2030, ErrorCell(0x07, "#DIV/0!", formula)]])
+    with pytest.raises(DataError, match=f"row {row}, column 'ip': '#DIV/0!' is a spreadsheet's"):
+        gvar.read_series(path)
+    np.testing.assert_equal(gvar.read_series(path, missing="#DIV/0!").ip.values, [*VALUES, np.nan])
+    write(path, [*ROWS, [2030, ErrorCell(0x2A, "#N/A", formula)]])
+    np.testing.assert_equal(gvar.read_series(path).ip.values, [*VALUES, np.nan])
 
 
 def test_the_search_path_and_start_up_files_do_not_matter(book, tmp_path, monkeypatch):
@@ -163,4 +261,5 @@ def test_the_check_passes_every_published_workbook(real_data):
     paths = [path for path in real_data.rglob("*") if path.suffix.lower() in (".xls", ".xlsx")]
     assert paths
     for path in paths:
-        workbooks.workbook_process._check_whole(str(path))
+        names = CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes())).sheet_names
+        assert set(workbooks.workbook_process._inspect(str(path), names)) <= set(names)

@@ -18,7 +18,7 @@ from gvar.errors import DataError, DataWarning, warn
 _MISSING = frozenset(
     ["", ".", "..", "...", "…", ":", "-", "--", "–", "—", "<na>", "#n/a", "#nv", "#n/a n/a"]
 ) | {"na", "n/a", "n.a.", "n.a", "nan", "null", "none", "no data"}
-_ERROR = re.compile(r"#[A-ZÀ-Ý][A-ZÀ-Ý_/0]+[!?]|#{3,}$|#FORMULA$")
+_ERROR = re.compile(r"#[A-ZÀ-Ý][A-ZÀ-Ý_/0]+[!?]|#{3,}$|#FORMULA$|Err:\d+$")
 # Usual marks of a missing value, and the Toolbox's after rounding to 6 digits or to a Stata float.
 _LIKELY_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 123457000, 123456792)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))

@@ -5,39 +5,72 @@ import marshal
 import re
 import struct
 import sys
+import zipfile
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
+from xml.etree import ElementTree
 
 # Printed once the parser is loaded. What comes before it is the output of something else.
 STARTED = b"\0gvar reads a workbook\0"
 
-# A cell of type "e" holds an error. A formula that no spreadsheet has worked out has no value.
+# The row, column and text of each cell that the parser returns as empty, although it is not.
+Faults = list[tuple[int, int, str]]
+
+# How .xls and .xlsb files number the errors. #N/A is not among them: it does mark a missing value.
+_ERROR_CODES = {
+    0x00: "#NULL!",
+    0x07: "#DIV/0!",
+    0x0F: "#VALUE!",
+    0x17: "#REF!",
+    0x1D: "#NAME?",
+    0x24: "#NUM!",
+    0x2B: "#GETTING_DATA!",
+}
+
+# In an .xlsx file, a cell of type "e" holds an error, and a formula never worked out has no value.
 _ERROR = (
     rb'<(?:\w+:)?c\s([^>]*\bt="e"[^>]*)>(?:<(?:\w+:)?f\b[^<]*(?:</[^>]*>)?)?<(?:\w+:)?v>([^<]*)'
 )
 _BARE_FORMULA = rb"<c\s([^>]*)><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>"
 
 # The records of an .xls file, by their names in Microsoft's specification [MS-XLS].
-_BOF, _EOF, _BOUND_SHEET = 0x809, 0x0A, 0x85
+_BOF = 0x809
+_EOF = 0x0A
+_BOUND_SHEET = 0x85
+_FORMULA = 0x06
+_BOOL_ERR = 0x205
 # Formula, MulRk, SST, LabelSst, Number, Label and RK; and 0, which is what a wiped record reads as.
 _CELL_RECORDS = {0x06, 0xBD, 0xFC, 0xFD, 0x203, 0x204, 0x27E, 0}
 _BLOCK = 512
 
+# The records of an .xlsb file [MS-XLSB].
+_ROW_HEADER = 0
+_ERROR_RECORDS = (3, 11)  # BrtCellError and BrtFmlaError
+_BUNDLE_SHEET = 156
 
-def _check_whole(path: str) -> None:
-    """Refuse damage that the parser passes over, and would return as zeros or empty cells."""
-    import zipfile
+_ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_ODS_ERROR = r"#[^\s<#]+[!?]|#N/A|Err:\d+"
 
+
+def _inspect(path: str, names: list[str]) -> dict[str, Faults]:
+    """Refuse damage that the parser passes over, and return the faults of each of the sheets."""
     with open(path, "rb") as stream:  # noqa: PTH123
         is_archive = stream.read(2) == b"PK"
         stream.seek(0)
         if not is_archive:
-            _check_records(_xls_records(stream.read()))
-        elif part := zipfile.ZipFile(stream).testzip():
+            return _xls_faults(_xls_stream(stream.read()), names)
+        archive = zipfile.ZipFile(stream)
+        if part := archive.testzip():
             raise ValueError(f"its part {part!r} fails its check")
+        if "content.xml" in archive.namelist():
+            return _ods_faults(archive.read("content.xml"))
+        if "xl/workbook.bin" in archive.namelist():
+            return _xlsb_faults(archive)
+        return _xlsx_faults(archive)
 
 
-def _xls_records(file: bytes) -> bytes:
+def _xls_stream(file: bytes) -> bytes:
     """Return the workbook's stream from the compound file [MS-CFB] that holds it."""
 
     def numbers(data: bytes) -> tuple[int, ...]:
@@ -70,58 +103,80 @@ def _xls_records(file: bytes) -> bytes:
     return chain(small_sectors, 64, numbers(chain(sectors, size, table, small_table_at)), start)
 
 
-def _check_records(stream: bytes) -> None:
-    """Follow each sheet from its first record to its last. The format has no checksum."""
+def _xls_faults(stream: bytes, names: list[str]) -> dict[str, Faults]:
+    """Return the error cells by sheet. The workbook's own records say where its sheets start."""
     zeros = bytes(_BLOCK)
     wiped = {at // _BLOCK for at in range(0, len(stream), _BLOCK) if stream.startswith(zeros, at)}
-    starts = [0]  # the workbook's own records come first, and say where its sheets start
-    for start in starts:
-        at, depth = start, 0
-        while at == start or depth:
-            if at + 4 > len(stream):
-                raise ValueError("a sheet has no end")
-            kind, length = struct.unpack_from("<HH", stream, at)
-            end = at + 4 + length
-            if at == start and kind != _BOF:
-                raise ValueError("a sheet has no beginning")
-            blocks = range(at // _BLOCK, (end - 1) // _BLOCK + 1)
-            if kind in _CELL_RECORDS and not wiped.isdisjoint(blocks):
-                raise ValueError("a block of it is wiped")
-            if kind == _BOUND_SHEET and start == 0:
-                sheet_start, _, sheet_type = struct.unpack_from("<IBB", stream, at + 4)
-                if sheet_type == 0 and sheet_start not in starts:  # a worksheet
-                    starts.append(sheet_start)
-            depth += (kind == _BOF) - (kind == _EOF)  # a chart nests in its sheet
-            at = end
-
-
-def _faults(path: str) -> dict[str, list[tuple[int, int, str]]]:
-    """Return the row, column and text of the cells of an .xlsx file that only seem empty."""
-    import zipfile
-    from xml.etree import ElementTree
-
-    with open(path, "rb") as stream:  # noqa: PTH123
-        if stream.read(2) != b"PK":
-            return {}
-    with zipfile.ZipFile(path) as archive:
-        parts = set(archive.namelist())
-        if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= parts:
-            return {}
-        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        targets = {link.get("Id"): link.get("Target", "") for link in links}
-        faults = {}
-        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(
-            ".//{*}sheet"
-        ):
-            link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
-            part = "xl/" + targets.get(link, "").lstrip("/").removeprefix("xl/")
-            if part in parts:
-                faults[sheet.get("name", "")] = _faults_in(archive.read(part))
+    sheets = [body for kind, body in _xls_records(stream, 0, wiped) if kind == _BOUND_SHEET]
+    faults: dict[str, Faults] = {}
+    for name, sheet in zip(names, sheets, strict=True):
+        start, _, sheet_type = struct.unpack_from("<IBB", sheet)
+        if sheet_type != 0:  # a chart or a macro
+            continue
+        faults[name] = []
+        for kind, body in _xls_records(stream, start, wiped):
+            if kind == _BOOL_ERR and body[7]:
+                code = body[6]
+            elif kind == _FORMULA and body[6] == 2 and body[12:14] == b"\xff\xff":
+                code = body[8]
+            else:
+                continue
+            if code in _ERROR_CODES:
+                row, column = struct.unpack_from("<HH", body)
+                faults[name].append((row, column, _ERROR_CODES[code]))
     return faults
 
 
-def _faults_in(xml: bytes) -> list[tuple[int, int, str]]:
-    found = re.findall(_ERROR, xml) if b't="e"' in xml else []
+def _xls_records(stream: bytes, start: int, wiped: set[int]) -> Iterator[tuple[int, bytes]]:
+    """Yield a sheet's records, checking that they are whole. The format has no checksum."""
+    at = start
+    depth = 0
+    while at == start or depth:
+        if at + 4 > len(stream):
+            raise ValueError("a sheet has no end")
+        kind, length = struct.unpack_from("<HH", stream, at)
+        end = at + 4 + length
+        if at == start and kind != _BOF:
+            raise ValueError("a sheet has no beginning")
+        blocks = range(at // _BLOCK, (end - 1) // _BLOCK + 1)
+        if kind in _CELL_RECORDS and not wiped.isdisjoint(blocks):
+            raise ValueError("a block of it is wiped")
+        depth += (kind == _BOF) - (kind == _EOF)
+        if depth == 1:  # deeper records are those of a chart in the sheet
+            yield kind, stream[at + 4 : end]
+        at = end
+
+
+def _linked_parts(archive: zipfile.ZipFile, workbook: str) -> dict[str | None, str]:
+    """Return the parts of an .xlsx or .xlsb file, by the ids under which the workbook has them."""
+    present = set(archive.namelist())
+    links = f"xl/_rels/{workbook}.rels"
+    if not {f"xl/{workbook}", links} <= present:
+        return {}
+    parts = {}
+    for link in ElementTree.fromstring(archive.read(links)):
+        part = "xl/" + link.get("Target", "").lstrip("/").removeprefix("xl/")
+        if part in present:
+            parts[link.get("Id")] = part
+    return parts
+
+
+def _xlsx_faults(archive: zipfile.ZipFile) -> dict[str, Faults]:
+    parts = _linked_parts(archive, "workbook.xml")
+    if not parts:
+        return {}
+    faults = {}
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
+        if link in parts:
+            faults[sheet.get("name", "")] = _xlsx_sheet_faults(archive.read(parts[link]))
+    return faults
+
+
+def _xlsx_sheet_faults(xml: bytes) -> Faults:
+    found = []
+    if b't="e"' in xml:
+        found += re.findall(_ERROR, xml)
     if b"<f" in xml:  # a formula of type "str" may well give empty text
         found += [(x, b"#FORMULA") for x in re.findall(_BARE_FORMULA, xml) if b't="str"' not in x]
     faults = []
@@ -132,6 +187,87 @@ def _faults_in(xml: bytes) -> list[tuple[int, int, str]]:
     return faults
 
 
+def _xlsb_faults(archive: zipfile.ZipFile) -> dict[str, Faults]:
+    parts = _linked_parts(archive, "workbook.bin")
+    faults: dict[str, Faults] = {}
+    for kind, sheet in _xlsb_records(archive.read("xl/workbook.bin")):
+        if kind != _BUNDLE_SHEET:
+            continue
+        # Two texts follow eight bytes, each after its length: the sheet's id and its name.
+        link_end = 12 + 2 * int.from_bytes(sheet[8:12], "little")
+        link = sheet[12:link_end].decode("utf-16-le", "replace")
+        if link in parts:
+            name = sheet[link_end + 4 :].decode("utf-16-le", "replace")
+            faults[name] = _xlsb_sheet_faults(archive.read(parts[link]))
+    return faults
+
+
+def _xlsb_sheet_faults(part: bytes) -> Faults:
+    faults = []
+    row = 0
+    for kind, body in _xlsb_records(part):
+        if kind == _ROW_HEADER:
+            row = int.from_bytes(body[:4], "little")
+        elif kind in _ERROR_RECORDS and body[8] in _ERROR_CODES:
+            faults.append((row, int.from_bytes(body[:4], "little"), _ERROR_CODES[body[8]]))
+    return faults
+
+
+def _xlsb_records(part: bytes) -> Iterator[tuple[int, bytes]]:
+    """Yield each record's kind and body. Its kind and length are written seven bits a byte."""
+    at = 0
+
+    def number() -> int:
+        nonlocal at
+        value = 0
+        for shift in (0, 7, 14, 21):
+            byte = part[at]
+            at += 1
+            value |= (byte & 0x7F) << shift
+            if byte < 0x80:
+                break
+        return value
+
+    while at < len(part):
+        kind = number()
+        length = number()
+        yield kind, part[at : at + length]
+        at += length
+
+
+def _ods_faults(xml: bytes) -> dict[str, Faults]:
+    """An error is stored as empty text or as zero, and only the text that is shown tells it."""
+    if not re.search(f">(?:{_ODS_ERROR})<".encode(), xml):
+        return {}
+    faults: dict[str, Faults] = {}
+    for sheet in ElementTree.fromstring(xml).iter(f"{_ODS_TABLE}table"):
+        found = faults.setdefault(sheet.get(f"{_ODS_TABLE}name", ""), [])
+        for rows, row in _ods_positions(sheet.iter(f"{_ODS_TABLE}table-row"), "rows"):
+            for columns, cell in _ods_positions(iter(row), "columns"):
+                text = cell.findtext("{*}p", "")
+                if re.fullmatch(_ODS_ERROR, text):
+                    found += [(i, j, text) for i in rows for j in columns]
+    return faults
+
+
+def _ods_positions(
+    elements: Iterator[ElementTree.Element], axis: str
+) -> Iterator[tuple[range, ElementTree.Element]]:
+    """Yield each row or cell with the positions that it fills: equal ones are written once."""
+    start = 0
+    for element in elements:
+        stop = start + int(element.get(f"{_ODS_TABLE}number-{axis}-repeated", 1))
+        yield range(start, stop), element
+        start = stop
+
+
+def _cell(value: object) -> object:
+    """Return a value as text or a number, which is all that `marshal` need carry."""
+    if type(value) in (float, int):
+        return value
+    return str(value).strip()
+
+
 def read_sheets(path: str, most_cells: int, wanted: list[str]) -> dict[str, Any]:
     """Return the names of all sheets, the rows of those wanted, and the cells that they span."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
@@ -139,9 +275,10 @@ def read_sheets(path: str, most_cells: int, wanted: list[str]) -> dict[str, Any]
     # Opened as a stream, a workbook is recognised by its content and not by its suffix.
     with open(path, "rb") as stream:  # noqa: PTH123
         book = CalamineWorkbook.from_filelike(stream)
-    _check_whole(path)
+    faults = _inspect(path, book.sheet_names)
     names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    sheets, cells, faults = {}, 0, _faults(path)
+    sheets = {}
+    cells = 0
     for name in names:
         if wanted and name not in wanted:
             continue
@@ -149,10 +286,7 @@ def read_sheets(path: str, most_cells: int, wanted: list[str]) -> dict[str, Any]
         cells += sheet.height * sheet.width
         if cells > most_cells:
             break
-        rows = [
-            [x.strip() if type(x) is str else x if type(x) in (float, int) else str(x) for x in row]
-            for row in sheet.to_python()
-        ]
+        rows = [[_cell(value) for value in row] for row in sheet.to_python()]
         top, left = sheet.start or (0, 0)
         for row, column, text in sorted(faults.get(name, ())):
             if rows and 0 <= row - top <= len(rows) and 0 <= column - left < len(rows[0]):
