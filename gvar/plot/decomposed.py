@@ -17,13 +17,13 @@ from gvar.plot.shading import Shading, shading_of, unshaded_note, words
 _NAMED = 8
 
 
-def summary_of(result: xr.Dataset, point: str, wanted: str | None, stacked: bool) -> xr.DataArray:
-    """Return the wanted summary. By default, one that is a single model if it is to be stacked."""
+def summary_of(result: xr.Dataset, point: str, wanted: str | None) -> xr.DataArray:
+    """Return the wanted summary: by default the `point` value, or the scaled median of a set."""
     known = [name for name in (point, *SET_SUMMARIES) if name in result]
     if wanted is None:
-        across = stacked and "bands" in result and "median_target" in result
-        wanted = "median_target" if across else known[0]
-    return result[known[check_label(wanted, known, "summary", "the result")]]
+        return result[known[0]]
+    check_label(wanted, known, "summary", "the result")
+    return result[wanted]
 
 
 def summary_note(values: xr.DataArray) -> str:

@@ -14,6 +14,7 @@ from gvar.plot import style
 from gvar.plot.kinds import Kind, check_result
 from gvar.plot.panels import Labels, arrange_series, dates_of, grid, pick
 from gvar.plot.shading import replicates_of
+from gvar.plot.time_axes import excluded_note, mark_excluded
 
 _TICKS = 4
 
@@ -63,7 +64,7 @@ def forecast(
         if values["forecast"].isnull().all():
             axes.set_visible(False)
             continue
-        legend |= _effect(axes, values) if effect else _fan(axes, values, count)
+        legend |= _effect(axes, values) if effect else _fan(axes, result, values, count)
         if not one_unit:
             axes.set_ylabel(style.plain(units[name]), fontsize=style.SMALL, color=style.INK)
     first = cells[0][1]
@@ -78,13 +79,13 @@ def forecast(
         title=default if title is None else title,
         ylabel=style.sentence(units[first]) if one_unit else None,
         legend=legend,
-        note=_note(result, effect),
+        note=style.joined(_note(result, effect), excluded_note(result)),
     )
 
 
-def _note(result: xr.Dataset, effect: bool) -> str | None:
+def _note(result: xr.Dataset, effect: bool) -> str:
     if ("effect_quantiles" if effect else "quantiles") not in result:
-        return None
+        return ""
     sources = [] if effect else ["future shocks"]
     if "bands" in result:
         sources.append(f"parameters, from {replicates_of(result.attrs)}")
@@ -114,7 +115,9 @@ def _effect(axes: Axes, values: dict[Any, xr.DataArray]) -> dict[str, Any]:
     return legend
 
 
-def _fan(axes: Axes, values: dict[Any, xr.DataArray], count: int) -> dict[str, Any]:
+def _fan(
+    axes: Axes, result: xr.Dataset, values: dict[Any, xr.DataArray], count: int
+) -> dict[str, Any]:
     shown = time = dates_of(values["forecast"])
     last = np.empty(0)
     legend: dict[str, Any] = {}
@@ -138,5 +141,6 @@ def _fan(axes: Axes, values: dict[Any, xr.DataArray], count: int) -> dict[str, A
         joined = np.hstack([np.tile(last, (len(levels), 1)), levels])
         fan = xr.DataArray(joined, {"quantile": levels["quantile"]}, ("quantile", "time"))
         legend |= style.shade(axes, time, fan, name="interval")
+    legend |= mark_excluded(axes, shown, result)
     style.time_axis(axes, shown, _TICKS)
     return legend

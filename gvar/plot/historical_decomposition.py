@@ -23,6 +23,7 @@ from gvar.plot.decomposed import (
 )
 from gvar.plot.kinds import Kind, check_result
 from gvar.plot.panels import Labels, choose, dates_of, labels_of, pick, wide_grid
+from gvar.plot.time_axes import bar_edges, excluded_note, mark_excluded
 
 _OTHERS_COLOUR, _BASELINE_COLOUR = "#BDBDBD", "#E8DCC0"
 
@@ -40,14 +41,16 @@ def history(
 ) -> Figure:
     """Draw the shocks' contributions, stacked, under the line of the data less its baseline.
 
+    Medians taken cell by cell, as under replicates, need not add up to the data. The bar of the
+    other shocks then takes the remainder. Dates that the model excludes are hatched.
+
     Args:
         decomposition: From `history`.
         variable: One, or several. It may be left out for a plain VAR, or if `countries` is given.
         countries: Those to show. By default, all that have the variable.
         shock: Draw only this shock's contribution, as a line with its bands.
         baseline: Stack the baseline too, under the line of the data itself.
-        summary: By default `contribution`, or `scaled_median` under set identification. Stacks
-            must add up, so under a set with replicates they take `median_target`.
+        summary: By default `contribution`, or `scaled_median` under set identification.
         columns: The number of panels in a row.
         title: Replaces the title; "" leaves it out.
     """
@@ -58,7 +61,7 @@ def history(
             "gvar.plot.history needs the data and the baseline. Pass the whole result, and "
             "choose with `shock=`."
         )
-    values = summary_of(decomposition, "contribution", summary, stacked=shock is None)
+    values = summary_of(decomposition, "contribution", summary)
     names = choose(values, "shock", shock)
     if shock is not None and len(names) > 1:
         raise SpecificationError("`shock` takes one shock. Leave it out to stack them all.")
@@ -68,6 +71,7 @@ def history(
     figure, panels = wide_grid(list(cells), columns)
     variables = [cell["variable"] for cell in cells.values()]
     units = {style.axis_label(values, decomposition, name) for name in variables}
+    has_remainder = shock is None and values.attrs.get("adds_up", "always") != "always"
     legend: dict[str, Any] = {}
     for axes, cell in zip(panels, cells.values(), strict=True):
         own, data = pick(values, **cell), pick(decomposition["data"], **cell)
@@ -75,7 +79,9 @@ def history(
             parts = {name: own.sel(shock=name).to_numpy() for name in named}
             parts[OTHERS] = own.drop_sel(shock=[*named, BASELINE]).sum("shock").to_numpy()
             parts[BASELINE] = own.sel(shock=BASELINE).to_numpy()
-            legend |= _stack(axes, time, parts, baseline)
+            if has_remainder:
+                parts[OTHERS] = parts[OTHERS] + data.to_numpy() - sum(parts.values())
+            legend |= _stack(axes, time, parts, baseline, has_remainder)
         else:
             legend |= line_with_bands(axes, time, decomposition, values, shock=names[0], **cell)
         line = data if baseline else data - own.sel(shock=BASELINE)
@@ -84,13 +90,14 @@ def history(
         if len(units) > 1:
             unit = style.plain(style.axis_label(values, decomposition, cell["variable"]))
             axes.set_ylabel(unit, fontsize=style.SMALL, color=style.INK)
+        legend |= mark_excluded(axes, time, decomposition)
         style.zero_line(axes)
         style.time_axis(axes, time)
     note = summary_note(values) if shock is None else banded_note(decomposition, values)
     if len(named) < len(identified):
         note += f" The {len(named)} largest of {len(identified)} identified shocks are named."
-    if shock is None and values.attrs.get("adds_up") == "not in general":
-        note = f"{note} Its parts need not add up to the data."
+    if has_remainder:
+        note += " Medians need not add up to the data, so the grey bars take the remainder."
     subject = (
         "Historical decomposition"
         if shock is None
@@ -103,7 +110,7 @@ def history(
         title=subject if title is None else title,
         ylabel=style.sentence(units.pop()) if len(units) == 1 else None,
         legend=legend,
-        note=note.strip(),
+        note=style.joined(note.strip(), excluded_note(decomposition)),
     )
 
 
@@ -119,11 +126,19 @@ def _sizes(
 
 
 def _stack(
-    axes: Axes, time: np.ndarray, parts: Mapping[str, np.ndarray], baseline: bool
+    axes: Axes,
+    time: np.ndarray,
+    parts: Mapping[str, np.ndarray],
+    baseline: bool,
+    has_remainder: bool,
 ) -> dict[str, Any]:
     """Pile positive parts above zero and negative ones below. One artist a pile stays quick."""
     special = {OTHERS: ("Other shocks", _OTHERS_COLOUR), BASELINE: ("Baseline", _BASELINE_COLOUR)}
-    entries, ends, edges = {}, np.zeros((2, len(time))), _edges(time)
+    if has_remainder:
+        special[OTHERS] = ("Other shocks and remainder", _OTHERS_COLOUR)
+    entries = {}
+    ends = np.zeros((2, len(time)))
+    edges = bar_edges(time).ravel()
     for index, (name, part) in enumerate(parts.items()):
         if (name == BASELINE and not baseline) or (name == OTHERS and not part.any()):
             continue
@@ -133,13 +148,3 @@ def _stack(
             entries[label] = axes.fill_between(edges, *span, color=color, linewidth=0)
             end += side
     return entries
-
-
-def _edges(time: np.ndarray) -> np.ndarray:
-    """Return the left and right edge of each date's bar, in turn."""
-    if len(time) == 1:
-        return time + np.array([-1, 1], "m8[D]" if time.dtype.kind == "M" else float)
-    half = np.diff(time) / 2
-    return np.column_stack(
-        [time - np.append(half[0], half), time + np.append(half, half[-1])]
-    ).ravel()

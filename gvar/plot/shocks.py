@@ -18,6 +18,7 @@ from gvar.plot.decomposed import band_name, banded_note, line_with_bands, summar
 from gvar.plot.kinds import Kind, check_result
 from gvar.plot.panels import Labels, choose, dates_of, pick, wide_grid
 from gvar.plot.shading import shading_of
+from gvar.plot.time_axes import excluded_note, mark_excluded
 
 
 def shock_series(
@@ -47,7 +48,7 @@ def shock_series(
     if large is not None and not (isinstance(large, numbers.Real) and large > 0):
         raise SpecificationError(f"large takes a size above zero, such as 2, not {large!r}.")
     names, time = choose(series, "shock", shock), dates_of(series)
-    values = summary_of(series, "value", summary, stacked=False)
+    values = summary_of(series, "value", summary)
     episodes = _episodes(series, events)
     figure, panels = wide_grid(names, columns)
     legend: dict[str, Any] = {}
@@ -61,6 +62,7 @@ def shock_series(
             legend["Event"] = axes.axvline(time[rows[0]], linestyle="--", **look)
             if len(rows) > 1:
                 axes.axvspan(time[rows[0]], time[rows[-1]], alpha=0.15, **look)
+        legend |= mark_excluded(axes, time, series)
         style.zero_line(axes)
         style.time_axis(axes, time)
     subject = "Shocks" if large is None else f"Shocks of at least {large:g} standard deviations"
@@ -70,7 +72,7 @@ def shock_series(
         title=subject if title is None else title,
         ylabel="Standard deviations",
         legend=legend,
-        note=banded_note(series, values),
+        note=style.joined(banded_note(series, values), excluded_note(series)),
     )
 
 

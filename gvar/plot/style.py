@@ -186,6 +186,11 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def joined(*sentences: str) -> str:
+    """Return the sentences that are not empty, as one note."""
+    return " ".join(filter(None, sentences))
+
+
 def finish(
     figure: Figure,
     *results: Result,

@@ -50,14 +50,13 @@ def fevd(
         countries: Those to show. By default, all that have the variable.
         shock: One, or several. By default all.
         horizon: Compare the series at this horizon instead, as bars in order of size.
-        summary: By default `share`, or `scaled_median` under set identification. Stacks need a
-            single model, so under a set with replicates they take `median_target`.
+        summary: By default `share`, or `scaled_median` under set identification.
         columns: The number of panels in a row.
         title: Replaces the title; "" leaves it out.
     """
     check_result(shares, "fevd", Kind.SHARES)
     names = choose(shares, "shock", shock)
-    values = summary_of(shares, "share", summary, stacked=len(names) > 1)
+    values = summary_of(shares, "share", summary)
     cells = series_cells(values, variable, countries)
     if horizon is None and "horizon" not in shares.dims:
         horizon = int(shares["horizon"])

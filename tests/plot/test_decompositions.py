@@ -28,6 +28,13 @@ def top(collection):
     return collection.get_paths()[0].vertices[:, 1].max()
 
 
+def outer_edge(collection):
+    """Return the height of each date's bar, on the side away from zero."""
+    vertices = collection.get_paths()[0].vertices
+    corners = (len(vertices) - 3) // 2
+    return vertices[corners + 2 : -1, 1][::-2]
+
+
 def texts(figure):
     return " ".join(text.get_text() for text in [*figure.texts, *figure.legends[0].get_texts()])
 
@@ -59,15 +66,50 @@ def test_countries_are_ranked_and_those_without_the_variable_left_out():
         gvar.plot.fevd(shares)
 
 
-def test_history_stacks_a_model_that_adds_up_under_the_data():
-    shocks = gvar.identify(gvar.bootstrap(FIT, 5, seed=0), POLICY, draws=9, seed=0)
-    past = gvar.history(shocks)
+@pytest.mark.parametrize("replicated", [False, True])
+def test_history_stacks_the_scaled_median_and_adds_up_to_the_data(replicated):
+    source = gvar.bootstrap(FIT, 5, seed=0) if replicated else FIT
+    past = gvar.history(gvar.identify(source, POLICY, draws=9, seed=0))
     figure = gvar.plot.history(past, "y")
-    parts = past.median_target.sel(variable="y", shock=["policy", "other_shocks"])
-    assert_allclose(figure.axes[0].lines[0].get_ydata(), parts.sum("shock"), atol=1e-10)
-    assert_allclose(max(map(top, figure.axes[0].collections)), parts.clip(0).sum("shock").max())
-    assert "need not add up" in texts(gvar.plot.history(past, "y", summary="pointwise_median"))
-    assert "of replicates" in texts(gvar.plot.history(past, "y", shock="policy"))
+    own = past.scaled_median.sel(variable="y")
+    policy = own.sel(shock="policy")
+    line = past["data"].sel(variable="y") - own.sel(shock="baseline")
+    up, down, rest_up, rest_down = map(outer_edge, figure.axes[0].collections)
+    assert_allclose(up + down, policy, atol=1e-10)
+    assert_allclose(rest_up + rest_down, line, atol=1e-10)
+    assert_allclose(figure.axes[0].lines[0].get_ydata(), line)
+    assert ("remainder" in texts(figure)) == replicated
+    assert "remainder" not in texts(gvar.plot.history(past, "y", summary="median_target"))
+    assert ("of replicates" in texts(gvar.plot.history(past, "y", shock="policy"))) == replicated
+
+
+def test_stacked_shares_of_replicates_are_the_scaled_median_too():
+    both = [gvar.Shock("a", gvar.Sign("y", "+"), gvar.Sign("p", "+")), POLICY]
+    shocks = gvar.identify(gvar.bootstrap(FIT, 3, seed=0), *both, draws=9, seed=0)
+    shares = gvar.fevd(shocks, 3)
+    first = gvar.plot.fevd(shares, "y").axes[0].collections[0]
+    assert_allclose(top(first), shares.scaled_median.sel(variable="y", shock="a").max())
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_plots_over_time_mark_and_name_the_excluded_dates(dated):
+    data = simulated(60, dated=dated)
+    time = data.index
+    fit = gvar.VAR(data, 1, exclude=[time[10], (time[54], time[56])]).fit()
+    shocks = gvar.identify(fit, gvar.Recursive())
+    x = date2num(gvar.read_series(data).index) if dated else time.to_numpy()
+    for figure, rows in (
+        (gvar.plot.history(gvar.history(shocks), "y"), [10, 54, 55, 56]),
+        (gvar.plot.history(gvar.history(shocks, start=time[55]), "y"), [55, 56]),
+        (gvar.plot.shock_series(gvar.shock_series(shocks), shock="y"), [10, 54, 55, 56]),
+        (gvar.plot.forecast(gvar.forecast(fit, 4), "y"), [54, 55, 56]),
+        (gvar.plot.forecast(gvar.forecast(fit, 4), "y", past=2), []),
+    ):
+        spans = [(span.get_x(), span.get_x() + span.get_width()) for span in figure.axes[0].patches]
+        assert [i for i in range(60) if any(a < x[i] < b for a, b in spans)] == rows
+        note = texts(figure).replace("\n", " ")
+        assert f"Excluded from estimation: {gvar.history(shocks).attrs['excluded']}." in note
+        assert ("Excluded dates" in note) == bool(rows)
 
 
 @pytest.mark.parametrize("dated", [True, False])
