@@ -41,7 +41,8 @@ def readings(value: object) -> dict[str, Reading]:
     if isinstance(value, np.datetime64):
         return readings(pd.Timestamp(value))
     if isinstance(value, pd.Period):
-        start, period = value.asfreq("D", "start"), value.freqstr[0].replace("A", "Y")
+        start = value.asfreq("D", "start")
+        period = value.freqstr[0].replace("A", "Y")
         # A fiscal quarter keeps its place in time, and may straddle two of the calendar's.
         if period not in "YQM" or (period == "Q" and start.month % 3 != 1):
             return _valid({"": (start.year, start.month, start.day, "")})
@@ -82,7 +83,8 @@ def _from_text(text: str) -> dict[str, Reading]:
     if found := re.fullmatch(r"(\d{4})[/.\-](\d\d?)[/.\-](\d\d?)", text):
         return _valid({"": (int(found[1]), int(found[2]), int(found[3]), "")})
     if found := re.fullmatch(r"(\d\d?)[/.\-] ?(\d\d?)[/.\-] ?(\d{4}|\d\d)", text):
-        one, two, year = int(found[1]), int(found[2]), _full_year(found[3])
+        one, two = map(int, found.groups()[:2])
+        year = _full_year(found[3])
         return _valid({"day first": (year, two, one, ""), "month first": (year, one, two, "")})
     if found := re.fullmatch(r"(\d{5,8})(?:[.,]0+)?", text):
         return _from_digits(found[1])
@@ -106,7 +108,8 @@ def _from_decimal(year: str, digits: str) -> dict[str, Reading]:
 
 
 def _from_digits(digits: str) -> dict[str, Reading]:
-    year, rest = digits[:4], digits[4:]
+    year = digits[:4]
+    rest = digits[4:]
     if len(rest) == 4:
         return _valid({"": (int(year), int(rest[:2]), int(rest[2:]), "")})
     if len(rest) == 2:
@@ -131,7 +134,8 @@ def _from_month_name(text: str) -> dict[str, Reading]:
         digits.reverse()
     if len(digits[-1]) not in (2, 4):
         return {}
-    year, month = _full_year(digits[-1]), _MONTHS[words[0]]
+    year = _full_year(digits[-1])
+    month = _MONTHS[words[0]]
     if len(digits) == 1:
         return _valid({"": (year, month, 1, "M")})
     return _valid({"": (year, month, int(digits[0]), "")})
@@ -140,11 +144,18 @@ def _from_month_name(text: str) -> dict[str, Reading]:
 def _full_year(digits: str) -> int:
     """Two digits stand for 1940 to 2039."""
     year = int(digits)
-    return year if len(digits) > 2 else year + (1900 if year >= 40 else 2000)
+    if len(digits) > 2:
+        return year
+    if year >= 40:
+        return 1900 + year
+    return 2000 + year
 
 
 def _part(year: str | int, period: str, number: str) -> tuple[int, int, int, str]:
-    return int(year), 3 * int(number) - 2 if period == "Q" else int(number), 1, period
+    month = int(number)
+    if period == "Q":
+        month = 3 * int(number) - 2
+    return int(year), month, 1, period
 
 
 def _valid(options: dict[str, tuple[int, int, int, str]]) -> dict[str, Reading]:

@@ -3,7 +3,7 @@
 import numbers
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -45,28 +45,30 @@ def as_time_index(
     days, period = read_days(values, dayfirst=dayfirst)
     distinct = np.unique(days)
     # A few typed periods, such as 1990Q3 and 1991Q3, are no evidence of annual data.
-    regular = (not period or len(distinct) >= 4) and not _are_episodes(distinct)
+    regular = (not period or len(distinct) >= 4) and not _are_events(distinct)
     if regular and (not events or pd.DatetimeIndex(distinct).is_month_end.all()):
-        days = _snapped(days)
+        days = _as_period_starts(days)
     return pd.DatetimeIndex(days.astype("M8[ns]"), name="time")
 
 
 def read_days(values: Iterable[Any], *, dayfirst: bool | None = None) -> tuple[np.ndarray, str]:
     """Return the days as written, and the period ("Y", "Q", "M" or "") that all labels name."""
-    labels = pd.Index(values if hasattr(values, "__array__") else list(values), tupleize_cols=False)
+    if not hasattr(values, "__array__"):
+        values = list(values)
+    labels = pd.Index(values, tupleize_cols=False)
     codes, distinct = labels.factorize(use_na_sentinel=False)
     if not len(distinct):
         raise DataError("There are no dates.")
     if isinstance(distinct, pd.DatetimeIndex) and _within_range(distinct):
-        days, period = distinct.tz_localize(None).to_numpy().astype("M8[D]"), ""
+        days = distinct.tz_localize(None).to_numpy().astype("M8[D]")
         if len(np.unique(days)) < len(days):
             twice = format_date(days[pd.Index(days).duplicated()][0], "D")
             raise DataError(
                 f"There are several times of day on {twice}, and gvar takes daily data at most. "
                 f"Keep one value a day. {_NUMBER_THEM}"
             )
-    else:
-        days, period = _read_column(list(distinct), dayfirst)
+        return days[codes], ""
+    days, period = _read_column(list(distinct), dayfirst)
     return days[codes], period
 
 
@@ -81,7 +83,9 @@ def spacing_of(dates: Any) -> str | None:
         return next(name for name, length in _MONTHS_IN.items() if months % length == 0)
     if np.median(steps) >= 7:
         return "W"
-    return "B" if np.is_busday(days).all() and steps.max() > 1 else "D"
+    if np.is_busday(days).all() and steps.max() > 1:
+        return "B"
+    return "D"
 
 
 def frequency_of(index: Any) -> str:
@@ -115,14 +119,17 @@ def format_date(date: Any, frequency: str) -> str:
 def format_span(index: Any) -> str:
     """Return the first and last date, as in "1979Q3 to 2003Q3"."""
     index = _as_index(index)
-    frequency = (spacing_of(index) if isinstance(index, pd.DatetimeIndex) else None) or "D"
+    frequency = "D"
+    if isinstance(index, pd.DatetimeIndex):
+        frequency = spacing_of(index) or "D"
     return f"{format_date(index.min(), frequency)} to {format_date(index.max(), frequency)}"
 
 
 def future_dates(index: Any, n: int) -> pd.Index:
     """Return the `n` dates, or whole numbers, that follow `index`."""
     check_memory(4 * check_count(n, "The number of dates"), f"{n:,} dates", "the horizon")
-    index, ahead = _as_index(index), np.arange(1, n + 1)
+    index = _as_index(index)
+    ahead = np.arange(1, n + 1)
     frequency = frequency_of(index)
     if frequency == "N":
         return pd.Index(index[-1] + ahead, name="time")
@@ -149,8 +156,11 @@ def locate_dates(index: Any, when: Any) -> IntArray:
         raise LabelError(f"Give one date or a window (start, end), not {when!r}.")
     frequency = frequency_of(index)
     ordinals = ordinals_of(index, frequency)
-    first = ordinals[0] if ends[0] is None else _ordinal_span(ends[0], index, frequency)[0]
-    last = ordinals[-1] if ends[1] is None else _ordinal_span(ends[1], index, frequency)[1]
+    first, last = ordinals[[0, -1]]
+    if ends[0] is not None:
+        first, _ = _ordinal_span(ends[0], index, frequency)
+    if ends[1] is not None:
+        _, last = _ordinal_span(ends[1], index, frequency)
     if min(first, last) < ordinals[0] or max(first, last) > ordinals[-1]:
         raise LabelError(f"{when!r} is not within the sample, {format_span(index)}.")
     if first > last:
@@ -170,7 +180,8 @@ def period_starts(index: pd.DatetimeIndex, frequency: str) -> pd.DatetimeIndex:
 
 
 def _as_index(index: Any) -> pd.Index:
-    index = index if isinstance(index, pd.Index) else pd.Index(np.asarray(index))
+    if not isinstance(index, pd.Index):
+        index = pd.Index(np.asarray(index))
     if isinstance(index, pd.DatetimeIndex) or pd.api.types.is_integer_dtype(index):
         return index
     return as_time_index(index)
@@ -218,25 +229,19 @@ def _read_column(labels: list[Any], dayfirst: bool | None) -> tuple[np.ndarray, 
         if all(name in option or "" in option for option in options)
     }
     if not columns:
-        _refuse_mixed(labels, [next(iter(option.values())) for option in options])
-        first = next(option for option in options if "" not in option)
-        usual = max(first, key=lambda name: sum(name in option for option in options))
-        odd = next(
-            (x for x, o in zip(labels, options, strict=True) if not {usual, ""} & {*o}), None
-        )
-        if odd is None:
-            raise DataError(
-                f"The dates are written {usual}, which dayfirst={dayfirst} contradicts."
-            )
-        raise DataError(f"The date {odd!r} is not written like the others ({usual}).")
+        _refuse_conventions(labels, options, dayfirst)
     days = {name: np.array([x.day for x in column], "M8[D]") for name, column in columns.items()}
-    faults = {name: _unevenness(values) for name, values in days.items()}
+    faults = {name: _count_missing(values) for name, values in days.items()}
     best, *rivals = sorted(faults, key=faults.__getitem__)
     for rival in rivals:
         # Among scattered dates, the more even reading is no more likely than the other.
         if faults[rival] > faults[best] and 2 * faults[best] <= len(labels):
             continue
-        if (differs := np.flatnonzero(_snapped(days[best]) != _snapped(days[rival]))).size:
+        if (
+            differs := np.flatnonzero(
+                _as_period_starts(days[best]) != _as_period_starts(days[rival])
+            )
+        ).size:
             fix = "Pass dayfirst=True or dayfirst=False." if "first" in best else _EXAMPLES
             raise DataError(
                 f"The date {labels[differs[0]]!r} can be read as {best} or {rival}, and the "
@@ -246,9 +251,22 @@ def _read_column(labels: list[Any], dayfirst: bool | None) -> tuple[np.ndarray, 
     return days[best], min(reading.period for reading in columns[best])
 
 
-def _are_episodes(days: np.ndarray) -> bool:
+def _refuse_conventions(
+    labels: list[Any], options: list[dict[str, Reading]], dayfirst: bool | None
+) -> NoReturn:
+    """Say why no one convention reads all the labels."""
+    _refuse_mixed(labels, [next(iter(option.values())) for option in options])
+    first = next(option for option in options if "" not in option)
+    usual = max(first, key=lambda name: sum(name in option for option in options))
+    for label, option in zip(labels, options, strict=True):
+        if usual not in option and "" not in option:
+            raise DataError(f"The date {label!r} is not written like the others ({usual}).")
+    raise DataError(f"The dates are written {usual}, which dayfirst={dayfirst} contradicts.")
+
+
+def _are_events(days: np.ndarray) -> bool:
     """Say whether these are the dates of events, and not stamps of regular periods."""
-    missing = _unevenness(days)
+    missing = _count_missing(days)
     if 2 * missing > len(days):
         return True
     if not missing and len(days) >= 4:
@@ -258,9 +276,11 @@ def _are_episodes(days: np.ndarray) -> bool:
     return bool(np.ptp(day_of_month) > 6)
 
 
-def _snapped(days: np.ndarray) -> np.ndarray:
+def _as_period_starts(days: np.ndarray) -> np.ndarray:
     frequency = spacing_of(days)
-    return _period_starts(days, frequency) if frequency in _MONTHS_IN else days
+    if frequency in _MONTHS_IN:
+        return _period_starts(days, frequency)
+    return days
 
 
 def _refuse_mixed(labels: list[Any], column: list[Reading]) -> None:
@@ -272,7 +292,7 @@ def _refuse_mixed(labels: list[Any], column: list[Reading]) -> None:
         raise DataError(f"The dates have mixed frequencies: {both}.")
 
 
-def _unevenness(days: np.ndarray) -> int:
+def _count_missing(days: np.ndarray) -> int:
     """Count the dates that are missing from an even sequence."""
     frequency = spacing_of(days)
     if frequency is None:
@@ -295,7 +315,9 @@ def ordinals_of(dates: Any, frequency: str) -> IntArray:
         return days.astype("M8[M]").astype(int) // _MONTHS_IN[frequency]
     if frequency == "B":
         return np.busday_count(np.datetime64("1677-01-01"), days)
-    return (days.astype(int) + 3) // 7 if frequency == "W" else days.astype(int)
+    if frequency == "W":
+        return (days.astype(int) + 3) // 7  # day 0 is a Thursday, and weeks start on Monday
+    return days.astype(int)
 
 
 def _shift(date: pd.Timestamp, periods: Any, frequency: str) -> np.ndarray:
@@ -305,7 +327,9 @@ def _shift(date: pd.Timestamp, periods: Any, frequency: str) -> np.ndarray:
         return (day.astype("M8[M]") + periods * step).astype("M8[D]")
     if frequency == "B":
         return np.busday_offset(day, periods)
-    return day + periods * np.timedelta64(7 if frequency == "W" else 1, "D")
+    if frequency == "W":
+        return day + periods * np.timedelta64(7, "D")
+    return day + periods * np.timedelta64(1, "D")
 
 
 def _ordinal_span(when: Any, index: pd.Index, frequency: str) -> tuple[int, int]:
@@ -320,7 +344,8 @@ def _ordinal_span(when: Any, index: pd.Index, frequency: str) -> tuple[int, int]
     first, last = np.array([reading.day, last_day(reading)], "M8[D]")
     after = last + np.timedelta64(1, "D")
     if frequency == "W" and reading.period:  # the weeks that are dated inside the period
-        start, origin = ordinals_of(index[:1], "W")[0], ordinals_of(index[:1], "D")[0]
+        start = ordinals_of(index[:1], "W")[0]
+        origin = ordinals_of(index[:1], "D")[0]
         weeks = -((origin - ordinals_of([first, after], "D")) // 7)
         return int(start + weeks[0]), int(start + weeks[1] - 1)
     if frequency == "B":
@@ -361,7 +386,9 @@ def _irregularity(index: pd.Index, steps: IntArray, frequency: str) -> str:
                 )
     before = index[odd[0]]
     absent = before + 1 if frequency == "N" else _shift(before, 1, frequency)
-    more = f" There are {len(odd)} gaps in all." if len(odd) > 1 else ""
+    more = ""
+    if len(odd) > 1:
+        more += f" There are {len(odd)} gaps in all."
     if frequency in "BD":
         more += " To treat trading days as consecutive, use `frame.reset_index(drop=True)`."
     return (

@@ -16,13 +16,14 @@ from gvar.data.panel import GLOBAL
 from gvar.data.regions import Regions, merge_plan
 from gvar.data.weights import PAIR, as_pairs, checked_pairs, refuse_cell, row_shares
 from gvar.errors import SpecificationError, WeightsError
+from gvar.typing import WeightsLike
 
 Years = int | Iterable[int]
 _MOST_YEARS = 1_000_000  # with repeats, as in the column of years of a long table
 
 
 def trade_weights(
-    flows: Any,
+    flows: WeightsLike,
     *,
     years: Years | None = None,
     window: int | None = None,
@@ -30,6 +31,9 @@ def trade_weights(
     countries: Iterable[str] | None = None,
 ) -> xr.DataArray:
     """Return each partner's share in a country's trade, w_ij = Σ_t f_ijt / Σ_t Σ_k f_ikt.
+
+    These are the weights of Pesaran, Schuermann and Weiner (2004), with f_ijt the trade of
+    country i with partner j in year t.
 
     Args:
         flows: Dims `year, country, partner`, as from `read_flows`, or one labelled matrix.
@@ -45,9 +49,16 @@ def trade_weights(
 
     Returns:
         Dims `country, partner`, and `time` with a window. Rows sum to one.
+
+    Examples:
+        >>> fixed = gvar.trade_weights(world.flows, years=(1999, 2001), countries=["US", "EA", "JP"])
+        >>> fixed.sum("partner").round(6).values
+        array([1., 1., 1.])
+        >>> gvar.trade_weights(world.flows, window=3).dims
+        ('country', 'partner', 'time')
     """
     flows = as_flows(flows)
-    source = {"source": flows.attrs["source"]} if "source" in flows.attrs else {}
+    source = {name: value for name, value in flows.attrs.items() if name == "source"}
     flows, units = _select(flows, regions, countries)
     coords: dict[str, Any] = {dim: list(units) for dim in PAIR}
     if "year" not in flows.dims:
@@ -109,27 +120,27 @@ def _select(
 ) -> tuple[xr.DataArray, dict[str, slice]]:
     """Return the flows of the wanted units, members side by side, and where each unit lies."""
     names = [str(name) for name in flows["country"].to_numpy()]
-    plan = merge_plan(names, {} if regions is None else regions, "the flows")
+    members_of = merge_plan(names, {} if regions is None else regions, "the flows")
     if countries is not None:
-        given = countries.to_numpy() if isinstance(countries, xr.DataArray) else countries
-        wanted = [name for name in as_labels(given, "countries") if name != GLOBAL]
+        wanted = [name for name in as_labels(countries, "countries") if name != GLOBAL]
         if not wanted:
             raise SpecificationError("countries names no country.")
         for name in wanted:
-            check_label(name, list(plan), "country", "the flows")
-        plan = {name: plan[name] for name in wanted}
-    order = [member for members in plan.values() for member in members]
-    sizes = [len(members) for members in plan.values()]
-    stops = np.cumsum(sizes)
-    units = {x: slice(stop - size, stop) for x, stop, size in zip(plan, stops, sizes, strict=True)}
+            check_label(name, list(members_of), "country", "the flows")
+        members_of = {name: members_of[name] for name in wanted}
+    order: list[int] = []
+    units = {}
+    for name, members in members_of.items():
+        units[name] = slice(len(order), len(order) + len(members))
+        order += members
     flows = flows.isel(country=order, partner=order)
-    for block in units.values():
-        flows.data[..., block, block] = 0.0
+    for members in units.values():
+        flows.data[..., members, members] = 0.0
     return flows, units
 
 
 def _merged(values: FloatArray, units: dict[str, slice]) -> FloatArray:
-    starts = [block.start for block in units.values()]
+    starts = [members.start for members in units.values()]
     return np.add.reduceat(np.add.reduceat(values, starts, axis=-1), starts, axis=-2)
 
 
@@ -137,7 +148,9 @@ def _shares(flows: xr.DataArray, units: dict[str, slice]) -> FloatArray:
     values = flows.to_numpy()
     advice = "is missing. Choose other years, or use flows.fillna(0) if that means no trade"
     refuse_cell(flows, np.isnan(values), "flow", advice)
-    return row_shares(_merged(values.sum(axis=0) if values.ndim == 3 else values, units))
+    if "year" in flows.dims:
+        values = values.sum(axis=0)
+    return row_shares(_merged(values, units))
 
 
 def _in_years(flows: xr.DataArray, years: list[int]) -> xr.DataArray:
@@ -152,8 +165,9 @@ def _in_years(flows: xr.DataArray, years: list[int]) -> xr.DataArray:
 def _as_years(years: Any) -> list[int]:
     if isinstance(years, slice):
         years = (years.start, years.stop)
-    several = isinstance(years, Iterable) and not isinstance(years, str)
-    given = list(islice(years, _MOST_YEARS + 1)) if several else [years]
+    given = [years]
+    if isinstance(years, Iterable) and not isinstance(years, str):
+        given = list(islice(years, _MOST_YEARS + 1))
     given = [int(year) if isinstance(year, str) and year.isdecimal() else year for year in given]
     if not 0 < len(given) <= _MOST_YEARS or not all(
         isinstance(x, numbers.Integral) and FIRST_YEAR <= int(x) <= LAST_YEAR for x in given

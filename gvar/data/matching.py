@@ -19,7 +19,7 @@ from gvar.errors import DataError
 
 _FINE_TO_COARSE = "DBWMQY"
 _EXAMPLE = {"Y": "'1990'", "Q": "'1990Q3'", "M": "'1990-08'"}
-_FEWEST_FOR_RHYTHM = 4  # fewer events may be evenly spaced by chance
+_FEWEST_FOR_SPACING = 4  # fewer events may be evenly spaced by chance
 
 
 def match_dates(dates: Any, index: pd.Index, subject: str) -> pd.Index:
@@ -29,10 +29,13 @@ def match_dates(dates: Any, index: pd.Index, subject: str) -> pd.Index:
     their spacing. Scattered days are events, and each goes to the period that holds it.
     `subject` starts the errors, as in "The instrument".
     """
-    dates = dates if isinstance(dates, pd.Index) else pd.Index(list(dates), tupleize_cols=False)
+    if not isinstance(dates, pd.Index):
+        dates = pd.Index(list(dates), tupleize_cols=False)
     numbered = pd.api.types.is_integer_dtype(dates)
     if not isinstance(index, pd.DatetimeIndex):
-        return dates if numbered else _as_years(dates, index, subject)
+        if numbered:
+            return dates
+        return _as_years(dates, index, subject)
     frequency = spacing_of(index)
     if numbered and (frequency != "Y" or dates.min() < 1000):
         raise DataError(
@@ -112,10 +115,12 @@ def _is_run(days: np.ndarray, frequency: str) -> bool:
 def _step(days: np.ndarray, frequency: str) -> int | None:
     """Return the number of periods from one date to the next, if the dates keep to one."""
     steps = np.diff(ordinals_of(days, frequency))
-    if len(days) < _FEWEST_FOR_RHYTHM or steps.min() < 1:
+    if len(days) < _FEWEST_FOR_SPACING or steps.min() < 1:
         return None
     step = int(np.gcd.reduce(steps))
-    return step if np.mean(steps == step) > 0.75 else None
+    if np.mean(steps == step) > 0.75:
+        return step
+    return None
 
 
 def _doubled(days: np.ndarray, frequency: str) -> str:

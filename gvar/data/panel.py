@@ -13,6 +13,7 @@ from gvar.capacity import check_limit
 from gvar.data.dates import as_time_index, format_date, format_span, frequency_of
 from gvar.data.matching import match_dates
 from gvar.errors import DataError, DataWarning, warn
+from gvar.typing import PanelLike
 
 GLOBAL = "global"
 DIMS = ("time", "country", "variable")
@@ -20,7 +21,7 @@ MISSING_CODE = 123456789  # the GVAR Toolbox's mark for a missing value
 _Namer = Callable[[int], str]
 
 
-def as_panel(source: xr.DataArray | xr.Dataset) -> xr.DataArray:
+def as_panel(source: PanelLike) -> xr.DataArray:
     """Return a checked copy with dims `time, country, variable`, oldest date first.
 
     A Dataset gives one variable for each of its arrays; those with no `country` are global.
@@ -41,8 +42,9 @@ def as_panel(source: xr.DataArray | xr.Dataset) -> xr.DataArray:
             source = source.expand_dims(dim)
     if set(source.dims) != set(DIMS):
         extra = [dim for dim in source.dims if dim not in DIMS]
-        complete = set(DIMS) <= set(source.dims)
-        remedy = f" Choose one with `.sel({extra[0]}=..., drop=True)`." if complete else ""
+        remedy = ""
+        if set(DIMS) <= set(source.dims):
+            remedy = f" Choose one with `.sel({extra[0]}=..., drop=True)`."
         raise DataError(
             "A panel has the dims time, country and variable, but this has "
             f"{listing(source.dims)}.{remedy}"
@@ -106,7 +108,7 @@ def align_series(series: Any, index: pd.Index, what: str) -> pd.DataFrame:
                 f"{len(index)} ({format_span(index)}). Give a Series indexed by date."
             )
         frame = _numeric_frame(frame, index, what)
-    frequency = frequency_of(index) if len(index) > 1 else "D"
+    frequency = _frequency(index)
     if frame.index.has_duplicates:
         doubled = format_date(frame.index[frame.index.duplicated()][0], frequency)
         raise DataError(f"{subject} has the date {doubled} more than once.")
@@ -116,7 +118,9 @@ def align_series(series: Any, index: pd.Index, what: str) -> pd.DataFrame:
     aligned = frame.reindex(index)
     for column in aligned.columns[aligned.isna().all()]:
         known = frame[column].dropna().index
-        runs = f"It runs from {format_span(known)}." if len(known) else "It is empty."
+        runs = "It is empty."
+        if len(known):
+            runs = f"It runs from {format_span(known)}."
         raise DataError(
             f"{subject} ({column!r}) has no value in the sample, {format_span(index)}. {runs}"
         )
@@ -140,7 +144,7 @@ def distinct_labels(labels: Iterable[Any], kind: str, place: str) -> list[str]:
 
 def check_series(values: FloatArray, index: pd.Index, name: _Namer) -> None:
     """Refuse uneven dates, infinities, and holes inside the columns of `values`."""
-    frequency = frequency_of(index) if len(index) > 1 else "D"
+    frequency = _frequency(index)
     _check_finite(values, index, frequency, name)
     present = ~np.isnan(values)
     if not present.any():
@@ -158,6 +162,13 @@ def check_series(values: FloatArray, index: pd.Index, name: _Namer) -> None:
         )
 
 
+def _frequency(index: pd.Index) -> str:
+    """Return the frequency of evenly spaced dates. A single date is taken as a day."""
+    if len(index) > 1:
+        return frequency_of(index)
+    return "D"
+
+
 def _check_finite(values: FloatArray, index: pd.Index, frequency: str, name: _Namer) -> None:
     for fault, found in (
         ("is infinite", np.isinf(values)),
@@ -169,25 +180,32 @@ def _check_finite(values: FloatArray, index: pd.Index, frequency: str, name: _Na
 
 
 def _spans(present: BoolArray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each column's first row with a value, and the row after its last."""
     return present.argmax(axis=0), len(present) - present[::-1].argmax(axis=0)
 
 
 def _common_span(present: BoolArray, index: pd.Index, name: _Namer) -> slice:
     columns = np.flatnonzero(present.any(axis=0))
     first, stop = _spans(present[:, columns])
-    start, end = int(first.max()), int(stop.min())
+    start = int(first.max())
+    end = int(stop.min())
     if start == first.min() and end == stop.max():
         return slice(start, end)
     frequency = frequency_of(index)
 
     def binding(which: BoolArray, verb: str, row: int) -> str:
-        names = [name(column) for column in columns[which][:6]]
-        rest = f" and {which.sum() - 6} more" if which.sum() > 6 else ""
-        ending = "s" if len(names) == 1 else ""
-        return f"{', '.join(names)}{rest} {verb}{ending} at {format_date(index[row], frequency)}"
+        names = ", ".join(name(column) for column in columns[which][:6])
+        if which.sum() > 6:
+            names += f" and {which.sum() - 6} more"
+        if which.sum() == 1:
+            verb += "s"
+        return f"{names} {verb} at {format_date(index[row], frequency)}"
 
-    causes = [binding(first == start, "start", start)] if start > first.min() else []
-    causes += [binding(stop == end, "end", end - 1)] if end < stop.max() else []
+    causes = []
+    if start > first.min():
+        causes.append(binding(first == start, "start", start))
+    if end < stop.max():
+        causes.append(binding(stop == end, "end", end - 1))
     if start >= end:
         raise DataError(f"The series have no date in common: {'; '.join(causes)}.")
     kept = " to ".join(format_date(index[row], frequency) for row in (start, end - 1))
@@ -196,7 +214,8 @@ def _common_span(present: BoolArray, index: pd.Index, name: _Namer) -> slice:
 
 
 def _panel_namer(panel: xr.DataArray) -> _Namer:
-    countries, variables = panel["country"].to_numpy(), panel["variable"].to_numpy()
+    countries = panel["country"].to_numpy()
+    variables = panel["variable"].to_numpy()
 
     def name(column: int) -> str:
         country, variable = divmod(column, len(variables))
@@ -249,7 +268,9 @@ def _not_one_panel(source: xr.Dataset) -> str:
 def labelled_frame(source: Any, what: str, *, events: bool = False) -> pd.DataFrame:
     """Return floats under distinct text labels, on a sorted index of dates or whole numbers."""
     frame, dated = _indexed_frame(source, what)
-    index = as_time_index(frame.index, events=events) if dated else frame.index
+    index = frame.index
+    if dated:
+        index = as_time_index(index, events=events)
     return _numeric_frame(frame, index, what)
 
 
@@ -291,7 +312,7 @@ def _numeric_frame(frame: pd.DataFrame, index: pd.Index, what: str) -> pd.DataFr
 
 def _any_frame(source: Any, what: str) -> pd.DataFrame:
     if isinstance(source, xr.DataArray) and source.ndim in (1, 2):
-        ordered = source.transpose("time", ...) if "time" in source.dims else source
+        ordered = source.transpose("time", ..., missing_dims="ignore")
         source = ordered.to_pandas()
         source.attrs = dict(ordered.attrs)
     if isinstance(source, pd.Series):

@@ -1,10 +1,9 @@
-"""The public readers of panels, series, flows and weights."""
+"""The public readers of panels, series, flows and weights. `gvar.data.reading` has their steps."""
 
-import os
+import io
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, Literal, Unpack
+from typing import Any, Literal, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,21 +12,33 @@ import xarray as xr
 from gvar.arguments import as_labels, check_choice, check_flag, check_label, listing
 from gvar.data.flows import as_flows
 from gvar.data.panel import GLOBAL, as_panel, check_series, labelled_frame
-from gvar.data.reading.blocks import Key, KeyedBlock, assemble, labels_of, renamed, selected
+from gvar.data.reading.agencies import foreign_columns, gather_globals
+from gvar.data.reading.assembly import (
+    Key,
+    KeyedTable,
+    assemble,
+    labels_of,
+    renamed,
+    selected,
+    time_axis,
+)
+from gvar.data.reading.countries import UNKNOWN, with_countries
+from gvar.data.reading.layouts import keyed_pairs, keyed_series
 from gvar.data.reading.options import CheckedOptions, ReadOptions, checked_options
-from gvar.data.reading.pair_layouts import pair_blocks
-from gvar.data.reading.series_layouts import UNKNOWN, series_block, time_axis, with_countries
-from gvar.data.reading.sources import describe, labelled_array, naming, read_tables
-from gvar.data.reading.toolbox import foreign_columns, gather_globals
+from gvar.data.reading.sources import describe, is_folder, labelled_array, naming, read_tables
 from gvar.data.weights import PAIR, as_pairs, as_weights
 from gvar.errors import DataError, DataWarning, WeightsError, warn
+from gvar.typing import PathLike
 
+_Tabular: TypeAlias = PathLike | io.StringIO | pd.DataFrame | pd.Series
+# A file, a folder, text or data in memory; or several tables by country, variable or year
+Readable: TypeAlias = _Tabular | xr.DataArray | xr.Dataset | Mapping[Any, _Tabular]
 By = Literal["country", "variable"]
 Labels = str | Iterable[str] | None
 
 
 def read_panel(
-    source: Any,
+    source: Readable,
     *,
     variables: Labels = None,
     countries: Labels = None,
@@ -55,48 +66,39 @@ def read_panel(
             `{110: "US"}`. `missing`: further marks of a missing value. `encoding`: such as
             "cp1250". `decimal`: "." or ",". `dayfirst`: for dates such as 01/04/1990.
             `frequency`: "Y", "Q" or "M", the one to keep where a table has several.
+
+    Examples:
+        >>> table = pd.DataFrame({"US.y": [4.61, 4.63], "DE.y": [4.40, 4.41]}, ["1990Q1", "1990Q2"])
+        >>> table.to_csv("simulated.csv", index_label="date")
+        >>> gvar.read_panel("simulated.csv").sel(country="DE", variable="y").values
+        array([4.4 , 4.41])
     """
-    settings, place = checked_options(options), describe(source)
+    settings = checked_options(options)
+    place = describe(source)
     if by is not None:
         check_choice(by, By, "by")
-    wanted = {
-        "variable": _labels(variables, "variables"),
-        "country": _labels(countries, "countries"),
-    }
-    shared = _labels(global_variables, "global_variables")
+    variables = _labels(variables, "variables")
+    countries = _labels(countries, "countries")
+    if global_variables is not None:
+        global_variables = as_labels(global_variables, "global_variables")
+
     if (array := labelled_array(source)) is not None:
         with naming(place):
             panel = _relabelled(as_panel(array), settings)
-        if wanted["country"] is not None and GLOBAL in panel["country"]:
-            wanted["country"] = _with_global(wanted["country"])
-        return gather_globals(_chosen(panel, wanted, place), shared or (), place)
+        if countries is not None and GLOBAL in panel["country"]:
+            countries = _with_global(countries)
+        panel = _chosen(panel, {"variable": variables, "country": countries}, place)
+        return gather_globals(panel, global_variables or (), place)
 
-    blocks = [series_block(table, settings, by is None) for table in read_tables(source, settings)]
-    by_convention = isinstance(source, Mapping) or (
-        isinstance(source, str | os.PathLike) and Path(source).expanduser().is_dir()
-    )
-    blocks = with_countries(blocks, by, "country" if by_convention else None)
-    for dim in wanted:
-        blocks = renamed(blocks, [dim], settings)
-    coords: dict[str, Any] = {dim: labels_of(blocks, dim) for dim in ("country", "variable")}
-    if wanted["variable"] is None and (foreign := foreign_columns(coords["variable"])):
-        warn(
-            DataWarning(
-                f"{place}: {listing(foreign, 12)} look like ready-made foreign variables and are "
-                "left out, since a model builds its own. Name those to read with variables=."
-            )
-        )
-        wanted["variable"] = tuple(name for name in coords["variable"] if name not in foreign)
-    if GLOBAL in coords["country"]:
-        wanted["country"] = _with_global(wanted["country"] or coords["country"])
-    for dim, names in wanted.items():
-        if names is not None:
-            blocks, coords[dim] = selected(blocks, dim, names, place), list(names)
-    used = [x for x in blocks if x.keys["country"].labels and x.keys["variable"].labels]
-    if not used:
-        raise DataError(f"{place}: none of the chosen countries has any of the chosen variables.")
-    panel = assemble(used, {"time": time_axis(used), **coords}, settings, place)
-    panel = gather_globals(panel, shared, place)
+    tables = read_tables(source, settings)
+    keyed_tables = [keyed_series(table, settings, two_levels=by is None) for table in tables]
+    usual = "country" if isinstance(source, Mapping) or is_folder(source) else None
+    keyed_tables = with_countries(keyed_tables, by, usual)
+    keyed_tables = renamed(keyed_tables, ["variable"], settings)
+    keyed_tables = renamed(keyed_tables, ["country"], settings)
+    keyed_tables, labels = _chosen_series(keyed_tables, variables, countries, place)
+    panel = assemble(keyed_tables, {"time": time_axis(keyed_tables), **labels}, settings, place)
+    panel = gather_globals(panel, global_variables, place)
     with naming(place):
         panel = as_panel(panel)
     _warn_of_strays(panel, place)
@@ -104,7 +106,11 @@ def read_panel(
 
 
 def read_series(
-    source: Any, *, variables: Labels = None, gaps: bool = False, **options: Unpack[ReadOptions]
+    source: Readable,
+    *,
+    variables: Labels = None,
+    gaps: bool = False,
+    **options: Unpack[ReadOptions],
 ) -> pd.DataFrame:
     """Read the series of a plain VAR, or external ones, as a DataFrame indexed by period starts.
 
@@ -116,23 +122,31 @@ def read_series(
         gaps: Allows missing dates and holes, as an instrument may have. The days of events stay
             as they are written.
         **options: As for `read_panel`.
+
+    Examples:
+        >>> frame.to_csv("simulated.csv")
+        >>> list(gvar.read_series("simulated.csv", variables=["y", "r"]))
+        ['y', 'r']
     """
-    settings, place = checked_options(options), describe(source)
-    settings = replace(settings, gaps=check_flag(gaps, "gaps"))
+    settings = replace(checked_options(options), gaps=check_flag(gaps, "gaps"))
+    place = describe(source)
     wanted = _labels(variables, "variables")
     if (array := labelled_array(source)) is not None:
         source = _frame_of(array, place, gaps)
-    blocks = [_by_variable(series_block(x, settings, False)) for x in read_tables(source, settings)]
-    blocks = renamed(blocks, ["variable"], settings)
+    tables = read_tables(source, settings)
+    keyed_tables = [_by_variable(keyed_series(x, settings, two_levels=False)) for x in tables]
+    keyed_tables = renamed(keyed_tables, ["variable"], settings)
     if wanted is not None:
-        blocks = [
-            x for x in selected(blocks, "variable", wanted, place) if x.keys["variable"].labels
+        keyed_tables = [
+            x
+            for x in selected(keyed_tables, "variable", wanted, place)
+            if x.keys["variable"].labels
         ]
     coords = {
-        "time": time_axis(blocks, gaps),
-        "variable": list(wanted or labels_of(blocks, "variable")),
+        "time": time_axis(keyed_tables, gaps),
+        "variable": list(wanted or labels_of(keyed_tables, "variable")),
     }
-    series = assemble(blocks, coords, settings, place)
+    series = assemble(keyed_tables, coords, settings, place)
     with naming(place):
         frame = labelled_frame(series, "the file", events=gaps)
         if not gaps:
@@ -141,7 +155,7 @@ def read_series(
 
 
 def read_flows(
-    source: Any,
+    source: Readable,
     *,
     countries: Labels = None,
     transposed: bool = False,
@@ -157,14 +171,20 @@ def read_flows(
         countries: Those to read, in this order, which leaves out totals such as "World".
         transposed: The partners are down and the reporters across.
         **options: As for `read_panel`.
+
+    Examples:
+        >>> rows = [("US", "DE", 2000, 30.0), ("DE", "US", 2000, 32.0)]
+        >>> table = pd.DataFrame(rows, columns=["reporter", "partner", "year", "value"])
+        >>> gvar.read_flows(table).sel(year=2000, country="DE", partner="US").item()
+        32.0
     """
-    flows = _read_pairs(source, countries, transposed, checked_options(options), False)
+    flows = _read_pairs(source, countries, transposed, checked_options(options), by_variable=False)
     with naming(describe(source)):
         return as_flows(flows).rename("flows")
 
 
 def read_weights(
-    source: Any,
+    source: Readable,
     *,
     countries: Labels = None,
     transposed: bool = False,
@@ -179,41 +199,87 @@ def read_weights(
         countries: Those to read, in this order. Rows are rescaled, with a warning.
         transposed: Each column holds one country's weights, as in the GVAR Toolbox's output.
         **options: As for `read_panel`.
+
+    Examples:
+        >>> weights.to_pandas().to_csv("simulated.csv")
+        >>> gvar.read_weights("simulated.csv").dims
+        ('country', 'partner')
     """
-    pairs = _read_pairs(source, countries, transposed, checked_options(options), True)
+    pairs = _read_pairs(source, countries, transposed, checked_options(options), by_variable=True)
     with naming(describe(source)):
         weights = as_pairs(pairs, "the weights")
-        rows, columns = (abs(weights.sum(dim) - 1) < 5e-3 for dim in PAIR[::-1])
-        known = weights.notnull() | ~(rows | columns.all("partner"))
-        return as_weights(weights.where(known, 0.0)).rename("weights")
+        row_is_whole = abs(weights.sum("partner") - 1) < 5e-3
+        columns_are_whole = (abs(weights.sum("country") - 1) < 5e-3).all("partner")
+        is_zero = weights.isnull() & (row_is_whole | columns_are_whole)
+        return as_weights(weights.where(~is_zero, 0.0)).rename("weights")
 
 
 def _read_pairs(
-    source: Any, countries: Labels, transposed: bool, settings: CheckedOptions, by_variable: bool
+    source: Readable,
+    countries: Labels,
+    transposed: bool,
+    settings: CheckedOptions,
+    by_variable: bool,
 ) -> xr.DataArray:
-    place, wanted = describe(source), _labels(countries, "countries")
+    """Read flows or weights. Only weights may differ `by_variable`."""
+    place = describe(source)
+    wanted = _labels(countries, "countries")
     settings = replace(settings, transposed=check_flag(transposed, "transposed"))
     if (array := labelled_array(source)) is not None:
-        arrays = list(array.data_vars.values()) if isinstance(array, xr.Dataset) else [array]
-        if len(arrays) != 1:
-            raise WeightsError(f"{place} must hold one array, and holds {len(arrays)}.")
+        if isinstance(array, xr.Dataset):
+            if len(array) != 1:
+                raise WeightsError(f"{place} must hold one array, and holds {len(array)}.")
+            (array,) = array.data_vars.values()
         with naming(place):
-            pairs = _relabelled(as_pairs(arrays[0], "the array"), settings)
+            pairs = _relabelled(as_pairs(array, "the array"), settings)
         pairs = _chosen(pairs, dict.fromkeys(PAIR, wanted), place)
     else:
-        blocks = pair_blocks(list(read_tables(source, settings)), settings, by_variable)
-        blocks = renamed(blocks, PAIR, settings)
-        for dim in PAIR if wanted else ():
-            blocks = selected(blocks, dim, wanted or (), place)
-        coords = {dim: labels_of(blocks, dim) for dim in blocks[0].keys}
-        coords |= {dim: list(wanted) for dim in PAIR} if wanted else {}
-        pairs = assemble(blocks, coords, settings, place)
-    return pairs.rename(country="partner", partner="country") if transposed else pairs
+        keyed_tables = keyed_pairs(list(read_tables(source, settings)), settings, by_variable)
+        keyed_tables = renamed(keyed_tables, PAIR, settings)
+        if wanted:
+            for dim in PAIR:
+                keyed_tables = selected(keyed_tables, dim, wanted, place)
+        coords = {dim: labels_of(keyed_tables, dim) for dim in keyed_tables[0].keys}
+        if wanted:
+            coords |= {dim: list(wanted) for dim in PAIR}
+        pairs = assemble(keyed_tables, coords, settings, place)
+    if transposed:
+        return pairs.rename(country="partner", partner="country")
+    return pairs
+
+
+def _chosen_series(
+    keyed_tables: list[KeyedTable],
+    variables: tuple[str, ...] | None,
+    countries: tuple[str, ...] | None,
+    place: str,
+) -> tuple[list[KeyedTable], dict[str, list[str]]]:
+    """Return the tables that hold wanted series, and the panel's countries and variables."""
+    labels = {dim: labels_of(keyed_tables, dim) for dim in ("country", "variable")}
+    if variables is None and (foreign := foreign_columns(labels["variable"])):
+        warn(
+            DataWarning(
+                f"{place}: {listing(foreign, 12)} look like ready-made foreign variables and are "
+                "left out, since a model builds its own. Name those to read with variables=."
+            )
+        )
+        variables = tuple(name for name in labels["variable"] if name not in foreign)
+    if GLOBAL in labels["country"]:
+        countries = _with_global(countries or labels["country"])
+    for dim, names in (("variable", variables), ("country", countries)):
+        if names is not None:
+            keyed_tables = selected(keyed_tables, dim, names, place)
+            labels[dim] = list(names)
+    used = [x for x in keyed_tables if x.keys["country"].labels and x.keys["variable"].labels]
+    if not used:
+        raise DataError(f"{place}: none of the chosen countries has any of the chosen variables.")
+    return used, labels
 
 
 def _warn_of_strays(panel: xr.DataArray, place: str) -> None:
     """A misspelt label in one row makes a series of its own, and a row of totals a country."""
-    countries, variables = panel["country"].to_numpy(), panel["variable"].to_numpy()
+    countries = panel["country"].to_numpy()
+    variables = panel["variable"].to_numpy()
     counts = panel.count("time").to_numpy()
     if counts.max() > 3 and (lone := np.argwhere(counts == 1)).size:
         names = listing(f"{countries[i]}.{variables[j]}" for i, j in lone)
@@ -227,8 +293,8 @@ def _warn_of_strays(panel: xr.DataArray, place: str) -> None:
 def _labels(given: Labels, argument: str) -> tuple[str, ...] | None:
     if given is None:
         return None
-    names = as_labels(given.to_numpy() if isinstance(given, xr.DataArray) else given, argument)
-    if not names and argument != "global_variables":
+    names = as_labels(given, argument)
+    if not names:
         raise DataError(f"{argument} is empty, so there is nothing to read.")
     return names
 
@@ -255,18 +321,20 @@ def _chosen(array: xr.DataArray, wanted: Mapping[str, Any], place: str) -> xr.Da
 def _frame_of(array: xr.DataArray | xr.Dataset, place: str, gaps: bool) -> pd.DataFrame:
     if isinstance(array, xr.Dataset):
         arrays = list(array.data_vars.values())
-        several = len(arrays) != 1 or arrays[0].ndim == 1
-        if several and (not arrays or any(x.dims != ("time",) for x in arrays)):
+        if len(arrays) == 1 and arrays[0].ndim != 1:
+            array = arrays[0]
+        elif arrays and all(x.dims == ("time",) for x in arrays):
+            array = array.to_dataarray("variable")
+        else:
             raise DataError(f"{place} holds more than series over time. Use gvar.read_panel.")
-        array = array.to_dataarray("variable") if several else arrays[0]
     with naming(place):
         return labelled_frame(array, "the array", events=gaps)
 
 
-def _by_variable(block: KeyedBlock) -> KeyedBlock:
-    keys = dict(block.keys)
+def _by_variable(keyed: KeyedTable) -> KeyedTable:
+    keys = dict(keyed.keys)
     names = [keys.pop(dim) for dim in ("variable", UNKNOWN, "country") if dim in keys]
     if len(names) > 1 and len(set(names[1].labels)) > 1:
-        raise DataError(f"{block.table.place} has several countries. Use gvar.read_panel.")
-    names.append(Key.across([block.table.name or "value"]))
-    return replace(block, keys={**keys, "variable": names[0]})
+        raise DataError(f"{keyed.table.place} has several countries. Use gvar.read_panel.")
+    names.append(Key.across([keyed.table.name or "value"]))
+    return replace(keyed, keys={**keys, "variable": names[0]})

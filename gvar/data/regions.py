@@ -11,43 +11,65 @@ from gvar.arguments import as_labels, check_label, did_you_mean, listing
 from gvar.arrays import FloatArray
 from gvar.data.panel import DIMS, GLOBAL, as_panel, distinct_labels
 from gvar.errors import DataError, SpecificationError, WeightsError
+from gvar.typing import CountrySizes
 
 Regions = Mapping[str, Iterable[str]]
 
 
-def aggregate(panel: xr.DataArray, regions: Regions, weights: Any) -> xr.DataArray:
+def aggregate(
+    panel: xr.DataArray,
+    regions: Regions,
+    weights: CountrySizes | None = None,
+    *,
+    sizes: CountrySizes | None = None,
+) -> xr.DataArray:
     """Replace the members of each region by their weighted mean.
 
     x_Rt = Σ_j w_j x_jt / Σ_j w_j, with both sums over the members that have the variable. The
     region has a value only at dates where all of those do, so its composition never changes.
-    It stands where its first member stood; other countries stay as they are.
+    It stands where its first member stood; other countries stay as they are. Dées, di Mauro,
+    Pesaran and Smith (2007) build the euro area in this way.
 
     Args:
         panel: Dims `time, country, variable`.
         regions: Members by region, as in `{"EA": ["DE", "FR", "IT"]}`.
         weights: A size for each member, such as PPP GDP: a mapping, Series or DataArray by
             country. A `year` dim is averaged over, so select the years first.
+        sizes: Another name for `weights`, which elsewhere means trade weights.
+
+    Examples:
+        >>> regions = {"Nordic": ["NO", "SE"]}
+        >>> merged = gvar.aggregate(world.panel, regions, sizes=world.gdp)
+        >>> "Nordic" in merged["country"], "NO" in merged["country"]
+        (True, False)
     """
+    if (weights is None) == (sizes is None):
+        raise SpecificationError(
+            "Give the members' sizes, such as GDP, once: as `sizes` or as `weights`."
+        )
+    if sizes is None:
+        sizes = weights
     panel = as_panel(panel)
     countries = [str(name) for name in panel["country"].to_numpy()]
     units = merge_plan(countries, regions, "the panel")
     values = panel.to_numpy()
     merged = np.empty((len(values), len(units), values.shape[2]))
     for position, (unit, members) in enumerate(units.items()):
-        block = values[:, members]
+        series = values[:, members]
         if unit not in regions:
-            merged[:, position] = block[:, 0]
+            merged[:, position] = series[:, 0]
             continue
-        has = ~np.isnan(block).all(axis=0)
-        sizes = country_sizes(weights, [countries[member] for member in members])[:, None] * has
-        totals = sizes.sum(axis=0)
+        has = ~np.isnan(series).all(axis=0)
+        names = [countries[member] for member in members]
+        counted = country_sizes(sizes, names)[:, None] * has
+        totals = counted.sum(axis=0)
         if (weightless := has.any(axis=0) & (totals == 0)).any():
             raise WeightsError(
                 f"The members of {unit!r} that have "
                 f"{listing(panel['variable'].values[weightless])} all have weight zero."
             )
-        shares = sizes / np.where(totals > 0, totals, np.nan)
-        merged[:, position] = (np.where(sizes > 0, block, 0.0) * shares).sum(axis=1)
+        shares = counted / np.where(totals > 0, totals, np.nan)
+        merged[:, position] = (np.where(counted > 0, series, 0.0) * shares).sum(axis=1)
     coords = {"time": panel["time"], "country": list(units), "variable": panel["variable"]}
     return xr.DataArray(merged, coords, DIMS, name=panel.name, attrs=panel.attrs)
 

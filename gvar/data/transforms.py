@@ -23,11 +23,18 @@ def difference(
         panel: A panel, or a DataFrame of series.
         variables: Those to difference; the rest stay in levels. By default, all.
         periods: The distance, such as 4 for year-on-year changes of quarterly data.
+
+    Examples:
+        >>> gvar.difference(pd.DataFrame({"y": [1.0, 3.0, 6.0]}))["y"].tolist()
+        [2.0, 3.0]
     """
     periods = check_count(periods, "periods", 1)
-    data = as_frame(panel) if isinstance(panel, pd.DataFrame | pd.Series) else _panel(panel)
-    labels = data.columns if isinstance(data, pd.DataFrame) else data["variable"].to_numpy()
-    names = [str(name) for name in labels]
+    if isinstance(panel, pd.DataFrame | pd.Series):
+        data = as_frame(panel)
+        names = list(data.columns)
+    else:
+        data = _panel(panel)
+        names = [str(name) for name in data["variable"].to_numpy()]
     wanted = names if variables is None else as_labels(variables, "variables")
     chosen = [check_label(name, names, "variable", "the data") for name in wanted]
     if len(data) <= periods:
@@ -43,7 +50,10 @@ def difference(
 
 
 def _panel(source: xr.DataArray) -> xr.DataArray:
-    dims = {*source.dims, *source.coords} if isinstance(source, xr.DataArray) else set()
-    if "time" in dims and "country" not in dims and source.ndim <= 2:
-        raise DataError("These series have no countries. Pass them as a table, by `.to_pandas()`.")
+    if isinstance(source, xr.DataArray) and source.ndim <= 2:
+        labelled = {*source.dims, *source.coords}
+        if "time" in labelled and "country" not in labelled:
+            raise DataError(
+                "These series have no countries. Pass them as a table, by `.to_pandas()`."
+            )
     return as_panel(source)

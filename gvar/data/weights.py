@@ -30,7 +30,9 @@ def as_weights(weights: Any, countries: Iterable[str] | None = None) -> xr.DataA
             is one matrix for each calendar year.
         countries: The order of rows and columns. By default, that of the rows.
     """
-    array = as_pairs(_stacked(weights) if isinstance(weights, Mapping) else weights, "the weights")
+    if isinstance(weights, Mapping):
+        weights = _stacked(weights)
+    array = as_pairs(weights, "the weights")
     if "year" in array.dims and "time" not in array.dims:
         array = array.rename(year="time")
     if unknown := [dim for dim in array.dims if dim not in (*PAIR, "time", "variable")]:
@@ -44,11 +46,12 @@ def as_weights(weights: Any, countries: Iterable[str] | None = None) -> xr.DataA
     array = array.transpose(*extra, *PAIR)
     if countries is not None:
         wanted = [str(name) for name in np.asarray(list(countries)) if name != GLOBAL]
-        _match([str(name) for name in array["country"].to_numpy()], wanted)
+        _check_same_countries([str(name) for name in array["country"].to_numpy()], wanted)
         array = array.sel(country=wanted, partner=wanted)
     values = checked_pairs(array, "weight")
     refuse_cell(array, np.isnan(values), "weight", "is missing. Write 0 for no link")
-    return array.copy(data=_normalised(array, values)).transpose(*PAIR, *extra)
+    values = _normalised(array, _by_rows(array, values))
+    return array.copy(data=values).transpose(*PAIR, *extra)
 
 
 def as_pairs(source: Any, what: str) -> xr.DataArray:
@@ -121,11 +124,15 @@ def row_shares(values: FloatArray) -> FloatArray:
 
 
 def _which(array: xr.DataArray, positions: Iterable[int]) -> str:
-    labels = [array.get_index(dim)[i] for dim, i in zip(array.dims, positions, strict=False)]
-    return "".join(
-        f" for {label!r}" if isinstance(label, str) else f" in {getattr(label, 'year', label)}"
-        for label in labels
-    )
+    """Name one matrix of a stack, as in "in 1999 for 'y'", after a space."""
+    words = ""
+    for dim, position in zip(array.dims, positions, strict=False):
+        label = array.get_index(dim)[position]
+        if isinstance(label, str):
+            words += f" for {label!r}"
+        else:
+            words += f" in {getattr(label, 'year', label)}"
+    return words
 
 
 def _stacked(matrices: Mapping[Any, Any]) -> xr.DataArray:
@@ -161,14 +168,17 @@ def _by_year(array: xr.DataArray) -> xr.DataArray:
     return array.isel(time=order).assign_coords(time=starts)
 
 
-def _match(have: list[str], wanted: list[str]) -> None:
+def _check_same_countries(have: list[str], wanted: list[str]) -> None:
     spare = [name for name in have if name not in wanted]
     absent = [name for name in wanted if name not in have]
     if spare:
-        hint = f" {did_you_mean(spare[0], absent)}" if absent else ""
-        more = f" Nor are {listing(spare[1:])}." if spare[1:] else ""
+        more = ""
+        if absent:
+            more += f" {did_you_mean(spare[0], absent)}"
+        if spare[1:]:
+            more += f" Nor are {listing(spare[1:])}."
         raise WeightsError(
-            f"{spare[0]!r} is in the weights but not in the panel.{hint}{more} Use the same labels "
+            f"{spare[0]!r} is in the weights but not in the panel.{more} Use the same labels "
             "in both, or leave countries out with gvar.trade_weights(flows, countries=...) or "
             "weights.sel(country=..., partner=...)."
         )
@@ -179,18 +189,19 @@ def _match(have: list[str], wanted: list[str]) -> None:
         )
 
 
-def _distance(totals: FloatArray) -> float:
+def _distance_from_one(totals: FloatArray) -> float:
     """Return how far the sums that are not zero are from one, or from 100 per cent."""
     used = totals[totals > 0]
     return min(float(np.abs(used / whole - 1).max(initial=0)) for whole in (1, 100))
 
 
-def _normalised(array: xr.DataArray, values: FloatArray) -> FloatArray:
+def _by_rows(array: xr.DataArray, values: FloatArray) -> FloatArray:
+    """Transpose, with a warning, weights whose columns sum to one and whose rows do not."""
     for outer in np.ndindex(values.shape[:-2]):
-        rows, columns = (_distance(values[outer].sum(axis=axis)) for axis in (1, 0))
+        rows, columns = (_distance_from_one(values[outer].sum(axis=axis)) for axis in (1, 0))
         if columns <= _ROUNDED and rows > max(5 * columns, _EXACT):
             # One matrix of a stack cannot lie the other way round from the rest.
-            if _distance(values.sum(axis=-2)) > _ROUNDED:
+            if _distance_from_one(values.sum(axis=-2)) > _ROUNDED:
                 raise WeightsError(
                     f"The weights{_which(array, outer)} look transposed: their columns sum to "
                     "one, and their rows do not. A row holds one country's weights."
@@ -203,8 +214,12 @@ def _normalised(array: xr.DataArray, values: FloatArray) -> FloatArray:
                     "passed that)."
                 )
             )
-            values = values.swapaxes(-1, -2)
-            break
+            return values.swapaxes(-1, -2)
+    return values
+
+
+def _normalised(array: xr.DataArray, values: FloatArray) -> FloatArray:
+    """Rescale the rows to sum to one, with a warning if they were further off than rounding."""
     totals = values.sum(axis=-1)
     errors = np.where(totals > 0, np.abs(totals - 1), 0)
     if errors.max() > _EXACT:

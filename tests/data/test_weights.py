@@ -229,3 +229,17 @@ def test_an_empty_weight_is_zero_only_if_its_row_is_complete(tmp_path):
     path.write_text(path.read_text().replace("0.2", ""))
     with pytest.raises(WeightsError, match=r"weights.csv.*'158' with '110' is missing"):
         gvar.read_weights(path)
+
+
+def test_the_sizes_of_a_region_have_two_spellings():
+    world = gvar.datasets.example_world()
+    regions = {"Nordic": ["NO", "SE"]}
+    sizes = {"NO": 1, "SE": 3}
+    merged = gvar.aggregate(world.panel, regions, sizes=sizes)
+    y = world.panel.sel(variable="y")
+    expected = (y.sel(country="NO") + 3 * y.sel(country="SE")) / 4
+    np.testing.assert_allclose(merged.sel(country="Nordic", variable="y"), expected)
+    assert merged.equals(gvar.aggregate(world.panel, regions, weights=sizes))
+    for wrong in ({}, {"sizes": sizes, "weights": sizes}):
+        with pytest.raises(gvar.errors.SpecificationError, match="`sizes` or as `weights`"):
+            gvar.aggregate(world.panel, regions, **wrong)

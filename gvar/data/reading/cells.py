@@ -94,11 +94,7 @@ def read_numbers(
         elif decimal != "," and _PLAIN.fullmatch(cell):
             values[position] = float(cell)
             proof.setdefault(".", position)
-        elif (
-            cell
-            and (text := _tidy(cell)).casefold() not in _MISSING
-            and text.casefold() not in missing
-        ):
+        elif cell and not _is_marked_missing(text := _tidy(cell), missing):
             fits = [x for x in decimal or ".," if _WRITTEN_WITH[x].fullmatch(text)]
             if not fits:
                 raise DataError(f"{at(position)} {_why_not(text, decimal)}")
@@ -113,19 +109,17 @@ def read_numbers(
         )
     for position in doubtful:
         text = _tidy(flat[position])
-        mark = next(iter(proof), usual if usual and usual in text else None)
-        if mark is None:
+        if proof:
+            (mark,) = proof
+        elif usual and usual in text:
+            mark = usual
+        else:
             raise DataError(
                 f"{at(position)} may have a decimal mark or a thousands separator, and no other "
                 "number settles it. Pass decimal='.' or decimal=','."
             )
         values[position] = float(text.translate(_TO_PYTHON[mark]))
-    codes = [
-        float(mark)
-        for mark in missing
-        if _WRITTEN_WITH["."].fullmatch(mark) and "," not in mark and " " not in mark
-    ]
-    values[np.isin(values, [MISSING_CODE, *codes])] = math.nan
+    values[np.isin(values, _missing_codes(missing))] = math.nan
     if np.isinf(values).any():
         raise DataError(f"{at(int(np.isinf(values).argmax()))} is infinite.")
     if (odd := _likely_code(values)) is not None:
@@ -138,13 +132,26 @@ def read_numbers(
     return values.reshape(cells.shape)
 
 
+def _is_marked_missing(text: str, marks: frozenset[str]) -> bool:
+    folded = text.casefold()
+    return folded in _MISSING or folded in marks
+
+
+def _missing_codes(marks: frozenset[str]) -> list[float]:
+    """Return the numbers that stand for a missing value: the Toolbox's, and the user's."""
+    plain = [mark for mark in marks if "," not in mark and " " not in mark]
+    return [MISSING_CODE, *(float(mark) for mark in plain if _WRITTEN_WITH["."].fullmatch(mark))]
+
+
 def _likely_code(values: FloatArray) -> int | None:
     """Return the position of a usual mark of a missing value that dwarfs the typical number."""
     marks = np.isin(values, _LIKELY_CODES)
     if not marks.any() or not (others := values[~marks & ~np.isnan(values)]).size:
         return None
     marks &= np.abs(values) > 5 * np.median(np.abs(others))
-    return int(marks.argmax()) if marks.any() else None
+    if not marks.any():
+        return None
+    return int(marks.argmax())
 
 
 def _tidy(text: str) -> str:

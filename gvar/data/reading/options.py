@@ -12,7 +12,7 @@ from gvar.arguments import as_labels, check_choice, check_flag, did_you_mean
 from gvar.data.reading.cells import label
 from gvar.errors import SpecificationError
 
-Decimal = Literal[".", ","]
+DecimalMark = Literal[".", ","]
 Frequency = Literal["Y", "Q", "M"]
 Role = Literal["time", "year", "quarter", "month", "country", "partner", "variable", "value"]
 _MOST_MARKS = 100_000
@@ -26,7 +26,7 @@ class ReadOptions(TypedDict, total=False):
     names: Mapping[Any, str] | None
     missing: str | float | Iterable[str | float] | None
     encoding: str | None
-    decimal: Decimal | None
+    decimal: DecimalMark | None
     dayfirst: bool | None
     frequency: Frequency | None
 
@@ -54,7 +54,7 @@ def checked_options(given: Mapping[str, Any]) -> CheckedOptions:
         if name not in known:
             raise SpecificationError(f"There is no option {name!r}. {did_you_mean(name, known)}")
     values = {name: value for name, value in given.items() if value is not None}
-    for name, choices in (("decimal", Decimal), ("frequency", Frequency)):
+    for name, choices in (("decimal", DecimalMark), ("frequency", Frequency)):
         if name in values:
             check_choice(values[name], choices, name)
     if "dayfirst" in values:
@@ -66,18 +66,29 @@ def checked_options(given: Mapping[str, Any]) -> CheckedOptions:
     if "sheets" in values:
         values["sheets"] = as_labels(values["sheets"], "sheets")
     if "missing" in values:
-        marks = values["missing"]
-        marks = marks if isinstance(marks, Iterable) and not isinstance(marks, str) else [marks]
-        marks = list(islice(marks, _MOST_MARKS + 1))
-        if len(marks) > _MOST_MARKS:
-            raise SpecificationError(f"missing takes at most {_MOST_MARKS:,} marks.")
-        values["missing"] = frozenset(label(mark).casefold() for mark in marks)
+        values["missing"] = _marks(values["missing"])
     for name in ("columns", "names"):
         if not isinstance(values.get(name, {}), Mapping | pd.Series):
             raise SpecificationError(f"{name} takes a mapping, not {values[name]!r}.")
-    names, columns = values.get("names", {}), values.get("columns", {})
+    names = values.get("names", {})
     values["names"] = {label(old).casefold(): label(new) for old, new in names.items()}
-    values["columns"] = {"country" if x == "reporter" else x: label(y) for x, y in columns.items()}
-    for role in values["columns"]:
-        check_choice(role, Role, "A key of columns")
+    values["columns"] = _headers_by_role(values.get("columns", {}))
     return CheckedOptions(**values)
+
+
+def _marks(given: Any) -> frozenset[str]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        given = [given]
+    marks = list(islice(given, _MOST_MARKS + 1))
+    if len(marks) > _MOST_MARKS:
+        raise SpecificationError(f"missing takes at most {_MOST_MARKS:,} marks.")
+    return frozenset(label(mark).casefold() for mark in marks)
+
+
+def _headers_by_role(given: Mapping[str, str]) -> dict[str, str]:
+    headers = {role: label(header) for role, header in given.items()}
+    if "reporter" in headers:
+        headers["country"] = headers.pop("reporter")
+    for role in headers:
+        check_choice(role, Role, "A key of columns")
+    return headers

@@ -16,11 +16,11 @@ import xarray as xr
 
 from gvar.arguments import did_you_mean, listing
 from gvar.capacity import check_limit, check_memory
+from gvar.data.reading.agencies import ordinary_sheet, ordinary_text
 from gvar.data.reading.cells import label
-from gvar.data.reading.damage import warn_if_cut_off, warn_if_zeroed
-from gvar.data.reading.exports import ordinary_sheet, ordinary_text
+from gvar.data.reading.damage import warn_if_zeroed
 from gvar.data.reading.options import CheckedOptions
-from gvar.data.reading.tables import Table, find_table, frame_table, has_numbers
+from gvar.data.reading.tables import RawTable, find_table, frame_table, has_numbers, warn_if_cut_off
 from gvar.data.reading.text import decode, split_rows
 from gvar.data.reading.workbooks import read_workbook
 from gvar.errors import DataError, DataWarning, GVARError, warn
@@ -37,7 +37,9 @@ def describe(source: Any) -> str:
     """Return how errors name a source."""
     if isinstance(source, str | os.PathLike):
         return str(source)
-    return f"The {'mapping' if isinstance(source, Mapping) else type(source).__name__}"
+    if isinstance(source, Mapping):
+        return "The mapping"
+    return f"The {type(source).__name__}"
 
 
 @contextmanager
@@ -72,7 +74,6 @@ def labelled_array(source: Any) -> xr.DataArray | xr.Dataset | None:
 
 
 def _load_netcdf(path: Path, start: bytes) -> xr.Dataset:
-
     if is_broken(path):
         raise DataError(
             f"{path} is damaged, or another program has changed it: it does not match its "
@@ -89,12 +90,17 @@ def _load_netcdf(path: Path, start: bytes) -> xr.Dataset:
         return read_dataset(file)
 
 
-def read_tables(source: Any, options: CheckedOptions, name: str | None = None) -> Iterator[Table]:
+def read_tables(
+    source: Any, options: CheckedOptions, name: str | None = None
+) -> Iterator[RawTable]:
     """Yield the tables of a source one at a time, under `name` if there is one."""
     if isinstance(source, pd.Series):
         source = source.to_frame("value" if source.name is None else source.name)
     if isinstance(source, pd.DataFrame):
-        yield frame_table(source, "The DataFrame" + (f" {name!r}" if name else ""), name)
+        place = "The DataFrame"
+        if name:
+            place += f" {name!r}"
+        yield frame_table(source, place, name)
     elif isinstance(source, Mapping) and name is None:
         if not source:
             raise DataError("The mapping is empty.")
@@ -118,11 +124,15 @@ def _existing(source: str | os.PathLike[str]) -> Path:
         path = Path(source).expanduser()
         if source != "" and (path.is_file() or path.is_dir()):
             return path
-        beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+        beside = []
+        if path.parent.is_dir():
+            beside = [entry.name for entry in path.parent.iterdir()]
     except (OSError, RuntimeError, ValueError) as error:
         raise DataError(f"{str(source)[:200]!r} cannot be read: {error}.") from None
-    hint = f" {did_you_mean(path.name, beside)}" if beside else ""
-    raise DataError(f"There is no file or folder {str(source)[:200]!r}.{hint}")
+    message = f"There is no file or folder {str(source)[:200]!r}."
+    if beside:
+        message += f" {did_you_mean(path.name, beside)}"
+    raise DataError(message)
 
 
 def _files_in(folder: Path) -> list[Path]:
@@ -160,7 +170,7 @@ def _first_bytes(path: Path) -> bytes:
         return stream.read(16)
 
 
-def _file_tables(path: Path, options: CheckedOptions, name: str | None) -> Iterator[Table]:
+def _file_tables(path: Path, options: CheckedOptions, name: str | None) -> Iterator[RawTable]:
     with _reading(path, "file"):
         start = _first_bytes(path)
     if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
@@ -182,7 +192,7 @@ def _file_tables(path: Path, options: CheckedOptions, name: str | None) -> Itera
         yield table
 
 
-def _text_table(text: str, place: str, name: str | None) -> Table:
+def _text_table(text: str, place: str, name: str | None) -> RawTable:
     rows, lines, delimiter = split_rows(text, place)
     credit = _credit(f"{text[:2000]}\n{text[-2000:]}".splitlines())
     table = find_table(ordinary_text(rows, text, delimiter, place), lines, place, name, delimiter)
@@ -196,7 +206,7 @@ def _credit(lines: Iterable[str]) -> str:
     return ""
 
 
-def _sheet_tables(path: Path, options: CheckedOptions, name: str | None) -> Iterator[Table]:
+def _sheet_tables(path: Path, options: CheckedOptions, name: str | None) -> Iterator[RawTable]:
     book = read_workbook(path, options.sheets or ())
     used = [sheet for sheet, (rows, _) in book.items() if has_numbers(rows)]
     if not used:
@@ -210,11 +220,18 @@ def _sheet_tables(path: Path, options: CheckedOptions, name: str | None) -> Iter
         rows, skipped = book.pop(sheet)
         lines = list(range(skipped + 1, skipped + 1 + len(rows)))
         own = label(sheet)
-        if len(used) == 1:
-            own = name or (label(path.stem) if _is_default_name(sheet) else own)
+        if len(used) == 1 and name:
+            own = name
+        elif len(used) == 1 and _is_default_name(sheet):
+            own = label(path.stem)
         place = f"{path}, sheet {sheet!r}"
         table = find_table(*ordinary_sheet(rows, lines, place), place, own, None)
         yield replace(table, credit=_credit(str(row[0]) for row in rows[:10] + rows[-10:]))
+
+
+def is_folder(source: object) -> bool:
+    """Say whether a source is the path of a folder."""
+    return isinstance(source, str | os.PathLike) and Path(source).expanduser().is_dir()
 
 
 def _is_default_name(sheet: str) -> bool:

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gvar.arrays import FloatArray
 from gvar.capacity import check_limit
 from gvar.data.date_forms import readings
-from gvar.data.reading.cells import is_data, is_error, is_missing, is_number, label
+from gvar.data.reading.cells import is_data, is_error, is_missing, is_number, label, read_numbers
+from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.text import check_decoded
-from gvar.errors import DataError
+from gvar.errors import DataError, DataWarning, warn
 
 _CREDIT = re.compile(
     r"#(?!n/a|nv)|(notes?|sources?|quelle|fuente)\s*(:|$)|last updated", re.IGNORECASE
@@ -23,11 +25,12 @@ _NOTE = re.compile(rf"{_CREDIT.pattern}|[*†]|\(?\d[/)] |[^:]{{3,}}: ", re.IGNO
 PLAIN_KEYS = ("country", "reporter", "partner", "variable")  # headers that no series has
 Row = Sequence[Any]
 _LOOK = 40  # rows that are examined to find the header
+_FEWEST_NUMBERS = 7  # above the last, to show how a column is written
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
-    """Header rows and the cells below them. An empty cell is ""."""
+class RawTable:
+    """A table as it is written: header rows and the cells below them. An empty cell is ""."""
 
     place: str  # the file and sheet, for errors
     name: str | None  # of the sheet or file, which may be a country, a variable or a year
@@ -50,6 +53,16 @@ class Table:
             return place
         return f"{place}, column {self.title(column) or column + 1!r}"
 
+    def numbers(self, rows: np.ndarray, columns: np.ndarray, options: CheckedOptions) -> FloatArray:
+        """Return the cells of these rows and columns as floats."""
+        return read_numbers(
+            self.body[np.ix_(rows, columns)],
+            lambda row, column: self.where(rows[row], columns[column]),
+            decimal=options.decimal,
+            usual=self.usual_decimal,
+            missing=options.missing,
+        )
+
     def checked(self, text: str) -> str:
         """Return a header cell that is about to become a label."""
         check_decoded(text, f"{self.place}, header")
@@ -63,14 +76,15 @@ def has_numbers(rows: Sequence[Row]) -> bool:
 
 def find_table(
     rows: Sequence[Row], lines: list[int], place: str, name: str | None, delimiter: str | None
-) -> Table:
+) -> RawTable:
     """Return the table in the rows of a sheet, or of a text file if there is a `delimiter`."""
     unit = "row" if delimiter is None else "line"
     kept = [i for i, row in enumerate(rows) if row.count("") < len(row)]
     lengths = Counter(len(rows[i]) for i in kept)
     while kept and _is_footnote(rows[kept[-1]], lengths.most_common(1)[0][0]):
         kept.pop()
-    rows, lines = [rows[i] for i in kept], [lines[i] for i in kept]
+    rows = [rows[i] for i in kept]
+    lines = [lines[i] for i in kept]
     if not rows:
         raise DataError(f"{place} holds no table of numbers.")
     if all(row[0] == "" for row in rows):
@@ -88,50 +102,84 @@ def find_table(
     for position, i in enumerate(body):
         row = rows[i]
         if len(row) < width or (len(row) > width and _extent(row) > width):
-            found = len(row) if len(row) < width else _extent(row)
-            hint = (
-                " A number with a comma needs quotes." if delimiter == "," and found > width else ""
-            )
-            raise DataError(
-                f"{place}, {unit} {lines[i]} does not match the header: it has {found} "
-                f"of {width} cells.{hint}"
-            )
+            raise _mismatch(row, width, f"{place}, {unit} {lines[i]}", delimiter)
         cells[position] = row[:width]
     header = [[label(cell) for cell in [*row, *[""] * width][:width]] for row in rows[top:start]]
     header[-1][0] = header[-1][0].removeprefix("# ")
     usual = "." if delimiter in (",", " ") else None
-    return Table(place, name, header, cells, np.array(lines)[body], unit, usual)
+    return RawTable(place, name, header, cells, np.array(lines)[body], unit, usual)
 
 
-def frame_table(frame: pd.DataFrame, place: str, name: str | None) -> Table:
+def _mismatch(row: Row, width: int, where: str, delimiter: str | None) -> DataError:
+    found = len(row)
+    if found > width:
+        found = _extent(row)
+    message = f"{where} does not match the header: it has {found} of {width} cells."
+    if delimiter == "," and found > width:
+        message += " A number with a comma needs quotes."
+    return DataError(message)
+
+
+def frame_table(frame: pd.DataFrame, place: str, name: str | None) -> RawTable:
     """Return a DataFrame as a table, with its index as the first columns."""
     if frame.empty:
         raise DataError(f"{place} is empty.")
     check_limit("cells", frame.size, f"The number of cells in {place}")
-    depth = frame.columns.nlevels
-    titles = [title if depth > 1 else (title,) for title in frame.columns]
-    header = [[label(title[level]) for title in titles] for level in range(depth)]
+    levels = frame.columns.nlevels
+    header = [list(frame.columns.get_level_values(level)) for level in range(levels)]
     cells = frame.to_numpy(dtype=object)
     index = frame.index
     if not isinstance(index, pd.RangeIndex) or index.start or index.name is not None:
         cells = np.hstack([index.to_frame().to_numpy(dtype=object), cells])
-        corners = frame.columns.names if depth > 1 else [None]
-        header = [
-            [x or ""] + [""] * (index.nlevels - 1) + row
-            for x, row in zip(corners, header, strict=True)
-        ]
-        keys = ["" if key is None else label(key) for key in index.names]
-        if depth > 1:
-            header.append(keys + [""] * len(titles))
-        else:
-            header[0][: len(keys)] = keys
-    cells = np.where(pd.isna(cells), "", cells)
-    header = [[label(cell) for cell in row] for row in header]
-    credit = str(frame.attrs.get("source", ""))
-    return Table(place, name, header, cells, np.arange(len(frame)), "row", ".", False, credit)
+        keys = ["" if key is None else key for key in index.names]
+        if levels == 1:
+            header = [keys + header[0]]
+        else:  # as pandas writes it: each level's name in the corner, and the keys on a last row
+            padding = [""] * (len(keys) - 1)
+            corners = frame.columns.names
+            header = [[x or "", *padding, *row] for x, row in zip(corners, header, strict=True)]
+            header.append(keys + [""] * frame.shape[1])
+    return RawTable(
+        place,
+        name,
+        header=[[label(cell) for cell in row] for row in header],
+        body=np.where(pd.isna(cells), "", cells),
+        lines=np.arange(len(frame)),
+        usual_decimal=".",
+        merged_cells=False,
+        credit=str(frame.attrs.get("source", "")),
+    )
+
+
+def warn_if_cut_off(table: RawTable, text: str) -> None:
+    """Warn if the text stops in a number with fewer decimals than every other in its column."""
+    *above, last = table.body[:, -1]
+    own_entry = table.body[-1, 0] == table.title(-1)  # a matrix ends in a bare zero
+    if text.endswith(("\n", "\r")) or not text.endswith(last) or own_entry:
+        return
+    decimals = [_decimals(cell) for cell in above if is_number(cell)]
+    if len(decimals) < _FEWEST_NUMBERS or not is_number(last):
+        return
+    if _decimals(last) < min(decimals):
+        warn(
+            DataWarning(
+                f"{table.where(-1, len(table.body[-1]) - 1)}: the file may have been cut off. It "
+                f"stops at {last!r}, which has fewer decimals than the numbers above it. If the "
+                "file is whole, end it with a line break."
+            )
+        )
+
+
+def _decimals(number: str) -> int:
+    """Count what follows the last decimal mark, an exponent included."""
+    found = re.search(r"[.,]([^.,]*)$", number)
+    if found is None:
+        return 0
+    return len(found[1])
 
 
 def _extent(row: Row) -> int:
+    """Return the length of a row without the empty cells at its end."""
     return next((len(row) - i for i, cell in enumerate(reversed(row)) if cell != ""), 0)
 
 
@@ -166,7 +214,9 @@ def _header_rows(rows: Sequence[Row], lines: list[int], place: str) -> tuple[int
     head = rows[:_LOOK]
     # Titles are short, so the rows with data at the foot of this sample show the table's width.
     extents = sorted(_extent(row) for row in head[len(head) // 2 :] if any(map(is_data, row)))
-    width = max(extents[len(extents) // 2], 2) if extents else 2
+    width = 2
+    if extents:
+        width = max(extents[len(extents) // 2], 2)
     wide = [
         i
         for i, row in enumerate(head)
@@ -190,12 +240,14 @@ def _header_rows(rows: Sequence[Row], lines: list[int], place: str) -> tuple[int
         if dated and rows[start][0] != "":  # below dates, a row with a label is a series
             break
         start += 1
-    above = (
+    has_row_of_groups = (
         first > 0
         and lines[first - 1] == lines[first] - 1
         and _heads_groups(rows[first - 1], rows[first])
     )
-    return first - above, start
+    if has_row_of_groups:
+        return first - 1, start
+    return first, start
 
 
 def _is_body(row: Row) -> bool:

@@ -28,7 +28,10 @@ def decode(content: bytes, encoding: str | None, place: str) -> str:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
     head = content[:2000]
     if encoding is None and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        # Latin letters in UTF-16 have a zero byte each, and its place gives the byte order.
+        encoding = "utf-16-be"
+        if head[1::2].count(0) > head[::2].count(0):
+            encoding = "utf-16-le"
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -78,10 +81,11 @@ def split_rows(text: str, place: str) -> tuple[list[tuple[str, ...]], list[int],
         text = text[hint.end() :]
     delimiter = hint[1] if hint and hint[1] in "\t;|," else _delimiter(text)
     reader = csv.reader(_lines(text, delimiter), delimiter=delimiter, skipinitialspace=True)
-    rows, lines = [], [1]
+    rows = []
+    lines = [1]
     try:
         for row in reader:
-            if reader.line_num > lines[-1] and any(_swallowed(cell, delimiter) for cell in row):
+            if reader.line_num > lines[-1] and any(_spans_rows(cell, delimiter) for cell in row):
                 raise csv.Error("a quotation mark is not closed")
             rows.append(tuple(map(str.strip, row)))  # the garbage collector skips tuples of text
             lines.append(reader.line_num + 1)
@@ -94,7 +98,7 @@ def split_rows(text: str, place: str) -> tuple[list[tuple[str, ...]], list[int],
     return rows, lines[:-1], delimiter
 
 
-def _swallowed(cell: str, delimiter: str) -> bool:
+def _spans_rows(cell: str, delimiter: str) -> bool:
     """Say whether a quoted cell runs on over lines of numbers."""
     return any(
         delimiter in line and is_data(line.split(delimiter)[-1]) for line in cell.splitlines()[1:]
@@ -106,12 +110,12 @@ def _lines(text: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [line.strip().replace("\t", " ") + "\n" for line in lines]
     # A comment may hold an odd quotation mark, or any delimiter.
-    return [
-        "\n"
-        if line.startswith("# ") and not line.lower().startswith(("# date", "# time"))
-        else line
-        for line in lines
-    ]
+    return ["\n" if _is_comment(line) else line for line in lines]
+
+
+def _is_comment(line: str) -> bool:
+    """NumPy writes its header as a comment, and that is kept."""
+    return line.startswith("# ") and not line.lower().startswith(("# date", "# time"))
 
 
 def _delimiter(text: str) -> str:
@@ -126,7 +130,7 @@ def _delimiter(text: str) -> str:
             rows = [row for row in reader if len(row) > 1]
         except csv.Error:
             return -1, 0
-        cells = [cell for row in rows for cell in (row if len(row) < 9 else row[:4] + row[-4:])]
+        cells = [cell for row in rows for cell in row[:4] + row[4:][-4:]]
         uncut = sum(any(mark in cell.strip() for mark in "\t;|") for cell in cells)
         alike = max(Counter(map(len, rows)).values(), default=0)
         return sum(map(is_data, cells)) - uncut / 2, alike
@@ -135,4 +139,6 @@ def _delimiter(text: str) -> str:
     lines = [line for line in sample.splitlines() if line.strip()]
     if not any(2 * sum(mark in line for line in lines) >= len(lines) for mark in present):
         present.append(" ")
-    return present[0] if len(present) == 1 else max(present, key=merit)
+    if len(present) == 1:
+        return present[0]
+    return max(present, key=merit)

@@ -78,7 +78,9 @@ def _interpreters() -> list[Path]:
     """Return the Pythons to try. Where Python is embedded, `sys.executable` is the host program."""
     own = Path(sys.executable or "")
     is_python = own.name.lower().startswith(("python", "pypy")) and not hasattr(sys, "frozen")
-    found = [own] if is_python else []
+    found = []
+    if is_python:
+        found.append(own)
     for prefix in (sys.exec_prefix, sys.base_exec_prefix):
         found.append(Path(prefix, "bin", f"python3.{sys.version_info.minor}"))
         found.append(Path(prefix, "python.exe"))
@@ -158,9 +160,11 @@ def _failure(path: Path, complaint: str, most_bytes: int) -> Exception:
     asked = re.search(r"memory allocation of (\d+) bytes", complaint)
     cells = re.search(r"(\d+) cells requested", complaint)
     if asked or cells or "MemoryError" in complaint:
-        need = (
-            _CELL_BYTES * int(cells[1]) if cells else max(int(asked[1]) if asked else 0, most_bytes)
-        )
+        need = most_bytes
+        if cells:
+            need = _CELL_BYTES * int(cells[1])
+        elif asked:
+            need = max(int(asked[1]), most_bytes)
         return LimitError(
             f"{path} would unpack to {need / 1e9:,.3g} GB of memory or more. It is damaged, or has "
             "a stray cell far from its table: delete that. If it really is so large, raise the "

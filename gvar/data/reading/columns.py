@@ -11,30 +11,15 @@ from gvar.arguments import check_label
 from gvar.data.date_forms import ROMAN, readings
 from gvar.data.dates import FREQUENCY_NAMES, as_time_index, read_days
 from gvar.data.matching import frequency_of_days
-from gvar.data.reading.blocks import Key
+from gvar.data.reading.agencies import HEADERS
+from gvar.data.reading.assembly import Key
 from gvar.data.reading.cells import is_number, label
 from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.sources import naming
-from gvar.data.reading.tables import PLAIN_KEYS, Table
+from gvar.data.reading.tables import PLAIN_KEYS, RawTable
 from gvar.data.reading.text import check_decoded
 from gvar.errors import DataError
 
-# Headers without case, spaces and punctuation, the preferred one first.
-_HEADERS = {
-    "time": "date time period timeperiod dates observationdate obs qdate mdate datum timecode "
-    "fecha période",
-    "year": "year yr years refyear jahr année annee año anno",
-    "quarter": "quarter qtr quartal trimestre",
-    "month": "month monat mois",
-    "country": "country reporter countrycode iso iso2 iso3 iso2c iso3c isocode ccode reporteriso "
-    "reportercode refarea location geo economy countryname reportername referencearea countries "
-    "weocountrycode exporter origin isoo land pays país pais paese",
-    "partner": "partner partneriso partnercode partnername counterpart counterpartarea "
-    "counterpartcountry counterpartcountrycode counterpartcountryname importer destination isod",
-    "variable": "variable series indicator seriescode indicatorcode weosubjectcode subject "
-    "seriesname indicatorname variables subjectdescriptor naitem coicop",
-    "value": "value obsvalue values weight flow trade tradevalue primaryvalue wert valeur",
-}
 _ALSO_VARIABLES = ("land", "indicator")  # keys only if they hold text
 _NO_CONVERSION = "frequency= keeps the rows of one frequency, and does not convert any."
 
@@ -42,19 +27,19 @@ _NO_CONVERSION = "frequency= keeps the rows of one frequency, and does not conve
 def role_of(title: str) -> str | None:
     """Return the role that a header names, if it names one."""
     word = _word(title)
-    return next((role for role, words in _HEADERS.items() if word in words.split()), None)
+    return next((role for role, words in HEADERS.items() if word in words.split()), None)
 
 
 @dataclass
-class Columns:
+class ColumnRoles:
     """The columns of one table, given out to roles until only values are left."""
 
-    table: Table
+    table: RawTable
     options: CheckedOptions
     free: list[int]
 
     @classmethod
-    def of(cls, table: Table, options: CheckedOptions) -> "Columns":
+    def of(cls, table: RawTable, options: CheckedOptions) -> "ColumnRoles":
         """Start with every column that has a header or a cell."""
         width = table.body.shape[1]
         return cls(
@@ -72,7 +57,8 @@ class Columns:
             if wanted.casefold() not in titles:
                 check_label(wanted, [table.title(i) for i in self.free], "column", table.place)
             return [self.free[titles.index(wanted.casefold())]]
-        words, taken = _HEADERS[role].split(), {x.casefold() for x in self.options.columns.values()}
+        words = HEADERS[role].split()
+        taken = {title.casefold() for title in self.options.columns.values()}
         ranks = {
             i: words.index(word)
             for i in self.free
@@ -129,18 +115,7 @@ class Columns:
         if not whole:
             whole = [i for i in named["year"] if self.holds_dates(i)]
         if not whole and not self.dated_headers():
-            # R and pandas write row numbers first, under no header.
-            unnamed = [
-                i
-                for i in self.free[:3]
-                if self.holds_dates(i) and (i == self.free[0] or not _is_fraction(body[0, i]))
-            ]
-            if any(_word(self.table.title(i)) in ("date", "time") for i in everything):
-                # The header says where the dates are, though a series may look like years.
-                unnamed = [
-                    i for i in unnamed if not (self.table.title(i) and is_number(body[0, i]))
-                ]
-            whole = unnamed or everything
+            whole = self._unnamed_dates(everything) or everything
         if not whole:
             return None
         codes, cells = self._distinct(whole[0])
@@ -176,7 +151,8 @@ class Columns:
 
     def drop_row_numbers(self) -> None:
         """Drop a first column that has no header and only counts the rows."""
-        title, cells = self.table.title(0), self.table.body[:, 0]
+        title = self.table.title(0)
+        cells = self.table.body[:, 0]
         from_pandas = title == "Unnamed: 0" or (title == "index" and label(cells[0]) == "0")
         if self.free[:1] != [0] or (title and not from_pandas):
             return
@@ -187,17 +163,29 @@ class Columns:
         if dated or labelled or label(cells[0]) in ("0", "1"):
             self.drop([0])
 
+    def _unnamed_dates(self, named: list[int]) -> list[int]:
+        """Return those of the first columns that hold dates. Row numbers may stand before them."""
+        table = self.table
+        found = [
+            i
+            for i in self.free[:3]
+            if self.holds_dates(i) and (i == self.free[0] or not _is_fraction(table.body[0, i]))
+        ]
+        if any(_word(table.title(i)) in ("date", "time") for i in named):
+            # The header says where the dates are, though a series may look like years.
+            return [i for i in found if not (table.title(i) and is_number(table.body[0, i]))]
+        return found
+
     def _distinct(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's code, and the distinct cells. An empty cell repeats the one above."""
         cells = self.table.body[:, column]
         empty = cells == ""
-        dated = self.holds_dates(column) and not self._is_year(column)
+        dated = self.holds_dates(column) and role_of(self.table.title(column)) != "year"
         if empty.any() and (empty[0] or not self.table.merged_cells or dated):
-            namibia = (
-                ""
-                if dated or self.table.merged_cells
-                else " If it is Namibia, pandas has read 'NA' as missing."
-            )
-            raise DataError(f"{self.table.where(int(empty.argmax()), column)} is empty.{namibia}")
+            message = f"{self.table.where(int(empty.argmax()), column)} is empty."
+            if not dated and not self.table.merged_cells:
+                message += " If it is Namibia, pandas has read 'NA' as missing."
+            raise DataError(message)
         above = np.maximum.accumulate(np.where(empty, 0, np.arange(len(cells))))
         try:
             return pd.factorize(cells[above])
@@ -216,7 +204,8 @@ class Columns:
 
     def _varies_within(self, column: int, key: int) -> bool:
         """Say whether a column holds numbers that are more than another name for the key."""
-        cells, keys = self.table.body[:, column], self.table.body[:, key]
+        cells = self.table.body[:, column]
+        keys = self.table.body[:, key]
         if not any(map(is_number, cells[:50])):
             return False
         filled = (cells != "") & (keys != "")
@@ -228,26 +217,22 @@ class Columns:
         for cell, code in pairs:
             if code >= 0 and is_number(cell):
                 year = dates.labels[code].year
-                years = [x.day.year for x in readings(cell).values()]
-                if label(cell).zfill(2) != str(year)[2:] and not {*years} & {
-                    year - 1,
-                    year,
-                    year + 1,
-                }:
+                near = any(abs(x.day.year - year) <= 1 for x in readings(cell).values())
+                if not near and label(cell).zfill(2) != str(year)[2:]:
                     return False
         return True
 
-    def _is_year(self, column: int) -> bool:
-        return role_of(self.table.title(column)) == "year"
-
     def _joined_dates(self, year: int, role: str, part: int) -> Key:
-        years, parts = self.labels(year), self.labels(part)
+        years = self.labels(year)
+        parts = self.labels(part)
         pairs, codes = np.unique(np.hstack([years.codes, parts.codes]), axis=0, return_inverse=True)
         cells = []
         for i, j in pairs:
             text = parts.labels[j].lower()
             text = ROMAN.get(text, text)
-            mark = {"quarter": "Q", "month": "M", "time": ":"}[role] if text.isdigit() else " "
+            mark = " "
+            if text.isdigit():
+                mark = {"quarter": "Q", "month": "M", "time": ":"}[role]
             cells.append(f"{years.labels[i]}{mark}{text}")
         return self._dates(cells, codes.ravel(), part)
 
@@ -272,7 +257,8 @@ class Columns:
                 if not readings(cell):
                     with naming(self.table.where(int(np.argmax(codes == code)), column)):
                         as_time_index([cell])
-            if "mixed frequencies" in str(error):
+            periods = _periods(chosen)
+            if not wanted and len({min(x) for x in periods if len(x) == 1}) > 1:
                 raise DataError(f"{error} Keep one with frequency='Y', 'Q' or 'M'.") from None
             raise
         return Key(list(dates), np.where(kept, kept.cumsum() - 1, -1)[codes][:, None])

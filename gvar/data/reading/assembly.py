@@ -1,0 +1,234 @@
+"""Tables with keys on their rows and columns, and their assembly into one labelled array."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gvar.arguments import check_label
+from gvar.capacity import check_limit, check_memory
+from gvar.data.dates import FREQUENCY_NAMES, format_date, frequency_of, spacing_of
+from gvar.data.reading.cells import label
+from gvar.data.reading.options import CheckedOptions
+from gvar.data.reading.sources import naming
+from gvar.data.reading.tables import RawTable
+from gvar.errors import DataError
+
+
+@dataclass(frozen=True, eq=False)
+class Key:
+    """Labels, and which one each row (a column vector) or column (a row vector) has; -1 skips."""
+
+    labels: list[Any]
+    codes: np.ndarray
+
+    @classmethod
+    def across(cls, labels: Sequence[Any]) -> "Key":
+        """One label for each column, or a single one for all."""
+        return cls(list(labels), np.arange(len(labels))[None, :])
+
+    def mapped(self, change: Callable[[Any], Any]) -> "Key":
+        """Return the key with each label changed. None skips its rows or columns."""
+        changed = [change(name) for name in self.labels]
+        kept = np.array([name is not None for name in changed], dtype=bool)
+        renumbered = np.append(np.where(kept, kept.cumsum() - 1, -1), -1)
+        return Key([name for name in changed if name is not None], renumbered[self.codes])
+
+
+@dataclass(frozen=True, eq=False)
+class KeyedTable:
+    """A table's columns of numbers, with a key for each dim."""
+
+    table: RawTable
+    columns: list[int]
+    keys: dict[str, Key]
+
+    def with_keys(self, **keys: Key) -> "KeyedTable":
+        """Return the table with keys added or replaced."""
+        return replace(self, keys={**self.keys, **keys})
+
+    def mapped(self, dim: str, change: Callable[[Any], Any]) -> "KeyedTable":
+        """Return the table with the labels of one dim changed."""
+        return self.with_keys(**{dim: self.keys[dim].mapped(change)})
+
+
+def labels_of(keyed_tables: Iterable[KeyedTable], dim: str) -> list[Any]:
+    """Return the labels in an order that agrees with each table's own, as far as they agree."""
+    order: list[Any] = []
+    known: set[Any] = set()
+    for keyed in keyed_tables:
+        waiting: list[Any] = []
+        for name in dict.fromkeys(keyed.keys[dim].labels):
+            if name not in known:
+                waiting.append(name)
+            elif waiting:
+                position = order.index(name)
+                order[position:position] = waiting
+                waiting = []
+        order += waiting
+        known.update(keyed.keys[dim].labels)
+    return order
+
+
+def time_axis(keyed_tables: list[KeyedTable], gaps: bool = False) -> pd.DatetimeIndex:
+    """Return all the dates, after checking each table's spacing against itself and the others."""
+    places: dict[str, str] = {}
+    for keyed in keyed_tables:
+        dates = pd.DatetimeIndex(keyed.keys["time"].labels).unique().sort_values()
+        with naming(keyed.table.place):
+            if not gaps and len(dates) > 1:
+                frequency_of(dates)  # refuses gaps
+        if frequency := spacing_of(dates):
+            places.setdefault(frequency, keyed.table.place)
+    if len(places) > 1:
+        both = ", but ".join(f"{place} is {FREQUENCY_NAMES[x]}" for x, place in places.items())
+        raise DataError(f"The frequencies are mixed: {both}.")
+    everything = {date for keyed in keyed_tables for date in keyed.keys["time"].labels}
+    return pd.DatetimeIndex(sorted(everything), name="time").as_unit("ns")
+
+
+def renamed(
+    keyed_tables: list[KeyedTable], dims: Sequence[str], options: CheckedOptions
+) -> list[KeyedTable]:
+    """Apply the option `names`, and give one spelling to labels that differ only in form."""
+    for dim in dims:
+        keyed_tables = [
+            x.mapped(dim, lambda name: options.names.get(name.casefold(), name))
+            for x in keyed_tables
+        ]
+    counts: Counter[str] = Counter()
+    distinct = set()
+    for keyed, dim in product(keyed_tables, dims):
+        key = keyed.keys[dim]
+        uses = np.bincount(key.codes[key.codes >= 0], minlength=len(key.labels))
+        for name, count in zip(key.labels, uses, strict=True):
+            counts[name] += count
+        if dim == "variable":  # where one table has both r and R, they are two things
+            forms = Counter(_form(name) for name in set(key.labels))
+            distinct |= {form for form, count in forms.items() if count > 1}
+    usual = {_form(name): name for name, _ in reversed(counts.most_common())}
+    spelling = {name: usual[_form(name)] for name in counts if _form(name) not in distinct}
+    for dim in dims:
+        keyed_tables = [
+            keyed.mapped(dim, lambda name: spelling.get(name, name)) for keyed in keyed_tables
+        ]
+    return keyed_tables
+
+
+def _form(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().replace("’", "'").rstrip(".")
+
+
+def selected(
+    keyed_tables: list[KeyedTable], dim: str, wanted: Sequence[str], place: str
+) -> list[KeyedTable]:
+    """Skip all labels but those wanted, which must exist."""
+    known = labels_of(keyed_tables, dim)
+    for name in wanted:
+        check_label(name, known, dim, place)
+    kept = set(wanted)
+    return [
+        keyed.mapped(dim, lambda name: name if name in kept else None) for keyed in keyed_tables
+    ]
+
+
+def assemble(
+    keyed_tables: list[KeyedTable], coords: dict[str, Any], options: CheckedOptions, place: str
+) -> xr.DataArray:
+    """Put every number in its cell, refusing a cell that is given twice."""
+    indexes = {dim: pd.Index(labels) for dim, labels in coords.items()}
+    shape = tuple(len(index) for index in indexes.values())
+    sizes = " × ".join(f"{size:,} along {dim}" for dim, size in zip(coords, shape, strict=True))
+    check_limit("cells", prod(shape), f"The number of cells that {place} spans ({sizes})")
+    check_memory(4 * prod(shape), f"{place} ({sizes})", "the number of labels, by selecting some")
+    values = np.full(prod(shape), np.nan)
+    given = np.zeros(len(values), dtype=bool)
+    for number, keyed in enumerate(keyed_tables):
+        rows, columns, cells = _positions(keyed, indexes)
+        if given[cells].any() or not pd.Index(cells.ravel()).is_unique:
+            raise _doubled(keyed_tables[: number + 1], indexes)
+        given[cells] = True
+        values[cells] = keyed.table.numbers(rows, columns, options)
+    source = "; ".join(dict.fromkeys(x.table.credit for x in keyed_tables if x.table.credit))
+    array = xr.DataArray(values.reshape(shape), coords, tuple(coords))
+    if source:
+        array.attrs["source"] = source
+    return array
+
+
+def _positions(
+    keyed: KeyedTable, indexes: dict[str, pd.Index]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the rows and columns that are kept, and the flat position of each of their cells."""
+    rows = np.ones((len(keyed.table.body), 1), dtype=bool)
+    columns = np.ones((1, len(keyed.columns)), dtype=bool)
+    for key in keyed.keys.values():
+        if key.codes.shape[0] > 1:
+            rows &= key.codes >= 0
+        else:
+            columns &= key.codes >= 0
+    cells = np.zeros((rows.size, columns.size), dtype=np.int64)
+    for dim, index in indexes.items():
+        key = keyed.keys[dim]
+        cells = cells * len(index) + np.append(index.get_indexer(key.labels), 0)[key.codes]
+    kept_rows = np.flatnonzero(rows)
+    kept_columns = np.flatnonzero(columns)
+    return kept_rows, np.array(keyed.columns)[kept_columns], cells[np.ix_(kept_rows, kept_columns)]
+
+
+def _doubled(keyed_tables: list[KeyedTable], indexes: dict[str, pd.Index]) -> DataError:
+    located = [_positions(keyed, indexes) for keyed in keyed_tables]
+    everything = pd.Index(np.concatenate([cells.ravel() for _, _, cells in located]))
+    cell = everything[everything.duplicated()][0]
+    found = [
+        (keyed, rows[row], columns[column])
+        for keyed, (rows, columns, cells) in zip(keyed_tables, located, strict=True)
+        for row, column in np.argwhere(cells == cell)[:2]
+    ]
+    (keyed, row, column), (other, other_row, other_column) = found[:2]
+    first = keyed.table.where(row, column)
+    second = other.table.where(other_row, other_column)
+    what = _cell_name(cell, indexes)
+    if keyed.table.where(row) == other.table.where(other_row):
+        return DataError(f"{second}: the header has this column twice ({what}).")
+    message = f"{second} doubles {first}: both give {what}."
+    if other is keyed:
+        message += _difference(keyed, row, other_row)
+    return DataError(message)
+
+
+def _cell_name(cell: int, indexes: dict[str, pd.Index]) -> str:
+    """Return the labels at a flat position, such as 1990Q1, country 'US', variable 'y'."""
+    positions = np.unravel_index(cell, [len(index) for index in indexes.values()])
+    words = []
+    for (dim, index), i in zip(indexes.items(), positions, strict=True):
+        if isinstance(index, pd.DatetimeIndex):
+            words.append(format_date(index[i], spacing_of(index) or "D"))
+        elif isinstance(index[i], str):
+            words.append(f"{dim} {index[i]!r}")
+        else:
+            words.append(str(index[i]))
+    return ", ".join(words)
+
+
+def _difference(keyed: KeyedTable, one: int, two: int) -> str:
+    """Name the columns that tell two rows apart, although no key does."""
+    table = keyed.table
+    differing = [
+        f"{table.title(i) or i + 1!r} ({label(a)[:30]!r}, {label(b)[:30]!r})"
+        for i, (a, b) in enumerate(zip(table.body[one], table.body[two], strict=True))
+        if i not in keyed.columns and "" not in (a, b) and label(a) != label(b)
+    ]
+    if not differing:
+        return " If a column tells such rows apart, name it, as in columns={'country': 'Nation'}."
+    return (
+        f" They differ in {' and '.join(differing[:3])}. Keep the rows of one kind, or give that "
+        "column its role with columns=, as in columns={'variable': 'Measure'}."
+    )

@@ -1,0 +1,226 @@
+"""Telling countries from variables, where a layout does not say which is which."""
+
+import difflib
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+
+from gvar.arguments import listing
+from gvar.data.panel import GLOBAL
+from gvar.data.reading.assembly import Key, KeyedTable, labels_of
+from gvar.data.reading.tables import RawTable
+from gvar.errors import DataError, DataWarning, warn
+
+UNKNOWN = "label"  # the key of labels that may be countries, variables or both, as in US.y
+
+_ECONOMIES = """
+AE ARE United Arab Emirates; AR ARG Argentina; AT AUT Austria; AU AUS Australia; BE BEL Belgium;
+BG BGR Bulgaria; BR BRA Brazil; CA CAN Canada; CH CHE Switzerland; CL CHL Chile; CN CHN China;
+CO COL Colombia; CZ CZE Czechia; DE DEU Germany; DK DNK Denmark; EA EMU Euro area; EE EST Estonia;
+EG EGY Egypt; ES ESP Spain; FI FIN Finland; FR FRA France; GB GBR United Kingdom; GR GRC Greece;
+HK HKG Hong Kong; HR HRV Croatia; HU HUN Hungary; ID IDN Indonesia; IE IRL Ireland; IL ISR Israel;
+IN IND India; IT ITA Italy; JP JPN Japan; KE KEN Kenya; KR KOR Korea; LT LTU Lithuania;
+LU LUX Luxembourg; LV LVA Latvia; MX MEX Mexico; MY MYS Malaysia; NA NAM Namibia; NG NGA Nigeria;
+NL NLD Netherlands; NO NOR Norway; NZ NZL New Zealand; PE PER Peru; PH PHL Philippines;
+PL POL Poland; PT PRT Portugal; RO ROU Romania; RU RUS Russia; SA SAU Saudi Arabia; SE SWE Sweden;
+SG SGP Singapore; SI SVN Slovenia; SK SVK Slovakia; TH THA Thailand; TR TUR Turkey;
+TW TWN Taiwan; UA UKR Ukraine; US USA United States; VN VNM Vietnam; ZA ZAF South Africa
+"""
+GLOBAL_NAMES = ("global", "dominant unit")
+_COUNTRIES = {
+    name.casefold() for entry in _ECONOMIES.split(";") for name in entry.strip().split(" ", 2)
+} | {"uk", "euro", *GLOBAL_NAMES}
+_VARIABLES = {"y", "dp", "p", "r", "lr", "eq", "ep", "rer", "reer", "poil", "gdp", "cpi"} | {
+    "output", "inflation", "infl", "stir", "ltir", "credit", "unemployment"
+}  # fmt: skip
+
+
+def is_country(name: str) -> bool:
+    """Say whether a label is a well-known country, or a numeric code such as the IMF's."""
+    return name.casefold() in _COUNTRIES or (name.isdigit() and len(name) == 3)
+
+
+def first_is_country(first: Iterable[str], second: Iterable[str]) -> bool | None:
+    """Say which of two sets of labels holds the countries, or None if they do not show it."""
+    lead = _leaning(set(first)) - _leaning(set(second))
+    if abs(lead) < 0.3:
+        return None
+    return lead > 0
+
+
+def _leaning(names: set[str]) -> float:
+    """From 1, all known countries, to -1, all usual names of variables."""
+    votes = [is_country(name) - (name.casefold() in _VARIABLES) for name in names]
+    return sum(votes) / max(len(votes), 1)
+
+
+def with_countries(
+    keyed_tables: list[KeyedTable], by: str | None, usual: str | None
+) -> list[KeyedTable]:
+    """Give every table a country and a variable, from the table's name where it lacks one."""
+    if len(keyed_tables) == 1 and by is None:
+        keyed_tables = [_split_labels(keyed_tables[0])]
+    elif by is None:
+        keyed_tables = [_split_labels(x) if _has_prefixes(x) else x for x in keyed_tables]
+    unsure = [keyed for keyed in keyed_tables if UNKNOWN in keyed.keys]
+    if unsure and by is None:
+        names = [_name(keyed) for keyed in unsure]
+        inner = labels_of(unsure, UNKNOWN)
+        verdict = first_is_country(names, inner)
+        if verdict is None and any(name.casefold() in GLOBAL_NAMES for name in names):
+            verdict = True
+        by = {True: "country", False: "variable", None: usual}[verdict]
+        if by is None:
+            raise DataError(
+                f"{unsure[0].table.place}: it is not clear whether {listing(names, 3)} or "
+                f"{listing(inner, 3)} are the countries. Pass by='country' if each sheet or file "
+                "is a country, or by='variable'."
+            )
+    several = [x for x in unsure if len(x.keys[UNKNOWN].labels) > 1]
+    countries = {name.casefold() for name in labels_of(several, UNKNOWN)}
+    complete = [_completed(keyed, by, countries) for keyed in keyed_tables]
+    return [keyed.mapped("country", _usual_name) for keyed in complete]
+
+
+def _usual_name(country: str) -> str:
+    if country.casefold() in GLOBAL_NAMES:
+        return GLOBAL
+    return country
+
+
+def _name(keyed: KeyedTable) -> str:
+    if keyed.table.name is None:
+        raise DataError(
+            f"{keyed.table.place} does not say both the country and the variable. Give it a "
+            "column 'country', columns named like 'US.y', or a name, as in {'US': frame}. For the "
+            "series of a plain VAR, use gvar.read_series."
+        )
+    return keyed.table.name
+
+
+def _completed(keyed: KeyedTable, by: str | None, countries: set[str]) -> KeyedTable:
+    keys = dict(keyed.keys)
+    if UNKNOWN in keys:
+        inner = keys.pop(UNKNOWN)
+        if by == "country":
+            keys["variable"] = inner
+        else:
+            keys["country"] = _countries_of_variable(inner, keyed.table, countries)
+    absent = [dim for dim in ("country", "variable") if dim not in keys]
+    if len(absent) == 2:
+        raise DataError(f"{keyed.table.place} names neither countries nor variables.")
+    return replace(keyed, keys=keys | {dim: Key.across([_name(keyed)]) for dim in absent})
+
+
+def _countries_of_variable(inner: Key, table: RawTable, countries: set[str]) -> Key:
+    """A variable's sheet with one column that is no country holds a world series."""
+    if len(inner.labels) != 1:
+        return inner
+    (lone,) = inner.labels
+    if not lone or lone.casefold() in countries or is_country(lone):
+        return inner
+    if not countries and lone != table.name:
+        return inner
+    if near := difflib.get_close_matches(lone.casefold(), countries, 1, 0.8):
+        warn(
+            DataWarning(
+                f"{table.place}: {lone!r} is read as a global series. If it is the "
+                f"country {near[0]!r}, spell it as the other tables do."
+            )
+        )
+    return Key.across([GLOBAL])
+
+
+def country_and_variable(first: Key, second: Key, in_order: bool | None = None) -> dict[str, Key]:
+    """Return two keys by dim. Unless `in_order` says that the country is first, their labels do."""
+    if in_order is None:
+        in_order = first_is_country(first.labels, second.labels)
+    if in_order is False:
+        return {"country": second, "variable": first}
+    return {"country": first, "variable": second}
+
+
+def _has_prefixes(keyed: KeyedTable) -> bool:
+    """Say whether one table among several has names such as US.y."""
+    if UNKNOWN not in keyed.keys or is_country(keyed.table.name or ""):
+        return False
+    names = keyed.keys[UNKNOWN].labels
+    return any(is_country(name.split(".")[0]) for name in names if "." in name)
+
+
+def _split_labels(keyed: KeyedTable) -> KeyedTable:
+    """Split names such as US.y, US_y or y_US. A name with no country is a world series."""
+    key = keyed.keys.get(UNKNOWN)
+    if key is None:
+        return keyed
+    pairs = _dotted(key.labels, keyed.table.name) or _underscored(key.labels)
+    if not pairs:
+        return keyed
+    _warn_of_odd_names(key.labels, pairs, keyed.table.place)
+    country = key.mapped(lambda name: pairs.get(name, (GLOBAL, name))[0])
+    variable = key.mapped(lambda name: pairs.get(name, (GLOBAL, name))[1])
+    return replace(
+        keyed, keys={"time": keyed.keys["time"], "country": country, "variable": variable}
+    )
+
+
+def _warn_of_odd_names(names: list[str], pairs: dict[str, tuple[str, str]], place: str) -> None:
+    """Name the headers that may have been meant otherwise than they are split."""
+    countries = Counter(country.casefold() for country, _ in pairs.values())
+    variables = Counter(variable.casefold() for _, variable in pairs.values())
+    odd = []
+    for name in names:
+        if name in pairs:
+            country, variable = pairs[name]
+            alone = countries[country.casefold()] == variables[variable.casefold()] == 1
+            if alone and not is_country(country) and any(map(is_country, countries)):
+                odd.append(f"{name!r} is read as the variable {variable!r} of {country!r}")
+        else:
+            words = re.findall(r"[^\W_]+", name.casefold())
+            words += [name.casefold().removeprefix(country) for country in countries]
+            if any(word in countries or word in variables for word in words):
+                odd.append(f"{name!r} is read as a global series")
+    if odd:
+        warn(
+            DataWarning(
+                f"{place}: {'; '.join(odd[:6])}. Name columns as in 'US.y', and world series as "
+                "in 'global.poil'."
+            )
+        )
+
+
+def _dotted(names: list[str], table_name: str | None) -> dict[str, tuple[str, str]]:
+    found = {
+        name: re.fullmatch(r"(.+?\.)\.(.+)", name) or re.fullmatch(r"(.+?)\.(\S.*)", name)
+        for name in names
+    }
+    pairs = {name: (match[1], match[2]) for name, match in found.items() if match}
+    # In S.Korea.y beside US.y, the first point belongs to the country.
+    plain = {second for _, second in pairs.values() if "." not in second}
+    for name, (first, second) in pairs.items():
+        head, _, tail = name.rpartition(".")
+        if "." in second and tail in plain and not is_country(first):
+            pairs[name] = (head, tail)
+    firsts = [first for first, _ in pairs.values()]
+    seconds = [second for _, second in pairs.values()]
+    if not any(map(is_country, firsts + seconds)) and (
+        2 * len(pairs) <= len(names) or is_country(table_name or "")
+    ):
+        return {}
+    if first_is_country(firsts, seconds) is False:
+        return {name: (second, first) for name, (first, second) in pairs.items()}
+    return pairs
+
+
+def _underscored(names: list[str]) -> dict[str, tuple[str, str]]:
+    parted = [name for name in names if "_" in name.strip("_")]
+    before = {name: (name.partition("_")[0], name.partition("_")[2]) for name in parted}
+    after = {name: (name.rpartition("_")[2], name.rpartition("_")[0]) for name in parted}
+    pairs = max(before, after, key=lambda x: sum(is_country(country) for country, _ in x.values()))
+    known = [pair for pair in pairs.values() if is_country(pair[0])]
+    if len({country for country, _ in known}) < 2:
+        return {}
+    variables = {variable for _, variable in known}
+    countries = {country for country, variable in pairs.values() if variable in variables}
+    return {name: pair for name, pair in pairs.items() if pair[0] in countries}
