@@ -10,6 +10,7 @@ from gvar.diagnostics.structural_breaks import stability
 from gvar.diagnostics.unit_root_tests import unit_roots
 from gvar.diagnostics.vector_tests import vector_tests
 from gvar.diagnostics.weak_exogeneity import weak_exogeneity, weak_exogeneity_orders
+from gvar.models.rank_null import rank_critical_value, rank_pvalue
 
 __all__ = [
     "Fundamentalness",
@@ -19,6 +20,8 @@ __all__ = [
     "fundamentalness",
     "normality",
     "pairwise_correlations",
+    "rank_critical_value",
+    "rank_pvalue",
     "serial_correlation",
     "stability",
     "summary",

@@ -74,7 +74,8 @@ def check_replicates(fit: ReducedForm, replicates: Replicates) -> None:
         raise SpecificationError(
             f"Critical values need simulated samples, which a posterior has not. Pass {example}."
         )
-    own, other = form_of(fit), form_of(call.fit)
+    own = form_of(fit)
+    other = form_of(call.fit)
     if not (
         np.array_equal(own.system.coefs, other.system.coefs)
         and np.array_equal(own.system.sigma, other.system.sigma)

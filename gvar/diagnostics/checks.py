@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtr
 
-from gvar.diagnostics.countries import require_gvar
+from gvar.diagnostics.countries import estimator_of, require_gvar
 from gvar.diagnostics.cross_section import pairwise_correlations
 from gvar.diagnostics.granularity import granularity
 from gvar.diagnostics.serial_correlation import serial_correlation
@@ -20,8 +20,8 @@ from gvar.diagnostics.vector_tests import vector_tests
 from gvar.diagnostics.weak_exogeneity import weak_exogeneity
 from gvar.errors import SpecificationError
 from gvar.inference.replicates import Replicates
+from gvar.models import GVARFit
 from gvar.models.dynamics import ROOT_LIMIT, companion
-from gvar.models.gvar.results import GVARFit
 from gvar.models.reduced_form import ReducedForm, form_of
 
 # Rules of thumb, where no test serves.
@@ -55,7 +55,8 @@ class Checks:
             values, vectors = np.linalg.eig(companion(system.coefs))
             path = np.abs(vectors[: system.size, np.abs(values).argmax()])
             share = path / np.sqrt(system.sigma.diagonal())
-            series, leader = form_of(self.fit).series, int(share.argmax())
+            series = form_of(self.fit).series
+            leader = int(share.argmax())
             country = series.country_of[leader] if series.country_of else ""
             detail = f"an explosive root of modulus {moduli[0]:.4f} is most visible here"
             yield Finding(country, series.variable_of[leader], detail)
@@ -82,7 +83,7 @@ class Checks:
             yield Finding(str(country), "", f"it makes up {share} of its partners' {names}")
 
     def integration(self) -> Iterator[Finding]:
-        if not (isinstance(self.fit, GVARFit) and self.fit._estimator.cointegrated):
+        if not (isinstance(self.fit, GVARFit) and estimator_of(self.fit).cointegrated):
             raise SpecificationError("Only a cointegrated model assumes an order of integration.")
         tests = unit_roots(self.fit, forms="difference").droplevel("form")
         # The unit root is the null here, so a doubt needs p-values that are large in both tests.
@@ -101,7 +102,8 @@ class Checks:
 
     def outliers(self) -> Iterator[Finding]:
         """Use the largest studentised residual: far in its tail, Jarque-Bera's χ² is wrong."""
-        sample, rows = form_of(self.fit).require_sample("summary"), dict[int, Row]()
+        sample = form_of(self.fit).require_sample("summary")
+        rows: dict[int, Row] = {}
         for regression in regressions_of(self.fit):
             dates, count = regression.design.shape
             basis = np.linalg.qr(regression.design)[0]
@@ -111,12 +113,11 @@ class Checks:
             squares = residuals**2 / np.where(room > 1e-8, room, np.inf)
             rest = np.sum(residuals**2, axis=0) - squares.max(axis=0)
             sizes = np.sqrt(squares.max(axis=0) * (dates - count - 1) / np.maximum(rest, 1e-300))
+            largest = sample_rows(self.fit, dates)[squares.argmax(axis=0)]
             for column, equation in enumerate(regression.equations):
                 rows[int(equation)] = {
                     "size": sizes[column],
-                    "date": sample.date(
-                        int(sample_rows(self.fit, dates)[squares[:, column].argmax()])
-                    ),
+                    "date": sample.date(int(largest[column])),
                     "p_value": min(2 * dates * stdtr(dates - count - 1, -sizes[column]), 1),
                 }
         return self._rejections(

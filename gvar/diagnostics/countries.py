@@ -2,13 +2,20 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
+from gvar.arguments import check_label
 from gvar.arrays import FloatArray
+from gvar.data.panel import GLOBAL
+from gvar.data.weights import as_weights
 from gvar.diagnostics.tables import Label, require_fit
-from gvar.errors import SpecificationError
-from gvar.models.gvar.foreign import unused_foreign
-from gvar.models.gvar.results import GVARFit
-from gvar.models.gvar.unit_results import UnitFit
+from gvar.errors import DataWarning, SpecificationError, silenced
+from gvar.models import GVARFit
+from gvar.models.gvar.country_model import UnitModel
+from gvar.models.gvar.estimator import GVAREstimator
+from gvar.models.gvar.foreign import ForeignVariables
 from gvar.models.reduced_form import form_of
+from gvar.models.sample import as_columns
 
 
 def require_gvar(fit: object, purpose: str, subject: str = "foreign variables") -> GVARFit:
@@ -19,36 +26,62 @@ def require_gvar(fit: object, purpose: str, subject: str = "foreign variables") 
     return checked
 
 
-def linked_countries(fit: GVARFit) -> list[UnitFit]:
+def estimator_of(fit: GVARFit) -> GVAREstimator:
+    estimator = form_of(fit).estimator
+    assert isinstance(estimator, GVAREstimator)
+    return estimator
+
+
+def observed_z(fit: GVARFit) -> FloatArray:
+    """Return the series, the foreign variables and the fixed regressors, for `Terms.take`."""
+    return estimator_of(fit).expand(form_of(fit).require_sample("tests").data[None])
+
+
+def linked_countries(fit: GVARFit) -> list[UnitModel]:
     """Return the country models that take foreign or global series as given."""
-    found = [unit for unit in fit.units.values() if unit._unit.exogenous]
+    found = [unit for unit in estimator_of(fit).units if unit.weakly_exogenous]
     if not found:
         raise SpecificationError("No country model of this GVAR has a foreign or global series.")
     return found
 
 
-def foreign_series(fit: object) -> dict[Label, FloatArray]:
+def foreign_series(source: object) -> dict[Label, FloatArray]:
     """Return every weighted mean in the model, such as ("US", "y*"), and the dominant unit's."""
-    checked = require_gvar(fit, "of='foreign'")
-    size = len(form_of(checked).series)
-    found = {
-        (name, variable): values.to_numpy()
-        for name, unit in checked.units.items()
-        for row, (variable, values) in zip(
-            unit._unit.foreign.rows, unit.foreign.items(), strict=True
-        )
-        if row >= size
-    }
+    fit = require_gvar(source, "of='foreign'")
+    size = len(form_of(fit).series)
+    z = observed_z(fit)
+    found: dict[Label, FloatArray] = {}
+    for unit in estimator_of(fit).units:
+        values = unit.foreign.take(z, 0)[0]
+        for column, row in enumerate(unit.foreign.rows):
+            if row >= size:  # the rows before are the series themselves
+                found[unit.name, unit.foreign.names[column]] = values[:, column]
     if not found:
         raise SpecificationError("No model of this GVAR has a foreign variable.")
-    return found  # type: ignore[return-value]
+    return found
+
+
+def unused_foreign(fit: GVARFit, variable: str) -> pd.DataFrame:
+    """Return a foreign variable of every country that can have it, in its model or not."""
+    series = form_of(fit).series
+    sample = form_of(fit).require_sample("foreign variables")
+    pairs = zip(series.country_of or (), series.variable_of, strict=True)
+    national = dict.fromkeys(name for place, name in pairs if place != GLOBAL)
+    check_label(variable, list(national), "variable")
+    with silenced(DataWarning):  # the fit has given them
+        weights = as_weights(fit.model.weights, series.countries)
+    stars = ForeignVariables(series, sample.data, weights, sample.time, fit.model.solve_year)
+    linked = [name for name in series.countries if stars.add_foreign(name, variable) is not None]
+    values = as_columns(stars.values, len(sample.time))
+    return pd.DataFrame(values, sample.time.rename("time"), pd.Index(linked, name="country"))
 
 
 def further_foreign(fit: GVARFit, variables: Sequence[str]) -> dict[str, list[FloatArray]]:
     """Return, for each country, those of these foreign variables that its model leaves out."""
+    in_model = {unit.name: unit.foreign.names for unit in estimator_of(fit).units}
     found: dict[str, list[FloatArray]] = {country: [] for country in fit.countries}
     for variable in variables:
         for country, values in unused_foreign(fit, variable).items():
-            if f"{variable}*" not in fit.unit(country)._unit.foreign.names:
+            if f"{variable}*" not in in_model[country]:
                 found[country].append(values.to_numpy())
     return found

@@ -21,6 +21,10 @@ def pairwise_correlations(source: Source) -> pd.DataFrame:
 
     Args:
         source: A panel, or a fitted GVAR.
+
+    Examples:
+        >>> list(gvar.diagnostics.pairwise_correlations(fit).columns)
+        ['levels', 'differences', 'residuals', 'note']
     """
     labels, values = observed(source, "pairwise_correlations")
     national = [i for i, label in enumerate(labels) if len(label) == 2 and label[0] != GLOBAL]
@@ -28,7 +32,8 @@ def pairwise_correlations(source: Source) -> pd.DataFrame:
         raise SpecificationError(
             "There are no countries to compare. Pairwise correlations need a panel or a GVAR."
         )
-    labels, versions = [labels[i] for i in national], {}
+    labels = [labels[i] for i in national]
+    versions = {}
     if isinstance(source, ReducedForm) and form_of(source).estimator is not None:
         residuals = residual_series(source)
         dates = min(len(residuals[label]) for label in labels)

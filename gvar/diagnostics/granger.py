@@ -6,11 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gvar.arguments import as_labels, check_count, check_label, check_significance
+from gvar.arguments import as_labels, check_count, check_label
 from gvar.arrays import FloatArray, IntArray
 from gvar.data.panel import align_series, check_series
 from gvar.diagnostics.regression import f_columns
-from gvar.diagnostics.tables import Row, equation_table, regressions_of, require_fit, sample_rows
+from gvar.diagnostics.tables import (
+    Row,
+    equation_table,
+    regressions_of,
+    require_fit,
+    sample_rows,
+    size_of_test,
+)
 from gvar.display import Described
 from gvar.errors import DataError, EstimationError, LabelError, SpecificationError
 from gvar.models.least_squares import lagged, least_squares
@@ -61,6 +68,7 @@ def fundamentalness(
     variables: str | Iterable[str] | None = None,
     components: int | None = None,
     level: float = 0.05,
+    significance: float | None = None,
 ) -> Fundamentalness:
     """Test whether series left out of a model Granger-cause those in it.
 
@@ -79,20 +87,26 @@ def fundamentalness(
         components: Use this many principal components of the standardised candidates in their
             place (Forni and Gambetti 2014).
         level: The size of the test, for `critical_value`.
+        significance: Another name for `level`.
+
+    Examples:
+        >>> oil = panel.sel(country="global", variable="poil").to_series().rename("poil")
+        >>> gvar.diagnostics.fundamentalness(var_fit, oil).df1
+        6
     """
-    fit, level = require_fit(fit, "fundamentalness"), check_significance(level, "level")
+    fit = require_fit(fit, "fundamentalness")
+    level = size_of_test(level, significance)
     lags = max(fit.lags, 1) if lags is None else check_count(lags, "lags", 1)
-    sample, block = (
-        form_of(fit).require_sample("fundamentalness"),
-        _block(fit, countries, variables),
-    )
+    sample = form_of(fit).require_sample("fundamentalness")
+    block = _block(fit, countries, variables)
     regressions = [one for one in regressions_of(fit) if np.isin(one.equations, block).any()]
     first, candidates = _candidates(fit, omitted, components)
     start = max(first + lags, *(int(sample_rows(fit, len(one.design))[0]) for one in regressions))
     stop = first + len(candidates) + 1
     used = np.flatnonzero(sample.included(0)[:stop])
     used = used[used >= min(start, stop)]
-    tested, widest = lags * candidates.shape[1], max(one.design.shape[1] for one in regressions)
+    tested = lags * candidates.shape[1]
+    widest = max(one.design.shape[1] for one in regressions)
     degrees = len(used) - widest - tested
     if degrees <= len(block) + 3:
         raise EstimationError(
@@ -105,7 +119,9 @@ def fundamentalness(
     past = past[used - start]
 
     rows: dict[int, Row] = {}
-    bases, scores, errors = [], [], []
+    bases = []
+    scores = []
+    errors = []
     for one in regressions:
         dates = np.isin(sample_rows(fit, len(one.design)), used)
         chosen = np.isin(one.equations, block)
@@ -164,7 +180,8 @@ def _candidates(
     for name in frame.columns[np.ptp(weighted, axis=0) == 0]:
         raise DataError(f"The omitted series {name!r} is constant.")
     if components is not None:
-        mean, scale = weighted.mean(axis=0), weighted.std(axis=0)
+        mean = weighted.mean(axis=0)
+        scale = weighted.std(axis=0)
         _, singular, loadings = np.linalg.svd((weighted - mean) / scale, full_matrices=False)
         most = int(np.sum(singular > 1e-10 * singular[0]))
         if check_count(components, "components", 1) > most:
@@ -200,7 +217,8 @@ def _wald(bases: FloatArray, scores: FloatArray, errors: FloatArray) -> float:
 
 def _mckeon(trace: float, equations: int, tested: int, degrees: int) -> tuple[float, int, float]:
     """Return the F statistic and degrees of freedom that match the trace's first two moments."""
-    df1, spare = equations * tested, degrees - equations
+    df1 = equations * tested
+    spare = degrees - equations
     ratio = (spare + tested - 1) * (degrees - 1) / ((spare - 3) * spare)
     df2 = 4 + (df1 + 2) / (ratio - 1)
     return trace * df2 * (spare - 1) / (df1 * (df2 - 2)), df1, df2

@@ -11,7 +11,7 @@ from gvar.arrays import FloatArray
 from gvar.diagnostics.sources import residual_series
 from gvar.diagnostics.tables import equation_table, labels_of
 from gvar.errors import SpecificationError
-from gvar.models.gvar.results import GVARFit
+from gvar.models import GVARFit
 
 
 def granularity(fit: GVARFit) -> pd.DataFrame:
@@ -41,7 +41,8 @@ def granularity(fit: GVARFit) -> pd.DataFrame:
 
 def _counterpart_weights(fit: GVARFit) -> FloatArray:
     """Return the (k, k) weights of each series' foreign counterpart; zeros where it has none."""
-    links, labels = fit.links, labels_of(fit)
+    links = fit.links
+    labels = labels_of(fit)
     by_name = dict(zip(links.index, links.to_numpy(), strict=True))
     none = np.zeros(len(labels))
     return np.array([by_name.get((country, f"{name}*"), none) for country, name in labels])

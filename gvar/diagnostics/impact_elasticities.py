@@ -7,8 +7,10 @@ from gvar.arguments import check_count, check_label
 from gvar.arrays import FloatArray, IntArray
 from gvar.diagnostics.countries import linked_countries, require_gvar
 from gvar.diagnostics.regression import influence
-from gvar.diagnostics.tables import equation_table, sample_rows, with_gaps
+from gvar.diagnostics.tables import equation_table, regressions_of, sample_rows, with_gaps
 from gvar.errors import SpecificationError
+from gvar.models.hac import default_lags, hac_variance
+from gvar.models.least_squares import least_squares
 from gvar.models.reduced_form import ReducedForm
 
 
@@ -17,37 +19,48 @@ def contemporaneous_effects(
 ) -> pd.DataFrame:
     """Return the entry of Λ_0 that links each variable to its foreign counterpart.
 
-    It comes with three standard errors and their t-ratios: least squares, White's, and Newey and
-    West's with Bartlett weights. All carry the factor T/(T − s), and take cointegrating vectors
-    as known. Equations without the foreign variable have no row.
+    It comes with three standard errors and their t-ratios: least squares, White's (1980), and Newey
+    and West's (1987). All carry the factor T/(T − c), and take cointegrating vectors as known.
+    Equations without the foreign variable have no row.
 
     Args:
         fit: A fitted GVAR.
         foreign: One regressor, such as "y*" or "poil", to show in every equation instead.
         bandwidth: The lags of the Newey-West errors; by default ⌊4·(T/100)^(2/9)⌋.
+
+    Examples:
+        >>> gvar.diagnostics.contemporaneous_effects(fit).loc["US"].index.tolist()
+        ['y', 'Dp', 'r']
     """
     fit = require_gvar(fit, "contemporaneous_effects")
-    units, rows = linked_countries(fit), {}
+    units = linked_countries(fit)
     if bandwidth is not None:
         check_count(bandwidth, "bandwidth")
     if foreign is not None:
-        known = dict.fromkeys(name for unit in units for name in unit._unit.foreign.names)
+        known = dict.fromkeys(name for unit in units for name in unit.foreign.names)
         check_label(foreign, list(known), "foreign variable")
+    regressions = {regression.name: regression for regression in regressions_of(fit)}
+    rows = {}
     for unit in units:
-        ((block, fitted),) = unit._blocks
-        weights, prefix = influence(fitted.design[0]), "" if unit.rank is None else "D."
-        degrees = weights.shape[1] - weights.shape[0]
-        dates = sample_rows(fit, weights.shape[1])
-        for column, variable in enumerate(block.variables):
-            if (name := foreign or f"{variable}*") in unit._unit.foreign.names:
-                at = block.short.names.index(prefix + name)
-                estimate = fitted.coefficients[0, at, column]
-                residual = fitted.residuals[0, :, column]
-                errors = _errors(weights[at], residual, dates, degrees, bandwidth)
-                row = {"estimate": estimate}
-                for kind, error in zip(("", "white_", "newey_west_"), errors, strict=True):
-                    row |= {f"{kind}std_error": error, f"{kind}t": estimate / error}
-                rows[block.targets.rows[column]] = row
+        regression = regressions[unit.name]
+        coefficients, residuals = least_squares(regression.design, regression.targets)
+        weights = influence(regression.design)
+        dates = sample_rows(fit, len(residuals))
+        degrees = len(residuals) - len(coefficients)
+        for column, variable in enumerate(unit.domestic.names):
+            name = foreign or f"{variable}*"
+            if name not in unit.foreign.names:
+                continue
+            (regressor,) = (
+                unit.foreign.only([name]).at([0], differenced=unit.rank is not None).names
+            )
+            at = unit.equations[0].short_run.names.index(regressor)
+            estimate = coefficients[at, column]
+            errors = _errors(weights[at], residuals[:, column], dates, degrees, bandwidth)
+            row = {"estimate": estimate}
+            for kind, error in zip(("", "white_", "newey_west_"), errors, strict=True):
+                row |= {f"{kind}std_error": error, f"{kind}t": estimate / error}
+            rows[int(regression.equations[column])] = row
     if not rows:
         raise SpecificationError(
             "No equation has its own foreign counterpart. Name a regressor with `foreign`."
@@ -62,11 +75,7 @@ def _errors(
     dates = len(residual)
     score = with_gaps(weights * residual, rows)
     if bandwidth is None:
-        bandwidth = int(4 * (dates / 100) ** (2 / 9))
-    white = score @ score
-    lagging = sum(
-        (1 - lag / (bandwidth + 1)) * score[lag:] @ score[:-lag]
-        for lag in range(1, min(bandwidth + 1, len(score)))
-    )
+        bandwidth = default_lags(dates)
     plain = weights @ weights * np.mean(residual**2)
-    return np.sqrt(np.array([plain, white, white + 2 * lagging]) * dates / degrees)
+    variances = np.array([plain, hac_variance(score, 0), hac_variance(score, bandwidth)])
+    return np.sqrt(variances * dates / degrees)

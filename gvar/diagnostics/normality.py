@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from gvar.arguments import check_significance
 from gvar.arrays import FloatArray
 from gvar.diagnostics.sources import Kind, Source, included_dates, residual_series, series_of
-from gvar.diagnostics.tables import require_fit, table
+from gvar.diagnostics.tables import require_fit, size_of_test, table
 from gvar.models.reduced_form import ReducedForm
 
 
@@ -20,6 +19,10 @@ def descriptives(source: Source, *, of: Kind = "data") -> pd.DataFrame:
     Args:
         source: A panel, a DataFrame or a fit.
         of: "data", or a fit's "foreign" variables or "residuals".
+
+    Examples:
+        >>> gvar.diagnostics.descriptives(var_fit, of="residuals").shape
+        (3, 10)
     """
     found = series_of(source, of, "descriptives")
     if of != "residuals":
@@ -27,16 +30,29 @@ def descriptives(source: Source, *, of: Kind = "data") -> pd.DataFrame:
     return table({label: _describe(values) for label, values in found.items()})
 
 
-def normality(fit: ReducedForm, *, level: float = 0.05) -> pd.DataFrame:
+def normality(
+    fit: ReducedForm,
+    *,
+    level: float = 0.05,
+    significance: float | None = None,
+) -> pd.DataFrame:
     """Test each equation's residuals for normality: n(S²/6 + (K − 3)²/24) against χ²(2).
 
-    S and K are the `skewness` and `kurtosis` columns, with divisor n.
+    This is the test of Jarque and Bera (1980). S and K are the `skewness` and `kurtosis` columns,
+    with divisor n.
 
     Args:
         fit: A fitted GVAR or VAR.
         level: The size of the test, for `critical_value`.
+        significance: Another name for `level`.
+
+    Examples:
+        >>> tests = gvar.diagnostics.normality(var_fit, significance=0.01)
+        >>> print(tests.loc["y", "critical_value"].round(2))
+        9.21
     """
-    critical, rows = -2 * np.log(check_significance(level, "level")), {}
+    critical = -2 * np.log(size_of_test(level, significance))
+    rows = {}
     for label, residuals in residual_series(require_fit(fit, "normality")).items():
         skewness, kurtosis, statistic = _jarque_bera(residuals)
         rows[label] = {
@@ -70,5 +86,6 @@ def _jarque_bera(values: FloatArray) -> tuple[float, float, float]:
     if np.ptp(values) == 0:
         return np.nan, np.nan, np.nan
     scaled = (values - values.mean()) / values.std()
-    skewness, kurtosis = float(np.mean(scaled**3)), float(np.mean(scaled**4))
+    skewness = float(np.mean(scaled**3))
+    kurtosis = float(np.mean(scaled**4))
     return skewness, kurtosis, len(values) * (skewness**2 / 6 + (kurtosis - 3) ** 2 / 24)

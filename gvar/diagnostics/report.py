@@ -7,10 +7,9 @@ from html import escape
 
 import pandas as pd
 
-from gvar.arguments import check_significance
 from gvar.diagnostics.bootstrap_critical_values import check_replicates
 from gvar.diagnostics.checks import Checks
-from gvar.diagnostics.tables import require_fit
+from gvar.diagnostics.tables import require_fit, size_of_test
 from gvar.errors import SpecificationError
 from gvar.inference.replicates import Replicates
 from gvar.models.reduced_form import ReducedForm
@@ -73,10 +72,14 @@ class Summary:
         return f"<pre>{escape(repr(self))}</pre>"
 
     def _lines(self) -> Iterator[str]:
-        failed, count = self.findings["check"].nunique(), len(self.findings)
+        failed = self.findings["check"].nunique()
         made = failed + len(self.passed)
-        opening = f"{count} finding{'s' * (count > 1)} in {failed} of {made} checks."
-        yield opening if count else f"Nothing looks wrong in {made} checks."
+        if self.findings.empty:
+            yield f"Nothing looks wrong in {made} checks."
+        elif len(self.findings) == 1:
+            yield f"1 finding in 1 of {made} checks."
+        else:
+            yield f"{len(self.findings)} findings in {failed} of {made} checks."
         chance = f"{100 * self.level:g}%"
         yield f"P-values allow for the number of tests. False alarms: {chance} for each check."
         for check, rows in self.findings.groupby("check", sort=False):
@@ -98,7 +101,11 @@ class Summary:
 
 
 def summary(
-    fit: ReducedForm, *, replicates: Replicates | None = None, level: float = 0.05
+    fit: ReducedForm,
+    *,
+    replicates: Replicates | None = None,
+    level: float = 0.05,
+    significance: float | None = None,
 ) -> Summary:
     """Say in plain words what looks wrong with a fit, and in which country.
 
@@ -109,11 +116,18 @@ def summary(
         fit: A fitted GVAR or VAR.
         replicates: `gvar.bootstrap(fit, ...)`, to check stability and imposed vectors as well.
         level: The chance of any false alarm in one check.
+        significance: Another name for `level`.
+
+    Examples:
+        >>> list(gvar.diagnostics.summary(var_fit).findings.columns)
+        ['check', 'country', 'variable', 'detail', 'p_value']
     """
-    checks = Checks(require_fit(fit, "summary"), replicates, check_significance(level, "level"))
+    checks = Checks(require_fit(fit, "summary"), replicates, size_of_test(level, significance))
     if replicates is not None:
         check_replicates(checks.fit, replicates)
-    rows, passed, skipped = [], [], {}
+    rows = []
+    passed = []
+    skipped = {}
     for name in _MEANING:
         try:
             found = list(getattr(checks, name.replace(" ", "_"))())

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gvar.arguments import check_count, check_significance
+from gvar.arguments import check_count
 from gvar.arrays import FloatArray, IntArray
 from gvar.diagnostics.regression import exclusion_f, f_columns
 from gvar.diagnostics.tables import (
@@ -14,27 +14,41 @@ from gvar.diagnostics.tables import (
     regressions_of,
     require_fit,
     sample_rows,
+    size_of_test,
     with_gaps,
 )
 from gvar.models.least_squares import lagged, least_squares
 from gvar.models.reduced_form import ReducedForm, form_of
 
 
-def serial_correlation(fit: ReducedForm, *, lags: int = 4, level: float = 0.05) -> pd.DataFrame:
-    """Test each equation's residuals for serial correlation (Breusch and Godfrey).
+def serial_correlation(
+    fit: ReducedForm,
+    *,
+    lags: int = 4,
+    level: float = 0.05,
+    significance: float | None = None,
+) -> pd.DataFrame:
+    """Test each equation's residuals for serial correlation (Breusch 1978; Godfrey 1978).
 
     Lags of the residual, zero before the sample and at excluded dates, are added to the equation's
-    s regressors and tested together: F(lags, T − s − lags). Cointegrating vectors are taken as
+    c regressors and tested together: F(lags, T − c − lags). Cointegrating vectors are taken as
     known.
 
     Args:
         fit: A fitted GVAR or VAR.
         lags: The highest order of correlation.
         level: The size of the test, for `critical_value`.
+        significance: Another name for `level`.
+
+    Examples:
+        >>> gvar.diagnostics.serial_correlation(var_fit, lags=2)["df1"].tolist()
+        [2, 2, 2]
     """
-    fit, rows = require_fit(fit, "serial_correlation"), {}
-    lags, level = check_count(lags, "lags", 1), check_significance(level, "level")
+    fit = require_fit(fit, "serial_correlation")
+    lags = check_count(lags, "lags", 1)
+    level = size_of_test(level, significance)
     check_lags_fit(lags, len(form_of(fit).require_sample("tests").time), "lags")
+    rows = {}
     for regression in regressions_of(fit):
         residuals = least_squares(regression.design, regression.targets)[1]
         dates = sample_rows(fit, len(residuals))

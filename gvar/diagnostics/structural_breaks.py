@@ -11,10 +11,7 @@ from gvar.arguments import check_share
 from gvar.arrays import FloatArray, IntArray
 from gvar.diagnostics.bootstrap_critical_values import bootstrap_columns, null_draws
 from gvar.diagnostics.tables import labels_of, regressions_of, require_fit, sample_rows, table
-from gvar.inference.replicates import (
-    Replicates,
-    check_fit,
-)
+from gvar.inference.replicates import Replicates, check_fit
 from gvar.models.estimator import Estimator, Regression
 from gvar.models.reduced_form import ReducedForm, form_of
 
@@ -40,7 +37,9 @@ TRIM = 0.15
 def split_rows(dates: int, regressors: int, trim: float) -> IntArray:
     """Return the lengths of the first segment to try. Each segment must be estimable alone."""
     shortest = max(int(trim * dates + 1e-9), regressors, 1)
-    return np.arange(shortest, dates - shortest + 1) if dates > 2 * regressors else np.arange(0)
+    if dates <= 2 * regressors:
+        return np.arange(0)
+    return np.arange(shortest, dates - shortest + 1)
 
 
 def break_statistics(
@@ -57,19 +56,20 @@ def break_statistics(
     residuals /= np.sqrt(np.sum(residuals**2, axis=1, keepdims=True) / (dates - count))
     sums = np.cumsum(residuals, axis=1) / np.sqrt(dates)
     scores = residuals[:, :, None] * basis
-    partial = np.cumsum(scores, axis=1)
+    cumulated = np.cumsum(scores, axis=1)
     statistics = np.full((len(residuals), len(TESTS)), np.nan)
-    statistics[:, 0], statistics[:, 1] = np.abs(sums).max(axis=1), np.mean(sums**2, axis=1)
+    statistics[:, 0] = np.abs(sums).max(axis=1)
+    statistics[:, 1] = np.mean(sums**2, axis=1)
     lengths = np.zeros(len(residuals), dtype=int)
     if count == 0:
         return statistics, lengths
-    statistics[:, 2] = np.sum(partial**2, axis=(1, 2)) / dates
+    statistics[:, 2] = np.sum(cumulated**2, axis=(1, 2)) / dates
     # A one-date dummy has a zero residual, so its score has no variance to divide by.
     weight = np.linalg.pinv(scores.mT @ scores, rcond=_SINGULAR, hermitian=True)
-    statistics[:, 3] = np.sum(partial @ weight * partial, axis=(1, 2)) / dates
+    statistics[:, 3] = np.sum(cumulated @ weight * cumulated, axis=(1, 2)) / dates
 
     splits = split_rows(dates, count, trim)
-    walds = _walds(basis, scores, partial, splits) if splits.size else None
+    walds = _walds(basis, scores, cumulated, splits) if splits.size else None
     if walds is not None:
         for column, wald in enumerate(walds):
             statistics[:, 4 + column] = wald.max(axis=1)
@@ -80,7 +80,7 @@ def break_statistics(
 
 
 def _walds(
-    basis: FloatArray, scores: FloatArray, partial: FloatArray, splits: IntArray
+    basis: FloatArray, scores: FloatArray, cumulated: FloatArray, splits: IntArray
 ) -> tuple[FloatArray, FloatArray] | None:
     """Return the plain and robust Wald statistics, (m, splits), or None if a segment is singular.
 
@@ -94,10 +94,10 @@ def _walds(
     # The shares only grow with a segment, so the two shortest segments decide.
     if np.linalg.eigvalsh(np.stack([first[0], second[-1]])).min() < _SINGULAR:
         return None
-    score = partial[:, splits - 1]
+    score = cumulated[:, splits - 1]
     by_split = score.transpose(1, 2, 0)
     gain = np.sum(by_split * np.linalg.solve(first @ second, by_split), axis=1).T
-    # The residuals are scaled so that their sum of squares is T − s.
+    # The residuals are scaled so that their sum of squares is T − c.
     plain = (dates - 2 * count) * gain / (dates - count - gain)
 
     robust = np.empty_like(plain)
@@ -127,6 +127,10 @@ def stability(
             serve, as the regressors are many and may be integrated.
         trim: The share of the sample at each end where no break is looked for. It grows where a
             segment would otherwise have fewer dates than regressors.
+
+    Examples:
+        >>> gvar.diagnostics.stability(var_fit).xs("qlr", level="test").columns.tolist()
+        ['statistic', 'break_date', 'note']
     """
     fit = require_fit(fit, "stability")
     return stability_and_draws(fit, replicates, check_share(trim, "trim", 0.5))[0]
@@ -136,7 +140,8 @@ def stability_and_draws(
     fit: ReducedForm, replicates: Replicates | None, trim: float
 ) -> tuple[pd.DataFrame, FloatArray | None]:
     """Return the table, and its statistics in each replicate: (B, equations, tests)."""
-    sample, labels = form_of(fit).require_sample("stability"), labels_of(fit)
+    sample = form_of(fit).require_sample("stability")
+    labels = labels_of(fit)
     statistics, after = _all_equations(regressions_of(fit), len(labels), trim)
     draws = None
     if replicates is not None:
@@ -170,7 +175,8 @@ def _all_equations(
     regressions: Sequence[Regression], size: int, trim: float
 ) -> tuple[FloatArray, IntArray]:
     """Return the statistics, and the number of dates after each break (zero if there is none)."""
-    statistics, after = np.full((size, len(TESTS)), np.nan), np.zeros(size, dtype=int)
+    statistics = np.full((size, len(TESTS)), np.nan)
+    after = np.zeros(size, dtype=int)
     for regression in regressions:
         found, lengths = break_statistics(regression.design, regression.targets, trim)
         statistics[regression.equations] = found

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gvar.arguments import check_significance, one_spelling
 from gvar.arrays import FloatArray, IntArray
 from gvar.errors import SpecificationError
-from gvar.inference.replicates import (
-    Replicates,
-    check_fit,
-)
+from gvar.inference.replicates import Replicates, check_fit
 from gvar.models.estimator import Regression
 from gvar.models.reduced_form import ReducedForm, form_of
 
@@ -34,6 +32,12 @@ def require_fit(fit: object, purpose: str) -> ReducedForm:
     raise SpecificationError(
         f"`{purpose}` takes the result of `GVAR(...).fit()` or `VAR(...).fit()`. {hint}"
     )
+
+
+def size_of_test(level: float, significance: float | None) -> float:
+    """Return the size that the user gave, under either name."""
+    size = one_spelling("level", level, "significance", significance, 0.05)
+    return check_significance(size, "level" if significance is None else "significance")
 
 
 def check_lags_fit(lags: int, dates: int, argument: str) -> None:
@@ -84,19 +88,23 @@ def ordered_index(labels: Sequence[tuple[Any, ...]], names: Sequence[str]) -> pd
     """Order each level as its labels appear, so that pandas finds the rows sorted as they are."""
     if len(names) == 1:
         return pd.Index([label for (label,) in labels], name=names[0])
-    levels = []
-    for depth in range(len(names)):
-        level: list[str] = []
-        for before, label in zip([None, *labels], labels, strict=False):
-            if label[depth] not in level:
-                sibling = before is not None and before[:depth] == label[:depth]
-                at = level.index(before[depth]) + 1 if before and sibling else len(level)
-                level.insert(at, label[depth])
-        levels.append(pd.Index(level))
-    codes = [
-        x.get_indexer(column) for x, column in zip(levels, zip(*labels, strict=True), strict=True)
-    ]
+    levels = [_ordered_level(labels, depth) for depth in range(len(names))]
+    columns = zip(*labels, strict=True)
+    codes = [level.get_indexer(column) for level, column in zip(levels, columns, strict=True)]
     return pd.MultiIndex(levels, codes, names=names)
+
+
+def _ordered_level(labels: Sequence[tuple[Any, ...]], depth: int) -> pd.Index:
+    """Put a new label right after the one before it in its group, and otherwise last."""
+    level: list[str] = []
+    for before, label in zip([None, *labels], labels, strict=False):
+        if label[depth] in level:
+            continue
+        if before is not None and before[:depth] == label[:depth]:
+            level.insert(level.index(before[depth]) + 1, label[depth])
+        else:
+            level.append(label[depth])
+    return pd.Index(level)
 
 
 def equation_table(fit: ReducedForm, rows: Mapping[int, Row]) -> pd.DataFrame:

@@ -6,11 +6,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from gvar.arguments import as_labels, check_choice, check_count, check_significance
+from gvar.arguments import as_labels, check_choice, check_count
 from gvar.arrays import BoolArray, FloatArray
 from gvar.diagnostics.regression import influence
 from gvar.diagnostics.sources import Source, included_dates, series_of
-from gvar.diagnostics.tables import check_lags_fit, table
+from gvar.diagnostics.tables import check_lags_fit, size_of_test, table
 from gvar.diagnostics.unit_root_null import FEWEST_DATES, TESTS, critical_and_p_value
 from gvar.errors import SpecificationError
 from gvar.models.least_squares import lagged, least_squares
@@ -38,7 +38,8 @@ def dickey_fuller(
         [series[lags:-1], _terms(len(target), trend), lagged(changes, range(1, lags + 1), lags)]
     )
     if included is not None:
-        design, target = design[included[lags + 1 :]], target[included[lags + 1 :]]
+        design = design[included[lags + 1 :]]
+        target = target[included[lags + 1 :]]
     dates = len(target)
     ratio, squares = _first_t_ratio(design, target, dates - design.shape[1])
     penalty = np.log(dates) if bic else 2
@@ -54,7 +55,8 @@ def weighted_symmetric(series: FloatArray, lags: int, trend: bool) -> float:
     count = len(series)
     centred = least_squares(_terms(count, trend), series[:, None])[1]
     root = np.sqrt(np.clip(np.arange(1, count - lags) / (count - 2 * lags), 0, 1))[:, None]
-    designs, targets = [], []
+    designs = []
+    targets = []
     for path in (centred, centred[::-1]):
         changes = np.diff(path, axis=0)
         designs.append(root * np.hstack([path[lags:-1], lagged(changes, range(1, lags + 1), lags)]))
@@ -88,6 +90,7 @@ def unit_roots(
         "second_difference",
     ),
     level: float = 0.05,
+    significance: float | None = None,
 ) -> pd.DataFrame:
     """Return augmented Dickey-Fuller (`adf`) and weighted symmetric (`ws`) tests of each series.
 
@@ -107,8 +110,15 @@ def unit_roots(
         forms: Any of "trend" (the level, with b), and "level", "difference" and
             "second_difference" (without b).
         level: The size of the tests, for the critical values.
+        significance: Another name for `level`.
+
+    Examples:
+        >>> tests = gvar.diagnostics.unit_roots(frame, forms="difference")
+        >>> print((tests["adf"] < tests["adf_critical_value"]).all())
+        True
     """
-    level, names = check_significance(level, "level"), as_labels(forms, "forms")
+    level = size_of_test(level, significance)
+    names = as_labels(forms, "forms")
     check_choice(of, Literal["data", "foreign"], "of")
     if not names:
         raise SpecificationError("forms is empty.")

@@ -14,20 +14,18 @@ from gvar.arguments import (
     check_count,
     check_flag,
     check_label,
-    check_significance,
 )
 from gvar.arrays import BoolArray, FloatArray
-from gvar.diagnostics.countries import further_foreign, linked_countries, require_gvar
+from gvar.diagnostics.countries import further_foreign, linked_countries, observed_z, require_gvar
 from gvar.diagnostics.regression import exclusion_f, f_columns
-from gvar.diagnostics.tables import Label, Row, check_lags_fit, ordered_index, table
+from gvar.diagnostics.tables import Label, Row, check_lags_fit, ordered_index, size_of_test, table
 from gvar.errors import SpecificationError
-from gvar.models.gvar.johansen import criteria
-from gvar.models.gvar.unit_results import UnitFit
-from gvar.models.least_squares import lagged, least_squares
-from gvar.models.reduced_form import ReducedForm
+from gvar.models.gvar.country_model import Order, UnitModel
+from gvar.models.least_squares import criteria, lagged, least_squares
+from gvar.models.reduced_form import ReducedForm, form_of
+from gvar.models.sample import Sample
 
 Criterion = Literal["aic", "bic"]
-Order = tuple[int, int]
 
 _CRITERIA = ("log_likelihood", "aic", "bic")
 
@@ -40,10 +38,11 @@ def weak_exogeneity(
     also_foreign: str | Iterable[str] = (),
     common_sample: bool = False,
     level: float = 0.05,
+    significance: float | None = None,
 ) -> pd.DataFrame:
     """Test that each foreign and global series is weakly exogenous to each country's VECMX*.
 
-    The test is the F statistic for γ = 0 in
+    The test (Harbo et al. 1998) is the F statistic for γ = 0 in
 
         Δx*_t = c + γ′·ec_{t−1} + Σ_{j=1..p} φ_j′·Δx_{t−j} + Σ_{j=1..q} ψ_j′·Δx*_{t−j} + e_t,
 
@@ -59,8 +58,17 @@ def weak_exogeneity(
         common_sample: Compare the orders on the same dates. By default each has its longest
             sample, as in the GVAR Toolbox, and the choice then depends on the data's units.
         level: The size of the test, for `critical_value`.
+        significance: Another name for `level`.
+
+    Examples:
+        >>> fisher = {"US": {"vectors": [{"r": 1, "Dp": -1}]}}
+        >>> oil = gvar.Dominant(lags=1, rank=0)
+        >>> vecm = gvar.GVAR(levels, weights, rank=0, overrides=fisher, dominant=oil).fit()
+        >>> gvar.diagnostics.weak_exogeneity(vecm).loc["US"].index.tolist()
+        ['y*', 'Dp*', 'r*', 'poil']
     """
-    level, longest = check_significance(level, "level"), _order(max_lags, "max_lags", 1)
+    level = size_of_test(level, significance)
+    longest = _order(max_lags, "max_lags", 1)
     common_sample = check_flag(common_sample, "common_sample")
     marginals = _marginals(fit, "weak_exogeneity", also_foreign)
     choices: Mapping[str, Any] = (
@@ -76,9 +84,8 @@ def weak_exogeneity(
         else:
             choice = _order(choice, "lags", 0)
             check_lags_fit(max(choice), len(marginal.fixed) + 1, "lags")
-        for name, row in zip(
-            marginal.names, marginal.test(choice, longest, common_sample, level), strict=True
-        ):
+        tests = marginal.test(choice, longest, common_sample, level)
+        for name, row in zip(marginal.names, tests, strict=True):
             rows[country, name] = row
     return table(rows).astype(dict.fromkeys(["p", "q", "df1", "df2"], "Int64"))
 
@@ -93,6 +100,13 @@ def weak_exogeneity_orders(
     """Return the criteria that `weak_exogeneity` chooses its orders by. Larger is better.
 
     They are NaN where the dates are too few. The arguments are those of `weak_exogeneity`.
+
+    Examples:
+        >>> fisher = {"US": {"vectors": [{"r": 1, "Dp": -1}]}}
+        >>> oil = gvar.Dominant(lags=1, rank=0)
+        >>> vecm = gvar.GVAR(levels, weights, rank=0, overrides=fisher, dominant=oil).fit()
+        >>> gvar.diagnostics.weak_exogeneity_orders(vecm).loc["US"].shape
+        (4, 3)
     """
     longest = _order(max_lags, "max_lags", 1)
     common_sample = check_flag(common_sample, "common_sample")
@@ -106,7 +120,7 @@ def weak_exogeneity_orders(
 
 
 @dataclass(frozen=True, eq=False)
-class _Marginal:
+class _MarginalModel:
     """The regressions of one country's Δx*. Every array starts at the second date."""
 
     names: tuple[str, ...]
@@ -167,13 +181,14 @@ class _Marginal:
         own = lagged(self.domestic, range(1, order[0] + 1), start)
         other = lagged(self.foreign, range(1, order[1] + 1), start)
         kept = np.hstack([self.fixed[start:], own, other])
-        targets, rows = self.foreign[start:, : len(self.names)], self.included[start:]
+        targets = self.foreign[start:, : len(self.names)]
+        rows = self.included[start:]
         return kept[rows], self.corrections[start:][rows], targets[rows]
 
 
 def _marginals(
     source: ReducedForm, purpose: str, also_foreign: str | Iterable[str]
-) -> dict[str, _Marginal]:
+) -> dict[str, _MarginalModel]:
     fit = require_gvar(source, purpose)
     units = linked_countries(fit)
     if not any(unit.rank for unit in units):
@@ -183,25 +198,35 @@ def _marginals(
             "or look at `pairwise_correlations` of its residuals."
         )
     further = further_foreign(fit, as_labels(also_foreign, "also_foreign"))
-    return {unit.name: _marginal(unit, further[unit.name], fit._exogenous_names) for unit in units}
+    z = observed_z(fit)
+    sample = form_of(fit).require_sample("tests")
+    return {unit.name: _marginal(unit, z, sample, further[unit.name]) for unit in units}
 
 
-def _marginal(fitted: UnitFit, further: list[FloatArray], exogenous: tuple[str, ...]) -> _Marginal:
-    unit, sources, block = fitted._unit, fitted._sources, fitted._unit.blocks[0]
-    known = [name for name in block.short.names if name in fitted._sample.regressor_names]
-    fixed = sources.take(block.short.only(known), 1)[0]
+def _marginal(
+    unit: UnitModel, z: FloatArray, sample: Sample, further: list[FloatArray]
+) -> _MarginalModel:
+    (equations,) = unit.equations
+    known = [name for name in equations.short_run.names if name in sample.regressor_names]
+    fixed = equations.short_run.only(known).take(z, 1)[0]
     constant = np.ones((len(fixed), 1))
     if np.abs(least_squares(fixed, constant)[1]).max() > 1e-8:
         fixed = np.hstack([constant, fixed])
-    foreign = np.column_stack([sources.take(unit.foreign, 0)[0], *further])
-    return _Marginal(
-        unit.foreign.names,
-        np.diff(sources.take(unit.domestic, 0)[0], axis=0),
-        np.diff(foreign, axis=0),
-        fixed,
-        fitted.error_corrections.to_numpy() if unit.rank else fixed[:, :0],
-        max(block.start - 1, 0) if set(known) & set(exogenous) else 0,
-        fitted._sample.included(1),
+    corrections = fixed[:, :0]
+    if (vectors := unit.estimate(z).vectors) is not None:
+        corrections = equations.levels.take(z, 1)[0] @ vectors[0]
+    earliest = 0
+    if set(known) & set(sample.exogenous_names):
+        earliest = max(equations.start - 1, 0)
+    foreign = np.column_stack([unit.foreign.take(z, 0)[0], *further])
+    return _MarginalModel(
+        names=unit.foreign.names,
+        domestic=np.diff(unit.domestic.take(z, 0)[0], axis=0),
+        foreign=np.diff(foreign, axis=0),
+        fixed=fixed,
+        corrections=corrections,
+        earliest=earliest,
+        included=sample.included(1),
     )
 
 

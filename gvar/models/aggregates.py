@@ -32,7 +32,9 @@ def with_regions(
         )
     if weights is None:
         raise SpecificationError("`regions` needs `weights`: a size for each member, such as GDP.")
-    countries, variables, rows = list(series.country_of), list(series.variable_of), []
+    countries = list(series.country_of)
+    variables = list(series.variable_of)
+    rows = []
     for region, given in regions.items():
         if region in (*series.countries, GLOBAL):
             raise SpecificationError(f"The region {region!r} has the name of a country.")

@@ -16,18 +16,20 @@ _PROBES = ROOT_LIMIT + np.array([0, 3e-4, 1e-3, 3e-3, 1e-2])
 def respond(
     coefs: FloatArray, impact: FloatArray, horizon: int, *, cumulative: bool | BoolArray = False
 ) -> FloatArray:
-    """Return Φ_h·impact for h = 0, ..., horizon, as (..., horizon + 1, k, c).
+    """Return Φ_h·impact for h = 0, ..., horizon, as (..., horizon + 1, k, s).
 
-    `coefs` is (..., p, k, k) and `impact` (..., k, c). `cumulative` sums all series, or those
+    `coefs` is (..., p, k, k) and `impact` (..., k, s). `cumulative` sums all series, or those
     that a (k,) mask marks.
     """
-    lags, size = coefs.shape[-3], coefs.shape[-1]
+    lags, size = coefs.shape[-3:-1]
     batch = np.broadcast_shapes(coefs.shape[:-3], impact.shape[:-2])
     path = np.zeros((*batch, (horizon + 1) * size, impact.shape[-1]))
     path[..., :size, :] = impact
-    wide = oldest_first(coefs) if horizon else coefs
-    for step in range(1, horizon + 1 if lags else 0):
-        now, span = step * size, min(step, lags) * size
+    steps = horizon if lags else 0
+    wide = oldest_first(coefs) if steps else coefs
+    for step in range(1, steps + 1):
+        now = step * size
+        span = min(step, lags) * size
         np.matmul(
             wide[..., -span:], path[..., now - span : now, :], out=path[..., now : now + size, :]
         )
@@ -44,18 +46,19 @@ def simulate(coefs: FloatArray, start: FloatArray, inputs: FloatArray) -> FloatA
 
     `inputs` is (..., T, k) and holds the drift and the innovations.
     """
-    lags, size = coefs.shape[-3], coefs.shape[-1]
+    lags, size = coefs.shape[-3:-1]
     batch = np.broadcast_shapes(coefs.shape[:-3], inputs.shape[:-2])
     path = np.empty((*batch, lags + inputs.shape[-2], size))
-    path[..., :lags, :], path[..., lags:, :] = start, inputs
+    path[..., :lags, :] = start
+    path[..., lags:, :] = inputs
     flat = path.reshape(*batch, -1)
     wide = np.ascontiguousarray(oldest_first(coefs).mT)
     for step in range(inputs.shape[-2] if lags else 0):
         past = flat[..., step * size : (step + lags) * size]
-        shared = coefs.ndim == 3  # one matrix product then serves the whole batch
-        path[..., lags + step, :] += (
-            past @ wide if shared else (past[..., None, :] @ wide)[..., 0, :]
-        )
+        if coefs.ndim == 3:  # one matrix product serves the whole batch
+            path[..., lags + step, :] += past @ wide
+        else:
+            path[..., lags + step, :] += (past[..., None, :] @ wide)[..., 0, :]
     return path
 
 
@@ -63,7 +66,8 @@ def residuals_of(
     coefs: FloatArray, drift: FloatArray, data: FloatArray, regressors: FloatArray
 ) -> FloatArray:
     """Return the η_t that make the system reproduce `data` (..., n, k), as (..., n − p, k)."""
-    lags, dates = coefs.shape[-3], data.shape[-2]
+    lags = coefs.shape[-3]
+    dates = data.shape[-2]
     residuals = data[..., lags:, :] - regressors[lags:] @ drift.mT
     for lag in range(1, lags + 1):
         residuals = (
@@ -83,7 +87,8 @@ def long_run(system: System) -> FloatArray:
     coefs = system.coefs * scale / scale[:, None]
     left, values, right = np.linalg.svd(np.eye(system.size) - coefs.sum(axis=0))
     if roots := system.unit_roots:
-        alpha, beta = left[:, -roots:], right[-roots:].T
+        alpha = left[:, -roots:]
+        beta = right[-roots:].T
         slope = np.tensordot(np.arange(1, system.lags + 1), coefs, axes=1)
         multiplier = beta @ np.linalg.solve(alpha.T @ slope @ beta, alpha.T)
     elif values[-1] > 1e-10:
@@ -98,13 +103,13 @@ def long_run(system: System) -> FloatArray:
 
 def oldest_first(coefs: FloatArray) -> FloatArray:
     """Return [A_p ... A_1], (..., k, kp), which multiplies p consecutive dates laid end to end."""
-    lags, size = coefs.shape[-3], coefs.shape[-1]
+    lags, size = coefs.shape[-3:-1]
     return coefs[..., ::-1, :, :].swapaxes(-3, -2).reshape(*coefs.shape[:-3], size, lags * size)
 
 
 def companion(coefs: FloatArray) -> FloatArray:
     """Return the (..., kp, kp) matrix of the system written with one lag."""
-    lags, size = coefs.shape[-3], coefs.shape[-1]
+    lags, size = coefs.shape[-3:-1]
     matrix = np.zeros((*coefs.shape[:-3], lags * size, lags * size))
     if lags:
         matrix[..., :size, :] = coefs.swapaxes(-3, -2).reshape(*coefs.shape[:-3], size, -1)
@@ -125,9 +130,11 @@ def is_stable(coefs: FloatArray, unit_roots: int = 0) -> BoolArray:
     Eigenvalues are many times dearer than the two proofs tried first, and are the last resort.
     """
     stable = np.ones(len(coefs), dtype=bool)
+    if not coefs.shape[1]:
+        return stable
     if coefs.shape[1] > 2 and not unit_roots:
         stable = ~_has_real_explosive_root(coefs)
-    for system in np.flatnonzero(stable) if coefs.shape[1] else ():
+    for system in np.flatnonzero(stable):
         proof = _settle_by_squaring(_without_idle_roots(coefs[system], unit_roots))
         if proof is None:
             proof = largest_root(coefs[system], unit_roots) <= ROOT_LIMIT

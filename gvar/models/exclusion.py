@@ -11,13 +11,14 @@ from gvar.arguments import as_list
 from gvar.data.dates import locate_dates
 from gvar.errors import LabelError, SpecificationError
 from gvar.models.sample import Sample
+from gvar.typing import Dates
 
 # One date, or a list of dates and (first, last) windows
-Exclude: TypeAlias = Any
+Exclude: TypeAlias = Dates | None
 Window = tuple[str, str]
 
 
-def as_exclusions(exclude: Exclude) -> list[Any] | None:
+def as_exclusions(exclude: Any) -> list[Any] | None:
     """Return a list of dates and windows, or None if nothing is excluded."""
     if exclude is None:
         return None
@@ -46,8 +47,8 @@ def as_exclusions(exclude: Exclude) -> list[Any] | None:
     return [tuple(item) if isinstance(item, list) else item for item in items] or None
 
 
-def excluded_rows(exclude: Iterable[Any] | None, time: pd.Index) -> tuple[int, ...]:
-    """Return the rows of the dates and windows, all of which must lie in the sample."""
+def excluded_rows(exclude: Any, time: pd.Index) -> tuple[int, ...]:
+    """Return the rows of what `as_exclusions` gave, all of which must lie in the sample."""
     rows: set[int] = set()
     for when in exclude or ():
         try:
@@ -60,11 +61,13 @@ def excluded_rows(exclude: Iterable[Any] | None, time: pd.Index) -> tuple[int, .
 def windows(sample: Sample, rows: Iterable[int]) -> list[str | Window]:
     """Return rows of the sample as `exclude=` takes them, with neighbours joined into windows."""
     ordered = np.array(sorted(rows), dtype=int)
-    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1) if ordered.size else []
-    return [
-        sample.date(run[0]) if len(run) == 1 else (sample.date(run[0]), sample.date(run[-1]))
-        for run in runs
-    ]
+    found: list[str | Window] = []
+    for run in np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1):
+        if len(run) == 1:
+            found.append(sample.date(run[0]))
+        elif len(run) > 1:
+            found.append((sample.date(run[0]), sample.date(run[-1])))
+    return found
 
 
 def exclusions_within(sample: Sample, time: pd.Index) -> list[str | Window]:

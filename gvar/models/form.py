@@ -98,7 +98,9 @@ class Form:
         if system.residuals is not None and not isinstance(self.origin, BootstrapDraw):
             return system.residuals
         misfit = residuals_of(system.coefs, system.drift, sample.data, sample.regressors)
-        return misfit if system.weight_effects is None else misfit - system.weight_effects
+        if system.weight_effects is None:
+            return misfit
+        return misfit - system.weight_effects
 
     @property
     def forecast_system(self) -> System:

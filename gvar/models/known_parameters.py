@@ -57,7 +57,8 @@ def statsmodels_parameters(results: Any) -> tuple[SeriesIndex, System, Sample, d
             np.asarray(results.endog), index=results.model.data.row_labels, columns=results.names
         )
     )
-    lags, terms = results.k_ar, _STATSMODELS_TERMS[results.trend]
+    lags = results.k_ar
+    terms = _STATSMODELS_TERMS[results.trend]
     count = results.endog_lagged.shape[1] - lags * frame.shape[1]
     # The rows that only start the lags are never multiplied by the drift.
     regressors = np.vstack([np.zeros((lags, count)), np.asarray(results.endog_lagged)[:, :count]])

@@ -13,7 +13,7 @@ _COLLINEAR = 1e-10
 
 
 def least_squares(design: FloatArray, targets: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the coefficients (..., s, m) and residuals (..., T, m) of targets on the design.
+    """Return the coefficients (..., c, m) and residuals (..., T, m) of targets on the design.
 
     QR keeps the digits that normal equations lose on trending series. A collinear design gives NaN.
     """
@@ -23,22 +23,49 @@ def least_squares(design: FloatArray, targets: FloatArray) -> tuple[FloatArray, 
 
 def regress(columns: FloatArray, count: int) -> FloatArray:
     """Return the coefficients of the later columns on the first `count`, with no copy of either."""
-    upper, sound = leading_rows(columns, count)
+    upper, full_rank = leading_rows(columns, count)
     coefficients = np.linalg.solve(upper[..., :count], upper[..., count:])
-    coefficients[~sound] = np.nan
+    coefficients[~full_rank] = np.nan
     return coefficients
 
 
 def leading_rows(columns: FloatArray, count: int) -> tuple[FloatArray, BoolArray]:
     """Return the first rows of R, and which samples have that many independent columns."""
-    rows, width = np.linalg.qr(columns, mode="raw")[0].mT[..., :count, :], columns.shape[-1]
+    width = columns.shape[-1]
+    rows = np.linalg.qr(columns, mode="raw")[0].mT[..., :count, :]
     upper = rows * (np.arange(count)[:, None] <= np.arange(width))
     square = upper[..., :count]
     lengths = np.einsum("...ij,...ij->...j", square, square)
-    sound = (square.diagonal(axis1=-2, axis2=-1) ** 2 > _COLLINEAR**2 * lengths).all(axis=-1)
-    if not sound.all():
-        upper[~sound] = np.eye(count, width)
-    return upper, sound
+    full_rank = (square.diagonal(axis1=-2, axis2=-1) ** 2 > _COLLINEAR**2 * lengths).all(axis=-1)
+    if not full_rank.all():
+        upper[~full_rank] = np.eye(count, width)
+    return upper, full_rank
+
+
+def criteria(residuals: FloatArray, regressors: float) -> dict[str, float]:
+    """Return ℓ, AIC = ℓ − mc and BIC = ℓ − (mc/2) ln T for (T, m) residuals. Larger is better.
+
+    ℓ = −(Tm/2)(1 + ln 2π) − (T/2) ln|U′U/T| is the Gaussian log-likelihood.
+    """
+    dates, count = residuals.shape
+    with np.errstate(invalid="ignore"):
+        log_determinant = np.linalg.slogdet(residuals.T @ residuals / dates)[1]
+    log_likelihood = float(-dates / 2 * (count * (1 + np.log(2 * np.pi)) + log_determinant))
+    parameters = count * regressors
+    return {
+        "log_likelihood": log_likelihood,
+        "aic": log_likelihood - parameters,
+        "bic": log_likelihood - parameters / 2 * float(np.log(dates)),
+    }
+
+
+def likelihood_row(residuals: FloatArray, regressors: float) -> dict[str, float]:
+    """Return a row of a fit's `likelihood`. It is NaN if the residuals' covariance is singular."""
+    dates, count = residuals.shape
+    scores = criteria(residuals, regressors)
+    if dates - regressors < count:
+        scores = dict.fromkeys(scores, np.nan)
+    return {"dates": dates, "regressors": regressors, **scores}
 
 
 def check_regression(
@@ -83,7 +110,9 @@ def check_regression(
 
 def dates_left(dates: int, excluded: int) -> str:
     """Return the phrase for how many dates a regression has."""
-    return f"{dates} dates after its lags" + (f" and the {excluded} excluded" if excluded else "")
+    if excluded:
+        return f"{dates} dates after its lags and the {excluded} excluded"
+    return f"{dates} dates after its lags"
 
 
 def lagged(data: FloatArray, lags: Sequence[int], start: int) -> FloatArray:

@@ -24,10 +24,12 @@ _SIGNIFICANCE = 1e-4  # for one variable, over all its dates
 _LEAST_SHARE = 0.05  # an outlier with less is not counted
 # Outliers dominate one series with half its variance. A mean over n countries varies less, so it
 # takes 1/(2√n), down to a fifth.
-_DOMINANT_IN_ONE, _DOMINANT_IN_MANY = 0.5, 0.2
+_DOMINANT_IN_ONE = 0.5
+_DOMINANT_IN_MANY = 0.2
 # Single series speak for the covariance if they are a quarter of all, or if the outliers double
 # the standard deviation of one.
-_BROAD, _DOUBLING = 0.25, 0.75
+_BROAD = 0.25
+_DOUBLING = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +75,12 @@ def outliers(residuals: FloatArray, degrees: int) -> IntArray:
     eigenvalue of their correlation matrix. That errs toward finding no outlier.
     """
     dates, count = residuals.shape
-    order, found = np.argsort(-_shares(residuals)), 0
+    order = np.argsort(-_shares(residuals))
+    found = 0
     for step in range(min(_MOST_DATES, degrees // 4)):
         rest = residuals[order[step:]]
-        share, freedom = _shares(rest)[0], degrees - step - 1
+        share = _shares(rest)[0]
+        freedom = degrees - step - 1
         independent = count / _largest_eigenvalue(rest[1:]) if count > 1 else 1
         if dates * betaincc(independent / 2, independent * freedom / 2, share) < _SIGNIFICANCE:
             found = step + 1
@@ -91,7 +95,8 @@ def _dominated_variables(
     found = []
     for variable in series.variables:
         residuals = system.residuals[:, series.positions(variable)][included]
-        count, shares = residuals.shape[1], _shares(residuals)
+        count = residuals.shape[1]
+        shares = _shares(residuals)
         limit = max(_DOMINANT_IN_ONE / np.sqrt(count), _DOMINANT_IN_MANY)
         if np.sort(shares)[-_MOST_DATES:].sum() < limit:
             continue

@@ -29,7 +29,8 @@ def rank_pvalue(
 ) -> float:
     """Return the asymptotic p-value of a trace or maximum-eigenvalue statistic.
 
-    P-values under 0.001 are extrapolated, and give no more than an order of magnitude.
+    The distributions are those of Pesaran, Shin and Smith (2000). P-values under 0.001 are
+    extrapolated, and give no more than an order of magnitude.
 
     Args:
         statistic: The statistic for the null of rank r.
@@ -38,6 +39,11 @@ def rank_pvalue(
             and restricted trend).
         endogenous: k − r, the endogenous variables less the rank under the null; 1 to 20.
         exogenous: k*, the weakly exogenous I(1) variables; 0 to 20.
+
+    Examples:
+        >>> null = {"test": "trace", "case": 4, "endogenous": 2, "exogenous": 3}
+        >>> gvar.diagnostics.rank_pvalue(60.0, **null) < 0.01
+        True
     """
     scores, roots = _curve(test, case, endogenous, exogenous)
     if not isinstance(statistic, numbers.Real) or math.isnan(statistic):
@@ -55,6 +61,12 @@ def rank_critical_value(
     """Return the value that the statistic exceeds with probability `level` under the null.
 
     It is the inverse of `rank_pvalue`, and takes the same keywords. `level=0.05` is the upper 5%.
+
+    Examples:
+        >>> null = {"test": "max", "case": 3, "endogenous": 2, "exogenous": 3}
+        >>> value = gvar.diagnostics.rank_critical_value(0.05, **null)
+        >>> round(gvar.diagnostics.rank_pvalue(value, **null), 3)
+        0.05
     """
     level = check_significance(level, "level")
     return critical_value(level, test=test, case=case, endogenous=endogenous, exogenous=exogenous)
@@ -88,7 +100,8 @@ def _curve(
     endogenous = check_count(endogenous, "endogenous", 1)
     exogenous = check_count(exogenous, "exogenous")
     scores, roots = _table()
-    most_endogenous, most_exogenous = roots.shape[2], roots.shape[3] - 1
+    most_endogenous = roots.shape[2]
+    most_exogenous = roots.shape[3] - 1
     if endogenous > most_endogenous or exogenous > most_exogenous:
         raise LimitError(
             f"The rank tests are tabulated for up to {most_endogenous} endogenous and "
@@ -103,5 +116,6 @@ def _curve(
 def _table() -> tuple[FloatArray, FloatArray]:
     with resources.files(__package__).joinpath("rank_null.npz").open("rb") as file:
         stored = np.load(file)
-        scores, roots = -ndtri(stored["levels"]), np.sqrt(stored["quantiles"].astype(float))
+        scores = -ndtri(stored["levels"])
+        roots = np.sqrt(stored["quantiles"].astype(float))
     return read_only(scores), read_only(roots)

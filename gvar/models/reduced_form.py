@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,9 @@ from gvar.display import Described
 from gvar.models.exclusion import format_rows
 from gvar.models.form import Form
 from gvar.models.known_parameters import known_parameters, statsmodels_parameters
+
+if TYPE_CHECKING:
+    from statsmodels.tsa.vector_ar.var_model import VARResults
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -25,6 +28,13 @@ class ReducedForm(Described):
         sigma: Σ, labelled on both axes by variable or by (country, variable). May be singular.
         coefs: A_1, ..., A_p: DataFrames with a row an equation, aligned by label, or a (p, k, k)
             array in the order of `sigma`'s rows. None is a static model.
+
+    Examples:
+        >>> names = ["y", "r"]
+        >>> sigma = pd.DataFrame([[1.0, 0.3], [0.3, 0.5]], names, names)
+        >>> first_lag = pd.DataFrame([[0.5, 0.0], [0.1, 0.8]], names, names)
+        >>> round(gvar.ReducedForm(sigma, [first_lag]).largest_root, 3)
+        0.8
     """
 
     _form: Form
@@ -39,7 +49,7 @@ class ReducedForm(Described):
         object.__setattr__(self, "_form", Form(series, system, None, record))
 
     @staticmethod
-    def from_statsmodels(results: Any) -> "ReducedForm":
+    def from_statsmodels(results: "VARResults") -> "ReducedForm":
         """Take the results of `statsmodels.tsa.api.VAR(...).fit(...)`, with their data."""
         return labelled(Form(*statsmodels_parameters(results)))
 

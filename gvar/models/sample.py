@@ -28,7 +28,11 @@ class Sample:
 
     @lazy
     def frequency(self) -> str | None:
-        return frequency_of(self.time) if isinstance(self.time, pd.DatetimeIndex) else None
+        return _frequency(self.time)
+
+    @property
+    def exogenous_names(self) -> tuple[str, ...]:
+        return self.regressor_names[len(self.regressor_names) - self.exogenous :]
 
     def included(self, start: int) -> BoolArray:
         """Tell which of the dates from row `start` on have weight."""
@@ -45,7 +49,9 @@ class Sample:
     def date(self, row: int) -> str:
         """Return a row's date as users type it."""
         when = self.time[row]
-        return str(when) if self.frequency is None else format_date(when, self.frequency)
+        if self.frequency is None:
+            return str(when)
+        return format_date(when, self.frequency)
 
 
 def included_rows(excluded: Sequence[int], start: int, stop: int) -> BoolArray:
@@ -73,13 +79,17 @@ def deterministic_terms(
     if trend:
         columns["trend"] = trend_start + np.arange(len(time), dtype=float)
     if seasonal:
-        frequency = frequency_of(time) if isinstance(time, pd.DatetimeIndex) else None
+        frequency = _frequency(time)
         if frequency not in _SEASONS:
             raise SpecificationError("Seasonal dummies need quarterly or monthly dates.")
         field, count = _SEASONS[frequency]
         for season in range(2 if const else 1, count + 1):
             columns[f"season_{season}"] = np.asarray(getattr(time, field) == season, dtype=float)
     return as_columns(list(columns.values()), len(time)), tuple(columns)
+
+
+def _frequency(time: pd.Index) -> str | None:
+    return frequency_of(time) if isinstance(time, pd.DatetimeIndex) else None
 
 
 def as_columns(columns: Sequence[FloatArray], rows: int) -> FloatArray:

@@ -35,7 +35,9 @@ class SeriesIndex:
         if index.nlevels != 2:
             raise LabelError("Series are labelled by variable, or by (country, variable).")
         first, second = (tuple(map(str, index.get_level_values(level))) for level in (0, 1))
-        return cls(first, second) if index.names[0] == "variable" else cls(second, first)
+        if index.names[0] == "variable":
+            return cls(first, second)
+        return cls(second, first)
 
     def __len__(self) -> int:
         return len(self.variable_of)
@@ -52,7 +54,9 @@ class SeriesIndex:
     @lazy
     def places(self) -> tuple[str, ...]:
         """The `country` coordinate of results: the countries, then "global" if it has series."""
-        return self.countries + ((GLOBAL,) if GLOBAL in (self.country_of or ()) else ())
+        if GLOBAL in (self.country_of or ()):
+            return (*self.countries, GLOBAL)
+        return self.countries
 
     @lazy
     def names(self) -> tuple[str, ...]:

@@ -22,7 +22,7 @@ class System:
     drift: FloatArray  # (..., k, d)
     residuals: FloatArray | None = None  # (..., T, k): η over the last T = n − p dates
     g0: FloatArray | None = None  # (..., k, k); None is the identity
-    # (..., c, k): a cointegrated model's relations in the k series, without deterministic terms
+    # (..., relations, k): the cointegrating relations in the k series, without deterministic terms
     relations: FloatArray | None = None
     unit_roots: int = 0  # how many the specification imposes
     # (..., T, k): what each observed date's own weights add to x_t. It is no part of η.
@@ -38,15 +38,19 @@ class System:
 
     def __getitem__(self, index: int) -> "System":
         """Return one system of a batch."""
+
+        def pick(values: FloatArray | None) -> FloatArray | None:
+            return None if values is None else values[index]
+
         return System(
-            self.coefs[index],
-            self.sigma[index],
-            self.drift[index],
-            None if self.residuals is None else self.residuals[index],
-            None if self.g0 is None else self.g0[index],
-            None if self.relations is None else self.relations[index],
-            self.unit_roots,
-            None if self.weight_effects is None else self.weight_effects[index],
+            coefs=self.coefs[index],
+            sigma=self.sigma[index],
+            drift=self.drift[index],
+            residuals=pick(self.residuals),
+            g0=pick(self.g0),
+            relations=pick(self.relations),
+            unit_roots=self.unit_roots,
+            weight_effects=pick(self.weight_effects),
         )
 
 

@@ -1,6 +1,6 @@
 """A plain VAR, by least squares, or by feasible GLS when some lags are zero."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal
 
@@ -15,14 +15,15 @@ from gvar.data.panel import align_series, as_frame
 from gvar.display import Described
 from gvar.errors import DataError, EstimationError, SpecificationError
 from gvar.models.dynamics import warn_if_explosive
-from gvar.models.estimator import Regression
+from gvar.models.estimator import ForecastRegression, Regression
 from gvar.models.exclusion import Exclude, as_exclusions, excluded_rows, sample_record
 from gvar.models.form import Form
-from gvar.models.least_squares import check_regression, lagged, least_squares
+from gvar.models.least_squares import check_regression, lagged, least_squares, likelihood_row
 from gvar.models.outliers import warn_if_dominated
 from gvar.models.reduced_form import Fit
 from gvar.models.sample import Sample, deterministic_terms, without_excluded
 from gvar.models.series import SeriesIndex
+from gvar.models.summary import RegressionSummary, RegressionTable, fit_statistics, likelihood_facts
 from gvar.models.system import System
 from gvar.parallel import single_threaded_blas
 
@@ -41,8 +42,10 @@ class VAREstimator:
     debiased: bool = True  # whether the covariance is adjusted for degrees of freedom
 
     def estimate(self, data: FloatArray) -> System:
-        every_design, every_target = self.design(data), data[..., self.lags :, :]
-        design, targets = self.included(every_design), self.included(every_target)
+        every_design = self.design(data)
+        every_target = data[..., self.lags :, :]
+        design = self.included(every_design)
+        targets = self.included(every_target)
         coefficients, residuals = least_squares(design, targets)
         if not self.free.all():
             for sample in np.flatnonzero(np.isfinite(residuals).all(axis=(1, 2))):
@@ -54,7 +57,7 @@ class VAREstimator:
     def feasible_gls(
         self, design: FloatArray, targets: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """Return the (s, k) coefficients and their standard errors (Lütkepohl 2005, section 5.2).
+        """Return the (c, k) coefficients and their standard errors (Lütkepohl 2005, section 5.2).
 
         The weights come from the residuals of the VAR without zeros.
         """
@@ -74,11 +77,13 @@ class VAREstimator:
         return coefficients, np.sqrt(np.abs(variances))
 
     def regressions(self, data: FloatArray) -> Sequence[Regression]:
-        size, terms = data.shape[1], self.regressors.shape[1]
+        size = data.shape[1]
+        terms = self.regressors.shape[1]
         lag_of = np.append(np.full(terms, -1), np.repeat(np.arange(1, self.lags + 1), size))
         design = self.included(self.design(data))
         regressions = []
-        for number, equations in enumerate(blocks := self._blocks(), 1):
+        blocks = self._blocks()
+        for number, equations in enumerate(blocks, 1):
             kept = self.free[:, equations[0]]
             own_lag = np.full(len(equations), -1)
             if self.lags:
@@ -89,6 +94,17 @@ class VAREstimator:
                 Regression(name, equations, targets, design[:, kept], lag_of[kept], own_lag)
             )
         return regressions
+
+    def forecast_regressions(
+        self, data: FloatArray, path: FloatArray, regressors: FloatArray
+    ) -> Iterator[ForecastRegression]:
+        future = replace(self, regressors=regressors).design(path)
+        for regression in self.regressions(data):
+            dates, count = regression.design.shape
+            kept = self.free[:, regression.equations[0]]
+            design = np.vstack([regression.design, future[:, kept]])
+            residuals = least_squares(regression.design, regression.targets)[1]
+            yield ForecastRegression(regression.equations, design, residuals, dates - count)
 
     def solve(
         self,
@@ -102,8 +118,9 @@ class VAREstimator:
         return self._system(whole, data[self.lags :] - self.design(data) @ whole)
 
     def with_covariance(self, coefficients: FloatArray, sigma: FloatArray) -> System:
-        """Return the batch for (b, s, k) coefficients and a given covariance, without residuals."""
-        terms, size = self.regressors.shape[1], sigma.shape[-1]
+        """Return the batch for (b, c, k) coefficients and a given covariance, without residuals."""
+        terms = self.regressors.shape[1]
+        size = sigma.shape[-1]
         coefs = coefficients[:, terms:].reshape(len(coefficients), self.lags, size, size).mT
         return System(coefs, sigma, coefficients[:, :terms].mT)
 
@@ -116,6 +133,12 @@ class VAREstimator:
             return innovations.mT @ innovations / innovations.shape[-2]
         degrees = np.sqrt(innovations.shape[-2] - self.free.sum(axis=0))
         return innovations.mT @ innovations / np.outer(degrees, degrees)
+
+    def debiasing_factors(self) -> FloatArray:
+        if self.debiased:
+            return np.ones(self.free.shape[1])
+        dates = len(self.included(self.regressors[self.lags :]))
+        return dates / (dates - self.free.sum(axis=0))
 
     def included(self, values: FloatArray) -> FloatArray:
         """Drop the excluded dates from (..., T, m) values."""
@@ -141,7 +164,12 @@ class VAREstimator:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class VARFit(Fit):
-    """An estimated VAR. It is a `ReducedForm`, and keeps its specification as `model`."""
+    """An estimated VAR. It is a `ReducedForm`, and keeps its specification as `model`.
+
+    Examples:
+        >>> list(var_fit.coefficients.loc["y"].index[:3])
+        ['const', 'y(-1)', 'p(-1)']
+    """
 
     model: "VAR"
     _estimator: VAREstimator
@@ -152,7 +180,8 @@ class VARFit(Fit):
     @property
     def coefficients(self) -> pd.DataFrame:
         """Estimates, standard errors, t-ratios and p-values, by equation and regressor."""
-        sample, estimator = self._form.require_sample("coefficients"), self._estimator
+        sample = self._form.require_sample("coefficients")
+        estimator = self._estimator
         design, targets = _regression(sample, estimator)
         estimates, errors = estimator.feasible_gls(design, targets)
         equations, rows = np.nonzero(estimator.free.T)
@@ -161,15 +190,53 @@ class VARFit(Fit):
             [[self.variables[i] for i in equations], [names[i] for i in rows]],
             names=["equation", "regressor"],
         )
-        estimates, errors = estimates[rows, equations], errors[rows, equations]
+        estimates = estimates[rows, equations]
+        errors = errors[rows, equations]
         degrees = (len(design) - estimator.free.sum(axis=0))[equations]
         table = {"estimate": estimates, "std_error": errors, "t": estimates / errors}
         return pd.DataFrame({**table, "p_value": 2 * stdtr(degrees, -abs(table["t"]))}, index=index)
 
+    @property
+    def likelihood(self) -> pd.DataFrame:
+        """`log_likelihood`, `aic` and `bic`, in one row, as a GVAR has them for each unit.
+
+        AIC = ℓ − kc and BIC = ℓ − (kc/2) ln T for k equations of c regressors: larger is better.
+        With `zeros`, c is the mean over the equations, and ℓ is that of the GLS estimates.
+        """
+        counts = self._estimator.free.sum(axis=0)
+        regressors = counts.mean() if np.ptp(counts) else counts[0]
+        row = likelihood_row(self._estimator.included(self._form.residuals), regressors)
+        return pd.DataFrame([row], pd.Index([", ".join(self.variables)], name="equations"))
+
+    def summary(self) -> RegressionSummary:
+        """Return the model, and each equation's coefficients, standard errors and R², to print.
+
+        `gvar.diagnostics.summary` tests the fit.
+
+        Examples:
+            >>> print(var_fit.summary())
+            <VAR fit>
+              variables       y, p, r
+            ...
+        """
+        targets = _regression(self._form.require_sample("summary"), self._estimator)[1]
+        residuals = self._estimator.included(self._form.residuals)
+        counts = self._estimator.free.sum(axis=0)
+        # A full set of seasonal dummies stands for a constant.
+        constant = self.model.deterministic != "none" or bool(self.model.seasonal)
+        rows = [
+            fit_statistics(target, residual, count, constant=constant)
+            for target, residual, count in zip(targets.T, residuals.T, counts, strict=True)
+        ]
+        title, facts = self._describe()
+        facts |= likelihood_facts(self.likelihood)
+        statistics = pd.DataFrame(rows, self.variables)
+        return RegressionSummary([RegressionTable(title, facts, self.coefficients, statistics)])
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class VAR(Described):
-    """x_t = drift·d_t + A_1·x_{t−1} + ... + A_p·x_{t−p} + η_t, by least squares.
+    """x_t = drift·d_t + A_1·x_{t−1} + ... + A_p·x_{t−p} + η_t, by least squares (Lütkepohl 2005).
 
     By default the covariance is adjusted for degrees of freedom, as in statsmodels.
 
@@ -185,6 +252,10 @@ class VAR(Described):
         exclude: Dates and (first, last) windows that get no weight, as in
             `[("2020Q1", "2021Q1")]`. They still serve as lags. The coefficients equal those with a
             dummy for each date.
+
+    Examples:
+        >>> gvar.VAR(frame, 2, zeros={"r": ["y"]}).fit().coefs.shape
+        (2, 3, 3)
     """
 
     frame: pd.DataFrame
@@ -209,9 +280,11 @@ class VAR(Described):
         frame = as_frame(self.frame).copy()
         frame.attrs = dict(getattr(self.frame, "attrs", {}))
         check_limit("series", frame.shape[1], "The number of series")
-        exog = None if self.exog is None else align_series(self.exog, frame.index, "exog").copy()
-        self.__dict__.update(frame=frame, exog=exog, zeros=self._checked_zeros(list(frame)))
-        self.__dict__.update(exclude=as_exclusions(self.exclude))
+        object.__setattr__(self, "frame", frame)
+        if self.exog is not None:
+            object.__setattr__(self, "exog", align_series(self.exog, frame.index, "exog").copy())
+        object.__setattr__(self, "zeros", self._checked_zeros(list(frame)))
+        object.__setattr__(self, "exclude", as_exclusions(self.exclude))
 
     @single_threaded_blas()
     def fit(self, *, debiased: bool = True) -> VARFit:
@@ -221,6 +294,10 @@ class VAR(Described):
             debiased: Divide the covariance by T − c, for equations of c regressors. False divides
                 it by T, as maximum likelihood and `GVAR.fit` do. The coefficients and their
                 standard errors stay as they are.
+
+        Examples:
+            >>> gvar.VAR(frame, 1).fit(debiased=False).sigma.shape
+            (3, 3)
         """
         debiased = check_flag(debiased, "debiased")
         lags = self._chosen_lags() if isinstance(self.lags, str) else int(self.lags)
@@ -248,7 +325,8 @@ class VAR(Described):
         return VARFit(form, self, options, estimator)
 
     def _set_up(self, lags: int) -> tuple[Sample, VAREstimator]:
-        frame, names = self.frame, list(self.frame)
+        frame = self.frame
+        names = list(frame)
         if lags >= len(frame):
             raise EstimationError(f"The VAR has {lags} lags but only {len(frame)} dates.")
         check_memory(3 * len(frame) * len(names) * lags, "The VAR's regressors", "`lags`")
@@ -282,10 +360,11 @@ class VAR(Described):
     def _chosen_lags(self) -> int:
         sample, estimator = self._set_up(self.max_lags)
         design, targets = _regression(sample, estimator)
-        (dates, size), scores = targets.shape, []
+        dates, size = targets.shape
         if dates - design.shape[1] < size:
             raise EstimationError(f"The VAR has too few dates to compare {self.max_lags} lags.")
         penalty = 2 if self.lags == "aic" else np.log(dates)
+        scores = []
         for lags in range(1, self.max_lags + 1):
             count = sample.regressors.shape[1] + lags * size
             residuals = least_squares(design[:, :count], targets)[1]
@@ -322,7 +401,8 @@ class VAR(Described):
 
 def _regression(sample: Sample, estimator: VAREstimator) -> tuple[FloatArray, FloatArray]:
     """Return the design and the targets at the dates that have weight."""
-    design, targets = estimator.design(sample.data), sample.data[estimator.lags :]
+    design = estimator.design(sample.data)
+    targets = sample.data[estimator.lags :]
     return estimator.included(design), estimator.included(targets)
 
 

@@ -280,7 +280,7 @@ def test_a_fit_that_is_refused_today_opens_from_its_reduced_form(var, path, monk
 
 def test_a_unit_whose_fit_is_refused_today_leaves_its_coefficients(items, path, monkeypatch):
     gvar.save(items["unit"], path)
-    monkeypatch.setattr("gvar.models.gvar.model.lay_out", refuse)
+    monkeypatch.setattr("gvar.models.gvar.model.select_series", refuse)
     with pytest.warns(DataWarning):
         pd.testing.assert_frame_equal(gvar.load(path), items["unit"].coefficients)
 

@@ -27,7 +27,7 @@ class CovarianceRule:
     shrinkage: float = 0.0
     unit_of: IntArray | None = None  # (k,): each equation's unit, if blocks are set to zero
     spared: int | None = None  # the unit that keeps its covariances with the others
-    factors: FloatArray | None = None  # (k,): T/(T − s), to adjust for degrees of freedom
+    factors: FloatArray | None = None  # (k,): T/(T − c), to adjust for degrees of freedom
 
     @property
     def is_sample(self) -> bool:

@@ -1,99 +1,51 @@
 """The units stacked into G(L) and solved: the GVAR's estimator."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.linalg import null_space
 
 from gvar.arrays import FloatArray
 from gvar.lazy import lazy
-from gvar.models.estimator import EstimatedVectors, Regression
-from gvar.models.gvar.country_model import (
-    Block,
-    BlockEstimate,
-    Sources,
-    Terms,
-    Unit,
-    UnitEstimate,
-    estimate_unit,
-    split,
-)
+from gvar.models.estimator import EstimatedVectors, ForecastRegression, Regression
+from gvar.models.gvar.country_model import Equations, UnitEstimate, UnitModel
 from gvar.models.gvar.covariance import CovarianceRule
-from gvar.models.gvar.johansen import Triangle, inverse
+from gvar.models.gvar.johansen import inverse
+from gvar.models.gvar.links import LinkMatrix
 from gvar.models.sample import included_rows, without_excluded
 from gvar.models.system import System
 
 
 @dataclass(frozen=True, eq=False)
-class LinkMatrices:
-    """How the rows of the sources follow from the k series and the sample's d regressors."""
-
-    links: FloatArray  # (f, k): the weights of each foreign variable, as the model is solved
-    regressors: FloatArray  # (n, d)
-    mixing: FloatArray  # (e, d): the units' e regressors, such as centred seasons, from those
-    # With time-varying weights, the observed series, (n, k), and their foreign variables, (n, f).
-    observed: FloatArray | None = None
-    observed_foreign: FloatArray | None = None
-    excluded: tuple[int, ...] = ()  # the rows of the sample that get no weight
-
-    def is_observed(self, data: FloatArray) -> bool:
-        """Tell whether a (b, n, k) batch is the one sample whose weights vary over time.
-
-        Any other was simulated from the solved model, and so has the weights that solve it.
-        """
-        return self.observed is not None and np.array_equal(data, self.observed[None])
-
-    def sources(self, data: FloatArray, *, differences: bool) -> Sources:
-        """Lay out a (b, n, k) batch."""
-        foreign = self.observed_foreign if self.is_observed(data) else None
-        regressors = self.regressors @ self.mixing.T
-        return Sources.build(
-            data,
-            self.links,
-            regressors,
-            differences=differences,
-            foreign=foreign,
-            excluded=self.excluded,
-        )
-
-    @lazy
-    def weight_gaps(self) -> Sources | None:
-        """The observed foreign variables less those of the solved model; all other rows are 0."""
-        if self.observed is None or self.observed_foreign is None:
-            return None
-        gaps = self.observed_foreign - self.observed @ self.links.T
-        series = np.zeros((1, *self.observed.shape))
-        regressors = np.zeros((len(gaps), len(self.mixing)))
-        return Sources.build(series, self.links, regressors, differences=True, foreign=gaps)
-
-    @lazy
-    def basis(self) -> FloatArray:
-        """(k + f, k): the series and the foreign variables in terms of the series."""
-        return np.vstack([np.eye(self.links.shape[1]), self.links])
-
-
-@dataclass(frozen=True, eq=False)
-class Stack:
+class GlobalModel:
     """G_0·x_t = drift·d_t + Σ_j G_j·x_{t−j} + u_t, for b samples."""
 
     g: FloatArray  # (b, p + 1, k, k)
     drift: FloatArray  # (b, k, d)
-    innovations: FloatArray  # (b, n − p, k): the units' own residuals
-    relations: FloatArray | None  # (b, c, k)
-    weight_effects: FloatArray | None  # (b, n − p, k): G_0 times those of the `System`
+    innovations: FloatArray  # (b, T, k): the units' own residuals
+    relations: FloatArray | None  # (b, relations, k)
+    weight_effects: FloatArray | None  # (b, T, k): G_0 times those of the `System`
 
 
 @dataclass(frozen=True, eq=False)
 class GVAREstimator:
-    """Estimates every unit, stacks them and solves the system. See `Estimator`."""
+    """The `Estimator` of a GVAR (Pesaran, Schuermann and Weiner 2004).
 
-    units: tuple[Unit, ...]
-    wiring: LinkMatrices
+    1. `expand` adds the foreign variables to the data: z_t = W·x_t.
+    2. Each unit is estimated on its own rows of z.
+    3. `stack` multiplies the units' coefficients by W, which gives G(L).
+    4. `reduce` premultiplies by the inverse of G_0.
+    """
+
+    units: tuple[UnitModel, ...]
+    links: LinkMatrix
+    excluded: tuple[int, ...] = ()  # the rows of the sample that get no weight
     rule: CovarianceRule = field(default_factory=CovarianceRule)
 
     @lazy
     def lags(self) -> int:
-        return max(block.columns.reach for unit in self.units for block in unit.blocks)
+        return max(group.columns.reach for unit in self.units for group in unit.equations)
 
     @lazy
     def cointegrated(self) -> bool:
@@ -110,37 +62,99 @@ class GVAREstimator:
             roots += len(rows) - int(np.linalg.matrix_rank(rows, tol=1e-10))
         return roots
 
-    @lazy
-    def variance_factors(self) -> FloatArray:
-        """(k,): T/(T − s) of each equation, on its own sample."""
-        factors = np.empty(self.wiring.links.shape[1])
-        for unit in self.units:
-            for block in unit.blocks:
-                included = included_rows(
-                    self.wiring.excluded, block.start, len(self.wiring.regressors)
-                )
-                dates = included.sum()
-                factors[list(block.targets.rows)] = dates / (dates - unit.parameters(block))
-        return factors
-
-    def sources(self, data: FloatArray) -> Sources:
-        """Lay out a (b, n, k) batch for `estimate_unit`."""
-        return self.wiring.sources(data, differences=self.cointegrated)
+    def expand(self, data: FloatArray) -> FloatArray:
+        """Return z for a (b, n, k) batch."""
+        return self.links.expand(data, differences=self.cointegrated)
 
     def estimate(self, data: FloatArray) -> System:
         with np.errstate(all="ignore"):
-            sources = self.sources(data)
-            return self.reduce(self.stack(data, (estimate_unit(x, sources) for x in self.units)))
+            z = self.expand(data)
+            return self.reduce(self.stack((unit.estimate(z) for unit in self.units), len(data)))
+
+    def stack(self, estimates: Iterable[UnitEstimate], count: int = 1) -> GlobalModel:
+        """Put `count` estimates of each unit in terms of the k series."""
+        size = self.links.weights.shape[1]
+        dates = len(self.links.regressors) - self.lags
+        g = np.zeros((count, self.lags + 1, size, size))
+        drift = np.zeros((count, size, self.links.regressors.shape[1]))
+        innovations = np.empty((count, size, dates))
+        gaps = self.links.weight_gaps
+        effects = None if gaps is None else np.empty((count, dates, size))
+        relations = []
+        for unit, estimate in zip(self.units, estimates, strict=True):
+            for number, equations in enumerate(unit.equations):
+                rows = equations.targets.index[1]
+                slopes = _slopes_on_terms(estimate.coefficients[number], estimate.vectors)
+                polynomial, drift[:, rows] = self.links.in_series(equations.regressors, slopes.mT)
+                g[:, : polynomial.shape[-2], rows] = polynomial.swapaxes(1, 2)
+                if unit.rank is not None:
+                    g[:, 1, rows, rows] += 1  # the targets are x_t − x_{t−1}
+                innovations[:, rows] = estimate.residuals[number][:, -dates:].mT
+                if gaps is not None and effects is not None:
+                    effects[:, :, rows] = equations.regressors.take(gaps, self.lags) @ slopes
+            if estimate.vectors is not None:
+                own = self._relations(unit, estimate.vectors)
+                relations.append(np.broadcast_to(own, (count, *own.shape[1:])))
+        np.subtract(np.eye(size), g[:, 0], out=g[:, 0])
+        joined = np.concatenate(relations, axis=1) if relations else None
+        return GlobalModel(g, drift, innovations.mT, joined, effects)
+
+    def reduce(self, model: GlobalModel) -> System:
+        """Premultiply by the inverse of G_0."""
+        g0 = model.g[:, 0].copy()
+        solver = inverse(g0)
+        residuals = model.innovations @ solver.mT
+        if self.rule.is_sample:
+            sigma = self.covariance(residuals)
+        else:
+            sigma = solver @ self.covariance(model.innovations) @ solver.mT
+            sigma = (sigma + sigma.mT) / 2
+        coefs = solver[:, None] @ model.g[:, 1:]
+        coefs[~np.isfinite(sigma).all(axis=(1, 2))] = np.nan
+        drift = solver @ model.drift
+        effects = None
+        if model.weight_effects is not None:
+            effects = model.weight_effects @ solver.mT
+        return System(coefs, sigma, drift, residuals, g0, model.relations, self.unit_roots, effects)
 
     def regressions(self, data: FloatArray) -> Sequence[Regression]:
-        sources = self.sources(data[None])
-        return [
-            self._regression(unit, block, estimate, sources)
-            for unit in self.units
-            for block, estimate in zip(
-                unit.blocks, estimate_unit(unit, sources).blocks, strict=True
-            )
-        ]
+        z = self.expand(data[None])
+        regressions = []
+        for unit in self.units:
+            vectors = None if unit.long_run is None else unit.estimate(z).vectors
+            regressions += [self._regression(unit, group, z, vectors) for group in unit.equations]
+        return regressions
+
+    def forecast_regressions(
+        self, data: FloatArray, path: FloatArray, regressors: FloatArray
+    ) -> Iterator[ForecastRegression]:
+        past = self.expand(data[None])
+        future_links = replace(self.links, regressors=regressors, observed=None)
+        future = future_links.expand(path[None], differences=self.cointegrated)
+        # By name, so that seeded paths do not depend on the order of the countries.
+        for unit in sorted(self.units, key=lambda unit: unit.name):
+            estimate = unit.estimate(past)
+            for number, equations in enumerate(unit.equations):
+                # The observed dates, then the future ones
+                observed = equations.observations(past)
+                columns = np.hstack([observed, equations.columns.take(future, self.lags)])
+                regression = ForecastRegression(
+                    equations=np.array(equations.targets.rows),
+                    design=equations.split(columns, estimate.vectors)[0][0],
+                    residuals=equations.included(estimate.residuals[number][0]),
+                    degrees=observed.shape[1] - unit.parameters(equations),
+                )
+                # The dominant unit takes its vectors from a first stage, whose error is left out.
+                if unit.estimates_vectors and equations == unit.long_run:
+                    assert estimate.vectors is not None
+                    short = len(equations.short_run)
+                    levels = columns[0, :, short : len(equations.regressors)]
+                    regression = replace(
+                        regression,
+                        loadings=estimate.coefficients[number][0, short:].T,
+                        other_levels=levels @ null_space(estimate.vectors[0].T),
+                    )
+                yield regression
 
     def solve(
         self,
@@ -148,126 +162,73 @@ class GVAREstimator:
         coefficients: Sequence[FloatArray],
         vectors: Mapping[str, FloatArray] | None = None,
     ) -> System:
-        sources, remaining = self.sources(data[None]), iter(coefficients)
+        z = self.expand(data[None])
+        remaining = iter(coefficients)
 
-        def given(unit: Unit) -> UnitEstimate:
-            own = (vectors or {}).get(unit.name)
-            if own is None and unit.long_run:
-                own = estimate_unit(unit, sources).vectors
-            blocks = [_evaluate(block, sources, own, next(remaining)) for block in unit.blocks]
-            return UnitEstimate(tuple(blocks), own)
+        def evaluate(unit: UnitModel) -> UnitEstimate:
+            own = [next(remaining) for _ in unit.equations]
+            return unit.evaluate(z, own, (vectors or {}).get(unit.name))
 
         with np.errstate(all="ignore"):
-            return self.reduce(self.stack(data[None], map(given, self.units), len(coefficients[0])))
+            return self.reduce(self.stack(map(evaluate, self.units), len(coefficients[0])))
 
     def for_simulated_data(self) -> "GVAREstimator":
-        return replace(self, wiring=replace(self.wiring, observed=None, observed_foreign=None))
+        return replace(self, links=replace(self.links, observed=None, observed_foreign=None))
 
     def covariance(self, innovations: FloatArray) -> FloatArray:
         return self.rule.apply(self.included(innovations))
 
+    def debiasing_factors(self) -> FloatArray:
+        factors = np.ones(self.links.weights.shape[1])
+        if self.rule.factors is not None:
+            return factors
+        for unit in self.units:
+            for group in unit.equations:
+                dates = included_rows(self.excluded, group.start, len(self.links.regressors)).sum()
+                factors[list(group.targets.rows)] = dates / (dates - unit.parameters(group))
+        return factors
+
     def included(self, values: FloatArray) -> FloatArray:
         """Drop the excluded dates from (..., T, m) values."""
-        return without_excluded(values, self.wiring.excluded, len(self.wiring.regressors))
+        return without_excluded(values, self.excluded, len(self.links.regressors))
 
-    def stack(
-        self, data: FloatArray, estimates: Iterable[UnitEstimate], count: int | None = None
-    ) -> Stack:
-        """Put the estimates of each unit in terms of the k series.
-
-        `count` is the size of the batch where one sample has many coefficients.
-        """
-        count, (dates, size) = count or len(data), data.shape[1:]
-        g = np.zeros((count, self.lags + 1, size, size))
-        drift = np.zeros((count, size, self.wiring.regressors.shape[1]))
-        innovations = np.empty((count, size, dates - self.lags))
-        gaps = self.wiring.weight_gaps
-        effects = None if gaps is None else np.empty((count, dates - self.lags, size))
-        relations = []
-        for unit, estimate in zip(self.units, estimates, strict=True):
-            for block, fitted in zip(unit.blocks, estimate.blocks, strict=True):
-                rows, slopes = block.targets.index[1], fitted.coefficients
-                if estimate.vectors is not None:
-                    short = len(block.short)
-                    levels = estimate.vectors @ slopes[:, short:]
-                    slopes = np.concatenate([slopes[:, :short], levels], axis=1)
-                polynomial, drift[:, rows] = self._in_series(block.regressors, slopes.mT)
-                g[:, : polynomial.shape[-2], rows] = polynomial.swapaxes(1, 2)
-                if unit.rank is not None:
-                    g[:, 1, rows, rows] += 1
-                innovations[:, rows] = fitted.all_residuals[:, self.lags - dates :].mT
-                if gaps is not None and effects is not None:
-                    effects[:, :, rows] = gaps.take(block.regressors, self.lags) @ slopes
-            if estimate.vectors is not None:
-                found = self._relations(unit, estimate.vectors)
-                relations.append(np.broadcast_to(found, (count, *found.shape[1:])))
-        np.subtract(np.eye(size), g[:, 0], out=g[:, 0])
-        joined = np.concatenate(relations, axis=1) if relations else None
-        return Stack(g, drift, innovations.mT, joined, effects)
-
-    def reduce(self, stack: Stack) -> System:
-        """Premultiply by the inverse of G_0."""
-        g0 = stack.g[:, 0].copy()
-        solver = inverse(g0)
-        residuals = stack.innovations @ solver.mT
-        if self.rule.is_sample:
-            sigma = self.covariance(residuals)
-        else:
-            sigma = solver @ self.covariance(stack.innovations) @ solver.mT
-            sigma = (sigma + sigma.mT) / 2
-        coefs = solver[:, None] @ stack.g[:, 1:]
-        coefs[~np.isfinite(sigma).all(axis=(1, 2))] = np.nan
-        drift = solver @ stack.drift
-        effects = None if stack.weight_effects is None else stack.weight_effects @ solver.mT
-        return System(coefs, sigma, drift, residuals, g0, stack.relations, self.unit_roots, effects)
-
-    def _in_series(self, terms: Terms, slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Turn (..., s) slopes on terms into (..., reach + 1, k) on the series, and the drift."""
-        rows, weights = terms.polynomial
-        basis, mixing = self.wiring.basis, self.wiring.mixing
-        cut, lead = int(np.searchsorted(rows, len(basis))), slopes.shape[:-1]
-        lags, count = weights.shape[1], int(np.prod(lead))
-        flat = slopes.reshape(count, len(terms)) @ weights.reshape(len(terms), lags * len(rows))
-        local = flat.reshape(count * lags, len(rows))
-        polynomial = local[:, :cut] @ basis[rows[:cut]]
-        drift = local[::lags, cut:] @ mixing[rows[cut:] - len(basis)]
-        return polynomial.reshape(*lead, lags, basis.shape[1]), drift.reshape(
-            *lead, mixing.shape[1]
-        )
-
-    def _relations(self, unit: Unit, vectors: FloatArray) -> FloatArray:
-        return self._in_series(unit.blocks[0].levels, vectors.mT)[0][..., 1, :]
+    def _relations(self, unit: UnitModel, vectors: FloatArray) -> FloatArray:
+        """Return a unit's cointegrating relations in terms of the k series, (..., r, k)."""
+        polynomial, _ = self.links.in_series(unit.equations[0].levels, vectors.mT)
+        return polynomial[..., 1, :]
 
     def _regression(
-        self, unit: Unit, block: Block, estimate: BlockEstimate, sources: Sources
+        self, unit: UnitModel, equations: Equations, z: FloatArray, vectors: FloatArray | None
     ) -> Regression:
-        _, rows, lags = block.short.index
-        lag_of = np.full(estimate.design.shape[-1], -1)
-        lag_of[: len(rows)] = np.where(rows < len(self.wiring.basis), lags, -1)
-        own_lag = np.full(len(block.targets), -1)
-        if unit.rank is None and block.lags[0]:
-            own_lag[:] = [np.argmax((rows == row) & (lags == 1)) for row in block.targets.rows]
-        equations = np.array(block.targets.rows)
-        targets, design = estimate.targets[0], estimate.design[0]
-        vectors = _estimated_vectors(unit, block, sources)
-        return Regression(unit.name, equations, targets, design, lag_of, own_lag, vectors)
+        design, targets = equations.split(equations.observations(z), vectors)
+        _, rows, lags = equations.short_run.index
+        lag_of = np.full(design.shape[-1], -1)
+        lag_of[: len(rows)] = np.where(rows < len(self.links.matrix), lags, -1)
+        explained = np.array(equations.targets.rows)
+        own_lag = np.full(len(explained), -1)
+        if unit.rank is None and equations.lags[0]:
+            own_lag[:] = [np.argmax((rows == row) & (lags == 1)) for row in explained]
+        first_stage = _estimated_vectors(unit, equations, z)
+        return Regression(unit.name, explained, targets[0], design[0], lag_of, own_lag, first_stage)
 
 
-def _estimated_vectors(unit: Unit, block: Block, sources: Sources) -> EstimatedVectors | None:
-    stage = unit.long_run
-    if stage is None or not unit.rank or unit.imposed is not None:
+def _slopes_on_terms(coefficients: FloatArray, vectors: FloatArray | None) -> FloatArray:
+    """Replace the loadings α′, in the last rows, by the coefficients βα′ on the levels."""
+    if vectors is None:
+        return coefficients
+    short = coefficients.shape[1] - vectors.shape[-1]
+    return np.concatenate([coefficients[:, :short], vectors @ coefficients[:, short:]], axis=1)
+
+
+def _estimated_vectors(
+    unit: UnitModel, equations: Equations, z: FloatArray
+) -> EstimatedVectors | None:
+    if unit.long_run is None or not unit.rank or unit.imposed is not None:
         return None
-    columns = sources.included(sources.take(stage.columns, stage.start))
-    count = len(stage.levels)
-    correlations, directions = Triangle.of(columns, len(stage.short), count).canonical(count)
-    levels = sources.included(sources.take(block.levels, block.start))[0]
+    columns = unit.long_run.observations(z)
+    count = len(unit.long_run.levels)
+    correlations, directions = unit.long_run.reduced_rank(columns).canonical(count)
+    levels = equations.included(equations.levels.take(z, equations.start))[0]
     padded = np.pad(correlations[0], (0, count - correlations.shape[1]))
-    degrees = columns.shape[1] - len(stage.short) - unit.rank
+    degrees = columns.shape[1] - len(unit.long_run.short_run) - unit.rank
     return EstimatedVectors(levels, unit.rank, directions[0], padded, degrees)
-
-
-def _evaluate(
-    block: Block, sources: Sources, vectors: FloatArray | None, coefficients: FloatArray
-) -> BlockEstimate:
-    design, targets = split(block, sources.take(block.columns, block.start), vectors)
-    return BlockEstimate.of(design, targets, coefficients, sources)

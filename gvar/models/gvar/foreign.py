@@ -1,7 +1,6 @@
 """Foreign variables: x*_it = Σ_j w_ij·x_jt / Σ_j w_ij, over the partners that have the variable."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,20 +8,15 @@ import xarray as xr
 
 from gvar.arguments import check_count, check_label
 from gvar.arrays import FloatArray
-from gvar.data.panel import GLOBAL
 from gvar.data.regions import country_sizes
-from gvar.data.weights import PAIR, as_weights, row_shares
-from gvar.errors import DataWarning, SpecificationError, WeightsError, silenced
-from gvar.models.reduced_form import form_of
-from gvar.models.sample import as_columns
+from gvar.data.weights import PAIR, row_shares
+from gvar.errors import SpecificationError, WeightsError
 from gvar.models.series import SeriesIndex
-
-if TYPE_CHECKING:
-    from gvar.models.gvar.results import GVARFit
+from gvar.typing import CountrySizes
 
 
 @dataclass(eq=False)
-class ForeignBuilder:
+class ForeignVariables:
     """Collects the foreign variables that the units ask for."""
 
     series: SeriesIndex
@@ -30,8 +24,8 @@ class ForeignBuilder:
     weights: xr.DataArray  # checked, in the order of `series.countries`
     time: pd.Index
     solve_year: int | None
-    links: list[FloatArray] = field(default_factory=list)
-    values: list[FloatArray] = field(default_factory=list)
+    links: list[FloatArray] = field(default_factory=list)  # (k,) each: the weights that solve
+    values: list[FloatArray] = field(default_factory=list)  # (n,) each: with each date's weights
 
     def __post_init__(self) -> None:
         self.varying = "time" in self.weights.dims
@@ -53,8 +47,9 @@ class ForeignBuilder:
         return alone or not self._partners(country, variable).any()
 
     def add_foreign(self, country: str, variable: str) -> int | None:
-        """Return the source row of the new variable, or None if no weighted partner has it."""
-        places, holders = self.series.country_of or (), self._holders[variable]
+        """Return the new variable's row of z, or None if no weighted partner has it."""
+        places = self.series.country_of or ()
+        holders = self._holders[variable]
         if all(places[position] == country for position in holders):
             return None
         partners = [self._row_of[places[position]] for position in holders]
@@ -72,13 +67,14 @@ class ForeignBuilder:
         values = np.einsum("th,th->t", self.data[:, holders], shares[self._year_of[:-1]])
         return self._add(holders, shares[self._year_of[-1]], values)
 
-    def add_feedback(self, variable: str, weights: Any) -> int:
-        """Return the source row of a world mean, weighted by the countries' sizes."""
+    def add_feedback(self, variable: str, weights: CountrySizes | None) -> int:
+        """Return the row of z of a new world mean, weighted by the countries' sizes."""
         if weights is None:
             raise SpecificationError(
                 "Feedback needs Dominant(weights=...): a size for each country, such as its GDP."
             )
-        places, holders = self.series.country_of or (), self._holders[variable]
+        places = self.series.country_of or ()
+        holders = self._holders[variable]
         shares = row_shares(country_sizes(weights, [places[position] for position in holders]))
         if not shares.any():
             raise WeightsError(f"The countries with the feedback {variable!r} all weigh zero.")
@@ -105,7 +101,8 @@ class ForeignBuilder:
                 raise SpecificationError("`solve_year` needs weights that vary over time.")
             return [], np.zeros(len(self.time) + 1, dtype=int)
         years = self.weights.get_index("time").year.tolist()
-        needed, span = self.time.year.tolist(), f"{years[0]} to {years[-1]}"
+        needed = self.time.year.tolist()
+        span = f"{years[0]} to {years[-1]}"
         if needed[0] < years[0] or needed[-1] > years[-1]:
             raise WeightsError(
                 f"The weights cover {span}, but the sample runs from {needed[0]} to {needed[-1]}. "
@@ -117,20 +114,3 @@ class ForeignBuilder:
         if check_count(self.solve_year, "solve_year") not in years:
             raise WeightsError(f"solve_year is {self.solve_year}, but the weights cover {span}.")
         return years, np.array([*needed, self.solve_year]) - years[0]
-
-
-def unused_foreign(fit: "GVARFit", variable: str) -> pd.DataFrame:
-    """Return a foreign variable of every country that can have it, in its model or not."""
-    form = form_of(fit)
-    series, sample = form.series, form.require_sample("foreign variables")
-    check_label(variable, [x for x in series.variables if not _is_global(series, x)], "variable")
-    with silenced(DataWarning):  # the fit has given them
-        weights = as_weights(fit.model.weights, series.countries)
-    builder = ForeignBuilder(series, sample.data, weights, sample.time, fit.model.solve_year)
-    linked = [x for x in series.countries if builder.add_foreign(x, variable) is not None]
-    values = as_columns(builder.values, len(sample.time))
-    return pd.DataFrame(values, sample.time.rename("time"), pd.Index(linked, name="country"))
-
-
-def _is_global(series: SeriesIndex, variable: str) -> bool:
-    return (series.country_of or ())[series.variable_of.index(variable)] == GLOBAL

@@ -1,23 +1,31 @@
-"""The global VAR as users specify it."""
+"""The global VAR as users specify it, and its fit."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.linalg
+import xarray as xr
 
-from gvar.arguments import check_flag, check_significance, listing
+from gvar.arguments import check_flag, check_label, check_significance, listing
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
+from gvar.data.panel import GLOBAL, as_panel
+from gvar.data.weights import as_weights
 from gvar.display import Described
-from gvar.errors import EstimationError
+from gvar.errors import DataError, EstimationError, SpecificationError
+from gvar.lazy import lazy
 from gvar.models.dynamics import warn_if_explosive
 from gvar.models.exclusion import Exclude, as_exclusions, sample_record
 from gvar.models.form import Form
 from gvar.models.gvar.covariance import Covariance, Shrinkage, check_covariance, settle_rule
-from gvar.models.gvar.design import lay_out
-from gvar.models.gvar.estimator import GVAREstimator
+from gvar.models.gvar.description import country_kind, data_record, model_name, specification_record
+from gvar.models.gvar.design import select_series, specify_units
+from gvar.models.gvar.estimator import GlobalModel, GVAREstimator
+from gvar.models.gvar.foreign import ForeignVariables
 from gvar.models.gvar.options import (
     OPTIONS,
     Deterministic,
@@ -27,13 +35,17 @@ from gvar.models.gvar.options import (
     Rank,
     UnitOptions,
     Vectors,
+    country_options,
     freeze_fields,
     stated,
 )
-from gvar.models.gvar.results import GVARFit, specification_record
 from gvar.models.gvar.selection import fit_units
+from gvar.models.gvar.unit_results import UnitFit
 from gvar.models.outliers import warn_if_dominated
-from gvar.models.series import SeriesIndex
+from gvar.models.reduced_form import Fit
+from gvar.models.series import SeriesIndex, text_labels
+from gvar.models.summary import RegressionSummary
+from gvar.typing import PanelLike, TimeSeries, WeightsLike
 
 _SINGULAR = 1e-12  # the reciprocal condition number at which G_0 has no usable inverse
 
@@ -42,7 +54,7 @@ _SINGULAR = 1e-12  # the reciprocal condition number at which G_0 has no usable 
 class GVAR(Described):
     """A model for each country, linked by weights and stacked into one system.
 
-    Country i has the VARX*(p, q)
+    Following Pesaran, Schuermann and Weiner (2004), country i has the VARX*(p, q)
 
         x_it = c_i + Σ_{j=1..p} Φ_ij·x_{i,t−j} + Σ_{j=0..q} Λ_ij·x*_{i,t−j} + u_it,
 
@@ -83,16 +95,21 @@ class GVAR(Described):
         exclude: Dates and (first, last) windows that get no weight, as in
             `[("2020Q1", "2021Q1")]`. They still serve as lags. The coefficients equal those with a
             dummy for each date in every unit.
+
+    Examples:
+        >>> model = gvar.GVAR(panel, weights, lags=(2, 1), overrides={"US": {"foreign": ["y"]}})
+        >>> model.fit().specification.loc["US", "foreign"]
+        'y*, poil'
     """
 
-    panel: Any
-    weights: Any
+    panel: PanelLike
+    weights: WeightsLike | Mapping[str, WeightsLike]
     _: KW_ONLY
     lags: Lags = (1, 1)
     foreign: Labels = None
     deterministic: Deterministic = "const"
     rank: Rank = None
-    exog: Any = None
+    exog: TimeSeries | None = None
     hosts: Mapping[str, str] | None = None
     dominant: Dominant | None = None
     overrides: Mapping[str, Mapping[str, Any]] | None = None
@@ -106,7 +123,13 @@ class GVAR(Described):
     exclude: Exclude = None
 
     def __post_init__(self) -> None:
-        self.__dict__.update(exclude=as_exclusions(self.exclude))
+        # The wrong kind of object is refused here, and its contents in `fit`. None may stand in a
+        # template, for `dataclasses.replace` to fill.
+        if not isinstance(self.panel, xr.DataArray | xr.Dataset | None):
+            as_panel(self.panel)
+        if not isinstance(self.weights, xr.DataArray | pd.DataFrame | Mapping | None):
+            as_weights(self.weights)
+        object.__setattr__(self, "exclude", as_exclusions(self.exclude))
         freeze_fields(self)
         self._options()
         check_significance(self.rank_level, "rank_level")
@@ -118,7 +141,7 @@ class GVAR(Described):
         shrinkage: Shrinkage = None,
         spare: str | None = None,
         debiased: bool = False,
-    ) -> GVARFit:
+    ) -> "GVARFit":
         """Estimate every unit, stack them into G(L) and solve for the reduced form.
 
         Args:
@@ -128,33 +151,55 @@ class GVAR(Described):
             shrinkage: λ, from 0 to 1, or "auto" to estimate it. By default it is estimated for
                 "shrinkage", and zero for "block".
             spare: With "block", a country (or "global") that keeps its covariances with the rest.
-            debiased: Divide each variance by T − s, for an equation of s parameters, and not by T
+            debiased: Divide each variance by T − c, for an equation of c parameters, and not by T
                 as the GVAR Toolbox does. The correlations of u stay as they are.
+
+        Examples:
+            >>> gvar.GVAR(panel, weights).fit("shrinkage", shrinkage=0.3).shrinkage
+            0.3
         """
         debiased = check_flag(debiased, "debiased")
-        layout = lay_out(self, self._options())
-        series, data = layout.series, layout.sample.data[None]
-        check_covariance(covariance, shrinkage, spare, [plan.name for plan in layout.plans])
-        differences = any(plan.rank is not None for plan in layout.plans)
-        sources = layout.wiring.sources(data, differences=differences)
-        units, estimates, searched = fit_units(layout.plans, sources, self.rank_level)
+        panel = as_panel(self.panel)
+        countries = [str(name) for name in panel["country"].to_numpy() if name != GLOBAL]
+        if not countries:
+            raise DataError("The panel has only global series. Fit a gvar.VAR to those.")
+        weights = as_weights(self.weights, countries)
+        common = self._options()
+        options = country_options(common, self.overrides, countries)
 
-        estimator = GVAREstimator(units, layout.wiring)
+        series, time, data = select_series(panel, common, options)
+        stars = ForeignVariables(series, data, weights, time, self.solve_year)
+        sample, links, specs = specify_units(
+            stars,
+            common,
+            options,
+            hosts=self.hosts,
+            dominant=self.dominant,
+            exclude=self.exclude,
+            rank_level=self.rank_level,
+        )
+        check_covariance(covariance, shrinkage, spare, [spec.name for spec in specs])
+        z = links.expand(data[None], differences=any(spec.rank is not None for spec in specs))
+        units, estimates, compared = fit_units(specs, z)
+
+        estimator = GVAREstimator(units, links, sample.excluded)
         needed = 3 * (len(series) * (estimator.lags + 1)) ** 2
         check_memory(needed, f"A system of {len(series):,} series", "their number or the lags")
-        stack = estimator.stack(data, estimates)
-        _check_solvable(stack.g[0, 0], series)
+        stacked = estimator.stack(estimates)
+        _check_solvable(stacked.g[0, 0], series)
+
         owner = {row: unit.name for unit in units for row in unit.domestic.rows}
         unit_of = [owner[row] for row in range(len(series))]
-        innovations = estimator.included(stack.innovations[0])
+        innovations = estimator.included(stacked.innovations[0])
         rule = settle_rule(covariance, shrinkage, spare, unit_of, innovations)
         if debiased:
-            rule = replace(rule, factors=estimator.variance_factors)
+            rule = replace(rule, factors=estimator.debiasing_factors())
         estimator = replace(estimator, rule=rule)
-        system = estimator.reduce(stack)[0]
-        warn_if_explosive(system, layout.record.get("solve_year"))
-        regressors = max(len(block.regressors) for unit in units for block in unit.blocks)
-        warn_if_dominated(series, system, layout.sample, regressors)
+
+        system = estimator.reduce(stacked)[0]
+        warn_if_explosive(system, stars.solve_year)
+        regressors = max(len(group.regressors) for unit in units for group in unit.equations)
+        warn_if_dominated(series, system, sample, regressors)
 
         record: dict[str, Any] = {"model": "GVAR", "lags": system.lags, "covariance": covariance}
         if covariance == "shrinkage" or shrinkage is not None:
@@ -163,24 +208,25 @@ class GVAR(Described):
             record["spare"] = spare
         if debiased:
             record["debiased"] = True
-        record |= sample_record(layout.sample, system.lags)
-        record |= specification_record(estimator) | layout.record
-        options = {
+        record |= sample_record(sample, system.lags)
+        record |= specification_record(estimator)
+        record |= data_record(panel, weights, stars.solve_year)
+        form = Form(
+            series,
+            system,
+            sample,
+            record,
+            estimator=estimator,
+            has_sample_covariance=covariance == "sample",
+            relation_units=tuple(unit.name for unit in units for _ in unit.relation_names),
+        )
+        arguments = {
             "covariance": covariance,
             "shrinkage": shrinkage,
             "spare": spare,
             "debiased": debiased,
         }
-        form = Form(
-            series,
-            system,
-            layout.sample,
-            record,
-            estimator=estimator,
-            has_sample_covariance=covariance == "sample",
-            relation_units=tuple(unit.name for unit in units for _ in range(unit.rank or 0)),
-        )
-        return GVARFit(form, self, options, estimator, searched)
+        return GVARFit(form, self, arguments, estimator, compared)
 
     def _options(self) -> UnitOptions:
         return UnitOptions(**{name: getattr(self, name) for name in OPTIONS}).checked()
@@ -189,6 +235,216 @@ class GVAR(Described):
         sizes = getattr(self.panel, "sizes", {})
         panel = ", ".join(f"{dim}: {size}" for dim, size in sizes.items())
         return "GVAR, not yet fitted", {"panel": panel, **stated(self, skip=("panel", "weights"))}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GVARFit(Fit):
+    """G_0·x_t = a·d_t + G_1·x_{t−1} + ... + G_p·x_{t−p} + u_t, solved for its reduced form.
+
+    It has all that a `ReducedForm` has; there, `residuals` and `sigma` are those of
+    η_t = G_0⁻¹·u_t. A unit is a country, or "global" for the dominant unit.
+
+    Examples:
+        >>> fit.g.dims
+        ('lag', 'equation', 'regressor')
+        >>> list(fit.coefficients.columns)
+        ['estimate', 'std_error', 't', 'p_value']
+    """
+
+    model: GVAR
+    _estimator: GVAREstimator
+    _compared: pd.DataFrame  # the lag orders that were compared
+
+    def unit(self, name: str) -> UnitFit:
+        """Return the estimated model of a country, or of "global"."""
+        check_label(name, list(self._units), "unit")
+        return self._units[name]
+
+    @property
+    def units(self) -> dict[str, UnitFit]:
+        """The estimated model of each unit."""
+        return dict(self._units)
+
+    @property
+    def specification(self) -> pd.DataFrame:
+        """Each unit's variables, foreign variables, lags `p` and `q`, rank and fixed terms."""
+        exogenous = self._form.require_sample("regressors").exogenous_names
+        rows = {
+            unit.name: {
+                "variables": ", ".join(unit.domestic.names),
+                "foreign": ", ".join(unit.foreign.names),
+                "p": self._units[unit.name].lags[0],
+                "q": self._units[unit.name].lags[1],
+                "rank": unit.rank,
+                "deterministic": unit.deterministic,
+                "exog": ", ".join(x for x in unit.equations[0].short_run.names if x in exogenous),
+            }
+            for unit in self._estimator.units
+        }
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("unit")
+        return table.astype({"rank": "Int64"})
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """Every coefficient with its standard error, by unit, equation and regressor."""
+        return _by_unit(list(self._units.values()), lambda unit: unit.coefficients)
+
+    @property
+    def likelihood(self) -> pd.DataFrame:
+        """Each unit's log-likelihood, AIC and BIC. Larger is better."""
+        return _by_unit(list(self._units.values()), lambda unit: unit.likelihood)
+
+    @property
+    def lag_criteria(self) -> pd.DataFrame:
+        """The criteria of each lag order that "aic" or "bic" tried. Larger is better."""
+        if self._compared.empty:
+            raise SpecificationError("No lags were compared. Fit with lags='aic' or lags='bic'.")
+        return self._compared.set_index(["unit", "equation", "p", "q"])
+
+    @property
+    def rank_tests(self) -> pd.DataFrame:
+        """The trace and maximum-eigenvalue tests, by unit and rank under the null."""
+        self._require_rank("rank tests")
+        units = [unit for unit in self._units.values() if unit.rank is not None]
+        return _by_unit(units, lambda unit: unit.rank_tests)
+
+    @property
+    def vector_tests(self) -> pd.DataFrame:
+        """The likelihood-ratio test of each unit's imposed cointegrating vectors."""
+        names = [unit.name for unit in self._estimator.units if unit.imposed is not None]
+        tests = [self._units[name].vector_test for name in names]
+        if not tests:
+            raise SpecificationError("No unit has imposed `vectors` to test.")
+        return pd.DataFrame(tests).rename_axis("unit").astype({"df": int})
+
+    @property
+    def relations(self) -> pd.DataFrame:
+        """The cointegrating relations in terms of all k series, a row each."""
+        self._require_rank("cointegrating relations")
+        names = [name for unit in self._estimator.units for name in unit.relation_names]
+        labels = [list(self._form.relation_units), names]
+        index = pd.MultiIndex.from_arrays(labels, names=["unit", "relation"])
+        return pd.DataFrame(
+            self._form.system.relations, index, self._form.series.to_pandas(), copy=True
+        )
+
+    @property
+    def unit_roots(self) -> int:
+        """How many unit roots the cointegrating ranks impose."""
+        return self._form.system.unit_roots
+
+    @property
+    def g(self) -> xr.DataArray:
+        """G_0, ..., G_p of G(L) = G_0 − G_1·L − ... − G_p·Lᵖ, by `lag, equation, regressor`."""
+        names = text_labels(self._form.series.names)
+        coords = {"lag": np.arange(self.lags + 1), "equation": names, "regressor": names}
+        return xr.DataArray(self._global_model.g[0].copy(), coords, name="g")
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """The weight of each series in each foreign variable, as the model is solved."""
+        units = self._estimator.units
+        labels = [[x.name for x in units for _ in x.foreign.names]]
+        labels.append([name for x in units for name in x.foreign.names])
+        index = pd.MultiIndex.from_arrays(labels, names=["unit", "foreign"])
+        weights = self._estimator.links.matrix[[row for x in units for row in x.foreign.rows]]
+        return pd.DataFrame(weights, index, self._form.series.to_pandas())
+
+    @property
+    def innovations(self) -> pd.DataFrame:
+        """u_t = G_0·η_t, the innovations of the units' own equations, a row a date."""
+        like = self.residuals
+        return pd.DataFrame(self._global_model.innovations[0], like.index, like.columns, copy=True)
+
+    @property
+    def weight_effects(self) -> pd.DataFrame:
+        """What each date's own weights add to x_t, beyond those of `solve_year`, a row a date.
+
+        The data are the solved model's fitted values, plus these, plus `residuals`. They are zero
+        with fixed weights.
+        """
+        like = self.residuals
+        effects = self._form.system.weight_effects
+        if effects is None:
+            effects = np.zeros(like.shape)
+        return pd.DataFrame(effects, like.index, like.columns, copy=True)
+
+    @property
+    def innovation_covariance(self) -> pd.DataFrame:
+        """Σ_u, under the covariance option of the fit."""
+        index = self._form.series.to_pandas()
+        return pd.DataFrame(
+            self._estimator.covariance(self._global_model.innovations)[0], index, index
+        )
+
+    @property
+    def shrinkage(self) -> float:
+        """λ, the weight of the diagonal in Σ_u."""
+        return self._estimator.rule.shrinkage
+
+    def summary(self) -> RegressionSummary:
+        """Return the model, and each unit's coefficients, standard errors and R², to print.
+
+        `unit("US").summary()` is one unit's part, and `gvar.diagnostics.summary` tests the fit.
+
+        Examples:
+            >>> print(fit.summary())
+            <GVAR fit>
+            ...
+            <Model of US>
+            ...
+        """
+        summaries = [unit.summary() for unit in self._units.values()]
+        tables = [table for summary in summaries for table in summary.tables]
+        notes = dict.fromkeys(summary.note for summary in summaries)
+        return RegressionSummary(tables, self, "".join(notes))
+
+    @lazy
+    def _z(self) -> FloatArray:
+        return self._estimator.expand(self._form.require_sample("units").data[None])
+
+    @lazy
+    def _units(self) -> dict[str, UnitFit]:
+        sample = self._form.require_sample("units")
+        return {
+            unit.name: UnitFit(unit, self._z, sample, self.model.rank_level, self)
+            for unit in self._estimator.units
+        }
+
+    @lazy
+    def _global_model(self) -> GlobalModel:
+        return self._estimator.stack(unit.estimate(self._z) for unit in self._estimator.units)
+
+    def _require_rank(self, wanted: str) -> None:
+        if not self._estimator.cointegrated:
+            raise SpecificationError(
+                f"This GVAR is in levels, so it has no {wanted}. Fit it with rank='trace'."
+            )
+
+    def _describe(self) -> tuple[str, dict[str, object]]:
+        facts = super()._describe()[1]
+        units = self._estimator.units
+        if len(self.countries) > 30:
+            facts["countries"] = f"{len(self.countries)}: {', '.join(self.countries[:30])}, ..."
+        kinds = Counter(country_kind(unit) for unit in units if not unit.is_dominant)
+        facts["country models"] = ", ".join(f"{n} {kind}" for kind, n in kinds.most_common())
+        if units[-1].is_dominant:
+            facts["dominant unit"] = model_name(units[-1])
+        if self._estimator.cointegrated:
+            relations = len(self._form.relation_units)
+            facts["long run"] = f"{relations} relations, {self.unit_roots} unit roots"
+        options = self._fit_options
+        covariance = [options["covariance"]]
+        if options["covariance"] == "shrinkage" or options["shrinkage"] is not None:
+            covariance.append(f"λ = {self.shrinkage:.4f}")
+        if options["debiased"]:
+            covariance.append("debiased")
+        facts["covariance"] = ", ".join(covariance)
+        return "GVAR fit", facts
+
+
+def _by_unit(units: Sequence[UnitFit], table: Callable[[UnitFit], pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat({unit.name: table(unit) for unit in units}, names=["unit"])
 
 
 def _check_solvable(g0: FloatArray, series: SeriesIndex) -> None:

@@ -21,6 +21,7 @@ from gvar.data.panel import GLOBAL
 from gvar.display import Described
 from gvar.errors import SpecificationError
 from gvar.models.rank_null import RankTest
+from gvar.typing import CountrySizes, TimeSeries
 
 Deterministic = Literal["none", "const", "trend", "restricted_const", "restricted_trend"]
 Criterion = Literal["aic", "bic"]
@@ -34,7 +35,7 @@ UNRESTRICTED: dict[str, Deterministic] = {"restricted_const": "const", "restrict
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Dominant(Described):
-    """The model of the global series ω that no country hosts.
+    """The model of the global series ω that no country hosts (Chudik and Pesaran 2013).
 
     With `rank=None` it is a VAR in levels, ω_t = c + Σ_j Φ_j·ω_{t−j} + Σ_j Λ_j·x*_{t−j} + u_t.
     With a rank it is Δω_t = c + αβ′ω_{t−1} + Σ_j Γ_j·Δω_{t−j} + Σ_j Λ_j·Δx*_{t−j} + u_t, where
@@ -55,18 +56,23 @@ class Dominant(Described):
         deterministic: As in `GVAR`. By default, that of the countries.
         seasonal: As in `GVAR`. By default, that of the countries.
         exog: As in `GVAR`. By default, those common to all countries; False for none.
+
+    Examples:
+        >>> oil = gvar.Dominant(lags=(2, 1), feedback=["y"], weights="equal")
+        >>> list(gvar.GVAR(panel, weights, dominant=oil).fit().unit("global").estimates.index)
+        ['const', 'poil(-1)', 'poil(-2)', 'y*(-1)']
     """
 
     lags: Lags | Mapping[str, Lags] | None = None
     feedback: Labels = None
-    weights: Any = None
+    weights: CountrySizes | None = None
     rank: Rank = None
     rank_lags: int | Criterion | None = None
     max_lags: int | tuple[int, int] | None = None
     vectors: Vectors = None
     deterministic: Deterministic | None = None
     seasonal: bool | None = None
-    exog: Any = None
+    exog: TimeSeries | Literal[False] | None = None
 
     def __post_init__(self) -> None:
         freeze_fields(self)
@@ -91,6 +97,7 @@ class UnitOptions:
     exog: Any
     rank: Any
     vectors: Any
+    dominant: Dominant | None = None  # set in the dominant unit, which has further options
 
     def checked(self, where: str = "") -> "UnitOptions":
         """Return the options in one form each. `where` is " of 'US'", for errors."""
@@ -107,10 +114,10 @@ class UnitOptions:
             check_choice(self.rank, RankTest, f"rank{where}, unless a number or None,")
         elif self.rank is not None:
             check_count(self.rank, f"rank{where}")
-        labels = {
-            name: None if (given := getattr(self, name)) is None else as_labels(given, name + where)
-            for name in ("variables", "foreign", "global_variables")
-        }
+        labels: dict[str, Any] = {}
+        for name in ("variables", "foreign", "global_variables"):
+            if getattr(self, name) is not None:
+                labels[name] = as_labels(getattr(self, name), name + where)
         return replace(
             self,
             **labels,
@@ -121,14 +128,15 @@ class UnitOptions:
         )
 
 
-OPTIONS = tuple(field.name for field in fields(UnitOptions))
+OPTIONS = tuple(field.name for field in fields(UnitOptions) if field.name != "dominant")
 
 
 def country_options(
     common: UnitOptions, overrides: Any, countries: Sequence[str]
 ) -> dict[str, UnitOptions]:
     """Return each country's checked options."""
-    overrides = {} if overrides is None else overrides
+    if overrides is None:
+        overrides = {}
     example = "as in {'US': {'foreign': ['y', 'Dp']}}"
     if not isinstance(overrides, Mapping):
         raise SpecificationError(f"overrides maps countries to options, {example}.")
@@ -146,34 +154,42 @@ def country_options(
                     f"{did_you_mean(name, OPTIONS)}"
                 )
         # A country's own vectors set its rank, whatever the rank of the others.
-        inherited = replace(common, rank=None) if own.get("vectors") is not None else common
+        inherited = common
+        if own.get("vectors") is not None:
+            inherited = replace(common, rank=None)
         options[country] = replace(inherited, **own).checked(f" of {country!r}")
     return options
 
 
 def dominant_options(common: UnitOptions, dominant: Dominant) -> UnitOptions:
     """Return the dominant unit's checked options. Lags by series are left to the caller."""
-    in_levels = dominant.rank is None and dominant.vectors is None
-    lags = dominant.lags
-    if lags is None or isinstance(lags, Mapping):
-        lags = common.lags
-        if not isinstance(lags, str):
-            lags = (lags[0] if in_levels else max(lags[0] - 1, 0), max(lags[1], 1))
-    deterministic = common.deterministic
-    if in_levels:
-        deterministic = UNRESTRICTED.get(deterministic, deterministic)
-    return UnitOptions(
+    options = replace(
+        common,
         variables=None,
-        foreign=() if dominant.feedback is None else as_labels(dominant.feedback, "feedback"),
+        foreign=(),
         global_variables=(),
-        lags=lags,
-        max_lags=common.max_lags if dominant.max_lags is None else dominant.max_lags,
-        deterministic=deterministic if dominant.deterministic is None else dominant.deterministic,
-        seasonal=common.seasonal if dominant.seasonal is None else dominant.seasonal,
-        exog=common.exog if dominant.exog is None else dominant.exog,
         rank=dominant.rank,
         vectors=dominant.vectors,
-    ).checked(" of the dominant unit")
+        dominant=dominant,
+    )
+    in_levels = dominant.rank is None and dominant.vectors is None
+    if in_levels and common.deterministic in UNRESTRICTED:
+        options = replace(options, deterministic=UNRESTRICTED[common.deterministic])
+    if not isinstance(common.lags, str):
+        p, q = common.lags
+        if not in_levels:
+            p = max(p - 1, 0)  # its lags count differences
+        options = replace(options, lags=(p, max(q, 1)))
+
+    # What the user says of the dominant unit replaces what it takes from the countries.
+    for name in ("max_lags", "deterministic", "seasonal", "exog"):
+        if getattr(dominant, name) is not None:
+            options = replace(options, **{name: getattr(dominant, name)})
+    if dominant.lags is not None and not isinstance(dominant.lags, Mapping):
+        options = replace(options, lags=dominant.lags)
+    if dominant.feedback is not None:
+        options = replace(options, foreign=as_labels(dominant.feedback, "feedback"))
+    return options.checked(" of the dominant unit")
 
 
 def as_lags(lags: Any, argument: str) -> tuple[int, int] | str:
@@ -194,12 +210,15 @@ def as_pair(lags: Any, argument: str) -> tuple[int, int]:
 def freeze_fields(specification: Any) -> None:
     """Copy what a specification was given, so that a later change to it reaches no fit."""
     for field in fields(specification):
-        specification.__dict__[field.name] = _copied(getattr(specification, field.name), field.name)
+        copy = _copied(getattr(specification, field.name), field.name)
+        object.__setattr__(specification, field.name, copy)
 
 
 def _copied(value: Any, argument: str) -> Any:
-    if isinstance(value, pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset | np.ndarray):
-        return value.copy(deep=True) if isinstance(value, xr.Dataset) else value.copy()
+    if isinstance(value, xr.Dataset):
+        return value.copy(deep=True)
+    if isinstance(value, pd.DataFrame | pd.Series | xr.DataArray | np.ndarray):
+        return value.copy()
     if isinstance(value, Mapping):
         return {name: _copied(item, argument) for name, item in value.items()}
     if isinstance(value, str | bytes) or not isinstance(value, Iterable):
@@ -215,10 +234,12 @@ def stated(specification: Any, skip: Sequence[str]) -> dict[str, object]:
     facts: dict[str, object] = {}
     for field in fields(specification):
         value = getattr(specification, field.name)
-        if field.name not in skip and value is not field.default:
-            text = " ".join(repr(value).split())
-            tabular = hasattr(value, "shape")
-            facts[field.name] = f"{type(value).__name__} {value.shape}" if tabular else text[:200]
+        if field.name in skip or value is field.default:
+            continue
+        if hasattr(value, "shape"):
+            facts[field.name] = f"{type(value).__name__} {value.shape}"
+        else:
+            facts[field.name] = " ".join(repr(value).split())[:200]
     return facts
 
 

@@ -9,27 +9,18 @@ import pandas as pd
 import scipy.special
 
 from gvar.arrays import FloatArray
-from gvar.data.panel import GLOBAL
 from gvar.display import Described
 from gvar.errors import LimitError, SpecificationError
 from gvar.lazy import lazy
 from gvar.models.exclusion import sample_record
-from gvar.models.gvar.country_model import (
-    CASES,
-    Block,
-    BlockEstimate,
-    Sources,
-    Terms,
-    Unit,
-    UnitEstimate,
-    estimate_unit,
-    likelihood_ratio,
-    relation_names,
-)
-from gvar.models.gvar.johansen import criteria, rank_statistics
+from gvar.models.gvar.country_model import CASES, Equations, UnitEstimate, UnitModel
+from gvar.models.gvar.description import model_name
+from gvar.models.gvar.johansen import rank_statistics
+from gvar.models.least_squares import likelihood_row
 from gvar.models.rank_null import critical_value, rank_pvalue
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.sample import Sample
+from gvar.models.summary import RegressionSummary, RegressionTable, fit_statistics, likelihood_facts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,10 +29,14 @@ class UnitFit(Described):
 
     Regressors are named as in "y(-1)", "y*" (foreign), "D.y*(-1)" (a lagged difference) and "ec1"
     (an error-correction term). Standard errors take the cointegrating vectors as known.
+
+    Examples:
+        >>> list(fit.unit("US").estimates.columns)
+        ['y', 'Dp', 'r']
     """
 
-    _unit: Unit
-    _sources: Sources
+    _unit: UnitModel
+    _z: FloatArray
     _sample: Sample
     _level: float  # the size of the rank tests
     _fit: ReducedForm  # the whole GVAR, which is how a unit is saved
@@ -59,7 +54,7 @@ class UnitFit(Described):
     @property
     def lags(self) -> tuple[int, int]:
         """(p, q); in the dominant unit, the longest own and feedback lags of any equation."""
-        own, other = zip(*(block.lags for block in self._unit.blocks), strict=True)
+        own, other = zip(*(equations.lags for equations in self._unit.equations), strict=True)
         return max(own), max(other)
 
     @property
@@ -70,21 +65,24 @@ class UnitFit(Described):
     @property
     def foreign(self) -> pd.DataFrame:
         """The foreign variables and global series that enter, a row a date."""
-        return self._over_time(self._unit.foreign)
+        terms = self._unit.foreign
+        columns = pd.Index(terms.names, name="variable")
+        return pd.DataFrame(terms.take(self._z, 0)[0], self._time, columns)
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """`estimate`, `std_error`, `t` and `p_value`, a row for each equation and regressor."""
         parts = []
-        for block, fitted in self._blocks:
-            dates, count = fitted.design.shape[1:]
-            variance = (fitted.residuals[0] ** 2).sum(axis=0) / (dates - count)
-            root = np.linalg.inv(np.linalg.qr(fitted.design[0], mode="r"))
-            errors = np.sqrt(np.outer(variance, (root**2).sum(axis=1))).ravel()
-            estimates = fitted.coefficients[0].T.ravel()
+        for equations, coefficients, residuals in self._groups:
+            design = self._regression(equations)[0]
+            degrees = len(design) - design.shape[1]
+            variances = (equations.included(residuals) ** 2).sum(axis=0) / degrees
+            root = np.linalg.inv(np.linalg.qr(design, mode="r"))
+            errors = np.sqrt(np.outer(variances, (root**2).sum(axis=1))).ravel()
+            estimates = coefficients.T.ravel()
             columns = {"estimate": estimates, "std_error": errors, "t": estimates / errors}
-            columns["p_value"] = 2 * scipy.special.stdtr(dates - count, -np.abs(columns["t"]))
-            labels = [block.variables, block.names(self.rank)]
+            columns["p_value"] = 2 * scipy.special.stdtr(degrees, -np.abs(columns["t"]))
+            labels = [equations.variables, equations.short_run.names + self._unit.relation_names]
             index = pd.MultiIndex.from_product(labels, names=["equation", "regressor"])
             parts.append(pd.DataFrame(columns, index))
         return pd.concat(parts)
@@ -96,15 +94,17 @@ class UnitFit(Described):
 
     @property
     def standard_errors(self) -> pd.DataFrame:
-        """The least-squares standard errors, with variances divided by T − s."""
+        """The least-squares standard errors, with variances divided by T − c."""
         return self._wide("std_error")
 
     @property
     def residuals(self) -> pd.DataFrame:
         """The residuals on the unit's own sample, a row a date, excluded dates too."""
         frames = [
-            pd.DataFrame(fitted.all_residuals[0], self._time[block.start :], list(block.variables))
-            for block, fitted in self._blocks
+            pd.DataFrame(
+                residuals, self._time[equations.start :], list(equations.variables), copy=True
+            )
+            for equations, _, residuals in self._groups
         ]
         return pd.concat(frames, axis=1, sort=True)[self.variables].rename_axis(columns="variable")
 
@@ -112,15 +112,12 @@ class UnitFit(Described):
     def likelihood(self) -> pd.DataFrame:
         """`log_likelihood`, `aic` and `bic` of each set of equations with the same regressors.
 
-        AIC = ℓ − ms and BIC = ℓ − (ms/2) ln T for m equations of s regressors: larger is better.
+        AIC = ℓ − mc and BIC = ℓ − (mc/2) ln T for m equations of c regressors: larger is better.
         """
         rows = {}
-        for block, fitted in self._blocks:
-            dates, count = fitted.design.shape[1:]
-            scores = criteria(fitted.residuals[0], count)
-            if dates - count < len(block.variables):
-                scores = dict.fromkeys(scores, np.nan)  # the residuals' covariance is singular
-            rows[", ".join(block.variables)] = {"dates": dates, "regressors": count, **scores}
+        for equations, coefficients, residuals in self._groups:
+            label = ", ".join(equations.variables)
+            rows[label] = likelihood_row(equations.included(residuals), len(coefficients))
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("equations")
 
     @property
@@ -128,8 +125,8 @@ class UnitFit(Described):
         """The loadings α, a row an equation and a column a relation."""
         self._long_run("loadings")
         loadings = [
-            pd.DataFrame(fitted.coefficients[0, len(block.short) :].T, list(block.variables))
-            for block, fitted in self._blocks
+            pd.DataFrame(coefficients[len(equations.short_run) :].T, list(equations.variables))
+            for equations, coefficients, _ in self._groups
         ]
         joined = pd.concat(loadings).loc[self.variables].rename_axis("equation")
         return joined.set_axis(self._relations, axis=1)
@@ -148,7 +145,7 @@ class UnitFit(Described):
     def error_corrections(self) -> pd.DataFrame:
         """The terms β′z_{t−1} as they enter at date t, a row a date."""
         stage, vectors, _ = self._long_run("error-correction terms")
-        values = self._sources.take(stage.levels, 1)[0] @ vectors
+        values = stage.levels.take(self._z, 1)[0] @ vectors
         return pd.DataFrame(values, self._time[1:], self._relations)
 
     @property
@@ -159,19 +156,21 @@ class UnitFit(Described):
         outside cases II, III and IV, and past 20 endogenous or weakly exogenous variables.
         """
         stage, _, correlations = self._long_run("rank tests")
-        count, case = len(correlations), CASES.get(self._unit.deterministic)
+        count = len(correlations)
+        case = CASES.get(self._unit.deterministic)
         table = pd.DataFrame({"eigenvalue": correlations}, pd.RangeIndex(count, name="rank"))
         dates = int(self._sample.included(stage.start).sum())
         for test, values in rank_statistics(correlations, dates).items():
-            critical, chance = np.full((2, count), np.nan)
+            critical, p_value = np.full((2, count), np.nan)
             for rank in range(count if case else 0):
                 null: dict[str, Any] = {"test": test, "case": case, "endogenous": count - rank}
-                null["exogenous"] = self._unit.exogenous
+                null["exogenous"] = self._unit.weakly_exogenous
                 with suppress(LimitError):
                     critical[rank] = critical_value(self._level, **null)
-                    chance[rank] = rank_pvalue(values[rank], **null)
-            table[test], table[f"{test}_critical"] = values, critical
-            table[f"{test}_p_value"] = chance
+                    p_value[rank] = rank_pvalue(values[rank], **null)
+            table[test] = values
+            table[f"{test}_critical"] = critical
+            table[f"{test}_p_value"] = p_value
         return table
 
     @property
@@ -182,18 +181,43 @@ class UnitFit(Described):
         """
         if self._unit.imposed is None:
             raise SpecificationError(f"{self.name!r} has no imposed vectors to test.")
-        statistics, freedom = likelihood_ratio(self._unit, self._sources)
+        statistics, freedom = self._unit.likelihood_ratio(self._z)
         statistic = max(float(statistics[0]), 0.0)
-        chance = scipy.special.chdtrc(freedom, statistic) if freedom else np.nan
-        return pd.Series({"statistic": statistic, "df": freedom, "p_value": chance}, name=self.name)
+        p_value = scipy.special.chdtrc(freedom, statistic) if freedom else np.nan
+        return pd.Series(
+            {"statistic": statistic, "df": freedom, "p_value": p_value}, name=self.name
+        )
+
+    def summary(self) -> RegressionSummary:
+        """Return the model, and each equation's coefficients, standard errors and R², to print.
+
+        Examples:
+            >>> print(fit.unit("US").summary())
+            <Model of US>
+              model           VARX*(1, 1)
+            ...
+        """
+        title, facts = self._describe()
+        facts |= likelihood_facts(self.likelihood)
+        note = ""
+        if self.rank is not None:
+            note = "Equations with a rank explain first differences, and take β as known."
+            facts |= {str(name): _relation(vector) for name, vector in self.beta.items()}
+        table = RegressionTable(title, facts, self.coefficients, self._statistics())
+        return RegressionSummary([table], note=note)
 
     @lazy
     def _estimate(self) -> UnitEstimate:
-        return estimate_unit(self._unit, self._sources)
+        return self._unit.estimate(self._z)
 
     @property
-    def _blocks(self) -> list[tuple[Block, BlockEstimate]]:
-        return list(zip(self._unit.blocks, self._estimate.blocks, strict=True))
+    def _groups(self) -> list[tuple[Equations, FloatArray, FloatArray]]:
+        """Each group of equations with its (c, m) coefficients and its residuals at every date."""
+        estimate = self._estimate
+        return [
+            (equations, estimate.coefficients[number][0], estimate.residuals[number][0])
+            for number, equations in enumerate(self._unit.equations)
+        ]
 
     @property
     def _time(self) -> pd.Index:
@@ -201,19 +225,33 @@ class UnitFit(Described):
 
     @property
     def _relations(self) -> pd.Index:
-        return pd.Index(relation_names(self.rank), name="relation")
+        return pd.Index(self._unit.relation_names, name="relation")
 
-    def _long_run(self, wanted: str) -> tuple[Block, FloatArray, FloatArray]:
-        stage, estimate = self._unit.long_run, self._estimate
+    def _long_run(self, wanted: str) -> tuple[Equations, FloatArray, FloatArray]:
+        stage = self._unit.long_run
+        estimate = self._estimate
         if stage is None or estimate.vectors is None or estimate.correlations is None:
             raise SpecificationError(
                 f"The model of {self.name!r} is in levels, so it has no {wanted}. Give it a `rank`."
             )
         return stage, estimate.vectors[0], estimate.correlations[0]
 
-    def _over_time(self, terms: Terms) -> pd.DataFrame:
-        columns = pd.Index(terms.names, name="variable")
-        return pd.DataFrame(self._sources.take(terms, 0)[0], self._time, columns)
+    def _regression(self, equations: Equations) -> tuple[FloatArray, FloatArray]:
+        """Return the design and the targets at the dates that have weight."""
+        design, targets = equations.split(equations.observations(self._z), self._estimate.vectors)
+        return design[0], targets[0]
+
+    def _statistics(self) -> pd.DataFrame:
+        rows = {}
+        for equations, coefficients, residuals in self._groups:
+            targets = self._regression(equations)[1]
+            residuals = equations.included(residuals)
+            constant = "const" in equations.short_run.names
+            for column, name in enumerate(equations.variables):
+                rows[name] = fit_statistics(
+                    targets[:, column], residuals[:, column], len(coefficients), constant=constant
+                )
+        return pd.DataFrame.from_dict(rows, orient="index").loc[self.variables]
 
     def _wide(self, column: str) -> pd.DataFrame:
         values = self.coefficients[column]
@@ -222,27 +260,27 @@ class UnitFit(Described):
         return values.unstack("equation").reindex(index=order, columns=equations)
 
     def _describe(self) -> tuple[str, dict[str, object]]:
-        unit, first = self._unit, min(block.start for block in self._unit.blocks)
+        unit = self._unit
+        start = min(equations.start for equations in unit.equations)
+        given = "feedback" if unit.is_dominant else "foreign"
         return f"Model of {self.name}", {
             "model": model_name(unit),
             "variables": ", ".join(unit.domestic.names),
-            "feedback" if self.name == GLOBAL else "foreign": ", ".join(unit.foreign.names)
-            or "none",
+            given: ", ".join(unit.foreign.names) or "none",
             "deterministic": unit.deterministic,
-            **sample_record(self._sample, first),
+            **sample_record(self._sample, start),
         }
 
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
 
-def model_name(unit: Unit) -> str:
-    """Return a name such as "VARX*(2, 1)" or "VECMX*(2, 1) of rank 3"."""
-    rank = "" if unit.rank is None else f" of rank {unit.rank}"
-    rank += "" if unit.imposed is None else ", imposed"
-    linked = len(unit.foreign) > 0
-    orders = [str(block.lags) if linked else f"({block.lags[0]})" for block in unit.blocks]
-    if unit.name != GLOBAL:
-        return f"{'VAR' if unit.rank is None else 'VECM'}{'X*' * linked}{orders[0]}{rank}"
-    if len(orders) > 1:
-        pairs = zip(unit.blocks, orders, strict=True)
-        orders = [f"{order} for {', '.join(block.variables)}" for block, order in pairs]
-    kind = "VAR" if unit.rank is None else f"VECM{rank}, with lagged differences "
-    return kind + " and ".join(orders)
+
+def fit_of(unit: UnitFit) -> ReducedForm:
+    """Return the GVAR fit that a unit is part of."""
+    return unit._fit
+
+
+def _relation(vector: pd.Series) -> str:
+    """Return a cointegrating vector as in "1 r − 0.93 Dp"."""
+    text = " + ".join(f"{weight:.4g} {term}" for term, weight in vector.items() if weight)
+    return text.replace("+ -", "− ")

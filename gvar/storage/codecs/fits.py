@@ -12,6 +12,7 @@ import pandas as pd
 from gvar.arrays import FloatArray, read_only
 from gvar.models import GVAR, VAR, GVARFit, UnitFit
 from gvar.models.form import BootstrapDraw, Estimate, Form, PosteriorDraw
+from gvar.models.gvar.unit_results import fit_of
 from gvar.models.reduced_form import Fit, ReducedForm, fit_options_of, form_of, labelled
 from gvar.models.sample import Sample
 from gvar.models.series import SeriesIndex
@@ -124,7 +125,7 @@ def _decode_fit(fields: Fields, loading: Loading) -> ReducedForm:
 
 
 def _encode_unit(unit: UnitFit, saving: Saving) -> Fields:
-    return {"fit": unit._fit, "name": unit.name, "coefficients": unit.coefficients}
+    return {"fit": fit_of(unit), "name": unit.name, "coefficients": unit.coefficients}
 
 
 def _decode_unit(fields: Fields, loading: Loading) -> UnitFit | pd.DataFrame:
@@ -142,7 +143,8 @@ def _with_factor(form: Form, factor: FloatArray | None) -> Form:
 
 def _is_laid_out_alike(fit: Form, saved: Form) -> bool:
     """Tell whether the saved numbers mean the same in the new fit."""
-    new, old = fit.require_sample("fit"), saved.require_sample("fit")
+    new = fit.require_sample("fit")
+    old = saved.require_sample("fit")
     return (
         fit.series == saved.series
         and fit.lags == saved.lags

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import gvar
+from gvar.diagnostics.countries import unused_foreign
 from gvar.errors import DataWarning
 from gvar.models.form import Form
-from gvar.models.gvar.foreign import unused_foreign
 from gvar.models.reduced_form import labelled
 from tests.models.gvar.worlds import (
     assert_equals_ols,

@@ -6,8 +6,8 @@ import pytest
 
 import gvar
 from gvar import diagnostics
+from gvar.diagnostics.countries import unused_foreign
 from gvar.diagnostics.structural_breaks import TESTS
-from gvar.models.gvar.foreign import unused_foreign
 from gvar.models.rank_null import rank_critical_value
 from tests.published.toolbox.demo import COUNTRIES, GLOBALS, LABEL, VARIABLES, demo_fit, demo_sheet
 

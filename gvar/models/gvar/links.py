@@ -1,0 +1,159 @@
+"""The link matrix, which gives z_t = W·x_t, and the terms that regressions take from z."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gvar.arrays import FloatArray, IntArray
+from gvar.lazy import lazy
+
+
+@dataclass(frozen=True, eq=False)
+class LinkMatrix:
+    """The W_i of Pesaran, Schuermann and Weiner (2004), for all units at once.
+
+    The rows of z are the k series, then the f foreign variables, then the e deterministic and
+    exogenous regressors. Each unit's model names the rows that it uses.
+    """
+
+    weights: FloatArray  # (f, k): those of each foreign variable, as the model is solved
+    regressors: FloatArray  # (n, d)
+    mixing: FloatArray  # (e, d): the units' e regressors, such as centred seasons, from those
+    # With time-varying weights, the observed series, (n, k), and their foreign variables, (n, f).
+    observed: FloatArray | None = None
+    observed_foreign: FloatArray | None = None
+
+    @lazy
+    def matrix(self) -> FloatArray:
+        """W, (k + f, k): the series and the foreign variables in terms of the series."""
+        return np.vstack([np.eye(self.weights.shape[1]), self.weights])
+
+    def expand(self, data: FloatArray, *, differences: bool) -> FloatArray:
+        """Return z for (b, n, k) samples, as (1 or 2, k + f + e, b, n): levels, then differences.
+
+        Dates run along the last axis, so that a lagged series is one block of memory. Only the
+        observed sample has time-varying weights: any other was simulated from the solved model.
+        """
+        foreign = None
+        if self.observed is not None and np.array_equal(data, self.observed[None]):
+            foreign = self.observed_foreign
+        return self._z(data, foreign, self.regressors @ self.mixing.T, differences)
+
+    @lazy
+    def weight_gaps(self) -> FloatArray | None:
+        """The observed z less that of the solved model. Only foreign variables differ."""
+        if self.observed is None or self.observed_foreign is None:
+            return None
+        gaps = self.observed_foreign - self.observed @ self.weights.T
+        series = np.zeros((1, *self.observed.shape))
+        regressors = np.zeros((len(gaps), len(self.mixing)))
+        return self._z(series, gaps, regressors, differences=True)
+
+    def in_series(self, terms: "Terms", slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Turn (..., c) slopes on terms into (..., reach + 1, k) on the series, and the drift."""
+        rows, weights = terms.polynomial
+        batch = slopes.shape[:-1]
+        count = int(np.prod(batch))
+        lags = weights.shape[1]
+        flat = slopes.reshape(count, len(terms)) @ weights.reshape(len(terms), lags * len(rows))
+        on_z = flat.reshape(count * lags, len(rows))
+
+        linked = int(np.searchsorted(rows, len(self.matrix)))
+        on_series = on_z[:, :linked] @ self.matrix[rows[:linked]]
+        drift = on_z[::lags, linked:] @ self.mixing[rows[linked:] - len(self.matrix)]
+        on_series = on_series.reshape(*batch, lags, self.matrix.shape[1])
+        return on_series, drift.reshape(*batch, self.mixing.shape[1])
+
+    def _z(
+        self, data: FloatArray, foreign: FloatArray | None, fixed: FloatArray, differences: bool
+    ) -> FloatArray:
+        count, dates, size = data.shape
+        first_fixed = size + len(self.weights)
+        z = np.empty((1 + differences, first_fixed + fixed.shape[1], count, dates))
+        levels = z[0]
+        levels[:size] = data.transpose(2, 0, 1)
+        levels[first_fixed:] = fixed.T[:, None]
+        if foreign is None:
+            flat = levels.reshape(len(levels), -1)
+            np.matmul(self.weights, flat[:size], out=flat[size:first_fixed])
+        else:
+            levels[size:first_fixed] = foreign.T[:, None]
+        if differences:
+            z[1, ..., 0] = np.nan
+            np.subtract(levels[..., 1:], levels[..., :-1], out=z[1, ..., 1:])
+        return z
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Term i is row `rows[i]` of z, or its first difference, `lags[i]` dates back."""
+
+    names: tuple[str, ...] = ()
+    rows: tuple[int, ...] = ()
+    lags: tuple[int, ...] = ()
+    differenced: tuple[bool, ...] = ()
+
+    @classmethod
+    def current(cls, rows: Mapping[str, int]) -> "Terms":
+        """Return the named rows as they are: in levels, with no lag."""
+        return cls(tuple(rows), tuple(rows.values()), (0,) * len(rows), (False,) * len(rows))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __add__(self, other: "Terms") -> "Terms":
+        return Terms(
+            self.names + other.names,
+            self.rows + other.rows,
+            self.lags + other.lags,
+            self.differenced + other.differenced,
+        )
+
+    def only(self, names: Iterable[str]) -> "Terms":
+        """Return some of these current terms."""
+        return Terms.current({name: self.rows[self.names.index(name)] for name in names})
+
+    def at(self, lags: Iterable[int], *, differenced: bool = False) -> "Terms":
+        """Return these current terms at each lag, with names such as "y(-1)" and "D.y*"."""
+        terms = Terms()
+        for lag in lags:
+            names = self.names
+            if differenced:
+                names = tuple(f"D.{name}" for name in names)
+            if lag:
+                names = tuple(f"{name}(-{lag})" for name in names)
+            terms += Terms(names, self.rows, (lag,) * len(self), (differenced,) * len(self))
+        return terms
+
+    def take(self, z: FloatArray, start: int) -> FloatArray:
+        """Return the terms' values for the dates from row `start` on, as (b, n − start, c)."""
+        if start < self.reach:
+            raise ValueError(f"Terms that reach {self.reach} dates back cannot start at {start}.")
+        z = np.ascontiguousarray(z)
+        # Every run of dates as a view. NumPy's sliding_window_view costs more than the copy below.
+        shape = (*z.shape[:-1], start + 1, z.shape[-1] - start)
+        windows = np.ndarray(shape, z.dtype, z, strides=(*z.strides, z.itemsize))
+        differenced, rows, lags = self.index
+        return windows[differenced, rows, :, start - lags].transpose(1, 2, 0)
+
+    @lazy
+    def reach(self) -> int:
+        """The longest lag of a level that these terms use."""
+        return max(map(sum, zip(self.lags, self.differenced, strict=True)), default=0)
+
+    @lazy
+    def index(self) -> IntArray:
+        """(3, c): whether each term is differenced, its row and its lag."""
+        return np.array([self.differenced, self.rows, self.lags], dtype=int)
+
+    @lazy
+    def polynomial(self) -> tuple[IntArray, FloatArray]:
+        """The distinct rows, and each term's weights on their lags, (c, reach + 1, rows)."""
+        differenced, rows, lags = self.index
+        distinct, place = np.unique(rows, return_inverse=True)
+        weights = np.zeros((len(self), self.reach + 1, len(distinct)))
+        each = np.arange(len(self))
+        weights[each, lags, place] = 1
+        weights[each, lags + differenced, place] -= differenced
+        return distinct, weights
