@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,6 @@ from gvar.display import Described
 from gvar.models.exclusion import format_rows
 from gvar.models.form import Form
 from gvar.models.known_parameters import known_parameters, statsmodels_parameters
-
-if TYPE_CHECKING:
-    from statsmodels.tsa.vector_ar.var_model import VARResults
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -49,7 +46,7 @@ class ReducedForm(Described):
         object.__setattr__(self, "_form", Form(series, system, None, record))
 
     @staticmethod
-    def from_statsmodels(results: "VARResults") -> "ReducedForm":
+    def from_statsmodels(results: object) -> "ReducedForm":
         """Take the results of `statsmodels.tsa.api.VAR(...).fit(...)`, with their data."""
         return labelled(Form(*statsmodels_parameters(results)))
 

@@ -41,11 +41,11 @@ class RegressionTable(Described):
         # Equations that do not fit on the page go to a further table below.
         pages = [labels]
         for name, column in cells.items():
-            texts = [f"{name}   ", *column]
-            width = max(map(len, texts)) + 1
+            texts = [str(name), *column]
+            width = max(map(len, texts)) + 2
             if len(pages[-1][0]) + width > _WIDTH:
                 pages.append(labels)
-            pages[-1] = [x + text.rjust(width) for x, text in zip(pages[-1], texts, strict=True)]
+            pages[-1] = [x + f"{text:^{width}}" for x, text in zip(pages[-1], texts, strict=True)]
         tables = ["\n".join(line.rstrip() for line in page) for page in pages]
         return "\n\n".join([super().__repr__(), *tables])
 
@@ -56,7 +56,7 @@ class RegressionTable(Described):
         for label, *texts in cells.itertuples():
             row = "".join(f'<td style="white-space:pre">{text}</td>' for text in texts)
             rows.append(f"<tr><th>{escape(label)}</th>{row}</tr>")
-        table = f'<table style="font-family:monospace;text-align:right">{"".join(rows)}</table>'
+        table = f'<table style="font-family:monospace;text-align:center">{"".join(rows)}</table>'
         return super()._repr_html_() + table
 
     def _cells(self) -> pd.DataFrame:
@@ -68,13 +68,15 @@ class RegressionTable(Described):
         for (equation, regressor), estimate, error, p_value in rows:
             row = 2 * regressors.index(regressor)
             column = equations.index(equation)
-            cells[row, column] = f"{estimate:#.4g}{_stars(p_value):<3}"
-            cells[row + 1, column] = f"({error:#.4g})  "
+            cells[row, column] = f"{estimate:#.4g}{_stars(p_value)}"
+            cells[row + 1, column] = f"({error:#.4g})"
         labels = [label for name in regressors for label in (str(name), "")]
         for name, (label, style) in _STATISTICS.items():
-            cells[len(labels)] = [f"{value:{style}}   " for value in self.statistics[name]]
+            cells[len(labels)] = [f"{value:{style}}" for value in self.statistics[name]]
             labels.append(label)
-        return pd.DataFrame(cells, labels, equations)
+        return pd.DataFrame(
+            np.transpose([_aligned(column) for column in cells.T]), labels, equations
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,6 +132,14 @@ def likelihood_facts(likelihood: pd.DataFrame) -> dict[str, str]:
             "(larger is better)"
         )
     return facts
+
+
+def _aligned(numbers: Sequence[str]) -> list[str]:
+    """Pad the numbers to one width, with their decimal points one below another."""
+    parts = [number.partition(".") for number in numbers]
+    before = max(len(whole) for whole, _, _ in parts)
+    after = max(len(point + rest) for _, point, rest in parts)
+    return [whole.rjust(before) + (point + rest).ljust(after) for whole, point, rest in parts]
 
 
 def _stars(p_value: float) -> str:
