@@ -1,4 +1,4 @@
-"""What the outputs of a reduced form share: bands across replicates, weights and labels."""
+"""What the outputs of a reduced form share: bands across replicates, and their labels."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
@@ -106,9 +106,10 @@ def several_with_bands(
         part = joined.isel(cell=slice(ends[position] - layout.size, ends[position]))
         result[name] = layout.label(part["values"].to_numpy())
         if "bands" in part:
+            bands_name = "bands" if position == 0 else f"{name}_bands"
             bands = layout.label(part["bands"].to_numpy(), quantile=part["quantile"].to_numpy())
             bands.attrs["long_name"] = f"quantiles of {name} across replicates"
-            result[f"{name}_bands" if position else "bands"] = bands
+            result[bands_name] = bands
     return result
 
 

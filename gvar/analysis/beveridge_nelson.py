@@ -9,9 +9,15 @@ import xarray as xr
 from gvar.analysis.bands import described, several_with_bands, unidentified
 from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
+from gvar.analysis.spellings import (
+    Level,
+    SeriesChoice,
+    positions_of,
+    quantiles_or_level,
+    series_labels,
+)
 from gvar.analysis.statistic import ResultLayout
 from gvar.analysis.units import Units, check_units
-from gvar.arguments import as_labels
 from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import EstimationError, SpecificationError
 from gvar.inference.replicates import Source
@@ -25,9 +31,10 @@ from gvar.provenance import stamp
 def trend_cycle(
     source: Source,
     *,
-    trendless: str | Iterable[str] = (),
+    trendless: SeriesChoice = (),
     cumulative: Cumulative = False,
     quantiles: Iterable[float] = LEVELS,
+    level: Level = None,
     units: Units = None,
 ) -> xr.Dataset:
     """Split each series into a permanent `trend` and a transitory `cycle`, which add up to it.
@@ -38,6 +45,8 @@ def trend_cycle(
     the effects of exogenous series count as trend. A model without imposed unit roots has C = 0,
     so its trend is deterministic; if it is in differences, pass `cumulative=True`.
 
+    This is the multivariate Beveridge-Nelson decomposition (Garratt, Robertson and Wright 2006).
+
     The dims are `time, country, variable`, from the first date with a residual. Replicates add
     `bands` for the cycle and `trend_bands`, always of the observed data.
 
@@ -47,10 +56,19 @@ def trend_cycle(
         cumulative: Decompose the sums of the series since the sample began: levels, up to a
             constant, for a model in differences. True, or the variables to sum.
         quantiles: The levels of the bands.
+        level: Instead of `quantiles`, the coverage of a central band, such as 0.9, or several.
         units: A text, or one for each variable, for the attributes.
+
+    Examples:
+        >>> parts = gvar.trend_cycle(fit, cumulative=True, trendless=["Dp", "r"])
+        >>> parts.cycle.dims
+        ('time', 'country', 'variable')
     """
+    quantiles = quantiles_or_level(quantiles, level)
     form = unidentified(source, "trend_cycle")
-    sample, series, system = form.require_sample("trend and cycle"), form.series, form.system
+    sample = form.require_sample("trend and cycle")
+    series = form.series
+    system = form.system
     check_units(units, series.variables)
     cumulation = Cumulation.of(cumulative, series)
     summed = cumulation.mask(series)
@@ -63,9 +81,10 @@ def trend_cycle(
             f"The model is explosive, with a root of {form.largest_root:.4f}, so shocks have no "
             "long-run effect to build a trend from."
         )
-    names, flat = as_labels(trendless, "trendless"), np.zeros(len(series), dtype=bool)
+    names = series_labels(series, trendless, "trendless")
+    flat = np.zeros(len(series), dtype=bool)
     for name in names:
-        flat[series.locate(name) if name in series.names else series.positions(name)] = True
+        flat[positions_of(series, name)] = True
     layout = ResultLayout(
         ("time", "series"), {"time": sample.time[form.lags :].rename("time")}, series
     )
@@ -88,8 +107,11 @@ class _Split:
     summed: BoolArray
 
     def __call__(self, form: Form) -> list[FloatArray]:
-        system, sample, lags = form.system, form.require_sample("trend and cycle"), form.lags
-        regressors, own = sample.regressors[lags:], len(sample.regressor_names) - sample.exogenous
+        system = form.system
+        sample = form.require_sample("trend and cycle")
+        lags = form.lags
+        regressors = sample.regressors[lags:]
+        own = len(sample.regressor_names) - sample.exogenous
         terms = sample.regressor_names[:own]
         outside = regressors[:, own:] @ system.drift[:, own:].T
         forced = simulate(system.coefs, np.zeros((lags, system.size)), outside)[lags:]

@@ -1,37 +1,46 @@
 """The ends of the identified set of responses, and robust bands around it."""
 
 import numbers
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from gvar.analysis.bands import check_kept, quantiles_across
+from gvar.analysis.bands import check_kept
 from gvar.analysis.irf import Responses
+from gvar.analysis.kinds import BoundsKind
+from gvar.analysis.quantiles import quantiles_of_blocks
+from gvar.analysis.scaled_bounds import scaled_range
+from gvar.analysis.scaling import ScaleTo
+from gvar.analysis.spellings import weights_or_sizes
 from gvar.analysis.statistic import blocks_across
 from gvar.analysis.units import Units, check_units
 from gvar.arguments import check_choice, check_coverage
 from gvar.arrays import FloatArray
 from gvar.data.regions import Regions
-from gvar.errors import SamplingWarning, SpecificationError, warn
+from gvar.errors import IdentificationWarning, SamplingWarning, SpecificationError, warn
 from gvar.identification.identified import Identified, check_identified, map_solutions
 from gvar.identification.sampling.cone import cone_maxima
 from gvar.identification.scheme import Solution
-from gvar.inference.replicates import Replicates
+from gvar.models.aggregates import append_regions
 from gvar.models.cumulation import Cumulative
 from gvar.models.form import Form
 from gvar.models.series import text_labels
 from gvar.provenance import stamp
+from gvar.typing import CountrySizes
 
 Interval = Literal["shortest", "percentile"]
 
+# Stands in for an infinite end, whose differences and interpolations would be NaN.
+_HUGE = 1e300
 _CAVEATS = {
-    "range of draws": (
+    BoundsKind.DRAWS: (
         "Exact bounds exist for one shock under linear restrictions. These are the range of the "
         "draws, which lies inside the identified set; raise `draws` to come closer to it."
     ),
-    "outer": (
+    BoundsKind.OUTER: (
         "The admissible set has too many corners to list. Where a response cannot change sign, "
         "its bound nearer zero is given as zero, so the bounds contain the identified set."
     ),
@@ -44,7 +53,10 @@ def bounds(
     *,
     cumulative: Cumulative = False,
     regions: Regions | None = None,
-    weights: Any = None,
+    weights: CountrySizes | None = None,
+    sizes: CountrySizes | None = None,
+    size: float = 1.0,
+    scale_to: ScaleTo = None,
     level: float = 0.9,
     interval: Interval = "shortest",
     units: Units = None,
@@ -58,10 +70,31 @@ def bounds(
     shortest interval that holds the whole identified set in a share `level` of them: the robust
     credible region of Giacomini and Kitagawa (2021). With interval="percentile" it runs from the
     (1 − level)/2 quantile of the lower ends to the (1 + level)/2 quantile of the upper ends, as in
-    Ludvigson, Ma and Ng (2017). The other arguments are those of `irf`.
+    Ludvigson, Ma and Ng (2017).
+
+    Args:
+        shocks: From `identify`.
+        horizon: The last period; 0 is impact.
+        cumulative: Sum the responses: True, or the variables to sum.
+        regions: Members by region. Each becomes a further `country`.
+        weights: A size for each member of a region, such as GDP, or "equal".
+        sizes: Another name for `weights`.
+        size: Of the shocks, in standard deviations; −1 turns them round.
+        scale_to: Resize every admissible shock to an impact, as in `irf`. Where that impact can
+            come close to zero, exact bounds are infinite, and there is a warning.
+        level: The share of replicates whose set `bands` holds.
+        interval: How `bands` is chosen: "shortest" or "percentile".
+        units: A text, or one for each variable, for the attributes and the plots.
+
+    Examples:
+        >>> demand = gvar.Shock("demand", gvar.Sign("y", "+"), gvar.Sign("p", "+"))
+        >>> ends = gvar.bounds(gvar.identify(var_fit, demand, seed=0), horizon=4)
+        >>> ends.attrs["bounds"]
+        'exact'
     """
     identified = check_identified(shocks, "bounds")
-    responses = Responses.of(identified, horizon, cumulative, regions, weights)
+    weights = weights_or_sizes(weights, sizes)
+    responses = Responses.of(identified, horizon, cumulative, regions, weights, scale_to, size)
     layout = responses.layout
     check_units(units, identified.form.series.variables)
     if isinstance(level, bool) or not isinstance(level, numbers.Real) or not 0 < level <= 1:
@@ -72,46 +105,77 @@ def bounds(
         check_coverage(level, "level")
     check_choice(interval, Interval, "interval")
     check_kept(identified.source, 2 * layout.size)
-    result, record = xr.Dataset(), {}
-    if isinstance(identified.source, Replicates):
-        outcomes = map_solutions(
-            identified, partial(_ends_of_each, responses), extra=2 * layout.size
-        )
-        lowers, uppers, methods = zip(*outcomes.results, strict=True)
-        lower, upper = (np.divide(sum(ends), len(ends)) for ends in (lowers, uppers))
-        if interval == "percentile":
-            tails = ((lowers, (1 - level) / 2), (uppers, (1 + level) / 2))
-            bands = np.vstack([quantiles_across(ends, [tail]) for ends, tail in tails])
-        else:
-            pairs = zip(blocks_across(lowers), blocks_across(uppers), strict=True)
-            bands = np.hstack([shortest_cover(*pair, level) for pair in pairs])
-        result["bands"] = layout.label(bands, end=["lower", "upper"])
+    result = xr.Dataset()
+    record: dict[str, Any] = {}
+    if identified.replicates is None:
+        found = [_ends(responses, identified.form, identified.solution)]
+    else:
+        work = partial(_ends_of_each, responses)
+        outcomes = map_solutions(identified, work, extra=2 * layout.size)
+        found = outcomes.results
+        result["bands"] = layout.label(_robust_band(found, level, interval), end=["lower", "upper"])
         result["bands"].attrs["long_name"] = f"{interval} interval that holds the set, at the level"
         result.coords["end"] = text_labels(["lower", "upper"])
         record = {**outcomes.record, "level": level, "interval": interval}
-    else:
-        ((lower, upper, only),) = _ends_of_each(responses, [identified.form], [identified.solution])
-        methods = (only,)
-    method = next((name for name in _CAVEATS if name in methods), "exact")
+    means = {
+        "lower": np.divide(sum(one.lower for one in found), len(found)),
+        "upper": np.divide(sum(one.upper for one in found), len(found)),
+    }
+    for name, values in means.items():
+        meaning = f"{name} end of the identified set"
+        if identified.replicates is not None:
+            meaning += ", mean across replicates"
+        result[name] = layout.label(values).assign_attrs(long_name=meaning)
+    methods = {one.method for one in found}
+    method = next((name for name in _CAVEATS if name in methods), BoundsKind.EXACT)
     if method in _CAVEATS:
         warn(SamplingWarning(_CAVEATS[method]))
-    for name, values in (("lower", lower), ("upper", upper)):
-        meaning = f"{name} end of the identified set" + (", mean across replicates" * bool(record))
-        result[name] = layout.label(values).assign_attrs(long_name=meaning)
-    return responses.finish(
-        stamp(result, identified.record, record, bounds=method), identified, units
-    )
+    if any(np.isinf(values).any() for values in means.values()):
+        warn(
+            IdentificationWarning(
+                "Some bounds are infinite: the restrictions let the impact that `scale_to` names "
+                "come close to zero, so the resized shock can be of any size. Bound that impact "
+                "away from zero, or use `size`."
+            )
+        )
+    stamp(result, identified.record, record, bounds=method.value)
+    return responses.finish(result, identified, units)
+
+
+@dataclass(frozen=True, eq=False)
+class _Ends:
+    """The identified set of each response in one reduced form."""
+
+    lower: FloatArray
+    upper: FloatArray
+    method: BoundsKind
+
+
+def _robust_band(found: list[_Ends], level: float, interval: Interval) -> FloatArray:
+    """Return the (2, cells) band around the sets of all replicates."""
+    lowers = (np.maximum(block, -_HUGE) for block in blocks_across([one.lower for one in found]))
+    uppers = (np.minimum(block, _HUGE) for block in blocks_across([one.upper for one in found]))
+    if interval == "percentile":
+        low = quantiles_of_blocks(lowers, [(1 - level) / 2])
+        high = quantiles_of_blocks(uppers, [(1 + level) / 2])
+        band = np.vstack([low, high])
+    else:
+        pairs = zip(lowers, uppers, strict=True)
+        band = np.hstack([shortest_cover(lower, upper, level) for lower, upper in pairs])
+    return np.where(np.abs(band) > np.sqrt(_HUGE), np.copysign(np.inf, band), band)
 
 
 def shortest_cover(lower: FloatArray, upper: FloatArray, level: float) -> FloatArray:
-    """Return, as (2, cells), the shortest interval that holds `level` of (cells, n) intervals."""
+    """Return, as (2, cells), the shortest interval that holds `level` of (cells, b) intervals."""
     count = lower.shape[1]
     spare = count - int(np.ceil(level * count - 1e-9))
     order = np.argsort(lower, axis=1)
-    lower, upper = np.take_along_axis(lower, order, 1), np.take_along_axis(upper, order, 1)
+    lower = np.take_along_axis(lower, order, 1)
+    upper = np.take_along_axis(upper, order, 1)
     # Only the spare + 1 highest upper ends can end the interval.
     highest = np.argsort(-upper, axis=1)[:, : spare + 1]
-    tops, cells = np.take_along_axis(upper, highest, 1), np.arange(len(lower))
+    tops = np.take_along_axis(upper, highest, 1)
+    cells = np.arange(len(lower))
     best = np.array([np.full(len(lower), -np.inf), np.full(len(lower), np.inf)])
     for left_out in range(spare + 1):
         pick = ((highest >= left_out).cumsum(axis=1) > spare - left_out).argmax(axis=1)
@@ -122,20 +186,34 @@ def shortest_cover(lower: FloatArray, upper: FloatArray, level: float) -> FloatA
 
 def _ends_of_each(
     responses: Responses, forms: list[Form], solutions: list[Solution]
-) -> list[tuple[FloatArray, FloatArray, str]]:
+) -> list[_Ends]:
     return [_ends(responses, *pair) for pair in zip(forms, solutions, strict=True)]
 
 
-def _ends(
-    responses: Responses, form: Form, solution: Solution
-) -> tuple[FloatArray, FloatArray, str]:
-    cone = solution.region.cone() if solution.region else None
+def _ends(responses: Responses, form: Form, solution: Solution) -> _Ends:
+    if solution.region is None:
+        return _Ends(*_range_of_draws(responses, form, solution), BoundsKind.EXACT)
+    cone = solution.region.cone()
     if cone is None:
-        blocks = responses.blocks(form, solution, solution.rotations)
-        lower, upper = np.hstack([(block.min(axis=1), block.max(axis=1)) for block in blocks])
-        return lower, upper, "range of draws" if solution.region else "exact"
-    impact = solution.factor if cone.basis is None else solution.factor @ cone.basis
+        return _Ends(*_range_of_draws(responses, form, solution), BoundsKind.DRAWS)
+    impact = solution.factor
+    if cone.basis is not None:
+        impact = impact @ cone.basis
     directions = responses.paths(form.system.coefs, impact)
+    if responses.targets:
+        (target,) = responses.targets
+        loading = append_regions(impact, responses.regions)[target.series]
+        return _Ends(*scaled_range(cone.rows, directions, loading, target), BoundsKind.EXACT)
+    directions = responses.size * directions
     maxima, unresolved = cone_maxima(cone.rows, np.vstack([-directions, directions]))
     below, upper = maxima.reshape(2, -1)
-    return 0.0 - below, upper, "outer" if unresolved else "exact"
+    method = BoundsKind.OUTER if unresolved else BoundsKind.EXACT
+    return _Ends(0.0 - below, upper, method)
+
+
+def _range_of_draws(
+    responses: Responses, form: Form, solution: Solution
+) -> tuple[FloatArray, FloatArray]:
+    blocks = responses.blocks(form, solution, solution.rotations)
+    lower, upper = np.hstack([(block.min(axis=1), block.max(axis=1)) for block in blocks])
+    return lower, upper

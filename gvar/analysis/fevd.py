@@ -2,18 +2,22 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.bands import described
 from gvar.analysis.irf import Responses
 from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
+from gvar.analysis.spellings import (
+    Level,
+    quantiles_or_level,
+    weights_or_sizes,
+)
 from gvar.analysis.statistic import ResultLayout, Statistic, block_slices
 from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
-from gvar.analysis.units import describe
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
 from gvar.data.regions import Regions
@@ -22,6 +26,7 @@ from gvar.identification.scheme import Solution
 from gvar.models.cumulation import Cumulative
 from gvar.models.form import Form
 from gvar.provenance import stamp
+from gvar.typing import CountrySizes
 
 
 def fevd(
@@ -30,14 +35,18 @@ def fevd(
     *,
     cumulative: Cumulative = False,
     regions: Regions | None = None,
-    weights: Any = None,
+    weights: CountrySizes | None = None,
+    sizes: CountrySizes | None = None,
     quantiles: Iterable[float] = LEVELS,
+    level: Level = None,
     weighting: Weighting = "equal",
     pool: int | None = None,
     standardise: bool = True,
     coordinates: Coordinates = "auto",
 ) -> xr.Dataset:
     """Return each shock's share of forecast error variance, Σ_l (Φ_l·Bα)² / Σ_l ‖Φ_l·B‖², l ≤ h.
+
+    This is the forecast error variance decomposition (Sims 1980).
 
     The dims are `shock, country, variable, horizon`. Horizon 0 is the error one period ahead.
     Shares run from 0 to 1 and are of the whole variance, so they sum to less than one when only
@@ -55,12 +64,22 @@ def fevd(
         regions: Members by region. A region's share is that of its weighted mean's variance, not
             the mean of its members' shares.
         weights: A size for each member of a region, such as GDP.
+        sizes: Another name for `weights`.
         quantiles: The levels of `quantiles` and `bands`.
+        level: Instead of `quantiles`, the coverage of a central band, such as 0.9, or several.
         weighting: As in `irf`.
         pool: As in `irf`.
         standardise: As in `irf`.
         coordinates: As in `irf`.
+
+    Examples:
+        >>> shocks = gvar.identify(var_fit, gvar.Recursive())
+        >>> shares = gvar.fevd(shocks, horizon=8).share
+        >>> round(shares.sel(variable="y", horizon=8).sum().item(), 6)
+        1.0
     """
+    quantiles = quantiles_or_level(quantiles, level)
+    weights = weights_or_sizes(weights, sizes)
     identified = check_identified(shocks, "fevd")
     responses = Responses.of(identified, horizon, cumulative, regions, weights)
     rank = identified.solution.factor.shape[1]
@@ -75,8 +94,7 @@ def fevd(
         output="variance shares",
         cumulative=responses.cumulation.attribute,
     )
-    sample = identified.form.sample
-    return describe(result, "1", sample.frequency if sample else None)
+    return described(result, identified.form, "1")
 
 
 @dataclass(frozen=True, eq=False)

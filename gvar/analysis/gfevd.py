@@ -12,37 +12,48 @@ from gvar.analysis.bands import check_kept, described, loadings, several_with_ba
 from gvar.analysis.innovations import DEGENERATE, Innovations, Ordering
 from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
+from gvar.analysis.spellings import (
+    Level,
+    SeriesChoice,
+    quantiles_or_level,
+    select,
+    split_horizon,
+    weights_or_sizes,
+)
 from gvar.analysis.statistic import ResultLayout
-from gvar.arguments import as_labels, check_flag, check_label, listing
+from gvar.arguments import check_flag
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_horizon
 from gvar.data.regions import Regions
-from gvar.errors import LabelError, SpecificationError
 from gvar.inference.replicates import Source
 from gvar.models.aggregates import append_regions, with_regions
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.form import Form
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.provenance import stamp
+from gvar.typing import CountrySizes
 
 
 def gfevd(
     source: Source,
-    variable: str | Iterable[str] | int | None = None,
-    countries: str | Iterable[str] | None = None,
-    *,
+    variable: SeriesChoice | int | None = None,
+    countries: str | Iterable[str] | int | None = None,
     horizon: int | None = None,
+    *,
     normalise: bool = False,
     regions: Regions | None = None,
-    weights: Any = None,
+    weights: CountrySizes | None = None,
+    sizes: CountrySizes | None = None,
     cumulative: Cumulative = False,
     ordering: Ordering = None,
     quantiles: Iterable[float] = LEVELS,
+    level: Level = None,
 ) -> xr.Dataset:
     """Return the share of each innovation in the forecast error variance of series b′x.
 
     θ_j(h) = Σ_l (b′B_l·Σ_u·e_j)² / (σ_jj·Σ_l b′B_l·Σ_u·B_l′b), with B_l = Φ_l·G_0⁻¹ and both sums
-    over l = 0 to h. Innovations are correlated, so the shares do not sum to one.
+    over l = 0 to h. Innovations are correlated, so the shares do not sum to one (Pesaran and Shin
+    1998).
 
     The result holds `share`, with dims `shock, country, variable, horizon`: `shock` is the
     innovation, and `country` and `variable` the series that is decomposed. Replicates add `bands`.
@@ -51,23 +62,36 @@ def gfevd(
 
     Args:
         source: A fit, a `ReducedForm`, or replicates.
-        variable: The variable, or variables, to decompose. By default all.
+        variable: The variables, or series such as "US.y", to decompose. By default all.
         countries: The countries or `regions` to decompose. By default all.
-        horizon: The last period; 0 is impact, the one-step forecast error. With no variable it may
-            come second, as in `gfevd(fit, 8)`.
+        horizon: The last period; 0 is impact, the one-step forecast error. It may come
+            earlier, as in `gfevd(fit, 8)` or `gfevd(fit, "US.y", 8)`.
         normalise: Divide the shares by their sum over `shock` (Diebold and Yilmaz 2012).
         regions: Members by region, as in `{"Asia": ["CN", "JP"]}`. Each becomes a further
             `country`, whose weighted mean is decomposed.
         weights: A size for each member of a region, such as GDP, or "equal".
+        sizes: Another name for `weights`.
         cumulative: Decompose the sums of the series: levels, for a model in differences.
             True, or the variables to sum.
         ordering: Innovations to orthogonalise from first to last, as in `girf`.
         quantiles: The levels of `bands`.
+        level: Instead of `quantiles`, the coverage of a central band, such as 0.9, or several.
+
+    Examples:
+        >>> shares = gvar.gfevd(fit, "US.y", horizon=8, normalise=True).share
+        >>> round(shares.sel(horizon=8).sum().item(), 6)
+        1.0
     """
-    form, (variable, horizon) = unidentified(source, "gfevd"), split_horizon(variable, horizon)
+    quantiles = quantiles_or_level(quantiles, level)
+    weights = weights_or_sizes(weights, sizes)
+    form = unidentified(source, "gfevd")
+    if isinstance(countries, numbers.Integral) and horizon is None:
+        horizon = check_horizon(countries)
+        countries = None
+    decomposed, horizon = split_horizon(variable, horizon)
     own = form.series
     series, averages = with_regions(own, regions, weights)
-    chosen = select(series, variable, countries)
+    chosen = select(series, decomposed, countries)  # type: ignore[arg-type]
     rows = append_regions(np.eye(len(own)), averages)[chosen]
     innovations = Innovations.of(own, ordering)
     cumulation = Cumulation.of(cumulative, own)
@@ -80,17 +104,10 @@ def gfevd(
         series.country_of and tuple(series.country_of[i] for i in chosen),
     )
     check_kept(source, len(series) * len(chosen) * (horizon + 1))
-    steps = np.arange(horizon + 1)
-    layouts = {
-        name: ResultLayout(
-            (dim, "series", "horizon"), {dim: text_labels(x), "horizon": steps}, targets
-        )
-        for name, dim, x in (
-            ("share", "shock", own.names),
-            ("regional_share", "regional_shock", series.names[len(own) :]),
-        )
-        if x
-    }
+    layouts = {"share": _layout("shock", own.names, targets, horizon)}
+    if averages is not None:
+        regional = series.names[len(own) :]
+        layouts["regional_share"] = _layout("regional_shock", regional, targets, horizon)
     result = several_with_bands(source, _Tables(shares, averages), layouts, quantiles)
     result.coords["shock_variable"] = ("shock", text_labels(own.variable_of))
     if own.country_of:
@@ -103,6 +120,11 @@ def gfevd(
         share="generalised share of the forecast error variance",
         regional_share="weighted mean of the shares of a region's innovations",
     )
+
+
+def _layout(dim: str, shocks: Iterable[str], series: SeriesIndex, horizon: int) -> ResultLayout:
+    coords = {dim: text_labels(shocks), "horizon": np.arange(horizon + 1)}
+    return ResultLayout((dim, "series", "horizon"), coords, series)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +148,8 @@ class GeneralisedShares:
         }
 
     def __call__(self, form: Form) -> FloatArray:
-        system, matrix = form.system, self.innovations.matrix(form)
+        system = form.system
+        matrix = self.innovations.matrix(form)
         impacts = system.sigma @ matrix.T
         impacts /= np.sqrt(np.einsum("jk,kj->j", matrix, impacts))
         paths = loadings(system.coefs, self.rows, self.horizon, summed=self.summed)
@@ -149,35 +172,3 @@ class _Tables:
         if self.averages is None:
             return [values]
         return [values, np.tensordot(self.averages, values, 1)]
-
-
-def split_horizon(second: Any, horizon: int | None) -> tuple[str | Iterable[str] | None, int]:
-    """Return the variables and the horizon, which may stand second as it does in `fevd`."""
-    if horizon is None and isinstance(second, numbers.Integral):
-        return None, check_horizon(second)
-    if horizon is None:
-        raise SpecificationError("Give the last period, as in horizon=8.")
-    return second, check_horizon(horizon)
-
-
-def select(
-    series: SeriesIndex,
-    variable: str | Iterable[str] | None,
-    countries: str | Iterable[str] | None = None,
-) -> list[int]:
-    """Return the positions of some variables in some countries; None is all."""
-    variables = series.variables if variable is None else as_labels(variable, "variable")
-    places = None if countries is None else as_labels(countries, "countries")
-    if len(variables) == 1:
-        return series.positions(variables[0], places)
-    chosen = sorted(i for name in variables for i in series.positions(name))
-    if places is not None:
-        holders = {place for i, place in enumerate(series.country_of or ()) if i in chosen}
-        for place in places:
-            check_label(place, series.places, "country")
-            if place not in holders:
-                raise LabelError(f"{place!r} has none of the variables {listing(variables)}.")
-        chosen = [i for i in chosen if (series.country_of or ())[i] in places]
-    if not chosen:
-        raise LabelError(f"No series has variable {variable!r} and countries {countries!r}.")
-    return chosen

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,6 +11,11 @@ from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
 from gvar.analysis.shock_recovery import Models, Observed, recovery_record, rows_between
+from gvar.analysis.spellings import (
+    Level,
+    quantiles_or_level,
+    weights_or_sizes,
+)
 from gvar.analysis.statistic import ResultLayout
 from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
 from gvar.analysis.units import Units, check_units, describe
@@ -21,25 +25,28 @@ from gvar.data.regions import Regions
 from gvar.errors import SpecificationError
 from gvar.identification.identified import Identified, check_identified
 from gvar.identification.selection.single_model import is_drawn
-from gvar.inference.replicates import Replicates
 from gvar.models.aggregates import append_regions, with_regions
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import oldest_first
 from gvar.models.series import text_labels
 from gvar.provenance import stamp
+from gvar.typing import CountrySizes, DateLike
 
-OTHERS, BASELINE = "other_shocks", "baseline"
+OTHERS = "other_shocks"
+BASELINE = "baseline"
 
 
 def history(
     shocks: Identified,
     *,
-    start: Any = None,
-    end: Any = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
     cumulative: Cumulative = False,
     regions: Regions | None = None,
-    weights: Any = None,
+    weights: CountrySizes | None = None,
+    sizes: CountrySizes | None = None,
     quantiles: Iterable[float] = LEVELS,
+    level: Level = None,
     units: Units = None,
     weighting: Weighting = "equal",
     pool: int | None = None,
@@ -47,6 +54,8 @@ def history(
     coordinates: Coordinates = "auto",
 ) -> xr.Dataset:
     """Split the data into what each shock has contributed, Σ_l Φ_l·Bα·e_{t−l}, and the rest.
+
+    This is the historical decomposition (Burbidge and Harrison 1985).
 
     The dims are `shock, country, variable, time`. After the identified shocks come two more
     labels: "other_shocks", all those not identified, and "baseline", the path that initial
@@ -68,16 +77,28 @@ def history(
             True, or the variables to sum.
         regions: Members by region. Each becomes a further `country`.
         weights: A size for each member of a region, such as GDP.
+        sizes: Another name for `weights`.
         quantiles: The levels of `quantiles` and `bands`.
+        level: Instead of `quantiles`, the coverage of a central band, such as 0.9, or several.
         units: A text, or one for each variable, for the attributes and the plots.
         weighting: As in `irf`.
         pool: As in `irf`.
         standardise: As in `irf`.
         coordinates: As in `irf`.
+
+    Examples:
+        >>> shocks = gvar.identify(var_fit, gvar.Recursive())
+        >>> past = gvar.history(shocks, start="2005Q1")
+        >>> np.allclose(past.contribution.sum("shock"), past["data"])
+        True
     """
+    quantiles = quantiles_or_level(quantiles, level)
+    weights = weights_or_sizes(weights, sizes)
     identified = check_identified(shocks, "history")
-    form, names = identified.form, identified.names
-    rows, sample = rows_between(form, start, end, "history"), form.require_sample("history")
+    form = identified.form
+    names = identified.names
+    rows = rows_between(form, start, end, "history")
+    sample = form.require_sample("history")
     for name in {OTHERS, BASELINE} & set(names):
         raise SpecificationError(f"`history` uses the label {name!r} itself. Rename that shock.")
     check_units(units, form.series.variables)
@@ -96,7 +117,7 @@ def history(
     result = summarise(identified, statistic, "contribution", options)
     check_events(identified, rows, coordinates)
     models = {"contribution", "median_target"}
-    if not isinstance(identified.source, Replicates):
+    if identified.replicates is None:
         models |= {"scaled_median", "scaled_mean"}
     for variable, values in result.data_vars.items():
         values.attrs["adds_up"] = "always" if variable in models else "not in general"
@@ -104,9 +125,10 @@ def history(
     data = np.where(summed[:, None], data.cumsum(axis=1), data)
     result["data"] = series.label(data, ("series", "time"), time)
     meaning = "the observed data"
-    if cumulation:
-        which = "" if cumulation.everything else f"with {', '.join(cumulation.variables)} "
-        meaning += f", {which}summed"
+    if cumulation.everything:
+        meaning += ", summed"
+    elif cumulation:
+        meaning += f", with {', '.join(cumulation.variables)} summed"
     result["data"].attrs["long_name"] = meaning
     stamp(
         result,
@@ -137,9 +159,11 @@ class Contributions(Observed):
             yield block.reshape(-1, models.count)
 
     def _parts(self, models: Models) -> Iterator[FloatArray]:
-        """Yield (t, k, (s + 2)·b·n) stretches, carrying the last p dates from one to the next."""
+        """Yield (t, k, (s + 2)·b·N) stretches, carrying the last p dates from one to the next."""
         forms, size, shocks, count = models.impact.shape
-        sample, lags, first = self.sample, self.lags, self.rows.start
+        sample = self.sample
+        lags = self.lags
+        first = self.rows.start
         wide = oldest_first(models.coefs)
         # One column for each shock of each model, and a last for the baseline that they share.
         past = np.zeros((forms, lags, size, shocks * count + 1))
@@ -152,8 +176,9 @@ class Contributions(Observed):
             path[:, lags:, :, :-1] = impulses.reshape(forms, dates, size, -1)
             path[:, lags:, :, -1] = sample.regressors[rows] @ models.drift.mT
             flat = path.reshape(forms, -1, path.shape[-1])
-            for date in range(dates if lags else 0):
-                path[:, lags + date] += wide @ flat[:, date * size : (date + lags) * size]
+            if lags:
+                for date in range(dates):
+                    path[:, lags + date] += wide @ flat[:, date * size : (date + lags) * size]
             past = path[:, dates:].copy()
             parts = np.empty((dates, size, shocks + 2, forms, count))
             by_form = parts.transpose(3, 0, 1, 2, 4)

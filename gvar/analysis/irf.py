@@ -2,18 +2,23 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.bands import described
 from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
-from gvar.analysis.scaling import ScaleTo, Target, check_size, targets_of
+from gvar.analysis.scaling import ScaleTo, Target, check_size, size_text, targets_of
+from gvar.analysis.spellings import (
+    Level,
+    quantiles_or_level,
+    weights_or_sizes,
+)
 from gvar.analysis.statistic import BLOCK_NUMBERS, ResultLayout, Statistic, block_slices
 from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
-from gvar.analysis.units import Units, check_units, describe
+from gvar.analysis.units import Units, check_units
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_horizon, check_memory
 from gvar.data.regions import Regions
@@ -27,6 +32,7 @@ from gvar.models.form import Form
 from gvar.models.series import text_labels
 from gvar.models.system import stack_coefs
 from gvar.provenance import stamp
+from gvar.typing import CountrySizes
 
 
 def irf(
@@ -35,10 +41,12 @@ def irf(
     *,
     cumulative: Cumulative = False,
     regions: Regions | None = None,
-    weights: Any = None,
+    weights: CountrySizes | None = None,
+    sizes: CountrySizes | None = None,
     size: float = 1.0,
     scale_to: ScaleTo = None,
     quantiles: Iterable[float] = LEVELS,
+    level: Level = None,
     units: Units = None,
     weighting: Weighting = "equal",
     pool: int | None = None,
@@ -55,6 +63,8 @@ def irf(
 
     Sets also give `simulation_error`, the standard deviation of `scaled_median` across seeds, and
     the attribute `scaled_median_shrinkage`. A `SamplingWarning` says when the draws are too few.
+    The scaled median is that of Chudik and Fidora (2011), and the median target that of Fry and
+    Pagan (2011). `result.gvar.centre` and `result.gvar.band(0.9)` read any of these results.
 
     Args:
         shocks: From `identify`.
@@ -64,10 +74,12 @@ def irf(
         regions: Members by region, as in `{"Asia": ["CN", "JP"]}`. Each becomes a further
             `country`, averaged draw by draw.
         weights: A size for each member of a region, such as GDP, or "equal".
+        sizes: Another name for `weights`.
         size: Of the shocks, in standard deviations; −1 turns them round.
         scale_to: Resize every model to an impact: `("poil", 10)`, `("US", "r", 0.25)`, or a
             mapping from shocks to those.
         quantiles: The levels of `quantiles` and `bands`.
+        level: Instead of `quantiles`, the coverage of a central band, such as 0.9, or several.
         units: A text, or one for each variable, for the attributes and the plots.
         weighting: Give the replicates "equal" weights, or weights in proportion to the
             "probability" of their sets, as in Uhlig (2005).
@@ -78,14 +90,22 @@ def irf(
             "symmetric" root of the correlation matrix, or its eigenvectors if it is singular.
             Neither depends on the order, names or units of the series. "cholesky" is the papers'
             formula, which depends on their order and needs more draws.
+
+    Examples:
+        >>> demand = gvar.Shock("demand", gvar.Sign("y", "+"), gvar.Sign("p", "+"))
+        >>> shocks = gvar.identify(var_fit, demand, seed=0)
+        >>> responses = gvar.irf(shocks, horizon=8, cumulative=True)
+        >>> responses.scaled_median.dims
+        ('shock', 'variable', 'horizon')
     """
+    quantiles = quantiles_or_level(quantiles, level)
+    weights = weights_or_sizes(weights, sizes)
     identified = check_identified(shocks, "irf")
     responses = Responses.of(identified, horizon, cumulative, regions, weights, scale_to, size)
     check_units(units, identified.form.series.variables)
     options = SummaryOptions(quantiles, weighting, pool, standardise, coordinates)
-    return responses.finish(
-        summarise(identified, responses, "response", options), identified, units
-    )
+    result = summarise(identified, responses, "response", options)
+    return responses.finish(result, identified, units)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +127,7 @@ class Responses(Statistic):
         horizon: int,
         cumulative: Cumulative = False,
         regions: Regions | None = None,
-        weights: Any = None,
+        weights: CountrySizes | None = None,
         scale_to: ScaleTo = None,
         size: float = 1.0,
     ) -> "Responses":
@@ -127,21 +147,20 @@ class Responses(Statistic):
 
     def finish(self, result: xr.Dataset, shocks: Identification, units: Units) -> xr.Dataset:
         """Add the units, and what these responses are."""
-        sizes = "; ".join(target.description for target in self.targets)
-        if len(self.targets) < len(shocks.names):
-            rest = (
-                "one standard deviation" if self.size == 1 else f"{self.size:g} standard deviations"
-            )
-            sizes = f"{sizes}; others {rest}" if sizes else rest
         stamp(
             result,
             kind=Kind.RESPONSES,
             output="responses",
             cumulative=self.cumulation.attribute,
-            shock_size=sizes,
+            shock_size=size_text(self.targets, len(shocks.names), self._usual_size),
         )
-        sample = shocks.form.sample
-        return describe(result, units, sample.frequency if sample else None)
+        return described(result, shocks.form, units)
+
+    @property
+    def _usual_size(self) -> str:
+        if self.size == 1:
+            return "one standard deviation"
+        return f"{self.size:g} standard deviations"
 
     def paths(self, coefs: FloatArray, impact: FloatArray) -> FloatArray:
         """Return the responses to the columns of `impact` as (..., series·horizon, columns)."""

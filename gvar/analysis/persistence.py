@@ -1,10 +1,8 @@
 """Persistence profiles (Pesaran and Shin 1996)."""
 
 import numbers
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,6 +11,10 @@ from gvar.analysis.bands import described, loadings, unidentified, with_bands
 from gvar.analysis.innovations import DEGENERATE
 from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
+from gvar.analysis.spellings import (
+    Level,
+    quantiles_or_level,
+)
 from gvar.analysis.statistic import ResultLayout
 from gvar.arrays import FloatArray
 from gvar.capacity import check_horizon, check_memory
@@ -22,6 +24,9 @@ from gvar.models.form import Form
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.provenance import stamp
 
+# For each relation, a coefficient by series
+Relations = Mapping[str, Mapping[str, float] | Mapping[tuple[str, str], float]]
+
 _EXAMPLE = "relations={'real rate': {'US.r': 1, 'US.Dp': -1}}"
 
 
@@ -29,15 +34,16 @@ def persistence(
     source: Source,
     horizon: int,
     *,
-    relations: Mapping[str, Mapping[Any, float]] | None = None,
+    relations: Relations | None = None,
     quantiles: Iterable[float] = LEVELS,
+    level: Level = None,
 ) -> xr.Dataset:
     """Return how long a system-wide shock keeps each long-run relation β′x out of equilibrium.
 
     The profile is β′Φ_h·Σ·Φ_h′β / β′Σβ. It is one on impact, and falls to zero if the relation is
     stationary. The result holds `profile`, with dims `relation, horizon`. A model's own relations
     are named "US.1", "US.2", ..., and the coordinate `country` says whose they are. Replicates add
-    `bands`, each from its own estimates of the relations.
+    `bands`, each from its own estimates of the relations. It follows Pesaran and Shin (1996).
 
     Args:
         source: A fit, a `ReducedForm`, or replicates.
@@ -45,26 +51,29 @@ def persistence(
         relations: Other combinations of series, for any model, as in
             `{"real rate": {"US.r": 1, "US.Dp": -1}}`. By default the cointegrating relations.
         quantiles: The levels of `bands`.
+        level: Instead of `quantiles`, the coverage of a central band, such as 0.9, or several.
+
+    Examples:
+        >>> gap = {"rate gap": {"US.r": 1, "EA.r": -1}}
+        >>> gvar.persistence(fit, horizon=12, relations=gap).profile.sel(horizon=0).item()
+        1.0
     """
-    form, horizon = unidentified(source, "persistence"), check_horizon(horizon)
-    owners: list[str] = []
+    quantiles = quantiles_or_level(quantiles, level)
+    form = unidentified(source, "persistence")
+    horizon = check_horizon(horizon)
+    owners: tuple[str, ...] = ()
+    rows = None
     if relations is not None:
-        rows, names = _rows(form.series, relations), [str(name) for name in relations]
+        rows = _rows(form.series, relations)
+        names = [str(name) for name in relations]
     elif form.system.relations is None or not len(form.system.relations):
         raise SpecificationError(
             "This model has no cointegrating relations. Fit a GVAR with `rank=`, or name the "
             f"combinations to follow, as in {_EXAMPLE}."
         )
     else:
-        rows, owners, seen, names = (
-            None,
-            list(form.record["relation_countries"]),
-            Counter[str](),
-            [],
-        )
-        for owner in owners:
-            seen[owner] += 1
-            names.append(f"{owner}.{seen[owner]}")
+        owners = form.relation_units
+        names = [f"{unit}.{owners[: row + 1].count(unit)}" for row, unit in enumerate(owners)]
     check_memory(3 * (horizon + 1) * len(names) * len(form.series), "The profiles", "the horizon")
     coords = {"relation": text_labels(names), "horizon": np.arange(horizon + 1)}
     compute = partial(_profiles, rows, names, horizon)
@@ -77,18 +86,20 @@ def persistence(
 
 def _profiles(rows: FloatArray | None, names: list[str], horizon: int, form: Form) -> FloatArray:
     system = form.system
-    rows = system.relations if rows is None else rows
+    if rows is None:
+        rows = system.relations
     assert rows is not None
     paths = loadings(system.coefs, rows, horizon)
     variances = ((paths @ system.sigma) * paths).sum(axis=2)
-    if (flat := variances[0] <= DEGENERATE * (rows**2 @ system.sigma.diagonal())).any():
+    flat = variances[0] <= DEGENERATE * (rows**2 @ system.sigma.diagonal())
+    if flat.any():
         raise IdentificationError(
             f"No shock moves the relation {names[flat.argmax()]!r} on impact, so it has no profile."
         )
     return (variances / variances[0]).T
 
 
-def _rows(series: SeriesIndex, relations: Mapping[str, Mapping[Any, float]]) -> FloatArray:
+def _rows(series: SeriesIndex, relations: Relations) -> FloatArray:
     nested = isinstance(relations, Mapping) and len(relations) > 0
     if not nested or not all(isinstance(terms, Mapping) for terms in relations.values()):
         raise SpecificationError(f"Give coefficients by series for each relation: {_EXAMPLE}.")

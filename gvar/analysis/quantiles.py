@@ -1,4 +1,9 @@
-"""Quantiles along the last axis, several times faster than NumPy's for several levels."""
+"""Quantiles along the last axis, equal to `numpy.quantile`'s.
+
+NumPy selects each level in turn. Sorting is several times faster for a few hundred replicates, and
+bracketing by a sample (Floyd and Rivest 1975) is over twice as fast for a million draws. Between a
+few thousand and 100,000 values the three are about level.
+"""
 
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -30,12 +35,15 @@ def quantiles_of(
     """
     if weights is not None:
         order = np.argsort(values, axis=1)
-        ordered, mass = np.take_along_axis(values, order, axis=1), weights[order].cumsum(axis=1)
+        ordered = np.take_along_axis(values, order, axis=1)
+        mass = weights[order].cumsum(axis=1)
         rows = np.arange(len(values))
-        result = np.array([ordered[rows, (mass < q * mass[:, -1:]).sum(axis=1)] for q in levels])
+        crossings = [(mass < level * mass[:, -1:]).sum(axis=1) for level in levels]
+        result = np.array([ordered[rows, crossing] for crossing in crossings])
     else:
         position = np.asarray(levels) * (values.shape[1] - 1)
-        low, high = np.floor(position).astype(int), np.ceil(position).astype(int)
+        low = np.floor(position).astype(int)
+        high = np.ceil(position).astype(int)
         ranks = np.column_stack([low, high])
         if values.shape[1] <= _SORTED_WHOLE:
             ordered = np.array(values, order="C")
@@ -62,11 +70,13 @@ def _select(row: FloatArray, ranks: IntArray) -> FloatArray:
     A sample of the row brackets each pair (Floyd and Rivest), and only the bracket is ordered.
     """
     sample = np.sort(row[:: int(len(row) ** (1 / 3))])
-    edges, found = np.concatenate([[-np.inf], sample, [np.inf]]), []
+    edges = np.concatenate([[-np.inf], sample, [np.inf]])
+    found = []
     for pair in ranks:
         share = pair[0] / len(row)
         margin = 4 * np.sqrt(len(sample) * share * (1 - share)) + 4
-        first, last = int(len(sample) * share - margin), int(len(sample) * share + margin) + 1
+        first = int(len(sample) * share - margin)
+        last = int(len(sample) * share + margin) + 1
         above = row >= edges[max(first, 0)]
         inside = row.compress(above & (row <= edges[min(last, len(edges) - 1)]))
         within = pair - (len(row) - np.count_nonzero(above))

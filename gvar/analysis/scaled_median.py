@@ -71,7 +71,8 @@ class Centres:
         size = min((len(draws) - 1) // 4 * 2 + 1, _LARGEST_SUBSAMPLE)
         effective = self.solution.record.get("effective_sample_size", len(draws))
         step = NUDGE / np.sqrt(effective * (1 / size - 1 / len(draws)))
-        rng, moved = np.random.default_rng(0), []
+        rng = np.random.default_rng(0)
+        moved = []
         for _ in range(count):
             subsample = draws[rng.choice(len(draws), size, replace=False)]
             error = self._median_of(subsample) - self._median

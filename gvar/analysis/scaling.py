@@ -9,9 +9,9 @@ import numpy as np
 from gvar.arguments import check_label
 from gvar.arrays import FloatArray
 from gvar.errors import SpecificationError
-from gvar.models.series import SeriesIndex
+from gvar.models.series import SeriesIndex, SeriesLabel
 
-Impact = tuple[str, float] | tuple[str, str, float]
+Impact = tuple[SeriesLabel, float] | tuple[str, str, float]
 ScaleTo = Impact | Mapping[str, Impact] | None
 
 
@@ -34,7 +34,7 @@ class Target:
     description: str
 
     def multipliers(self, loading: FloatArray, rotations: FloatArray) -> FloatArray:
-        """Return each draw's multiplier, given the series' row of the factor and (n, s, r)."""
+        """Return each draw's multiplier, given the series' row of the factor and (N, s, r)."""
         impact = rotations[:, self.shock] @ loading
         if np.abs(impact).min() <= 1e-12 * np.linalg.norm(loading):
             raise SpecificationError(f"Cannot scale {self.description}: that impact is zero.")
@@ -60,9 +60,20 @@ def targets_of(scale_to: ScaleTo, shocks: Sequence[str], series: SeriesIndex) ->
                 "scale_to takes a series and a size other than zero, as in ('poil', 10) or "
                 f"('US', 'r', 0.25), not {impact!r}."
             )
-        position = series.locate(impact[0] if len(impact) == 2 else impact[:2])  # type: ignore[arg-type]
+        label = impact[0] if len(impact) == 2 else impact[:2]
+        position = series.locate(label)  # type: ignore[arg-type]
         description = f"{shock!r} to an impact of {size:g} on {series.names[position]!r}"
         targets.append(
             Target(check_label(shock, shocks, "shock"), position, float(size), description)
         )
     return tuple(targets)
+
+
+def size_text(targets: Sequence[Target], shocks: int, usual: str) -> str:
+    """Say how large the shocks are. Those that no target scales have the `usual` size."""
+    if not targets:
+        return usual
+    parts = [target.description for target in targets]
+    if len(targets) < shocks:
+        parts.append(f"others {usual}")
+    return "; ".join(parts)

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from math import prod
 
 import numpy as np
 
@@ -35,7 +36,8 @@ def whitening(form: Form, solution: Solution, drawn: bool) -> Whitening:
     The rotations that are `drawn` from a set reach into every direction of the covariance, also
     those that only reflect its own sample, and `Whitening.of` allows for that.
     """
-    factor, residuals = solution.factor, form.observed_residuals
+    factor = solution.factor
+    residuals = form.observed_residuals
     if (combinations := solution.combinations) is not None:
         matrix = left_inverse(combinations @ factor) @ combinations
         return Whitening(matrix, matrix)
@@ -61,7 +63,10 @@ def recovery_record(shocks: Identification) -> dict[str, str]:
             return {}
         values = form.observed_residuals[included_dates(form)] @ found.included.T
         sizes.append(np.sqrt(np.square(values @ solution.rotations[0].T).mean()))
-    if isinstance(shocks.source, Replicates) and sizes and (size := np.median(sizes)) > _INFLATED:
+    if shocks.replicates is None or not sizes:
+        return {}
+    size = np.median(sizes)
+    if size > _INFLATED:
         warn(
             GVARWarning(
                 "Under the replicates' covariances the observed data's shocks have a standard "
@@ -100,12 +105,12 @@ def _probes(shocks: Identification) -> list[tuple[Form, Solution]]:
 
 @dataclass(frozen=True, eq=False)
 class Models:
-    """n structural models in each of b reduced forms."""
+    """N structural models in each of b reduced forms."""
 
     coefs: FloatArray  # (b, p, k, k)
     drift: FloatArray  # (b, k, d)
-    impact: FloatArray  # (b, k, s, n)
-    unmixing: FloatArray  # (b, k, s, n): a shock is η_t′·unmixing
+    impact: FloatArray  # (b, k, s, N)
+    unmixing: FloatArray  # (b, k, s, N): a shock is η_t′·unmixing
     unmixing_excluded: FloatArray | None = None  # the same at excluded dates, if there are any
 
     @property
@@ -113,7 +118,7 @@ class Models:
         return len(self.impact) * self.impact.shape[-1]
 
     def pack(self) -> FloatArray:
-        """Return the models of one reduced form as rows of parameters, (n, numbers)."""
+        """Return the models of one reduced form as rows of parameters, (N, numbers)."""
         shared = np.concatenate([self.coefs.ravel(), self.drift.ravel()])
         parts = self.impact, self.unmixing, self.unmixing_excluded
         own = [part.reshape(-1, self.count).T for part in parts if part is not None]
@@ -125,7 +130,7 @@ class Models:
         return residuals_of(self.coefs, self.drift, sample.data[lagged], sample.regressors[lagged])
 
     def shocks(self, sample: Sample, rows: slice) -> FloatArray:
-        """Return the shocks at those rows, (b, t, s, n)."""
+        """Return the shocks at those rows, (b, t, s, N)."""
         forms, size, shocks, count = self.unmixing.shape
         residuals = self.residuals(sample, rows)
         values = residuals @ self.unmixing.reshape(forms, size, -1)
@@ -148,7 +153,7 @@ class Observed(Statistic):
 
     @abstractmethod
     def stream(self, models: Models) -> Iterator[FloatArray]:
-        """Yield consecutive (cells, b·n) blocks."""
+        """Yield consecutive (cells, b·N) blocks."""
 
     def stretches(self, models: Models) -> Iterator[slice]:
         """Split the dates so that a stretch of all models' values is small."""
@@ -158,7 +163,8 @@ class Observed(Statistic):
             yield slice(start, min(start + step, self.rows.stop))
 
     def blocks(self, form: Form, solution: Solution, rotations: FloatArray) -> Iterator[FloatArray]:
-        models, effects = self._models(form, solution, rotations), form.system.weight_effects
+        models = self._models(form, solution, rotations)
+        effects = form.system.weight_effects
         if effects is None:
             return self.stream(models)
         # What moving weights add is no shock. It enters as exogenous series with coefficient one.
@@ -169,7 +175,9 @@ class Observed(Statistic):
 
     @property
     def kept_size(self) -> int:
-        return sum(map(int, map(np.prod, self._shapes))) if self._packs else self.layout.size
+        if self._packs:
+            return self._parameters
+        return self.layout.size
 
     def evaluate_replicates(
         self,
@@ -185,7 +193,7 @@ class Observed(Statistic):
         if not self._packs or kept[0].shape[-1] == self.layout.size:
             return super().unpack(kept)
         rows = np.vstack(kept)
-        ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes])
+        ends = np.cumsum([prod(shape) for shape in self._shapes])
         parts = zip(np.split(rows, ends[:-1], axis=1), self._shapes, strict=True)
         return self.stream(Models(*(part.reshape(len(rows), *shape) for part, shape in parts)))
 
@@ -199,14 +207,22 @@ class Observed(Statistic):
 
     @property
     def _shapes(self) -> list[tuple[int, ...]]:
-        size, terms = self.sample.data.shape[1], self.sample.regressors.shape[1]
-        own = [(size, self.shocks, 1)] * (3 if self.sample.excluded else 2)
-        return [(self.lags, size, size), (size, terms), *own]
+        size = self.sample.data.shape[1]
+        terms = self.sample.regressors.shape[1]
+        by_shock = (size, self.shocks, 1)
+        shapes: list[tuple[int, ...]] = [(self.lags, size, size), (size, terms), by_shock, by_shock]
+        if self.sample.excluded:
+            shapes.append(by_shock)
+        return shapes
 
     @property
     def _packs(self) -> bool:
         """Whether a replicate's parameters are far fewer than its values, as in long samples."""
-        return bool(4 * sum(map(np.prod, self._shapes)) < self.layout.size)
+        return 4 * self._parameters < self.layout.size
+
+    @property
+    def _parameters(self) -> int:
+        return sum(prod(shape) for shape in self._shapes)
 
 
 def rows_between(form: Form, start: object, end: object, purpose: str) -> range:

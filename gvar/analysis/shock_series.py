@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import xarray as xr
 
@@ -11,6 +10,10 @@ from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
 from gvar.analysis.shock_recovery import Models, Observed, recovery_record, rows_between
+from gvar.analysis.spellings import (
+    Level,
+    quantiles_or_level,
+)
 from gvar.analysis.statistic import ResultLayout
 from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
 from gvar.analysis.units import describe
@@ -19,14 +22,16 @@ from gvar.identification.identified import Identified, check_identified
 from gvar.identification.selection.single_model import is_drawn
 from gvar.models.series import text_labels
 from gvar.provenance import stamp
+from gvar.typing import DateLike
 
 
 def shock_series(
     shocks: Identified,
     *,
-    start: Any = None,
-    end: Any = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
     quantiles: Iterable[float] = LEVELS,
+    level: Level = None,
     weighting: Weighting = "equal",
     pool: int | None = None,
     standardise: bool = True,
@@ -44,14 +49,22 @@ def shock_series(
         start: The first date; by default the first after the lags.
         end: The last date.
         quantiles: The levels of `quantiles` and `bands`.
+        level: Instead of `quantiles`, the coverage of a central band, such as 0.9, or several.
         weighting: As in `irf`.
         pool: As in `irf`.
         standardise: As in `irf`.
         coordinates: As in `irf`.
+
+    Examples:
+        >>> shocks = gvar.identify(var_fit, gvar.Recursive())
+        >>> gvar.shock_series(shocks, start="2008Q1", end="2009Q4").value.shape
+        (3, 8)
     """
+    quantiles = quantiles_or_level(quantiles, level)
     identified = check_identified(shocks, "shock_series")
     form = identified.form
-    rows, sample = rows_between(form, start, end, "shocks"), form.require_sample("shocks")
+    rows = rows_between(form, start, end, "shocks")
+    sample = form.require_sample("shocks")
     coords = {"time": sample.time[rows].to_numpy(), "shock": text_labels(identified.names)}
     statistic = Realised(
         ResultLayout(("time", "shock"), coords),

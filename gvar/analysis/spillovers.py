@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,10 +11,18 @@ from gvar.analysis.bands import (
     several_with_bands,
     unidentified,
 )
-from gvar.analysis.gfevd import GeneralisedShares, select, split_horizon
+from gvar.analysis.gfevd import GeneralisedShares
 from gvar.analysis.innovations import Innovations, Ordering
 from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
+from gvar.analysis.spellings import (
+    Level,
+    SeriesChoice,
+    quantiles_or_level,
+    select,
+    split_horizon,
+    weights_or_sizes,
+)
 from gvar.analysis.statistic import ResultLayout
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
@@ -26,18 +33,21 @@ from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.form import Form
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.provenance import stamp
+from gvar.typing import CountrySizes
 
 
 def spillovers(
     source: Source,
-    variable: str | Iterable[str] | int | None = None,
-    *,
+    variable: SeriesChoice | int | None = None,
     horizon: int | None = None,
+    *,
     regions: Regions | None = None,
-    weights: Any = None,
+    weights: CountrySizes | None = None,
+    sizes: CountrySizes | None = None,
     cumulative: Cumulative = False,
     ordering: Ordering = None,
     quantiles: Iterable[float] = LEVELS,
+    level: Level = None,
 ) -> xr.Dataset:
     """Return the table of spillovers between countries, or between the variables of a plain VAR.
 
@@ -45,31 +55,43 @@ def spillovers(
     of `origin`, and averages them over the series of `country`. Each row sums to one. Off the
     diagonal, `received` sums a row and `given` a column; `net` is given less received, and `total`
     is the mean of `received`. Global series count as the country "global". Replicates add `bands`
-    for `share`, and `received_bands` and so on.
+    for `share`, and `received_bands` and so on. The table is that of Diebold and Yilmaz (2012).
 
     Args:
         source: A fit, a `ReducedForm`, or replicates.
-        variable: The variable, or variables, whose forecast errors count. By default all. A
-            country without them is an origin only, and its row is NaN.
+        variable: The variables, or series such as "US.y", whose forecast errors count. By default
+            all. A country without them is an origin only, and its row is NaN.
         horizon: The last period that counts; 0 is impact, so 9 gives ten-step forecast errors.
             With no variable it may come second, as in `spillovers(fit, 9)`.
         regions: Members by region, which take their place in the table. They cannot overlap.
         weights: A size for each member, or "equal". A region's row is its members' weighted mean.
+        sizes: Another name for `weights`.
         cumulative: Decompose the sums of the series: levels, for a model in differences.
             True, or the variables to sum.
         ordering: Innovations to orthogonalise from first to last, as in `girf`.
         quantiles: The levels of the bands.
+        level: Instead of `quantiles`, the coverage of a central band, such as 0.9, or several.
+
+    Examples:
+        >>> table = gvar.spillovers(fit, "y", horizon=9).share
+        >>> round(table.sel(country="US").sum().item(), 6)
+        1.0
     """
-    form, (variable, horizon) = unidentified(source, "spillovers"), split_horizon(variable, horizon)
+    quantiles = quantiles_or_level(quantiles, level)
+    weights = weights_or_sizes(weights, sizes)
+    form = unidentified(source, "spillovers")
+    counted, horizon = split_horizon(variable, horizon)
     series = form.series
-    chosen = select(series, variable)
+    chosen = select(series, counted)
     check_memory(4 * (horizon + 1) * len(chosen) * len(series), "The shares", "the horizon")
     names, members, means = _groups(series, chosen, regions, weights)
     innovations = Innovations.of(series, ordering)
     cumulation = Cumulation.of(cumulative, series)
-    rows, summed = np.eye(len(series))[chosen], cumulation.mask(series)[chosen]
+    rows = np.eye(len(series))[chosen]
+    summed = cumulation.mask(series)[chosen]
     shares = GeneralisedShares(rows, innovations, horizon, cumulation, summed, normalise=True)
-    dim, labels = "country" if series.country_of else "variable", text_labels(names)
+    dim = "country" if series.country_of else "variable"
+    labels = text_labels(names)
     margin = ResultLayout((dim,), {dim: labels})
     layouts = {
         "share": ResultLayout((dim, "origin"), {dim: labels, "origin": labels}),
@@ -108,12 +130,13 @@ class _Table:
     def __call__(self, form: Form) -> list[FloatArray]:
         table = self.means @ (self.members @ self.shares(form)[..., -1]).T
         abroad = table * (1 - np.eye(len(table)))
-        received, given = abroad.sum(axis=1), np.nansum(abroad, axis=0)
+        received = abroad.sum(axis=1)
+        given = np.nansum(abroad, axis=0)
         return [table, received, given, given - received, np.nanmean(received)]
 
 
 def _groups(
-    series: SeriesIndex, chosen: list[int], regions: Regions | None, weights: Any
+    series: SeriesIndex, chosen: list[int], regions: Regions | None, weights: CountrySizes | None
 ) -> tuple[list[str], FloatArray, FloatArray]:
     if (regions is None) != (weights is None):
         raise SpecificationError("`regions` and `weights`, a size for each member, go together.")
@@ -122,9 +145,10 @@ def _groups(
     places = series.places or series.variables
     belongs = np.array(places)[:, None] == np.array(series.country_of or series.variable_of)
     counts = belongs[:, chosen].sum(axis=1)
-    plan = merge_plan(places, {} if regions is None else regions, "the model")
-    members, means = [], []
-    for name, group in plan.items():
+    groups = merge_plan(places, {} if regions is None else regions, "the model")
+    members = []
+    means = []
+    for name, group in groups.items():
         members.append(belongs[group].sum(axis=0))
         held = [place for place in group if counts[place]]
         sizes: FloatArray = np.ones(len(held))
@@ -132,6 +156,8 @@ def _groups(
             sizes = country_sizes(weights, [places[place] for place in held])
             if not sizes.any():
                 raise WeightsError(f"The members of {name!r} all weigh zero.")
-        row = (sizes / sizes.sum() / counts[held]) @ belongs[held][:, chosen]
-        means.append(row if held else np.full(len(chosen), np.nan))
-    return list(plan), np.array(members, dtype=float), np.array(means)
+        if held:
+            means.append((sizes / sizes.sum() / counts[held]) @ belongs[held][:, chosen])
+        else:
+            means.append(np.full(len(chosen), np.nan))
+    return list(groups), np.array(members, dtype=float), np.array(means)

@@ -27,10 +27,8 @@ class ResultLayout:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(
-            len(self.series or ()) if dim == "series" else len(self.coords[dim])
-            for dim in self.dims
-        )
+        labels = {**self.coords, "series": self.series or ()}
+        return tuple(len(labels[dim]) for dim in self.dims)
 
     @property
     def size(self) -> int:
@@ -53,13 +51,13 @@ class Statistic(ABC):
 
     @abstractmethod
     def blocks(self, form: Form, solution: Solution, rotations: FloatArray) -> Iterator[FloatArray]:
-        """Yield the values for (n, s, r) rotations as consecutive (cells, n) blocks of the layout.
+        """Yield the values for (N, s, r) rotations as consecutive (cells, N) blocks of the layout.
 
         Keep each near `BLOCK_NUMBERS`: summaries never hold every cell of every draw at once.
         """
 
     def evaluate(self, form: Form, solution: Solution, rotations: FloatArray) -> FloatArray:
-        """Return all values for a few rotations, (n, size)."""
+        """Return all values for a few rotations, (N, size)."""
         return np.concatenate(list(self.blocks(form, solution, rotations))).T
 
     def evaluate_replicates(
@@ -80,12 +78,12 @@ class Statistic(ABC):
         return self.layout.size
 
     def unpack(self, kept: Sequence[FloatArray]) -> Iterator[FloatArray]:
-        """Yield (cells, n) blocks from the (kept_size,) or (n_i, kept_size) of all replicates."""
+        """Yield (cells, N) blocks from the (kept_size,) or (N_i, kept_size) of all replicates."""
         return blocks_across(kept)
 
 
 def blocks_across(results: Sequence[FloatArray]) -> Iterator[FloatArray]:
-    """Yield (cells, n) blocks from (size,) or (n_i, size) arrays, never joining them whole."""
+    """Yield (cells, N) blocks from (size,) or (N_i, size) arrays, never joining them whole."""
     count = sum(result.size for result in results) // results[0].shape[-1]
     join = np.array if results[0].ndim == 1 else np.concatenate
     for part in block_slices(results[0].shape[-1], 2 * count):

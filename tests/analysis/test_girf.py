@@ -137,7 +137,7 @@ def test_innovations_that_cancel_are_refused():
     [
         (["y", SIZES], {}, SpecificationError, "sizes as `weights`"),
         (["poyl"], {}, LabelError, "Did you mean 'poil'"),
-        (["A.y"], {}, LabelError, "apart: 'y', 'A'"),
+        (["A.y", "B"], {}, SpecificationError, "names its country already"),
         (["r", "B"], {}, LabelError, "'B' has no variable 'r'"),
         (["y"], {"weights": {"A": 1, "B": 1}}, gvar.GVARError, "no weight for 'C'"),
         (["y"], {"weights": dict.fromkeys("ABC", 0)}, gvar.GVARError, "weigh zero"),

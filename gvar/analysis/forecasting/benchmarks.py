@@ -1,10 +1,9 @@
-"""Simple forecasts of each series by itself, and the test that compares a model with them."""
+"""Simple forecasts of each series by itself."""
 
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
-from scipy.special import stdtr
 
 from gvar.arrays import BoolArray, FloatArray
 from gvar.models.dynamics import simulate
@@ -45,11 +44,12 @@ class Benchmarks:
         """Return one benchmark's (horizon, k) forecasts of the series as they are modelled."""
         if name in ("ar", "mean"):
             terms = np.hstack([self.seasons, self.trend])
-            return _autoregressions(self.data, self.included, terms, lags if name == "ar" else 0)
+            order = lags if name == "ar" else 0
+            return _autoregressions(self.data, self.included, terms, order)
         # The others forecast the changes of what is scored. A cumulated series is its changes.
         both = self.included[1:] & self.included[:-1]
-        changes = np.diff(self.data, axis=0), both, self.seasons[1:]
-        levels = self.data[-1] + _changes(name, *changes, lags).cumsum(axis=0)
+        changes = _changes(name, np.diff(self.data, axis=0), both, self.seasons[1:], lags)
+        levels = self.data[-1] + changes.cumsum(axis=0)
         own = _changes(name, self.data, self.included, self.seasons, lags)
         return np.where(self.cumulated, own, levels)
 
@@ -68,15 +68,19 @@ def _changes(
     if name == "ar_differences":
         return _autoregressions(changes, included, terms, lags)
     shape = (len(terms) - len(changes), changes.shape[1])
-    return np.full(shape, changes[included].mean(axis=0) if name == "drift" else 0.0)
+    if name == "drift":
+        return np.full(shape, changes[included].mean(axis=0))
+    return np.zeros(shape)
 
 
 def _autoregressions(
     data: FloatArray, included: BoolArray, terms: FloatArray, lags: int
 ) -> FloatArray:
     """Forecast each series from its own lags and the (n + horizon, d) terms, with a constant."""
-    (dates, size), count = data.shape, terms.shape[1]
-    centre, spread = data[included].mean(axis=0), data[included].std(axis=0)
+    dates, size = data.shape
+    count = terms.shape[1]
+    centre = data[included].mean(axis=0)
+    spread = data[included].std(axis=0)
     scale = np.where(spread > 0, spread, 1)
     series = ((data - centre) / scale).T[:, :, None]
     fixed = np.broadcast_to(terms[lags:dates], (size, dates - lags, count))
@@ -86,26 +90,3 @@ def _autoregressions(
     inputs = terms[dates:] @ estimates[:, :count]
     paths = simulate(estimates[:, count:, :, None], series[:, dates - lags :], inputs)
     return centre + scale * paths[:, lags:, 0].T
-
-
-def diebold_mariano(differences: FloatArray, overlap: int) -> tuple[FloatArray, FloatArray]:
-    """Test that (n, ...) differences in loss have mean zero. Returns t and its two-sided p-value.
-
-    Losses up to `overlap` − 1 origins apart are correlated. The small-sample factor and the t
-    distribution are those of Harvey, Leybourne and Newbold (1997).
-    """
-    count = len(differences)
-    if count <= overlap:
-        return np.full(differences.shape[1:], np.nan), np.full(differences.shape[1:], np.nan)
-    mean = differences.mean(axis=0)
-    centred, lags = differences - mean, np.arange(overlap)
-    covariances = np.array([(centred[j:] * centred[: count - j]).sum(axis=0) for j in lags]) / count
-    twice = np.where(lags, 2.0, 1.0)
-    plain = np.tensordot(twice, covariances, 1)
-    # The plain sum can be negative; Bartlett's weights cannot make it so.
-    variance = np.where(
-        plain > 0, plain, np.tensordot(twice * (1 - lags / overlap), covariances, 1)
-    )
-    factor = (count + 1 - 2 * overlap + overlap * (overlap - 1) / count) / count
-    statistic = mean * np.sqrt(factor * count / np.where(variance > 0, variance, np.nan))
-    return statistic, 2 * stdtr(count - 1, -np.abs(statistic))

@@ -35,9 +35,11 @@ class ConditionalShocks:
     @classmethod
     def of(cls, scenario: Scenario, rows: FloatArray, rotations: FloatArray) -> "ConditionalShocks":
         """`rows` is R, (c, T, r), each of length one or zero."""
-        (count, span, rank), models = rows.shape, len(rotations)
+        count, span, rank = rows.shape
+        models = len(rotations)
         sizes = scenario.shocks[:span]
-        free, stacked = np.isnan(sizes), rotations[:, None]
+        free = np.isnan(sizes)
+        stacked = rotations[:, None]
         effects = rows @ stacked.mT  # (n, c, T, s)
         loose = (rows - (effects * ~free) @ stacked).reshape(models, count, span * rank)
         if scenario.drivers is None:
@@ -94,6 +96,7 @@ def settle(gaps_at: Callable[[FloatArray], FloatArray], guess: FloatArray) -> Fl
         inverse += update[..., None] * (step[:, None] @ inverse)
         # A step that makes things much worse has still taught the slope, but is not taken.
         taken = (trial**2).sum(axis=1, keepdims=True) <= 4 * (gaps**2).sum(axis=1, keepdims=True)
-        guess, gaps = np.where(taken, guess + step, guess), np.where(taken, trial, gaps)
+        guess = np.where(taken, guess + step, guess)
+        gaps = np.where(taken, trial, gaps)
         length = np.where(taken, 1, length / 2)
     return guess

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gvar.analysis.bands import described
@@ -13,6 +14,11 @@ from gvar.analysis.forecasting.projection import ForecastSpec
 from gvar.analysis.forecasting.scenario import Conditions, Scenario, read_floors
 from gvar.analysis.kinds import Kind
 from gvar.analysis.quantiles import LEVELS
+from gvar.analysis.spellings import (
+    Level,
+    quantiles_or_level,
+    weights_or_sizes,
+)
 from gvar.analysis.statistic import ResultLayout
 from gvar.analysis.units import Units, check_units
 from gvar.arguments import check_count, check_flag, check_probabilities
@@ -32,6 +38,7 @@ from gvar.models.series import SeriesIndex, text_labels
 from gvar.parallel import single_threaded_blas
 from gvar.provenance import stamp
 from gvar.seeds import Seed, resolve_seed
+from gvar.typing import CountrySizes, FuturePaths, PanelLike, TimeSeries
 
 _MEANINGS = {
     "forecast": "the path if no unforeseen shock occurs",
@@ -48,16 +55,18 @@ def forecast(
     source: Source | Identified,
     horizon: int,
     *,
-    exog: Any = None,
-    conditions: Any = None,
-    shocks: Any = None,
+    exog: FuturePaths | TimeSeries | None = None,
+    conditions: FuturePaths | None = None,
+    shocks: FuturePaths | None = None,
     driven_by: str | Iterable[str] | None = None,
-    lower: Any = None,
-    history: Any = None,
+    lower: FuturePaths | None = None,
+    history: pd.DataFrame | PanelLike | None = None,
     cumulative: Cumulative = False,
     regions: Regions | None = None,
-    weights: Any = None,
+    weights: CountrySizes | None = None,
+    sizes: CountrySizes | None = None,
     quantiles: Iterable[float] = LEVELS,
+    level: Level = None,
     estimation_error: bool = True,
     draws: int = 2000,
     seed: Seed = None,
@@ -96,18 +105,33 @@ def forecast(
         regions: Members by region, as in `{"Asia": ["CN", "JP"]}`. Each becomes a further
             `country`.
         weights: A size for each member of a region, such as GDP, or "equal".
+        sizes: Another name for `weights`.
         quantiles: The levels of `quantiles`, `bands` and `effect_quantiles`.
+        level: Instead of `quantiles`, the coverage of a central band, such as 0.9, or several.
         estimation_error: False takes a fit's estimates for the truth, as statsmodels does. Its
             intervals then allow for future shocks alone, and are too narrow in short samples.
         draws: How many paths to simulate, and at least one for each replicate or admissible
             draw. Without those and without bounds, intervals are exact and none is simulated.
         seed: For those paths: a number or a generator. Without one, a seed is drawn and recorded.
         units: A text, or one for each variable, for the attributes and the plots.
+
+    Examples:
+        >>> outlook = gvar.forecast(fit, 4, conditions={"poil": [10]}, level=0.8)
+        >>> outlook.gvar.band(0.8).dims
+        ('end', 'time', 'country', 'variable')
     """
-    identified = check_identified(source, "forecast") if isinstance(source, Identified) else None
-    source = source.source if isinstance(source, Identified) else source
-    form, horizon = estimate_of(source), check_horizon(horizon, 1)
-    levels, draws = check_probabilities(quantiles, "quantiles"), check_count(draws, "draws", 1)
+    quantiles = quantiles_or_level(quantiles, level)
+    weights = weights_or_sizes(weights, sizes)
+    identified = None
+    names: list[str] = []
+    if isinstance(source, Identified):
+        identified = check_identified(source, "forecast")
+        names = identified.names
+        source = identified.source
+    form = estimate_of(source)
+    horizon = check_horizon(horizon, 1)
+    levels = check_probabilities(quantiles, "quantiles")
+    draws = check_count(draws, "draws", 1)
     check_limit("draws", draws, "The number of draws")
     check_units(units, form.series.variables)
     cumulation = Cumulation.of(cumulative, form.series)
@@ -122,10 +146,7 @@ def forecast(
     check_memory(
         each * horizon * len(series), "The forecast", "the horizon, or the number of `quantiles`"
     )
-    origin, names = (
-        ForecastOrigin.of(form, horizon, exog, history),
-        identified.names if identified else [],
-    )
+    origin = ForecastOrigin.of(form, horizon, exog, history)
     calendar = origin.calendar
     scenario = Scenario.of(
         Conditions.of(conditions, calendar, series, averages),
@@ -136,26 +157,21 @@ def forecast(
         calendar,
     )
     analytic = bool(estimation_error) and not replicated and form.estimator is not None
-    plan = ForecastSpec(origin, scenario, cumulation.mask(form.series), averages, analytic)
-    _check_size(plan, source, identified, draws, len(series))
+    spec = ForecastSpec(origin, scenario, cumulation.mask(form.series), averages, analytic)
+    _check_size(spec, source, identified, draws, len(series))
     with single_threaded_blas():
-        values, facts = summarise(plan, source, identified, levels, draws, resolve_seed(seed))
-    result = _labelled(plan, values, series, names, levels)
+        values, facts = summarise(spec, source, identified, levels, draws, resolve_seed(seed))
+    result = _labelled(spec, values, series, names, levels)
     if form.sample or history is not None:
-        result["observed"] = _observed(plan, series)
+        result["observed"] = _observed(spec, series)
     stamp(
         result,
         identified.record if identified else form.record,
         facts,
+        _scenario_record(scenario, names, form.series, values["distance"]),
         kind=Kind.FORECAST,
         cumulative=cumulation.attribute,
         estimation_error=analytic or replicated,
-        structural=scenario.is_structural if scenario.span else None,
-        conditions=dict(zip(scenario.conditions.labels, scenario.conditions.values, strict=True))
-        or None,
-        driven_by=None if scenario.drivers is None else np.array(names)[scenario.drivers],
-        lower_bounds=None if scenario.floors is None else _bounded(form.series, scenario.floors),
-        scenario_distance=values["distance"][0] if scenario.span else None,
     )
     if not (analytic or replicated):
         for name in ("quantiles", "standard_error"):
@@ -164,36 +180,40 @@ def forecast(
 
 
 def _check_size(
-    plan: ForecastSpec, source: Source, shocks: Identification | None, draws: int, series: int
+    spec: ForecastSpec, source: Source, shocks: Identification | None, draws: int, series: int
 ) -> None:
-    scenario = plan.scenario
+    scenario = spec.scenario
     replications = len(source) if isinstance(source, Replicates) else 0
     models = shocks.draws if shocks and scenario.is_structural else 1
     simulates = replications or models > 1 or scenario.floors is not None
-    paths = 4 * models + 5 * replications + 3 * draws * bool(simulates)
+    paths = 4 * models + 5 * replications
+    if simulates:
+        paths += 3 * draws
     paths += 3 * series + 8 * len(scenario.conditions) + 3 * np.isfinite(scenario.shocks).sum()
-    paths += 4 * series * plan.estimation_error
-    check_memory(paths * plan.horizon * series, "The paths", "`draws` or the horizon")
+    if spec.estimation_error:
+        paths += 4 * series
+    check_memory(paths * spec.horizon * series, "The paths", "`draws` or the horizon")
 
 
 def _labelled(
-    plan: ForecastSpec,
+    spec: ForecastSpec,
     values: dict[str, FloatArray],
     series: SeriesIndex,
     names: list[str],
     levels: tuple[float, ...],
 ) -> xr.Dataset:
-    time, result = plan.origin.calendar.future, xr.Dataset()
+    time = spec.origin.calendar.future
+    result = xr.Dataset()
     layout = ResultLayout(("time", "series"), {"time": time}, series)
     for name in _MEANINGS:
-        if name in values and (plan.scenario.span or name not in ("baseline", "effect")):
+        if name in values and (spec.scenario.span or name not in ("baseline", "effect")):
             leading = {"quantile": levels} if values[name].ndim == 2 else {}
             result[name] = layout.label(values[name], **leading)
-    if names and plan.scenario.span:
+    if names and spec.scenario.span:
         coords = {"time": time, "shock": text_labels(names)}
         result["shock_size"] = ResultLayout(tuple(coords), coords).label(values["shocks"])
         result["shock_size"].attrs.update(long_name="expected shock", units="standard deviations")
-    steps = np.arange(1, plan.horizon + 1)
+    steps = np.arange(1, spec.horizon + 1)
     result.coords["horizon"] = (
         "time",
         steps,
@@ -202,15 +222,30 @@ def _labelled(
     return result
 
 
-def _observed(plan: ForecastSpec, series: SeriesIndex) -> xr.DataArray:
-    data = plan.origin.data
-    if plan.cumulative.any():
+def _observed(spec: ForecastSpec, series: SeriesIndex) -> xr.DataArray:
+    data = spec.origin.data
+    if spec.cumulative.any():
         # Summed backwards, so that a gap in early data spoils only the dates before it.
         sums = np.vstack([-data[:0:-1].cumsum(axis=0)[::-1], np.zeros_like(data[:1])])
-        data = np.where(plan.cumulative, sums, data)
-    coords = {"past": plan.origin.calendar.past.rename("past")}
-    return series.label(append_regions(data.T, plan.averages).T.copy(), ("past", "series"), coords)
+        data = np.where(spec.cumulative, sums, data)
+    coords = {"past": spec.origin.calendar.past.rename("past")}
+    return series.label(append_regions(data.T, spec.averages).T.copy(), ("past", "series"), coords)
 
 
-def _bounded(series: SeriesIndex, floors: FloatArray) -> list[str]:
-    return [series.names[i] for i in np.flatnonzero(np.isfinite(floors).any(axis=0))]
+def _scenario_record(
+    scenario: Scenario, names: list[str], series: SeriesIndex, distance: FloatArray
+) -> dict[str, Any]:
+    """Return what the scenario fixes, for the attributes."""
+    record: dict[str, Any] = {}
+    conditions = scenario.conditions
+    if scenario.span:
+        record["structural"] = scenario.is_structural
+        record["scenario_distance"] = distance[0]
+    if len(conditions):
+        record["conditions"] = dict(zip(conditions.labels, conditions.values, strict=True))
+    if scenario.drivers is not None:
+        record["driven_by"] = np.array(names)[scenario.drivers]
+    if scenario.floors is not None:
+        bounded = np.flatnonzero(np.isfinite(scenario.floors).any(axis=0))
+        record["lower_bounds"] = [series.names[position] for position in bounded]
+    return record

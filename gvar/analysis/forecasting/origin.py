@@ -40,14 +40,17 @@ class ForecastOrigin:
             if sample and sample.frequency and len(time) == 1 and _is_dated_frame(history, time):
                 match_dates(history.index, sample.time, "history")
         elif sample is not None:
-            time, data = sample.time, sample.data
+            time = sample.time
+            data = sample.data
         elif form.lags:
+            needed = "1 date" if form.lags == 1 else f"{form.lags} dates"
             raise SpecificationError(
                 "A reduced form built from known parameters has no data to start from. Pass "
-                f"`history`, with at least {form.lags} date{'s' * (form.lags > 1)} of every series."
+                f"`history`, with at least {needed} of every series."
             )
         else:
-            time, data = pd.Index([0]), np.zeros((1, len(form.series)))
+            time = pd.Index([0])
+            data = np.zeros((1, len(form.series)))
         if sample is not None:
             future = _following_in(sample, time, horizon)
         elif len(time) == 1 and not isinstance(time, pd.DatetimeIndex):
@@ -127,7 +130,7 @@ def _exogenous(names: tuple[str, ...], exog: Any, calendar: Calendar) -> FloatAr
     if len(names) == 1 and (unnamed or isinstance(exog, numbers.Real | list | tuple | np.ndarray)):
         exog = {names[0]: exog}
     values = np.full((len(calendar.future), len(names)), np.nan)
-    for name, path in () if exog is None else named_paths(exog, "exog"):
+    for name, path in named_paths(exog, "exog"):
         column = check_label(str(name), names, "exogenous series")
         values[:, column] = calendar.read(path, f"The exogenous series {name!r}", trim=True)
     if (missing := np.isnan(values)).any():

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -39,54 +40,66 @@ class Outlook:
     distance: FloatArray  # (1,): the length of all expected shocks
     effects: FloatArray  # (m, cells): of some of the models, for pooling
     simulated: FloatArray  # (m, cells): paths with random shocks
-    unmet: FloatArray  # the identified models, and the simulated paths, that missed a condition
+    unmet_models: int  # identified models that missed a condition
+    unmet_paths: int  # simulated paths that did
     warnings: tuple[GVARWarning, ...]
     error: PredictionError | None
 
 
 def outlook(
-    plan: ForecastSpec,
+    spec: ForecastSpec,
     form: Form,
     solution: Solution | None,
     rng: np.random.Generator | None = None,
     count: int = 0,
 ) -> Outlook:
     """Project one reduced form, and simulate `count` paths."""
-    projection, rotations = _set_up(plan, form, solution)
-    models = rotations if plan.scenario.is_structural else rotations[:1]
+    projection, rotations = _set_up(spec, form, solution)
+    models = rotations
+    if not spec.scenario.is_structural:
+        models = rotations[:1]  # every rotation gives the same paths
     expected = projection.paths(models)
     met = expected.met
     if not met.any():
-        raise _unmet(plan, expected)
-    values, shocks = expected.values[met], expected.shocks[met]
-    identified = np.zeros((plan.horizon, rotations.shape[1]))
-    if identified.size and plan.scenario.span:
-        sizes = shocks @ (rotations[met] if len(models) > 1 else rotations).mT
-        identified[: plan.scenario.span] = np.median(sizes, axis=0)
-    if plan.estimation_error:
+        raise _unmet(spec, expected)
+    values = expected.values[met]
+    shocks = expected.shocks[met]
+    identified = np.zeros((spec.horizon, rotations.shape[1]))
+    if identified.size and spec.scenario.span:
+        if len(models) > 1:
+            rotations = rotations[met]
+        sizes = shocks @ rotations.mT
+        identified[: spec.scenario.span] = np.median(sizes, axis=0)
+    if spec.estimation_error:
         projection = projection.with_error(form, shocks.mean(axis=0))
     simulated = values[:0]
     if count:
         random = projection.paths(models[met], rng, count)
         simulated = random.values[random.met]
-    forecast = quantiles_of(values.T, [0.5])[0] if len(values) > 1 else values[0]
-    kept = min(len(values), max(count, 1)) if plan.scenario.span else 0
+    forecast = values[0]
+    if len(values) > 1:
+        forecast = quantiles_of(values.T, [0.5])[0]
+    pooled = values[:0]
+    if spec.scenario.span:
+        kept = min(len(values), max(count, 1))
+        pooled = values[np.arange(kept) * len(values) // kept]
     return Outlook(
         forecast,
         projection.baseline,
         forecast - projection.baseline,
         identified.ravel(),
         np.median(np.sqrt((shocks**2).sum(axis=(1, 2))), keepdims=True),
-        values[np.arange(kept) * len(values) // max(kept, 1)] - projection.baseline,
+        pooled - projection.baseline,
         simulated,
-        np.array([(~met).sum(), count - len(simulated)], dtype=float),
+        int((~met).sum()),
+        count - len(simulated),
         solution.warnings if solution else (),
         projection.error,
     )
 
 
 def summarise(
-    plan: ForecastSpec,
+    spec: ForecastSpec,
     source: Source,
     shocks: Identification | None,
     levels: Sequence[float],
@@ -94,27 +107,34 @@ def summarise(
     seed: int,
 ) -> tuple[dict[str, FloatArray], dict[str, Any]]:
     """Return flat values by name, and the facts for the attributes."""
-    form, solution = estimate_of(source), shocks.solution if shocks else None
+    form = estimate_of(source)
+    solution = shocks.solution if shocks else None
     is_set = shocks is not None and not shocks.is_point
-    several = is_set and plan.scenario.is_structural
+    several = is_set and spec.scenario.is_structural
     values: dict[str, FloatArray] = {}
     facts: dict[str, Any] = {}
     if isinstance(source, Replicates):
         # Under replicates a set may be empty at the estimate, so its centre is theirs.
-        centres = [] if is_set else [outlook(plan, form, solution)]
-        outlooks, facts = _replicated(plan, source, shocks, -(-draws // len(source)), seed)
+        centres = []
+        if not is_set:
+            centres = [outlook(spec, form, solution)]
+        outlooks, facts = _replicated(spec, source, shocks, ceil(draws / len(source)), seed)
         values["bands"] = quantiles_across([one.forecast for one in outlooks], levels)
     else:
-        count = draws if several or plan.scenario.floors is not None else 0
-        count = max(count, len(solution.rotations)) if several and solution else count
-        outlooks = centres = [outlook(plan, form, solution, stream(seed, "forecast"), count)]
+        count = 0
+        if several and solution:
+            count = max(draws, len(solution.rotations))
+        elif spec.scenario.floors is not None:
+            count = draws
+        outlooks = centres = [outlook(spec, form, solution, stream(seed, "forecast"), count)]
     for name in ("forecast", "baseline", "effect", "shocks", "distance"):
         parts = [getattr(one, name) for one in centres or outlooks]
-        values[name] = quantiles_across(parts, [0.5])[0] if parts[0].size else parts[0]
-    if plan.scenario.span and (several or isinstance(source, Replicates)):
+        values[name] = _median(parts)
+    if spec.scenario.span and (several or isinstance(source, Replicates)):
         values["effect_quantiles"] = quantiles_across([one.effects for one in outlooks], levels)
     paths = [one.simulated for one in outlooks]
-    models, missed = map(int, sum(one.unmet for one in outlooks) + np.zeros(2))
+    models = sum(one.unmet_models for one in outlooks)
+    missed = sum(one.unmet_paths for one in outlooks)
     if simulated := sum(map(len, paths)):
         values["quantiles"] = quantiles_across(paths, levels)
         values["standard_error"] = np.hstack([block.std(axis=1) for block in blocks_across(paths)])
@@ -122,13 +142,14 @@ def summarise(
     elif missed:
         raise IdentificationError("No simulated path meets the conditions and the lower bounds.")
     else:
-        projection, rotations = _set_up(plan, form, solution)
+        projection, rotations = _set_up(spec, form, solution)
         error = outlooks[0].error
         errors = replace(projection, error=error).standard_errors(rotations[:1])
         scores = ndtri(levels) if error is None else _student_scores(levels, error.degrees)
         values["standard_error"] = errors
         widths = np.where(errors > 0, scores[:, None], 0) * errors
-        values["quantiles"], facts["intervals"] = values["forecast"] + widths, "exact"
+        values["quantiles"] = values["forecast"] + widths
+        facts["intervals"] = "exact"
     if error := outlooks[0].error:
         facts["degrees_of_freedom"] = error.degrees
     if models or missed:
@@ -139,6 +160,12 @@ def summarise(
     return values, facts
 
 
+def _median(parts: list[FloatArray]) -> FloatArray:
+    if not parts[0].size:
+        return parts[0]
+    return quantiles_across(parts, [0.5])[0]
+
+
 def _student_scores(levels: Sequence[float], degrees: float) -> FloatArray:
     # At the levels 0 and 1, SciPy's t quantile is not the infinity of the right sign.
     normal = ndtri(levels)
@@ -146,16 +173,16 @@ def _student_scores(levels: Sequence[float], degrees: float) -> FloatArray:
 
 
 def _set_up(
-    plan: ForecastSpec, form: Form, solution: Solution | None
+    spec: ForecastSpec, form: Form, solution: Solution | None
 ) -> tuple[Projection, FloatArray]:
     system = form.forecast_system
     if solution is None:
-        return Projection(plan, system, form.factor), np.empty((1, 0, form.covariance_rank))
-    return Projection(plan, system, solution.factor), solution.rotations
+        return Projection(spec, system, form.factor), np.empty((1, 0, form.covariance_rank))
+    return Projection(spec, system, solution.factor), solution.rotations
 
 
-def _unmet(plan: ForecastSpec, expected: Paths) -> IdentificationError:
-    scenario = plan.scenario
+def _unmet(spec: ForecastSpec, expected: Paths) -> IdentificationError:
+    scenario = spec.scenario
     label = scenario.conditions.labels[int(np.nan_to_num(expected.misses[0], nan=np.inf).argmax())]
     if scenario.drivers is not None:
         cause = (
@@ -163,21 +190,26 @@ def _unmet(plan: ForecastSpec, expected: Paths) -> IdentificationError:
             "conditions. Name more shocks, or drop conditions"
         )
     else:
+        others = "the other conditions"
+        if scenario.is_structural:
+            others += " or `shocks`"
         cause = (
-            f"it contradicts the other conditions{' or `shocks`' * scenario.is_structural}, with "
-            f"only {expected.shocks.shape[2]} shocks a date (the rank of the covariance)"
+            f"it contradicts {others}, with only {expected.shocks.shape[2]} shocks a date (the "
+            "rank of the covariance)"
         )
-    bounds = "" if scenario.floors is None else " The lower bounds may also stand in the way."
-    return IdentificationError(f"The condition on {label} cannot be met: {cause}.{bounds}")
+    message = f"The condition on {label} cannot be met: {cause}."
+    if scenario.floors is not None:
+        message += " The lower bounds may also stand in the way."
+    return IdentificationError(message)
 
 
 def _replicated(
-    plan: ForecastSpec, replicates: Replicates, shocks: Identification | None, each: int, seed: int
+    spec: ForecastSpec, replicates: Replicates, shocks: Identification | None, each: int, seed: int
 ) -> tuple[list[Outlook], dict[str, Any]]:
     identification = (shocks.solver, shocks.draws, shocks.seed) if shocks else None
-    extra = (2 * each + 3) * plan.horizon * plan.origin.data.shape[1]
+    extra = (2 * each + 3) * spec.horizon * spec.origin.data.shape[1]
     extra += shocks.solution.rotations.size // 4 if shocks else 0
-    work = partial(_project_batch, plan, identification, each, seed)
+    work = partial(_project_batch, spec, identification, each, seed)
     outcomes = map_replicates(replicates, work, extra=extra)
     if noted := [one.warnings[0] for one in outcomes.results if one.warnings]:
         share = f"In {len(noted):,} of {len(outcomes.results):,} replicates"
@@ -186,7 +218,7 @@ def _replicated(
 
 
 def _project_batch(
-    plan: ForecastSpec,
+    spec: ForecastSpec,
     identification: tuple[Solver, int, int] | None,
     each: int,
     seed: int,
@@ -202,7 +234,7 @@ def _project_batch(
             results.append(solution)
             continue
         try:
-            results.append(outlook(plan, form, solution, stream(seed, "forecast", index), each))
+            results.append(outlook(spec, form, solution, stream(seed, "forecast", index), each))
         except IdentificationError as error:
             results.append(error.with_traceback(None))
     return results

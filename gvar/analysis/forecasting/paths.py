@@ -43,7 +43,8 @@ class Calendar:
             path = path[path.index >= self.past[-1]]  # long histories are slow to read date by date
         if isinstance(path, Mapping | pd.Series):
             return self._dated(path, what, trim)
-        given, count = _numbers(path, what), len(self.future)
+        given = _numbers(path, what)
+        count = len(self.future)
         if not given.ndim:
             return np.full(count, given)
         if len(given) > count and not trim:
@@ -72,10 +73,12 @@ class Calendar:
                 continue
             if isinstance(when, str) and re.fullmatch(r"\d{4}-0[1-4]", when):
                 # Alone it is a month, though a column of such labels may count quarters.
-                period, label = "M", pd.Period(when, "M")
+                period = "M"
+                label = pd.Period(when, "M")
             else:
                 try:
-                    period, label = read_days([when])[1], when
+                    period = read_days([when])[1]
+                    label = when
                 except DataError:
                     continue  # the sample's frequency settles its reading, or it is refused later
             if not (isinstance(when, str) and period in _LONGER.get(frequency, ("Y", "Q", "M"))):
@@ -84,8 +87,10 @@ class Calendar:
             match_dates(alike, index, what)
 
     def _dated(self, path: Mapping[Any, Any] | pd.Series, what: str, trim: bool) -> FloatArray:
-        dates, given = list(path.keys()), _numbers([value for _, value in path.items()], what)
-        index, values = self.past.append(self.future), np.full(len(self.future), np.nan)
+        dates = list(path.keys())
+        given = _numbers([value for _, value in path.items()], what)
+        index = self.past.append(self.future)
+        values = np.full(len(self.future), np.nan)
         dated = isinstance(index, pd.DatetimeIndex)
         for when, value in zip(dates, given, strict=True):
             if np.isnan(value):
@@ -117,7 +122,9 @@ class Calendar:
 
 
 def named_paths(given: Any, argument: str) -> Iterator[tuple[Any, Any]]:
-    """Yield (name, path) from a mapping, a table, a named Series, or a panel."""
+    """Yield (name, path) from a mapping, a table, a named Series, or a panel. None has none."""
+    if given is None:
+        return
     if isinstance(given, xr.DataArray) and {"time", "variable"} <= set(given.dims):
         others = [dim for dim in ("country", "variable") if dim in given.dims]
         if given.ndim == len(others) + 1:

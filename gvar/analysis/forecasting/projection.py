@@ -42,7 +42,7 @@ class ForecastSpec:
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """n paths, with what it took to steer them."""
+    """n paths, and the shocks that make them meet the scenario."""
 
     values: FloatArray  # (n, cells)
     shocks: FloatArray  # (n, T, r), over the dates that the scenario bears on
@@ -55,27 +55,28 @@ class Paths:
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """x_t = drift·d_t + Σ_j A_j·x_{t−j} + factor·ε_t, for the dates of a plan."""
+    """x_t = drift·d_t + Σ_j A_j·x_{t−j} + factor·ε_t, for the dates ahead."""
 
-    plan: ForecastSpec
+    spec: ForecastSpec
     system: System
     factor: FloatArray  # (k, r)
     error: PredictionError | None = None  # widens the intervals, and moves no expected path
 
     def with_error(self, fit: Form, shocks: FloatArray) -> "Projection":
         """Allow for the fit's estimation error, along the path of the (T, r) expected shocks."""
-        origin, expected = self.plan.origin, np.zeros((1, self.plan.horizon, shocks.shape[1]))
+        origin = self.spec.origin
+        expected = np.zeros((1, self.spec.horizon, shocks.shape[1]))
         expected[0, : len(shocks)] = shocks
         path = np.vstack(
-            [origin.start(fit.lags), self._run(expected, self.plan.scenario.floors)[0]]
+            [origin.start(fit.lags), self._run(expected, self.spec.scenario.floors)[0]]
         )
         return replace(self, error=PredictionError.of(fit, path, origin.regressors))
 
     @lazy
     def baseline(self) -> FloatArray:
         """The path without shocks or conditions, (cells,)."""
-        calm = np.zeros((1, self.plan.horizon, self.factor.shape[1]))
-        return self.plan.report(self._run(calm, self.plan.scenario.floors))[0]
+        calm = np.zeros((1, self.spec.horizon, self.factor.shape[1]))
+        return self.spec.report(self._run(calm, self.spec.scenario.floors))[0]
 
     def paths(
         self, rotations: FloatArray, rng: np.random.Generator | None = None, count: int = 0
@@ -84,37 +85,42 @@ class Projection:
 
         With `rng`, return `count` paths with random shocks, spread evenly over the rotations.
         """
-        (conditions, span, rank), models = self._rows[0].shape, len(rotations)
-        count = models if rng is None else count
-        each = 4 * self.plan.horizon * self.system.size
+        conditions, span, rank = self._condition_rows.shape
+        models = len(rotations)
+        if rng is None:
+            count = models
+        each = 4 * self.spec.horizon * self.system.size
         each += conditions * (conditions + 4 * span * (rank if models > 1 else self.system.size))
         if self.error is not None:
             each = 2 * each + self.error.leverage[:, 0].size
-        shared = self._steering(rotations) if models == 1 else None
+        shared = self._conditioning(rotations) if models == 1 else None
         parts = []
         for part in block_slices(count, each):
             chosen = np.arange(part.start, part.stop) * models // count
-            shape = (len(chosen), self.plan.horizon, rank)
-            steering = shared or self._steering(rotations[chosen])
+            shape = (len(chosen), self.spec.horizon, rank)
+            conditioning = shared or self._conditioning(rotations[chosen])
             if rng is None:
-                parts.append(self._steer(steering, np.zeros(shape), None))
+                parts.append(self._conditioned_paths(conditioning, np.zeros(shape), None))
             else:
-                parts.append(self._steer(steering, *self._draw(steering, rng, shape)))
+                parts.append(
+                    self._conditioned_paths(conditioning, *self._draw(conditioning, rng, shape))
+                )
         return Paths(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
     def standard_errors(self, rotation: FloatArray) -> FloatArray:
         """Return the exact standard errors for one (1, s, r) rotation and no floors, (cells,)."""
-        plan, noise = self.plan, self._noise
+        spec = self.spec
+        noise = self._noise
         variance = (self._responses(noise) ** 2).sum(axis=2).cumsum(axis=0).ravel()
-        if not plan.scenario.span:
+        if not spec.scenario.span:
             return np.sqrt(variance + self._estimation_variance(None))
-        steering = self._steering(rotation)
-        steps, shocks = np.nonzero(~np.isnan(steering.sizes))
-        given = np.zeros((len(steps), len(steering.sizes), self.factor.shape[1]))
+        conditioning = self._conditioning(rotation)
+        steps, shocks = np.nonzero(~np.isnan(conditioning.sizes))
+        given = np.zeros((len(steps), len(conditioning.sizes), self.factor.shape[1]))
         given[np.arange(len(steps)), steps] = rotation[0, shocks]
-        pushes = self._on_conditions(noise) / self._rows[1][:, None, None]
-        rows = ConditionalShocks.of(plan.scenario, pushes, rotation).rows[0]
-        gains = self._effects(steering.gain[0], self.factor)
+        pushes = self._on_conditions(noise) / self._condition_errors[:, None, None]
+        rows = ConditionalShocks.of(spec.scenario, pushes, rotation).rows[0]
+        gains = self._effects(conditioning.gain[0], self.factor)
         added = variance + (gains * (rows @ rows.T @ gains)).sum(axis=0)
         added += self._estimation_variance(gains)
         removed = (self._effects(given, noise) ** 2).sum(axis=0)
@@ -126,12 +132,14 @@ class Projection:
         """Return the variance from wrong coefficients. The (c, cells) gains meet any conditions."""
         if self.error is None:
             return 0.0
-        error, conditions, horizon = self.error, self.plan.scenario.conditions, self.plan.horizon
+        error = self.error
+        conditions = self.spec.scenario.conditions
+        horizon = self.spec.horizon
         responses = self._responses(error.impact)
         misses = np.empty((len(error.leverage), len(conditions), error.leverage.shape[2]))
         if len(conditions):
             plain = respond(self.system.coefs, error.impact, int(conditions.steps.max()))
-            rows = conditions.rows / self._rows[1][:, None]
+            rows = conditions.rows / self._condition_errors[:, None]
             for step in np.unique(conditions.steps):
                 now = conditions.steps == step
                 misses[:, now] = error.loadings(rows[now] @ plain[: step + 1])
@@ -145,9 +153,9 @@ class Projection:
 
     def _responses(self, impact: FloatArray) -> FloatArray:
         """Return the responses of what is reported, (horizon, series, columns)."""
-        plan = self.plan
-        responses = respond(self.system.coefs, impact, plan.horizon - 1, cumulative=plan.cumulative)
-        return append_regions(responses, plan.averages)
+        spec = self.spec
+        responses = respond(self.system.coefs, impact, spec.horizon - 1, cumulative=spec.cumulative)
+        return append_regions(responses, spec.averages)
 
     @lazy
     def _noise(self) -> FloatArray:
@@ -155,32 +163,41 @@ class Projection:
         return self.factor if self.error is None else self.error.adjustment @ self.factor
 
     def _draw(
-        self, steering: ConditionalShocks, rng: np.random.Generator, shape: tuple[int, ...]
+        self, conditioning: ConditionalShocks, rng: np.random.Generator, shape: tuple[int, ...]
     ) -> tuple[FloatArray, FloatArray | None]:
         """Return (n, horizon, r) random shocks, and what estimation error adds to their η."""
         shocks = rng.standard_normal(shape)
         if self.error is None:
             return shocks, None
-        degrees, span = self.error.degrees, self.plan.scenario.span
+        degrees = self.error.degrees
+        span = self.spec.scenario.span
         student = np.sqrt(degrees / rng.chisquare(degrees, (len(shocks), 1, 1)))
         shocks *= student
         free = shocks.copy()
-        free[:, :span] = steering.unpinned(shocks[:, :span])
+        free[:, :span] = conditioning.unpinned(shocks[:, :span])
         adjustment = np.tensordot(free, self._noise - self.factor, (2, 1))
         return shocks, adjustment + student * self.error.draw(rng, len(shocks))
 
     @lazy
-    def _rows(self) -> tuple[FloatArray, FloatArray]:
-        """R, (c, T, r), in forecast standard errors, and those standard errors."""
-        rows = self._on_conditions(self.factor)
+    def _condition_rows(self) -> FloatArray:
+        """R, (c, T, r), with each condition measured in its forecast standard error."""
+        return self._condition_effects / self._condition_errors[:, None, None]
+
+    @lazy
+    def _condition_errors(self) -> FloatArray:
+        """The forecast standard errors of the conditioned cells, (c,)."""
         # A mean of series can have no forecast error, and its row must then stay near zero.
-        usual = self.plan.scenario.conditions.rows @ np.linalg.norm(self.factor, axis=1)
-        scale = np.maximum(np.linalg.norm(rows, axis=(1, 2)), 1e-3 * usual)
-        return rows / scale[:, None, None], scale
+        usual = self.spec.scenario.conditions.rows @ np.linalg.norm(self.factor, axis=1)
+        return np.maximum(np.linalg.norm(self._condition_effects, axis=(1, 2)), 1e-3 * usual)
+
+    @lazy
+    def _condition_effects(self) -> FloatArray:
+        return self._on_conditions(self.factor)
 
     def _on_conditions(self, impact: FloatArray) -> FloatArray:
         """Return the effect of each date's shocks on the conditioned cells, (c, T, r)."""
-        conditions, span = self.plan.scenario.conditions, self.plan.scenario.span
+        conditions = self.spec.scenario.conditions
+        span = self.spec.scenario.span
         rows = np.zeros((len(conditions), span, impact.shape[1]))
         if not len(conditions):
             return rows
@@ -190,28 +207,31 @@ class Projection:
             row[: step + 1] = effects[step::-1, series]
         return rows
 
-    def _steering(self, rotations: FloatArray) -> ConditionalShocks:
-        return ConditionalShocks.of(self.plan.scenario, self._rows[0], rotations)
+    def _conditioning(self, rotations: FloatArray) -> ConditionalShocks:
+        return ConditionalShocks.of(self.spec.scenario, self._condition_rows, rotations)
 
-    def _steer(
-        self, steering: ConditionalShocks, shocks: FloatArray, errors: FloatArray | None
+    def _conditioned_paths(
+        self, conditioning: ConditionalShocks, shocks: FloatArray, errors: FloatArray | None
     ) -> tuple[FloatArray, ...]:
-        scenario, scale = self.plan.scenario, self._rows[1]
-        conditions, span, floors = scenario.conditions, scenario.span, scenario.steering_floors()
-        early = steering.pinned(shocks[:, :span])
+        scenario = self.spec.scenario
+        scale = self._condition_errors
+        conditions = scenario.conditions
+        span = scenario.span
+        floors = scenario.free_floors()
+        early = conditioning.pinned(shocks[:, :span])
         if len(conditions):
 
             def gaps_at(moves: FloatArray) -> FloatArray:
-                paths = self._run(steering.moved(early, moves), floors, errors)
+                paths = self._run(conditioning.moved(early, moves), floors, errors)
                 return conditions.gaps(paths) / scale
 
             moves = conditions.gaps(self._run(early, None, errors)) / scale
-            early = steering.moved(early, moves if floors is None else settle(gaps_at, moves))
+            early = conditioning.moved(early, moves if floors is None else settle(gaps_at, moves))
         shocks[:, :span] = early
         paths = self._run(shocks, floors, errors)
         # Rounding error grows with the level of a series, which may dwarf its standard error.
         misses = np.abs(conditions.gaps(paths)) - 1e-12 * np.abs(conditions.values)
-        return self.plan.report(paths), early, np.maximum(misses / scale, steering.leak)
+        return self.spec.report(paths), early, np.maximum(misses / scale, conditioning.leak)
 
     def _run(
         self, shocks: FloatArray, floors: FloatArray | None, errors: FloatArray | None = None
@@ -219,24 +239,27 @@ class Projection:
         residuals = np.tensordot(shocks, self.factor, (2, 1))
         if errors is not None:
             residuals += errors[:, : shocks.shape[1]]
-        return run(self.system, self.plan.origin, residuals, floors)
+        return run(self.system, self.spec.origin, residuals, floors)
 
     def _effects(self, shocks: FloatArray, impact: FloatArray) -> FloatArray:
         """Return what each of n sets of shocks over the scenario's dates adds, (n, cells)."""
-        system, span = self.system, self.plan.scenario.span
-        inputs = np.zeros((len(shocks), self.plan.horizon, system.size))
+        system = self.system
+        span = self.spec.scenario.span
+        inputs = np.zeros((len(shocks), self.spec.horizon, system.size))
         if not len(shocks):
-            return self.plan.report(inputs)
+            return self.spec.report(inputs)
         inputs[:, :span] = shocks.reshape(len(shocks), span, -1) @ impact.T
         rest = np.zeros((system.lags, system.size))
-        return self.plan.report(simulate(system.coefs, rest, inputs)[:, system.lags :])
+        return self.spec.report(simulate(system.coefs, rest, inputs)[:, system.lags :])
 
 
 def run(
     system: System, origin: ForecastOrigin, residuals: FloatArray, floors: FloatArray | None
 ) -> FloatArray:
     """Return the (n, h, k) paths for (n, h, k) future η. A floored value feeds later dates."""
-    lags, start, dates = system.lags, origin.start(system.lags), residuals.shape[1]
+    lags = system.lags
+    start = origin.start(system.lags)
+    dates = residuals.shape[1]
     inputs = residuals + origin.regressors[:dates] @ system.drift.T
     if floors is None:
         return simulate(system.coefs, start, inputs)[:, lags:]

@@ -29,7 +29,7 @@ class Conditions:
     ) -> "Conditions":
         """Read paths by series. `series` ends with the regions that `averages` makes."""
         table = np.full((len(calendar.future), len(series)), np.nan)
-        for key, path in () if given is None else named_paths(given, "conditions"):
+        for key, path in named_paths(given, "conditions"):
             position = series.locate(key)
             what = f"The condition on {series.names[position]!r}"
             if not np.isnan(table[:, position]).all():
@@ -78,7 +78,7 @@ class Scenario:
                 "`gvar.identify(fit, ...)` in place of the fit."
             )
         sizes = np.full((len(calendar.future), len(names)), np.nan)
-        for name, path in () if shocks is None else named_paths(shocks, "shocks"):
+        for name, path in named_paths(shocks, "shocks"):
             what = f"The path of the shock {name!r}"
             sizes[:, check_label(name, names, "shock")] = _some(calendar.read(path, what), what)
         drivers = None
@@ -106,11 +106,12 @@ class Scenario:
         """Whether the paths depend on how the shocks are identified."""
         return self.drivers is not None or not np.isnan(self.shocks).all()
 
-    def steering_floors(self) -> FloatArray | None:
+    def free_floors(self) -> FloatArray | None:
         """Return the floors, less those of conditioned cells: shocks alone must carry these."""
         if self.floors is None:
             return None
-        floors, rows = self.floors.copy(), self.conditions.rows
+        floors = self.floors.copy()
+        rows = self.conditions.rows
         single = np.count_nonzero(rows, axis=1) == 1
         floors[self.conditions.steps[single], rows[single].argmax(axis=1)] = -np.inf
         return floors

@@ -1,0 +1,137 @@
+"""Arguments that the outputs share and that can be written in more than one way."""
+
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+from gvar.analysis.quantiles import LEVELS
+from gvar.arguments import as_labels, as_list, check_coverage, check_label, listing, one_spelling
+from gvar.capacity import check_horizon
+from gvar.errors import LabelError, SpecificationError
+from gvar.identification.sizes import check_length
+from gvar.models.series import SeriesIndex, SeriesLabel
+from gvar.typing import CountrySizes
+
+T = TypeVar("T")
+
+# The coverage of a band, or of several
+Level = float | Iterable[float] | None
+# Variables, or series such as "US.r" and ("US", "r")
+SeriesChoice = SeriesLabel | Iterable[SeriesLabel]
+
+
+def quantiles_or_level(quantiles: Iterable[float], level: Level) -> Iterable[float]:
+    """Return the quantiles as given, or the median and the ends of central bands at `level`."""
+    if level is None:
+        check_length(quantiles, "quantiles")
+        return quantiles
+    if quantiles is not LEVELS:
+        raise SpecificationError("`level` is another way to give `quantiles`. Give only one.")
+    given: list[Any] = [level]
+    if isinstance(level, Iterable) and not isinstance(level, str):
+        given = as_list(level, "level")
+    if not given:
+        raise SpecificationError("level takes a coverage such as 0.9, or several, and is empty.")
+    ends = [0.5]
+    for one in given:
+        tail = (1 - check_coverage(one, "level")) / 2
+        # Rounded, so that `.sel(quantile=0.05)` finds the end of a 90% band.
+        ends += [round(tail, 12), round(1 - tail, 12)]
+    return ends
+
+
+def weights_or_sizes(
+    weights: CountrySizes | None, sizes: CountrySizes | None
+) -> CountrySizes | None:
+    """Return the sizes of countries, under whichever name they came."""
+    if isinstance(sizes, numbers.Real):
+        raise SpecificationError(
+            f"`sizes` takes a size for each country, such as GDP, not {sizes!r}. The size of a "
+            "shock is `size`."
+        )
+    return one_spelling("weights", weights, "sizes", sizes)
+
+
+def split_horizon(argument: T | int, horizon: int | None) -> tuple[T | None, int]:
+    """Return an optional argument and the horizon, which may stand in its place."""
+    if horizon is not None:
+        return argument, check_horizon(horizon)  # type: ignore[return-value]
+    if isinstance(argument, numbers.Integral):
+        return None, check_horizon(argument)
+    raise SpecificationError("Give the last period, as in horizon=8.")
+
+
+def series_labels(series: SeriesIndex, given: SeriesChoice, argument: str) -> tuple[str, ...]:
+    """Return variables and series as texts, so that ("US", "r") becomes "US.r"."""
+
+    def as_text(item: Any) -> Any:
+        is_pair = isinstance(item, tuple) and len(item) == 2
+        if is_pair and item[0] in series.places and item[0] not in series.variables:
+            return series.names[series.locate(item)]
+        return item
+
+    labels = as_text(given)
+    if isinstance(labels, list | tuple):
+        labels = [as_text(item) for item in labels]
+    return as_labels(labels, argument)
+
+
+def positions_of(series: SeriesIndex, label: str) -> list[int]:
+    """Return where a variable stands in all countries, or where one series such as "US.r" does."""
+    if _names_a_series(series, label):
+        return [series.locate(label)]
+    return series.positions(label)
+
+
+def split_series(
+    series: SeriesIndex, label: SeriesLabel, countries: str | Iterable[str] | None
+) -> tuple[str, str | Iterable[str] | None]:
+    """Return a variable and its countries, which "US.r" and ("US", "r") give at once."""
+    if isinstance(countries, Mapping):
+        raise SpecificationError("countries takes labels. Pass their sizes as `weights`.")
+    if isinstance(label, str) and not _names_a_series(series, label):
+        return label, countries
+    if not isinstance(label, str | tuple):
+        raise LabelError(f"Name one variable or series, such as 'r' or 'US.r', not {label!r}.")
+    _refuse_countries(label, countries)
+    position = series.locate(label)
+    return series.variable_of[position], (series.country_of or ())[position]
+
+
+def select(
+    series: SeriesIndex,
+    variable: SeriesChoice | None,
+    countries: str | Iterable[str] | None = None,
+) -> list[int]:
+    """Return the positions of some variables in some countries, or of some series. None is all."""
+    labels = series.variables
+    if variable is not None:
+        labels = series_labels(series, variable, "variable")
+    if len(labels) == 1:
+        return series.positions(*split_series(series, labels[0], countries))
+    chosen = sorted({position for label in labels for position in positions_of(series, label)})
+    if countries is not None:
+        for label in labels:
+            if _names_a_series(series, label):
+                _refuse_countries(label, countries)
+        places = as_labels(countries, "countries")
+        country_of = series.country_of or ()
+        for place in places:
+            check_label(place, series.places, "country")
+            if not any(country_of[position] == place for position in chosen):
+                raise LabelError(f"{place!r} has none of the variables {listing(labels)}.")
+        chosen = [position for position in chosen if country_of[position] in places]
+    if not chosen:
+        raise LabelError(f"No series has variable {variable!r} and countries {countries!r}.")
+    return chosen
+
+
+def _names_a_series(series: SeriesIndex, label: str) -> bool:
+    return label not in series.variables and label in series.names
+
+
+def _refuse_countries(label: SeriesLabel, countries: object) -> None:
+    if countries is not None:
+        raise SpecificationError(
+            f"{label!r} names its country already, so it takes no `countries`."
+        )
