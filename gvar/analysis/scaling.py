@@ -17,7 +17,7 @@ ScaleTo = Impact | Mapping[str, Impact] | None
 
 def check_size(size: object, *, zero: bool = False) -> float:
     """Return the size of a shock: a finite number, and other than zero unless `zero` allows it."""
-    is_finite = isinstance(size, numbers.Real) and abs(size) < np.inf
+    is_finite = isinstance(size, numbers.Real) and np.isfinite(float(size))
     if not is_finite or (size == 0 and not zero):
         wanted = "a number" if zero else "a number other than zero"
         raise SpecificationError(f"size must be {wanted}, such as -1, not {size!r}.")

@@ -140,7 +140,7 @@ def summarise_replicated_sets(
         quantiles = pointwise.quantiles[2:]
         across = np.vstack([pointwise.median, pointwise.quantiles])
         scaled_mean = pointwise.median.copy()
-        band_shares = np.zeros(len(shocks.names))
+        band_shares: FloatArray = np.zeros(len(shocks.names))
     else:
         pointwise = Pointwise.of(pooled, levels, draw_weights, options.standardise)
         quantiles = pointwise.quantiles
