@@ -25,14 +25,16 @@ _CONTEXT = {
 
 def report(study: Study, data: str) -> str:
     """Return what was done, a table of responses, and what to compare them with."""
-    fit, attrs = study.fit, study.responses.attrs
+    fit = study.fit
+    responses = study.responses
+    draws = responses.attrs["draws"]
     importers = len(fit.countries) - len(EXPORTERS)
     facts = {
         "Data": study.world.source,
         "Model": f"GVAR of {len(fit.countries)} economies in differences, "
         f"{format_span(fit.residuals.index)}; largest root {fit.largest_root:.3f}",
         "Shock": f"the oil price rises and output falls in {importers} importers, on impact",
-        "Draws": f"{attrs['draws']:,} in each of {replicates_of(attrs)}",
+        "Draws": f"{draws:,} in each of {replicates_of(responses)}",
     }
     head = "\n".join(_fill(text, f"{name:<7}") for name, text in facts.items())
     closing = _fill(_CONTEXT[data] if study.truth is None else _accuracy(study, study.truth))

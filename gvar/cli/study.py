@@ -21,8 +21,11 @@ from gvar.models.reduced_form import ReducedForm
 
 EXPORTERS = ("SA", "NO", "ID", "MX", "GB")
 MATURE = ("US", "EA", "JP", "CA", "AU", "NZ", "SE", "CH")
-HORIZON, FIRST_YEAR, SEED = 12, 3, 0
-REPLICATIONS, DRAWS = 200, 3000  # the draws are for each replicate
+HORIZON = 12
+FIRST_YEAR = 3
+SEED = 0
+REPLICATIONS = 200
+DRAWS = 3000  # for each replicate
 
 # The loader, the dates and the years of the trade weights.
 _DATASETS: dict[str, tuple[Callable[[], World], slice, tuple[int, int]]] = {

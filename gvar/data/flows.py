@@ -51,7 +51,7 @@ def trade_weights(
         Dims `country, partner`, and `time` with a window. Rows sum to one.
 
     Examples:
-        >>> fixed = gvar.trade_weights(world.flows, years=(1999, 2001), countries=["US", "EA", "JP"])
+        >>> fixed = gvar.trade_weights(world.flows, years=2000, countries=["US", "EA", "JP"])
         >>> fixed.sum("partner").round(6).values
         array([1., 1., 1.])
         >>> gvar.trade_weights(world.flows, window=3).dims
@@ -134,8 +134,8 @@ def _select(
         units[name] = slice(len(order), len(order) + len(members))
         order += members
     flows = flows.isel(country=order, partner=order)
-    for members in units.values():
-        flows.data[..., members, members] = 0.0
+    for unit in units.values():
+        flows.data[..., unit, unit] = 0.0
     return flows, units
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import xarray as xr
 from matplotlib.axes import Axes
 
+from gvar.analysis.kinds import SET_SUMMARIES
 from gvar.arguments import check_label, listing
 from gvar.errors import SpecificationError
 from gvar.plot import style
-from gvar.plot.kinds import SET_SUMMARIES
-from gvar.plot.panels import Labels, choose, holders, pick
+from gvar.plot.panels import Labels, SeriesLabels, choose, holders, named_series, pick
 from gvar.plot.shading import Shading, shading_of, unshaded_note, words
 
 # How many shocks are named when there are too many to give each a colour.
@@ -67,10 +67,13 @@ def line_with_bands(
 
 
 def series_cells(
-    values: xr.DataArray, variable: Labels, countries: Labels
+    values: xr.DataArray, variable: SeriesLabels, countries: Labels
 ) -> dict[str, dict[str, Any]]:
     """Return the title and the labels of each series to draw."""
-    variables, places = choose(values, "variable", variable), choose(values, "country", countries)
+    if series := named_series(values, variable, countries):
+        return {f"{place} {name}": {"country": place, "variable": name} for place, name in series}
+    variables = choose(values, "variable", variable)
+    places = choose(values, "country", countries)
     if not places:
         return {name: {"variable": name} for name in variables}
     if variable is None and countries is None and min(len(places), len(variables)) > 1:

@@ -7,12 +7,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gvar.analysis.kinds import Kind
 from gvar.arguments import check_count, check_flag
 from gvar.data.panel import GLOBAL
 from gvar.errors import SpecificationError
 from gvar.plot import style
-from gvar.plot.kinds import Kind, check_result
-from gvar.plot.panels import Labels, arrange_series, dates_of, grid, pick
+from gvar.plot.checks import check_result
+from gvar.plot.panels import Labels, SeriesLabels, arrange_series, dates_of, grid, pick
 from gvar.plot.shading import replicates_of
 from gvar.plot.time_axes import excluded_note, mark_excluded
 
@@ -21,7 +22,7 @@ _TICKS = 4
 
 def forecast(
     result: xr.Dataset,
-    variable: Labels = None,
+    variable: SeriesLabels = None,
     *,
     countries: Labels = None,
     effect: bool = False,
@@ -35,12 +36,16 @@ def forecast(
 
     Args:
         result: From `gvar.forecast`.
-        variable: One, or several. It may be left out for a plain VAR, or if `countries` is given.
+        variable: One or several, or series such as "US.y".
+            It may be left out for a plain VAR, or if `countries` is given.
         countries: The countries to show. By default all that have the variable.
         effect: Draw a scenario's difference from its baseline instead, with `effect_quantiles`.
         past: How many observed dates to show. By default twice the horizon, and at least 12.
         columns: Panels in a row.
         title: Replaces the title.
+
+    Examples:
+        >>> figure = gvar.plot.forecast(gvar.forecast(fit, 4), "US.y")
     """
     check_result(result, "forecast", Kind.FORECAST)
     effect = check_flag(effect, "effect")
@@ -88,7 +93,7 @@ def _note(result: xr.Dataset, effect: bool) -> str:
         return ""
     sources = [] if effect else ["future shocks"]
     if "bands" in result:
-        sources.append(f"parameters, from {replicates_of(result.attrs)}")
+        sources.append(f"parameters, from {replicates_of(result)}")
     elif not effect and result.attrs.get("estimation_error") == "true":
         sources.append("the estimation error of the coefficients")
     # Shocks change the paths only if the scenario gives their sizes or names them as drivers.

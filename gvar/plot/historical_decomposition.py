@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gvar.analysis.historical_decomposition import BASELINE, OTHERS
+from gvar.analysis.kinds import Kind
 from gvar.arguments import check_flag
 from gvar.errors import SpecificationError
 from gvar.plot import style
+from gvar.plot.checks import check_result
 from gvar.plot.decomposed import (
     banded_note,
     line_with_bands,
@@ -21,8 +23,7 @@ from gvar.plot.decomposed import (
     summary_note,
     summary_of,
 )
-from gvar.plot.kinds import Kind, check_result
-from gvar.plot.panels import Labels, choose, dates_of, labels_of, pick, wide_grid
+from gvar.plot.panels import Labels, SeriesLabels, choose, dates_of, labels_of, pick, wide_grid
 from gvar.plot.time_axes import bar_edges, excluded_note, mark_excluded
 
 _OTHERS_COLOUR, _BASELINE_COLOUR = "#BDBDBD", "#E8DCC0"
@@ -30,7 +31,7 @@ _OTHERS_COLOUR, _BASELINE_COLOUR = "#BDBDBD", "#E8DCC0"
 
 def history(
     decomposition: xr.Dataset,
-    variable: Labels = None,
+    variable: SeriesLabels = None,
     *,
     countries: Labels = None,
     shock: str | None = None,
@@ -46,13 +47,18 @@ def history(
 
     Args:
         decomposition: From `history`.
-        variable: One, or several. It may be left out for a plain VAR, or if `countries` is given.
+        variable: One or several, or series such as "US.y".
+            It may be left out for a plain VAR, or if `countries` is given.
         countries: Those to show. By default, all that have the variable.
         shock: Draw only this shock's contribution, as a line with its bands.
         baseline: Stack the baseline too, under the line of the data itself.
         summary: By default `contribution`, or `scaled_median` under set identification.
         columns: The number of panels in a row.
         title: Replaces the title; "" leaves it out.
+
+    Examples:
+        >>> shocks = gvar.identify(var_fit, gvar.Recursive())
+        >>> figure = gvar.plot.history(gvar.history(shocks), "y")
     """
     check_result(decomposition, "history", Kind.HISTORY)
     baseline = check_flag(baseline, "baseline")

@@ -9,23 +9,31 @@ from matplotlib.figure import Figure
 
 from gvar.data.panel import GLOBAL
 from gvar.plot import style
-from gvar.plot.layers import (
-    Cell,
-    Layer,
+from gvar.plot.overlays import (
+    Overlay,
+    ResponseKey,
     Results,
     as_results,
     explanation,
     heading,
-    layers_of,
+    overlays_of,
     unit,
 )
-from gvar.plot.panels import Labels, arrange_series, choose, choose_one, grid
+from gvar.plot.panels import (
+    Labels,
+    SeriesLabels,
+    arrange_series,
+    choose,
+    choose_one,
+    grid,
+    named_series,
+)
 from gvar.plot.shading import Bands
 
 
 def irf(
     responses: Results,
-    variable: Labels = None,
+    variable: SeriesLabels = None,
     *,
     countries: Labels = None,
     shock: Labels = None,
@@ -42,7 +50,8 @@ def irf(
     Args:
         responses: From `irf`, `girf` or `bounds`. Several are drawn over each other if named, as
             in `{"Estimate": responses, "Truth": truth}`; the first decides the panels.
-        variable: One, or several. It may be left out for a plain VAR, or if `countries` is given.
+        variable: One or several, or series such as "US.y".
+            It may be left out for a plain VAR, or if `countries` is given.
         countries: Those to show, in this order. By default, all that have the variable.
         shock: One, or several for a column each. By default all, unless all countries are shown.
         summary: The lines to draw, as in `["scaled_median", "pointwise_median"]`. By default
@@ -54,37 +63,42 @@ def irf(
         columns: The number of panels in a row.
         share_y: Give all panels the same scale.
         title: Replaces the title; "" leaves it out.
+
+    Examples:
+        >>> responses = gvar.girf(fit, "r", "US", horizon=4)
+        >>> figure = gvar.plot.irf(responses, ["US.y", "EA.y"])
     """
     results = as_results(responses, "irf")
     first = next(iter(results.values()))
     shocks = choose(first, "shock", shock)
-    layers = layers_of(results, shocks, summary, bands)
-    series, per_row = arrange_series(layers[0].values, variable, countries)
-    if shock is None and countries is None and len({place for place, _ in series}) > 1:
+    overlays = overlays_of(results, shocks, summary, bands)
+    series, per_row = arrange_series(overlays[0].values, variable, countries)
+    all_countries = countries is None and not named_series(overlays[0].values, variable, None)
+    if shock is None and all_countries and len({place for place, _ in series}) > 1:
         choose_one(first, "shock", None)
     if len(shocks) > 1:
-        series = [pair for pair in series if layers[0].has((shocks[0], *pair))]
+        series = [pair for pair in series if overlays[0].has((shocks[0], *pair))]
         per_row = len(shocks) if len(series) > 1 else None
     names: Sequence[str | None] = shocks or [None]
-    cells = [(name, *pair) for pair in series for name in names]
-    drawn = [cell for cell in cells if layers[0].has(cell)]
-    note = explanation(layers, drawn, "Bands")
-    units = {name: unit(layers, name) for _, _, name in drawn}
+    keys = [(name, *pair) for pair in series for name in names]
+    drawn = [key for key in keys if overlays[0].has(key)]
+    note = explanation(overlays, drawn, "Bands")
+    units = {name: unit(overlays, name) for _, _, name in drawn}
     one_unit = len(set(units.values())) == 1
 
     figure, panels = grid(
-        _titles(cells), columns=per_row if columns is None else columns, share_y=share_y
+        _titles(keys), columns=per_row if columns is None else columns, share_y=share_y
     )
     legend: dict[str, Any] = {}
-    for axes, cell in zip(panels, cells, strict=True):
-        if cell not in drawn:
+    for axes, key in zip(panels, keys, strict=True):
+        if key not in drawn:
             axes.set_visible(False)
             continue
-        legend |= _draw(axes, layers, cell)
+        legend |= _draw(axes, overlays, key)
         if not one_unit:
-            axes.set_ylabel(style.plain(units[cell[2]]), fontsize=style.SMALL, color=style.INK)
+            axes.set_ylabel(style.plain(units[key[2]]), fontsize=style.SMALL, color=style.INK)
     if title is None:
-        title = heading(layers, list(units), shocks[0] if len(shocks) == 1 else None)
+        title = heading(overlays, list(units), shocks[0] if len(shocks) == 1 else None)
     return style.finish(
         figure,
         *results.values(),
@@ -96,35 +110,36 @@ def irf(
     )
 
 
-def _titles(cells: Sequence[Cell]) -> list[str]:
+def _titles(keys: Sequence[ResponseKey]) -> list[str]:
     """Name in each panel what the figure's title does not."""
-    several_shocks, _, several_variables = (len(set(x)) > 1 for x in zip(*cells, strict=True))
+    several_shocks, _, several_variables = (len(set(x)) > 1 for x in zip(*keys, strict=True))
     titles = []
-    for shock, country, variable in cells:
+    for shock, country, variable in keys:
         place = None if country == GLOBAL else country
         series = " ".join(filter(None, (place, variable if several_variables else None)))
         titles.append(f"{series or variable}" + (f" ← {shock}" if several_shocks else ""))
     return titles
 
 
-def _draw(axes: Axes, layers: Sequence[Layer], cell: Cell) -> dict[str, Any]:
+def _draw(axes: Axes, overlays: Sequence[Overlay], key: ResponseKey) -> dict[str, Any]:
     """Draw one panel, and return its legend entries."""
     entries: dict[str, Any] = {}
-    crowded, number = sum(bool(layer.bands) for layer in layers) > 1, 0
-    for layer in layers:
-        horizons = np.atleast_1d(layer.result["horizon"].to_numpy())
+    crowded = sum(bool(overlay.bands) for overlay in overlays) > 1
+    number = 0
+    for overlay in overlays:
+        horizons = np.atleast_1d(overlay.result["horizon"].to_numpy())
         marker = "o" if len(horizons) == 1 else None
-        color = style.colour(number + layer.banded_line)
-        for offset, (label, values) in enumerate(layer.lines.items()):
+        color = style.colour(number + overlay.banded_line)
+        for offset, (label, values) in enumerate(overlay.lines.items()):
             look = style.line_style(number + offset)
-            (entries[label],) = axes.plot(horizons, layer.at(values, cell), marker=marker, **look)
-        shown = layer.bands[:1] if crowded and layer.lines else layer.bands
+            (entries[label],) = axes.plot(horizons, overlay.at(values, key), marker=marker, **look)
+        shown = overlay.bands[:1] if crowded and overlay.lines else overlay.bands
         for depth, band in reversed(list(enumerate(shown, 1))):
-            ends = layer.at(band.low, cell), layer.at(band.high, cell)
+            ends = overlay.at(band.low, key), overlay.at(band.high, key)
             entries[band.label] = style.fill(axes, horizons, *ends, color, depth)
-            if not layer.lines and depth == len(shown):
+            if not overlay.lines and depth == len(shown):
                 axes.plot(horizons, np.transpose(ends), color=color, linewidth=0.7)
-        number += max(len(layer.lines), 1)
+        number += max(len(overlay.lines), 1)
     style.zero_line(axes)
     style.horizon_axis(axes)
     return entries

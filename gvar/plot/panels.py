@@ -2,18 +2,24 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gvar.arguments import as_labels, check_count, check_flag, check_label, listing
+from gvar.arguments import as_labels, as_list, check_count, check_flag, check_label, listing
 from gvar.data.panel import GLOBAL
 from gvar.errors import LabelError, LimitError, SpecificationError
+from gvar.models.series import SeriesLabel
 from gvar.plot.style import Result, dress, new_figure
 
 Labels = str | Iterable[str] | None
+
+# Variables, or series written "US.y" or ("US", "y")
+SeriesLabels = SeriesLabel | Iterable[SeriesLabel] | None
 
 MOST_PANELS = 200
 
@@ -25,21 +31,21 @@ def labels_of(result: Result, dim: str) -> list[str]:
     return [str(label) for label in np.atleast_1d(result[dim].to_numpy())]
 
 
-def choose(result: Result, dim: str, wanted: Labels) -> list[str]:
+def choose(result: Result, dim: str, wanted: SeriesLabels) -> list[str]:
     """Return the wanted labels, or all for None. A wrong one is refused with the nearest match."""
     known = labels_of(result, dim)
     if wanted is None:
         return known
     if not known:
         raise LabelError(f"This result has no dim {dim!r}, so there is no {dim} to choose.")
-    given = wanted.to_numpy().ravel() if isinstance(wanted, xr.DataArray) else wanted
+    given: Any = wanted.to_numpy().ravel() if isinstance(wanted, xr.DataArray) else wanted
     names = as_labels(given, dim)
     if not names:
         raise LabelError(f"The list for {dim!r} is empty, so there is nothing to draw.")
     return [known[check_label(name, known, dim, "the result")] for name in names]
 
 
-def choose_one(result: Result, dim: str, wanted: str | None) -> str | None:
+def choose_one(result: Result, dim: str, wanted: SeriesLabels) -> str | None:
     """Return one label, which may be left out if it is the only one. None without such a dim."""
     names = choose(result, dim, wanted)
     if len(names) > 1:
@@ -63,6 +69,45 @@ def holders(values: xr.DataArray, variable: str, countries: Labels = None) -> li
         lacking = [name for name in names if name not in having]
         raise LabelError(f"There is no variable {variable!r} for {listing(lacking)}.")
     return having
+
+
+def named_series(
+    values: xr.DataArray, wanted: SeriesLabels, countries: Labels
+) -> list[tuple[str, str]] | None:
+    """Return (country, variable) pairs if `wanted` has a series such as "US.y", and else None.
+
+    A bare variable beside such a series stands for all the countries that have it.
+    """
+    places = labels_of(values, "country")
+    variables = labels_of(values, "variable")
+    if not places or not isinstance(wanted, str | tuple | list | np.ndarray | pd.Index):
+        return None
+    if isinstance(wanted, str) or _as_pair(wanted, places, variables):
+        wanted = [wanted]  # type: ignore[list-item]
+    labels = as_list(wanted, "variable")
+    pairs = [_as_pair(label, places, variables) for label in labels]
+    if not any(pairs):
+        return None
+    if countries is not None:
+        raise SpecificationError("A series such as 'US.y' names its country. Omit `countries`.")
+    series = []
+    for label, pair in zip(labels, pairs, strict=True):
+        country, variable = pair or (None, label)
+        check_label(variable, variables, "variable", "the result")
+        series += [(place, str(variable)) for place in holders(values, str(variable), country)]
+    return list(dict.fromkeys(series))
+
+
+def _as_pair(label: object, places: list[str], variables: list[str]) -> tuple[str, str] | None:
+    """Return the country and variable that a label names, even if one of them is misspelt."""
+    if isinstance(label, tuple) and len(label) == 2:
+        first, second = label
+        if first in places and not (first in variables and second in variables):
+            return first, second
+    if not isinstance(label, str) or label in variables:
+        return None
+    splits = [(label[:i], label[i + 1 :]) for i, letter in enumerate(label) if letter == "."]
+    return max(splits, key=lambda x: (x[0] in places) + (x[1] in variables), default=None)
 
 
 def grid(
@@ -104,10 +149,13 @@ def grid(
 
 
 def arrange_series(
-    values: xr.DataArray, variable: Labels, countries: Labels
+    values: xr.DataArray, variable: SeriesLabels, countries: Labels
 ) -> tuple[list[tuple[str | None, str]], int | None]:
     """Return the (country, variable) of each panel, and how many make a row if that is fixed."""
-    variables, places = choose(values, "variable", variable), choose(values, "country", countries)
+    if series := named_series(values, variable, countries):
+        return list(series), None
+    variables = choose(values, "variable", variable)
+    places = choose(values, "country", countries)
     if not places:
         return [(None, name) for name in variables], None
     if variable is None and countries is None and len(places) > 1 and len(variables) > 1:
@@ -133,8 +181,15 @@ def arrange_series(
 def wide_grid(titles: list[str], columns: int | None) -> tuple[Figure, list[Axes]]:
     """Return panels that are wide enough for a long sample."""
     count = len(titles)
-    across = columns if columns is not None else 1 if count <= 4 else 2 if count <= 10 else 4
-    width = max(8 / across, 2.8) if isinstance(across, int) and across > 0 else 8
+    if columns is not None:
+        across = check_count(columns, "columns", 1)
+    elif count <= 4:
+        across = 1
+    elif count <= 10:
+        across = 2
+    else:
+        across = 4
+    width = max(8 / across, 2.8)
     return grid(titles, columns=across, panel_size=(width, 2.8 if count == 1 else 1.7))
 
 

@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from gvar.analysis.kinds import Kind
 from gvar.arguments import check_flag
 from gvar.errors import SpecificationError
-from gvar.plot.kinds import Kind, check_result
+from gvar.plot.checks import check_result
 from gvar.plot.panels import Labels, choose, grid
 from gvar.plot.shading import shading_of
 from gvar.plot.style import (
@@ -43,6 +44,10 @@ def persistence(
             36 relations.
         columns: Panels in a row.
         title: Replaces the title.
+
+    Examples:
+        >>> profiles = gvar.persistence(var_fit, 8, relations={"real rate": {"r": 1, "p": -1}})
+        >>> figure = gvar.plot.persistence(profiles)
     """
     check_result(result, "persistence", Kind.PROFILES)
     if "horizon" not in result.dims:

@@ -15,17 +15,17 @@ from gvar.arguments import as_labels, check_count, check_label, listing
 from gvar.arrays import FloatArray
 from gvar.errors import LabelError, LimitError, SpecificationError
 from gvar.plot import style
-from gvar.plot.layers import (
-    Cell,
-    Layer,
+from gvar.plot.overlays import (
+    Overlay,
+    ResponseKey,
     Results,
     as_results,
     explanation,
     heading,
-    layers_of,
+    overlays_of,
     unit,
 )
-from gvar.plot.panels import Labels, choose_one, holders, labels_of
+from gvar.plot.panels import Labels, SeriesLabels, choose_one, holders, labels_of, named_series
 from gvar.plot.shading import Bands
 
 Groups = Mapping[str, Iterable[str]] | None
@@ -37,7 +37,7 @@ _GROUP_GAP = 1.4  # in bars; the group's name stands in it
 
 def ranking(
     responses: Results,
-    variable: str | None = None,
+    variable: SeriesLabels = None,
     *,
     horizon: int | None = None,
     groups: Groups = None,
@@ -54,7 +54,7 @@ def ranking(
     Args:
         responses: From `irf`, `girf` or `bounds`, or several by name as for `irf`. The first
             gives the bars and whiskers, and the others markers.
-        variable: The one to show.
+        variable: The one to show, or series of it, as in `["US.y", "DE.y"]`.
         horizon: The period, 0 being impact. Of cumulated quarterly responses, 3 is the first year.
         groups: Members by group, as in `{"Exporters": ["NO", "SA"]}`. Countries in no group are
             shown as "Other".
@@ -63,6 +63,10 @@ def ranking(
         summary: As for `irf`. The first gives the bars, and the others markers.
         bands: As for `irf`.
         title: Replaces the title; "" leaves it out.
+
+    Examples:
+        >>> responses = gvar.girf(fit, "r", "US", horizon=4)
+        >>> figure = gvar.plot.ranking(responses, "y", horizon=3)
     """
     results = as_results(responses, "ranking")
     first = next(iter(results.values()))
@@ -70,14 +74,20 @@ def ranking(
         raise SpecificationError(
             "A ranking compares countries, and this result has none. gvar.plot.irf draws it."
         )
-    variable, shock = choose_one(first, "variable", variable), choose_one(first, "shock", shock)
+    if series := named_series(next(iter(first.data_vars.values())), variable, countries):
+        if len({name for _, name in series}) > 1:
+            raise SpecificationError("A ranking shows one variable, and these series have several.")
+        countries = [country for country, _ in series]
+        variable = series[0][1]
+    variable = choose_one(first, "variable", variable)
+    shock = choose_one(first, "shock", shock)
     results = {name: _at_horizon(result, horizon) for name, result in results.items()}
     if len(periods := {int(result["horizon"]) for result in results.values()}) > 1:
         raise SpecificationError(f"The results are at different horizons: {sorted(periods)}.")
-    main, *others = layers_of(results, [shock] if shock else [], summary, bands)
+    main, *others = overlays_of(results, [shock] if shock else [], summary, bands)
     # Markers have no whiskers, so only a result that is nothing but an interval keeps its own.
     others = [replace(x, bands=[], meaning="") if x.lines else x for x in others]
-    layers = [main, *others]
+    overlays = [main, *others]
 
     names = holders(main.values, str(variable), countries)
     if not names:
@@ -88,35 +98,39 @@ def ranking(
     size = {x: sum(main.at(end, (shock, x, variable))[0] for end in ends) for x in names}
     members = _grouped(sorted(names, key=size.__getitem__), groups, labels_of(first, "country"))
     rows = _Rows.of(members, shock, variable)
-    note = explanation(layers, rows.cells, "Whiskers")
+    note = explanation(overlays, rows.keys, "Whiskers")
 
     figure = style.new_figure(6.4, 0.2 * (rows.positions[-1] + 1) + 1.8)
     axes = _frame(figure, rows, list(members))
-    legend = _draw(axes, layers, rows)
+    legend = _draw(axes, overlays, rows)
     if title is None:
-        title = f"{heading(layers, [variable], shock)}, at horizon {periods.pop()}"
+        title = f"{heading(overlays, [variable], shock)}, at horizon {periods.pop()}"
     axes.set_xlabel(
-        style.plain(style.sentence(unit(layers, variable))), fontsize=style.NORMAL, color=style.INK
+        style.plain(style.sentence(unit(overlays, variable))),
+        fontsize=style.NORMAL,
+        color=style.INK,
     )
     return style.finish(figure, *results.values(), title=title, legend=legend, note=note)
 
 
 @dataclass(frozen=True, eq=False)
 class _Rows:
-    """The cell of each bar, how far down it stands, and the number of its group."""
+    """The response of each bar, how far down it stands, and the number of its group."""
 
-    cells: list[Cell]
+    keys: list[ResponseKey]
     positions: FloatArray
     groups: list[int]
 
     @classmethod
     def of(cls, members: dict[str, list[str]], shock: str | None, variable: str | None) -> "_Rows":
-        cells: list[Cell] = [(shock, x, variable) for group in members.values() for x in group]
+        keys: list[ResponseKey] = [
+            (shock, x, variable) for group in members.values() for x in group
+        ]
         groups = [number for number, group in enumerate(members.values()) for _ in group]
-        return cls(cells, np.arange(len(cells)) + _GROUP_GAP * np.array(groups), groups)
+        return cls(keys, np.arange(len(keys)) + _GROUP_GAP * np.array(groups), groups)
 
-    def values(self, layer: Layer, array: xr.DataArray) -> FloatArray:
-        return np.concatenate([layer.at(array, cell) for cell in self.cells])
+    def values(self, overlay: Overlay, array: xr.DataArray) -> FloatArray:
+        return np.concatenate([overlay.at(array, key) for key in self.keys])
 
 
 def _at_horizon(result: xr.Dataset, horizon: int | None) -> xr.Dataset:
@@ -153,7 +167,7 @@ def _grouped(ranked: list[str], groups: Groups, known: Sequence[str]) -> dict[st
 
 def _frame(figure: Figure, rows: _Rows, groups: Sequence[str]) -> Axes:
     axes = style.dress(figure.add_subplot())
-    axes.set_yticks(rows.positions, [style.plain(country) for _, country, _ in rows.cells])
+    axes.set_yticks(rows.positions, [style.plain(country) for _, country, _ in rows.keys])
     axes.set_ylim(rows.positions[-1] + 0.8, -1.6 if groups[0] else -0.8)
     axes.use_sticky_edges = False
     axes.tick_params(axis="y", length=0)
@@ -170,18 +184,20 @@ def _frame(figure: Figure, rows: _Rows, groups: Sequence[str]) -> Axes:
     return axes
 
 
-def _draw(axes: Axes, layers: Sequence[Layer], rows: _Rows) -> dict[str, Any]:
+def _draw(axes: Axes, overlays: Sequence[Overlay], rows: _Rows) -> dict[str, Any]:
     """Draw the bars, markers and whiskers, and return their legend entries."""
     entries: dict[str, Any] = {}
-    lines = [(layer, label) for layer in layers for label in layer.lines]
-    if layers[0].lines:
-        layer, label = lines.pop(0)
+    lines = [(overlay, label) for overlay in overlays for label in overlay.lines]
+    if overlays[0].lines:
+        overlay, label = lines.pop(0)
         colours = [style.colour(group) for group in rows.groups]
-        axes.barh(rows.positions, rows.values(layer, layer.values), 0.72, color=colours, alpha=0.7)
+        axes.barh(
+            rows.positions, rows.values(overlay, overlay.values), 0.72, color=colours, alpha=0.7
+        )
         entries[label] = Patch(color=style.GREY if rows.groups[-1] else colours[0], alpha=0.7)
-    for number, (layer, label) in enumerate(lines):
+    for number, (overlay, label) in enumerate(lines):
         (entries[label],) = axes.plot(
-            rows.values(layer, layer.lines[label]),
+            rows.values(overlay, overlay.lines[label]),
             rows.positions,
             _MARKERS[number % len(_MARKERS)],
             markersize=4.5,
@@ -189,12 +205,12 @@ def _draw(axes: Axes, layers: Sequence[Layer], rows: _Rows) -> dict[str, Any]:
             markeredgecolor=style.INK,
             zorder=4,
         )
-    for number, layer in enumerate(x for x in layers if x.bands):
-        for depth, band in reversed(list(enumerate(layer.bands))):
+    for number, overlay in enumerate(x for x in overlays if x.bands):
+        for depth, band in reversed(list(enumerate(overlay.bands))):
             entries[band.label] = axes.hlines(
                 rows.positions + 0.25 * number,
-                rows.values(layer, band.low),
-                rows.values(layer, band.high),
+                rows.values(overlay, band.low),
+                rows.values(overlay, band.high),
                 color=style.colour(-number - 3) if number else style.INK,
                 linewidth=0.7 + 1.2 * depth,
                 zorder=3,

@@ -8,7 +8,7 @@ from gvar.errors import SpecificationError
 from gvar.identification.identified import Identified
 from gvar.inference.replicates import Source, estimate_of
 from gvar.models.dynamics import ROOT_LIMIT
-from gvar.plot.kinds import redirection
+from gvar.plot.checks import redirection
 from gvar.plot.style import FAINT, GREY, colour, dress, finish, new_figure
 from gvar.provenance import stamp
 
@@ -21,6 +21,9 @@ def eigenvalues(source: Source, *, title: str | None = None) -> Figure:
     Args:
         source: A fit or a `ReducedForm`. Replicates show their estimate.
         title: Replaces the title.
+
+    Examples:
+        >>> figure = gvar.plot.eigenvalues(fit)
     """
     if isinstance(source, xr.Dataset | Identified):
         raise SpecificationError(f"gvar.plot.eigenvalues takes a fit{redirection(source)}")

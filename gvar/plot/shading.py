@@ -1,15 +1,14 @@
 """Which quantiles belong to which line, and the words that say what they are."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import xarray as xr
 
-Bands = Literal["auto", "replicates", "draws", None]
+from gvar.analysis.kinds import centre_name, quantiles_name
 
-# The lines whose quantiles across replicates a result can hold as `bands`.
-_REPLICATED = ("response", "share", "contribution", "value", "profile", "scaled_median")
+Bands = Literal["auto", "replicates", "draws", None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,17 +46,16 @@ def unshaded_note(result: xr.Dataset, lines: Sequence[str]) -> str:
     )
 
 
-def replicates_of(attributes: Mapping[Any, Any]) -> str:
+def replicates_of(result: xr.Dataset) -> str:
     """Return a phrase such as "500 bias-corrected replicates (bootstrap)"."""
-    count = f"{attributes['replicates_used']:,} " if "replicates_used" in attributes else ""
-    corrected = "bias-corrected " if is_corrected(attributes) else ""
-    method = f" ({attributes['uncertainty']})" if "uncertainty" in attributes else ""
-    return f"{count}{corrected}replicates{method}"
-
-
-def is_corrected(attributes: Mapping[Any, Any]) -> bool:
-    """Tell whether a result's replicates are corrected for bias."""
-    return bool(attributes.get("correction", "none") != "none")
+    phrase = "replicates"
+    if result.gvar.bias_corrected:
+        phrase = f"bias-corrected {phrase}"
+    if result.gvar.replicates:
+        phrase = f"{result.gvar.replicates:,} {phrase}"
+    if "uncertainty" in result.attrs:
+        phrase += f" ({result.attrs['uncertainty']})"
+    return phrase
 
 
 def words(name: object) -> str:
@@ -66,25 +64,26 @@ def words(name: object) -> str:
 
 
 def _across_replicates(result: xr.Dataset) -> Shading | None:
-    line = next((name for name in _REPLICATED if name in result), None)
-    if line is None or not _has_levels(result, "bands"):
+    line = centre_name(result)
+    if line is None or quantiles_name(result, line) != "bands" or not _has_band(result, line):
         return None
-    meaning = f"pointwise quantiles of the {words(line)} across {replicates_of(result.attrs)}"
-    if line != "scaled_median" and is_corrected(result.attrs):
+    meaning = f"pointwise quantiles of the {words(line)} across {replicates_of(result)}"
+    if line != "scaled_median" and result.gvar.bias_corrected:
         meaning += ", so they need not be centred on the estimate"
     return Shading(line, result["bands"], False, meaning)
 
 
 def _over_draws(result: xr.Dataset) -> Shading | None:
-    if "pointwise_median" not in result or not _has_levels(result, "quantiles"):
+    if "pointwise_median" not in result or not _has_band(result, "pointwise_median"):
         return None
     meaning = "around the pointwise median, quantiles over the admissible draws"
     if "uncertainty" in result.attrs:
-        meaning += f" of {replicates_of(result.attrs)}"
+        meaning += f" of {replicates_of(result)}"
     else:
         meaning += ", with no estimation uncertainty"
     return Shading("pointwise_median", result["quantiles"], True, meaning)
 
 
-def _has_levels(result: xr.Dataset, name: str) -> bool:
-    return name in result and result[name].sizes.get("quantile", 0) > 1
+def _has_band(result: xr.Dataset, line: str) -> bool:
+    name = quantiles_name(result, line)
+    return name is not None and result[name].sizes["quantile"] > 1

@@ -11,14 +11,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gvar.analysis.kinds import Kind
 from gvar.data.dates import locate_dates
 from gvar.errors import DataError, SpecificationError
 from gvar.plot import style
+from gvar.plot.checks import check_result
 from gvar.plot.decomposed import band_name, banded_note, line_with_bands, summary_of
-from gvar.plot.kinds import Kind, check_result
 from gvar.plot.panels import Labels, choose, dates_of, pick, wide_grid
 from gvar.plot.shading import shading_of
 from gvar.plot.time_axes import excluded_note, mark_excluded
+from gvar.typing import Dates
 
 
 def shock_series(
@@ -26,7 +28,7 @@ def shock_series(
     *,
     shock: Labels = None,
     large: float | None = None,
-    events: Any = None,
+    events: Dates | None = None,
     summary: str | None = None,
     columns: int | None = None,
     title: str | None = None,
@@ -43,11 +45,16 @@ def shock_series(
         summary: By default `value`, or `scaled_median` under set identification.
         columns: The number of panels in a row.
         title: Replaces the title; "" leaves it out.
+
+    Examples:
+        >>> shocks = gvar.identify(var_fit, gvar.Recursive())
+        >>> figure = gvar.plot.shock_series(gvar.shock_series(shocks), shock="r")
     """
     check_result(series, "shock_series", Kind.SHOCKS)
     if large is not None and not (isinstance(large, numbers.Real) and large > 0):
         raise SpecificationError(f"large takes a size above zero, such as 2, not {large!r}.")
-    names, time = choose(series, "shock", shock), dates_of(series)
+    names = choose(series, "shock", shock)
+    time = dates_of(series)
     values = summary_of(series, "value", summary)
     episodes = _episodes(series, events)
     figure, panels = wide_grid(names, columns)
@@ -80,7 +87,8 @@ def _spikes(
     axes: Axes, time: np.ndarray, series: xr.Dataset, values: xr.DataArray, name: str, large: float
 ) -> dict[str, Any]:
     sizes = pick(values, shock=name).to_numpy()
-    shown, entries = np.abs(sizes) >= large, dict[str, Any]()
+    shown = np.abs(sizes) >= large
+    entries: dict[str, Any] = {}
     entries["Large shock"] = axes.vlines(
         time[shown], 0, sizes[shown], color=style.colour(0), lw=1.6
     )
@@ -101,12 +109,10 @@ def _episodes(series: xr.Dataset, events: Any) -> list[np.ndarray]:
     index = pd.Index(series["time"].to_numpy())
     if events is None:
         wanted = json.loads(series.attrs.get("event_dates", "[]"))
+    elif isinstance(events, str | tuple) or not isinstance(events, Iterable):
+        wanted = [events]
     else:
-        wanted = (
-            [events]
-            if isinstance(events, str | tuple) or not isinstance(events, Iterable)
-            else events
-        )
+        wanted = events
     rows: set[int] = set()
     for when in wanted:
         try:

@@ -7,8 +7,9 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from gvar.analysis.kinds import Kind
 from gvar.errors import SpecificationError
-from gvar.plot.kinds import Kind, check_result
+from gvar.plot.checks import check_result
 from gvar.plot.panels import Labels, choose
 from gvar.plot.style import FAINT, INK, SMALL, cumulation_suffix, finish, new_figure, plain
 
@@ -24,6 +25,9 @@ def spillovers(result: xr.Dataset, *, countries: Labels = None, title: str | Non
         result: From `gvar.spillovers`.
         countries: The rows and columns to show, in order; variables, for a plain VAR.
         title: Replaces the title.
+
+    Examples:
+        >>> figure = gvar.plot.spillovers(gvar.spillovers(var_fit, horizon=4))
     """
     check_result(result, "spillovers", Kind.SPILLOVERS)
     dim = "country" if "country" in result.coords else "variable"

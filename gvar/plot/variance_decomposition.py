@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from gvar.analysis.kinds import Kind
 from gvar.arrays import FloatArray
 from gvar.errors import LabelError
 from gvar.plot import style
+from gvar.plot.checks import check_result
 from gvar.plot.decomposed import (
     banded_note,
     line_with_bands,
@@ -21,8 +23,7 @@ from gvar.plot.decomposed import (
     summary_note,
     summary_of,
 )
-from gvar.plot.kinds import Kind, check_result
-from gvar.plot.panels import Labels, choose, grid, pick
+from gvar.plot.panels import Labels, SeriesLabels, choose, grid, pick
 
 _REST = "All other shocks"
 _ROUNDING = 1e-6
@@ -30,7 +31,7 @@ _ROUNDING = 1e-6
 
 def fevd(
     shares: xr.Dataset,
-    variable: Labels = None,
+    variable: SeriesLabels = None,
     *,
     countries: Labels = None,
     shock: Labels = None,
@@ -46,13 +47,18 @@ def fevd(
 
     Args:
         shares: From `fevd` or `gfevd`.
-        variable: One, or several. It may be left out for a plain VAR, or if `countries` is given.
+        variable: One or several, or series such as "US.y".
+            It may be left out for a plain VAR, or if `countries` is given.
         countries: Those to show. By default, all that have the variable.
         shock: One, or several. By default all.
         horizon: Compare the series at this horizon instead, as bars in order of size.
         summary: By default `share`, or `scaled_median` under set identification.
         columns: The number of panels in a row.
         title: Replaces the title; "" leaves it out.
+
+    Examples:
+        >>> shocks = gvar.identify(var_fit, gvar.Recursive())
+        >>> figure = gvar.plot.fevd(gvar.fevd(shocks, 4), "y")
     """
     check_result(shares, "fevd", Kind.SHARES)
     names = choose(shares, "shock", shock)
@@ -141,28 +147,28 @@ def _percent(share: float, _: int) -> str:
     return f"{100 * share:.4g}%"
 
 
-def _layers(named: Sequence[str], shares: FloatArray) -> list[tuple[str, FloatArray, str]]:
+def _parts(named: Sequence[str], shares: FloatArray) -> list[tuple[str, FloatArray, str]]:
     """Return the label, values and colour of each named row of `shares`, then of the others."""
-    layers = list(zip(named, shares, style.AREAS, strict=False))
+    parts = list(zip(named, shares, style.AREAS, strict=False))
     if len(others := shares[len(named) :]):
-        layers.append((f"{len(others)} more", others.sum(axis=0), style.FAINT))
-    return layers
+        parts.append((f"{len(others)} more", others.sum(axis=0), style.FAINT))
+    return parts
 
 
 def _stack(
     axes: Axes, steps: np.ndarray, named: Sequence[str], shares: FloatArray, adds_up: bool
 ) -> dict[str, Any]:
-    layers = _layers(named, shares)
+    parts = _parts(named, shares)
     if adds_up and (rest := 1 - shares[: len(named)].sum(axis=0)).max() > 1e-9:
-        layers[len(named) :] = [(_REST, np.maximum(rest, 0), style.FAINT)]
+        parts[len(named) :] = [(_REST, np.maximum(rest, 0), style.FAINT)]
     entries: dict[str, Any] = {}
     below = np.zeros(len(steps))
-    for name, layer, color in layers:
+    for name, part, color in parts:
         if len(steps) == 1:
-            entries[name] = axes.bar(steps, layer, bottom=below, color=color)[0]
+            entries[name] = axes.bar(steps, part, bottom=below, color=color)[0]
         else:
-            entries[name] = axes.fill_between(steps, below, below + layer, color=color, lw=0)
-        below = below + layer
+            entries[name] = axes.fill_between(steps, below, below + part, color=color, lw=0)
+        below = below + part
     if below.max() > 1 + _ROUNDING:
         axes.axhline(1, color=style.INK, linewidth=0.6, linestyle=":")
     return entries
@@ -172,9 +178,9 @@ def _bars(axes: Axes, labels: list[str], named: Sequence[str], table: FloatArray
     """Draw (series, shocks) shares as a stacked bar for each series, in order of size."""
     order = np.argsort(table.sum(axis=1), kind="stable")
     entries, rows, left = {}, np.arange(len(table)), np.zeros(len(table))
-    for name, layer, color in _layers(named, table[order].T):
-        entries[name] = axes.barh(rows, layer, left=left, color=color)[0]
-        left = left + layer
+    for name, part, color in _parts(named, table[order].T):
+        entries[name] = axes.barh(rows, part, left=left, color=color)[0]
+        left = left + part
     if left.max() > 1 + _ROUNDING:
         axes.axvline(1, color=style.INK, linewidth=0.6, linestyle=":")
     axes.set_yticks(rows, [style.plain(labels[row]) for row in order])

@@ -78,6 +78,10 @@ def example_world() -> ExampleWorld:
 
     The true model is a GVAR in first differences with lags (2, 1) and the trade weights of 1999
     to 2001. The oil supply shock is its only global shock, which favours sign restrictions.
+
+    Examples:
+        >>> gvar.datasets.example_world().panel.dims
+        ('time', 'country', 'variable')
     """
     root = files.find_root()
     panel = read_panel(root / files.PANEL, variables=list(_DESCRIPTIONS))

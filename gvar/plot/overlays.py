@@ -6,19 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.kinds import SET_SUMMARIES, BoundsKind, Kind
 from gvar.analysis.units import UNSTATED
 from gvar.arguments import as_labels, check_choice, check_label
 from gvar.arrays import FloatArray
 from gvar.errors import LabelError, SpecificationError
 from gvar.models.cumulation import is_cumulated
-from gvar.plot.kinds import SET_SUMMARIES, Kind, check_result
+from gvar.plot.checks import check_result
 from gvar.plot.panels import Labels, labels_of
 from gvar.plot.shading import Bands, replicates_of, shading_of, unshaded_note, words
 from gvar.plot.style import sentence, unit_of
 
 Results = xr.Dataset | Mapping[str, xr.Dataset]
 # A shock, a country and a variable. None stands for a dim that the result does not have.
-Cell = tuple[str | None, str | None, str | None]
+ResponseKey = tuple[str | None, str | None, str | None]
 
 _SUMMARIES = ("response", *SET_SUMMARIES)
 _CELL_DIMS = ("shock", "country", "variable")
@@ -26,7 +27,7 @@ _CELL_DIMS = ("shock", "country", "variable")
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """An interval in every cell, with its name in the legend."""
+    """An interval for every response, with its name in the legend."""
 
     label: str
     low: xr.DataArray
@@ -34,7 +35,7 @@ class Band:
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class Overlay:
     """One result's lines, by their names in the legend, and its bands from the widest in."""
 
     name: str
@@ -48,12 +49,14 @@ class Layer:
     @property
     def values(self) -> xr.DataArray:
         """Any one of its arrays, for the labels and units."""
-        return next(iter(self.lines.values())) if self.lines else self.bands[0].low
+        if not self.lines:
+            return self.bands[0].low
+        return next(iter(self.lines.values()))
 
-    def at(self, values: xr.DataArray, cell: Cell) -> FloatArray:
-        """Return one cell over the horizons: NaN if this result lacks it."""
+    def at(self, values: xr.DataArray, key: ResponseKey) -> FloatArray:
+        """Return one response over the horizons: NaN if this result lacks it."""
         positions = {}
-        for dim, label in zip(_CELL_DIMS, cell, strict=True):
+        for dim, label in zip(_CELL_DIMS, key, strict=True):
             known = labels_of(values, dim)
             lone = dim == "shock" and self.any_shock
             if not lone and (label not in known if known else label is not None):
@@ -62,9 +65,9 @@ class Layer:
                 positions[dim] = 0 if lone else known.index(str(label))
         return np.atleast_1d(values.variable.isel(positions).to_numpy())
 
-    def has(self, cell: Cell) -> bool:
-        """Say whether this result has values for a cell."""
-        return not np.isnan(self.at(self.values, cell)).all()
+    def has(self, key: ResponseKey) -> bool:
+        """Say whether this result has values for a response."""
+        return not np.isnan(self.at(self.values, key)).all()
 
 
 def as_results(results: Results, plot: str) -> dict[str, xr.Dataset]:
@@ -86,64 +89,71 @@ def as_results(results: Results, plot: str) -> dict[str, xr.Dataset]:
     return checked
 
 
-def layers_of(
+def overlays_of(
     results: Mapping[str, xr.Dataset], shocks: Sequence[str], summary: Labels, bands: Bands
-) -> list[Layer]:
-    """Return a layer for each result. Without any of the wanted summaries it shows its own."""
+) -> list[Overlay]:
+    """Return an overlay for each result. Without any of the wanted summaries it shows its own."""
     check_choice(bands, Bands, "bands")
     wanted = () if summary is None else as_labels(summary, "summary")
     offered = [name for name in _SUMMARIES if any(name in x for x in results.values())]
     for name in wanted:
         check_label(name, offered, "summary", "the result")
-    layers = [_layer(name, result, shocks, wanted, bands) for name, result in results.items()]
-    if bands in ("replicates", "draws") and not any(layer.bands for layer in layers):
+    overlays = [_overlay(name, result, shocks, wanted, bands) for name, result in results.items()]
+    if bands in ("replicates", "draws") and not any(overlay.bands for overlay in overlays):
         source = "a bootstrap or posterior" if bands == "replicates" else "set identification"
         raise SpecificationError(f"bands={bands!r} needs a result from {source}.")
-    return layers
+    return overlays
 
 
-def _layer(
+def _overlay(
     name: str, result: xr.Dataset, shocks: Sequence[str], wanted: Sequence[str], bands: Bands
-) -> Layer:
+) -> Overlay:
     own = labels_of(result, "shock")
     any_shock = len(own) <= 1 and len(shocks) <= 1
     if any_shock and own and own != list(shocks):
         name = f"{name} (shock {own[0]})"
     present = [x for x in _SUMMARIES if x in result]
     chosen = [x for x in wanted if x in present]
-    shown, banded_line = chosen or present[:1], 0
+    shown = chosen or present[:1]
+    banded_line = 0
     if "lower" in result and "upper" in result:
         intervals, meaning = _sets(result, bands is not None)
     elif shading := shading_of(result, shown, bands):
         # Bands that are asked for by name bring their own line.
         shown = list(dict.fromkeys([*chosen, shading.line]))
-        banded_line, meaning = shown.index(shading.line), shading.meaning
+        banded_line = shown.index(shading.line)
+        meaning = shading.meaning
         intervals = _paired(shading.quantiles, "of draws" if shading.over_draws else "band")
     else:
-        intervals, meaning = [], unshaded_note(result, shown) if bands == "auto" else ""
+        intervals = []
+        meaning = unshaded_note(result, shown) if bands == "auto" else ""
     if not shown and not intervals:
         raise SpecificationError("The result has neither a response nor both its bounds to draw.")
     lines = {_entry(name, "" if name and x == "response" else words(x)): result[x] for x in shown}
     intervals = [Band(_entry(name, x.label), x.low, x.high) for x in intervals]
-    return Layer(name, result, lines, intervals, meaning, banded_line, any_shock)
+    return Overlay(name, result, lines, intervals, meaning, banded_line, any_shock)
 
 
 def _entry(name: str, what: str) -> str:
-    return ": ".join(filter(None, (name, what))) if name else sentence(what)
+    if not name:
+        return sentence(what)
+    return ": ".join(filter(None, (name, what)))
 
 
 def _sets(result: xr.Dataset, banded: bool) -> tuple[list[Band], str]:
     """Return the intervals of a result that has `lower` and `upper`, and what they are."""
-    if result.attrs.get("bounds") == "Anderson-Rubin sets":
-        return _confidence_set(result) if banded else ([], "")
-    if result.attrs.get("bounds") == "S-set on a grid":
-        return _s_set(result, banded, replicates_of(result.attrs))
-    return _identified_set(result, banded, replicates_of(result.attrs))
+    if result.gvar.bounds is BoundsKind.ANDERSON_RUBIN:
+        if not banded:
+            return [], ""
+        return _confidence_set(result)
+    if result.gvar.bounds is BoundsKind.S_SET:
+        return _s_set(result, banded, replicates_of(result))
+    return _identified_set(result, banded, replicates_of(result))
 
 
 def _identified_set(result: xr.Dataset, robust: bool, replicates: str) -> tuple[list[Band], str]:
-    kinds = {"range of draws": "range of the draws", "outer": "outer bounds"}
-    label = kinds.get(result.attrs.get("bounds", ""), "identified set")
+    kinds = {BoundsKind.DRAWS: "range of the draws", BoundsKind.OUTER: "outer bounds"}
+    label = kinds.get(result.gvar.bounds, "identified set")
     intervals = [Band(label, result["lower"], result["upper"])]
     meaning = "the least and greatest admissible response at each horizon"
     if "bands" not in result:
@@ -196,63 +206,67 @@ def _paired(quantiles: xr.DataArray, what: str) -> list[Band]:
     ]
 
 
-def heading(layers: Sequence[Layer], variables: Sequence[str | None], shock: str | None) -> str:
+def heading(overlays: Sequence[Overlay], variables: Sequence[str | None], shock: str | None) -> str:
     """Return a title such as "Cumulated response of y to oil_supply"."""
-    summed = all(_is_cumulated(layer, name) for name in variables for layer in _with(layers, name))
+    summed = all(
+        _is_cumulated(overlay, name) for name in variables for overlay in _with(overlays, name)
+    )
     kind = "cumulated response" if summed else "response"
     subject = f"{kind} of {variables[0]}" if len(variables) == 1 and variables[0] else f"{kind}s"
     return sentence(subject + (f" to the {shock} shock" if shock else ""))
 
 
-def unit(layers: Sequence[Layer], variable: str | None) -> str:
+def unit(overlays: Sequence[Overlay], variable: str | None) -> str:
     """Return the label of a variable's axis. It has all the units, if the results disagree."""
-    having = _with(layers, variable)
+    having = _with(overlays, variable)
     units = dict.fromkeys(filter(None, (unit_of(x.values, variable) for x in having)))
     stated = " / ".join([x for x in units if x != UNSTATED] or units)
-    summed = "cumulated" if all(_is_cumulated(layer, variable) for layer in having) else ""
+    summed = "cumulated" if all(_is_cumulated(overlay, variable) for overlay in having) else ""
     return ", ".join(filter(None, (stated, summed)))
 
 
-def explanation(layers: Sequence[Layer], cells: Sequence[Cell], marks: str) -> str:
+def explanation(overlays: Sequence[Overlay], keys: Sequence[ResponseKey], marks: str) -> str:
     """Return the note: the size of the shock, what the `marks` are, and where results differ."""
     facts = {
-        "Shock size": [str(x.result.attrs.get("shock_size", "")) for x in layers],
-        marks: [x.meaning for x in layers],
+        "Shock size": [str(x.result.attrs.get("shock_size", "")) for x in overlays],
+        marks: [x.meaning for x in overlays],
     }
     sentences = []
     for topic, texts in facts.items():
-        stated = {layer.name: text for layer, text in zip(layers, texts, strict=True) if text}
+        stated = {overlay.name: text for overlay, text in zip(overlays, texts, strict=True) if text}
         if len(distinct := set(stated.values())) == 1:
             sentences.append(f"{topic}: {distinct.pop()}.")
         else:
             sentences += [f"{topic} for {name}: {text}." for name, text in stated.items()]
-    sentences += _cumulation_differences(layers, list(dict.fromkeys(x[2] for x in cells)))
-    for layer in layers[1:]:
-        lacking = sum(not layer.has(cell) for cell in cells)
-        if lacking == len(cells):
+    sentences += _cumulation_differences(overlays, list(dict.fromkeys(x[2] for x in keys)))
+    for overlay in overlays[1:]:
+        lacking = sum(not overlay.has(key) for key in keys)
+        if lacking == len(keys):
             raise LabelError(
-                f"{layer.name!r} has none of the responses that the first result shows. Their "
+                f"{overlay.name!r} has none of the responses that the first result shows. Their "
                 "shocks, countries and variables are matched by label. To compare shocks of "
                 "different names, pick one from each result with .sel(shock=...)."
             )
         if lacking:
-            sentences.append(f"{layer.name} lacks {lacking} of the {len(cells)} responses.")
+            sentences.append(f"{overlay.name} lacks {lacking} of the {len(keys)} responses.")
     return " ".join(sentences)
 
 
-def _cumulation_differences(layers: Sequence[Layer], variables: Sequence[str | None]) -> list[str]:
+def _cumulation_differences(
+    overlays: Sequence[Overlay], variables: Sequence[str | None]
+) -> list[str]:
     differing: dict[str, list[str]] = {}
     for variable in variables:
-        having = _with(layers, variable)
-        summed = [layer.name for layer in having if _is_cumulated(layer, variable)]
+        having = _with(overlays, variable)
+        summed = [overlay.name for overlay in having if _is_cumulated(overlay, variable)]
         if 0 < len(summed) < len(having):
             differing.setdefault(", ".join(summed), []).append(str(variable))
     return [f"Cumulated only for {who}: {', '.join(what)}." for who, what in differing.items()]
 
 
-def _with(layers: Sequence[Layer], variable: str | None) -> list[Layer]:
-    return [layer for layer in layers if variable in labels_of(layer.result, "variable")]
+def _with(overlays: Sequence[Overlay], variable: str | None) -> list[Overlay]:
+    return [overlay for overlay in overlays if variable in labels_of(overlay.result, "variable")]
 
 
-def _is_cumulated(layer: Layer, variable: str | None) -> bool:
-    return is_cumulated(layer.result.attrs, str(variable))
+def _is_cumulated(overlay: Overlay, variable: str | None) -> bool:
+    return is_cumulated(overlay.result.attrs, str(variable))

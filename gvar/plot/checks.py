@@ -1,78 +1,62 @@
-"""Telling what a result is, so that each plot takes its own kind and redirects the others."""
+"""Each plot takes its own kind of result, and names the plot that draws any other."""
 
-from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
+from gvar.analysis.kinds import VALUES, Kind, kind_of
 from gvar.arguments import listing
 from gvar.errors import SpecificationError
 from gvar.identification.identified import Identified
 from gvar.inference.replicates import Replicates
 from gvar.models.reduced_form import ReducedForm
 
-SET_SUMMARIES = ("scaled_median", "scaled_mean", "pointwise_median", "median_target")
 
-
-class Kind(Enum):
+class _Wording(NamedTuple):
     """What a result is called, the functions that make it, and how to draw it."""
 
-    RESPONSES = (
+    noun: str
+    makers: str
+    advice: str
+
+
+_WORDING = {
+    Kind.RESPONSES: _Wording(
         "responses",
         "gvar.irf, gvar.girf or gvar.bounds",
         "gvar.plot.irf and gvar.plot.ranking draw them",
-    )
-    SHARES = (
+    ),
+    Kind.SHARES: _Wording(
         "variance shares",
         "gvar.fevd or gvar.gfevd",
         "gvar.plot.fevd draws them, and ranks countries with `horizon=`",
-    )
-    HISTORY = ("contributions to history", "gvar.history", "gvar.plot.history draws them")
-    SHOCKS = ("shocks over time", "gvar.shock_series", "gvar.plot.shock_series draws them")
-    FORECAST = ("forecasts", "gvar.forecast", "gvar.plot.forecast draws them")
-    PROFILES = ("persistence profiles", "gvar.persistence", "gvar.plot.persistence draws them")
-    SPILLOVERS = ("spillovers", "gvar.spillovers", "gvar.plot.spillovers draws them")
-    SCORES = (
+    ),
+    Kind.HISTORY: _Wording(
+        "contributions to history", "gvar.history", "gvar.plot.history draws them"
+    ),
+    Kind.SHOCKS: _Wording(
+        "shocks over time", "gvar.shock_series", "gvar.plot.shock_series draws them"
+    ),
+    Kind.FORECAST: _Wording("forecasts", "gvar.forecast", "gvar.plot.forecast draws them"),
+    Kind.PROFILES: _Wording(
+        "persistence profiles", "gvar.persistence", "gvar.plot.persistence draws them"
+    ),
+    Kind.SPILLOVERS: _Wording("spillovers", "gvar.spillovers", "gvar.plot.spillovers draws them"),
+    Kind.SCORES: _Wording(
         "scores of past forecasts",
         "gvar.evaluate_forecasts",
         "Only xarray draws them, as in result.rmse.sel(...).plot.line(x='horizon')",
-    )
-    CYCLES = (
+    ),
+    Kind.CYCLES: _Wording(
         "trends and cycles",
         "gvar.trend_cycle",
         "Only xarray draws them, as in result.cycle.sel(...).plot.line(x='time')",
-    )
-    COVERAGE = (
+    ),
+    Kind.COVERAGE: _Wording(
         "coverage rates",
         "gvar.coverage",
         "Only xarray draws them, as in result.coverage.sel(...).plot()",
-    )
-
-    def __init__(self, noun: str, makers: str, advice: str) -> None:
-        self.noun, self.makers, self.advice = noun, makers, advice
-
-
-# The first of these values that a result holds tells its kind.
-_BY_VALUE = {
-    "coverage": Kind.COVERAGE,
-    "interval_coverage": Kind.COVERAGE,
-    "received": Kind.SPILLOVERS,
-    "share": Kind.SHARES,
-    "contribution": Kind.HISTORY,
-    "value": Kind.SHOCKS,
-    "rmse": Kind.SCORES,
-    "forecast": Kind.FORECAST,
-    "profile": Kind.PROFILES,
-    "cycle": Kind.CYCLES,
-    "trend": Kind.CYCLES,
-    "response": Kind.RESPONSES,
-    "lower": Kind.RESPONSES,
-}
-# The summaries of a set go by the same names in every output, which the attribute `output` tells.
-_BY_OUTPUT = {
-    "variance shares": Kind.SHARES,
-    "historical decomposition": Kind.HISTORY,
-    "shock series": Kind.SHOCKS,
+    ),
 }
 _SERIES_DIMS = {"country", "variable", "quantile"}
 _DIMS = {
@@ -86,29 +70,13 @@ _DIMS = {
 }
 
 
-def kind_of(result: xr.Dataset) -> Kind | None:
-    """Return the kind of a result, or None if it holds nothing that tells."""
-    if "forecaster" in result.coords:
-        return Kind.SCORES
-    if "origin" in result.coords and "share" in result:
-        return Kind.SPILLOVERS
-    for name, kind in _BY_VALUE.items():
-        if name in result.data_vars:
-            return kind
-    if not set(SET_SUMMARIES) & set(result.data_vars):
-        return None
-    if "output" in result.attrs and result.attrs["output"] in _BY_OUTPUT:
-        return _BY_OUTPUT[result.attrs["output"]]
-    return Kind.RESPONSES if "horizon" in result.coords else None
-
-
 def check_result(result: Any, plot: str, kind: Kind) -> xr.Dataset:
     """Refuse anything but a Dataset of this kind, with no dim that the plot cannot show."""
     if not isinstance(result, xr.Dataset) or kind_of(result) is not kind:
         raise SpecificationError(
-            f"gvar.plot.{plot} takes the Dataset from {kind.makers}{redirection(result)}"
+            f"gvar.plot.{plot} takes the Dataset from {_WORDING[kind].makers}{redirection(result)}"
         )
-    for name in {*_BY_VALUE, *SET_SUMMARIES} & set(result.data_vars):
+    for name in set(VALUES[kind]) & set(result.data_vars):
         if extra := [dim for dim in result[name].dims if dim not in _DIMS[kind]]:
             raise SpecificationError(
                 f"gvar.plot.{plot} cannot show the dim {extra[0]!r}. Choose one of its labels, "
@@ -134,5 +102,6 @@ def redirection(given: Any) -> str:
     if not isinstance(given, xr.Dataset):
         return f", not {type(given).__name__}."
     if kind := kind_of(given):
-        return f", and these are {kind.noun}, from {kind.makers}. {kind.advice}."
+        noun, makers, advice = _WORDING[kind]
+        return f", and these are {noun}, from {makers}. {advice}."
     return f". This one holds {listing(given.data_vars) or 'nothing'}."
