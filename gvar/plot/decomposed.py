@@ -31,7 +31,9 @@ def summary_note(values: xr.DataArray) -> str:
     if values.name not in SET_SUMMARIES:
         return ""
     name = style.sentence(words(values.name))
-    return f"{name}: {values.attrs['long_name']}." if "long_name" in values.attrs else f"{name}."
+    if "long_name" in values.attrs:
+        return f"{name}: {values.attrs['long_name']}."
+    return f"{name}."
 
 
 def banded_note(result: xr.Dataset, values: xr.DataArray) -> str:
@@ -39,12 +41,16 @@ def banded_note(result: xr.Dataset, values: xr.DataArray) -> str:
     lines = [str(values.name)]
     shading = shading_of(result, lines)
     meaning = shading.meaning if shading else unshaded_note(result, lines)
-    return f"{summary_note(values)} Bands: {meaning}.".strip() if meaning else summary_note(values)
+    if meaning:
+        return f"{summary_note(values)} Bands: {meaning}.".strip()
+    return summary_note(values)
 
 
 def band_name(shading: Shading) -> str:
     """Return what follows the levels in the legend."""
-    return "of admissible draws" if shading.over_draws else "of replicates"
+    if shading.over_draws:
+        return "of admissible draws"
+    return "of replicates"
 
 
 def named_shocks(sizes: Mapping[str, float]) -> list[str]:
@@ -95,4 +101,6 @@ def of_variable(cells: dict[str, dict[str, Any]]) -> str:
     """Return " of y" if the panels are countries and share that variable."""
     variables = {cell["variable"] for cell in cells.values()}
     by_country = all("country" in cell for cell in cells.values())
-    return f" of {variables.pop()}" if by_country and len(variables) == 1 else ""
+    if by_country and len(variables) == 1:
+        return f" of {variables.pop()}"
+    return ""

@@ -57,11 +57,9 @@ def forecast(
     count = max(2 * horizon, 12) if past is None else check_count(past, "past")
     cells, per_row = arrange_series(result["forecast"], variable, countries)
     units = {name: style.axis_label(result["forecast"], result, name) for _, name in cells}
-    several, one_unit = len(units) > 1, len(set(units.values())) == 1
-    titles = [
-        name if place in (None, GLOBAL) else f"{place} {name}" if several else place
-        for place, name in cells
-    ]
+    several = len(units) > 1
+    one_unit = len(set(units.values())) == 1
+    titles = [_panel_title(place, name, several) for place, name in cells]
     figure, panels = grid(titles, columns=per_row if columns is None else columns)
     legend: dict[str, Any] = {}
     for axes, (place, name) in zip(panels, cells, strict=True):
@@ -73,19 +71,37 @@ def forecast(
         if not one_unit:
             axes.set_ylabel(style.plain(units[name]), fontsize=style.SMALL, color=style.INK)
     first = cells[0][1]
-    kind = "Scenario" if "baseline" in result else "Forecast"
-    default = "Effect of the scenario" if effect else kind
-    if not several:
-        default += f" {'on' if effect else 'for'} {first}"
-    default += style.cumulation_suffix(result, units)
+    if title is None:
+        title = _title(result, list(units), effect)
     return style.finish(
         figure,
         result,
-        title=default if title is None else title,
+        title=title,
         ylabel=style.sentence(units[first]) if one_unit else None,
         legend=legend,
         note=style.joined(_note(result, effect), excluded_note(result)),
     )
+
+
+def _panel_title(country: str | None, variable: str, several_variables: bool) -> str:
+    if country is None or country == GLOBAL:
+        return variable
+    if several_variables:
+        return f"{country} {variable}"
+    return country
+
+
+def _title(result: xr.Dataset, variables: list[str], effect: bool) -> str:
+    title = "Forecast"
+    link = "for"
+    if effect:
+        title = "Effect of the scenario"
+        link = "on"
+    elif "baseline" in result:
+        title = "Scenario"
+    if len(variables) == 1:
+        title += f" {link} {variables[0]}"
+    return title + style.cumulation_suffix(result, variables)
 
 
 def _note(result: xr.Dataset, effect: bool) -> str:

@@ -26,7 +26,8 @@ from gvar.plot.decomposed import (
 from gvar.plot.panels import Labels, SeriesLabels, choose, dates_of, labels_of, pick, wide_grid
 from gvar.plot.time_axes import bar_edges, excluded_note, mark_excluded
 
-_OTHERS_COLOUR, _BASELINE_COLOUR = "#BDBDBD", "#E8DCC0"
+_OTHERS_COLOUR = "#BDBDBD"
+_BASELINE_COLOUR = "#E8DCC0"
 
 
 def history(
@@ -71,7 +72,8 @@ def history(
     names = choose(values, "shock", shock)
     if shock is not None and len(names) > 1:
         raise SpecificationError("`shock` takes one shock. Leave it out to stack them all.")
-    cells, time = series_cells(values, variable, countries), dates_of(decomposition)
+    cells = series_cells(values, variable, countries)
+    time = dates_of(decomposition)
     identified = [name for name in names if name not in (OTHERS, BASELINE)]
     named = named_shocks(_sizes(values, identified, cells))
     figure, panels = wide_grid(list(cells), columns)
@@ -80,7 +82,8 @@ def history(
     has_remainder = shock is None and values.attrs.get("adds_up", "always") != "always"
     legend: dict[str, Any] = {}
     for axes, cell in zip(panels, cells.values(), strict=True):
-        own, data = pick(values, **cell), pick(decomposition["data"], **cell)
+        own = pick(values, **cell)
+        data = pick(decomposition["data"], **cell)
         if shock is None:
             parts = {name: own.sel(shock=name).to_numpy() for name in named}
             parts[OTHERS] = own.drop_sel(shock=[*named, BASELINE]).sum("shock").to_numpy()
@@ -104,11 +107,9 @@ def history(
         note += f" The {len(named)} largest of {len(identified)} identified shocks are named."
     if has_remainder:
         note += " Medians need not add up to the data, so the grey bars take the remainder."
-    subject = (
-        "Historical decomposition"
-        if shock is None
-        else f"Contribution of {names[0]} to the history"
-    )
+    subject = "Historical decomposition"
+    if shock is not None:
+        subject = f"Contribution of {names[0]} to the history"
     subject += of_variable(cells) + style.cumulation_suffix(decomposition, variables)
     return style.finish(
         figure,

@@ -191,7 +191,9 @@ def _outer_band(result: xr.Dataset, what: str) -> Band:
 
 
 def _at_level(result: xr.Dataset, what: str) -> str:
-    return f"{100 * result.attrs['level']:g}% {what}" if "level" in result.attrs else what
+    if "level" in result.attrs:
+        return f"{100 * result.attrs['level']:g}% {what}"
+    return what
 
 
 def _paired(quantiles: xr.DataArray, what: str) -> list[Band]:

@@ -52,7 +52,9 @@ def choose_one(result: Result, dim: str, wanted: SeriesLabels) -> str | None:
         raise SpecificationError(
             f"This plot shows one {dim}. Choose among {listing(names)}, as in {dim}={names[0]!r}."
         )
-    return names[0] if names else None
+    if names:
+        return names[0]
+    return None
 
 
 def pick(values: xr.DataArray, **labels: str | None) -> xr.DataArray:

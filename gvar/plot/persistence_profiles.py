@@ -59,7 +59,8 @@ def persistence(
         owners = choose(result, "country", countries)
         if "relation" in result["country"].dims:
             result = result.isel(relation=result["country"].isin(owners).to_numpy())
-    names, steps = result["relation"].to_numpy(), result["horizon"].to_numpy()
+    names = result["relation"].to_numpy()
+    steps = result["horizon"].to_numpy()
     profiles = result["profile"].transpose("relation", "horizon").to_numpy()
     shading = shading_of(result, ["profile"])
     if together is None:

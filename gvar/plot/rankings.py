@@ -143,7 +143,9 @@ def _at_horizon(result: xr.Dataset, horizon: int | None) -> xr.Dataset:
     period = known[0] if horizon is None else check_count(horizon, "horizon")
     if period not in known:
         raise LabelError(f"The horizon {period} is not in the result, which has {listing(known)}.")
-    return result.sel(horizon=period) if "horizon" in result.dims else result
+    if "horizon" in result.dims:
+        return result.sel(horizon=period)
+    return result
 
 
 def _grouped(ranked: list[str], groups: Groups, known: Sequence[str]) -> dict[str, list[str]]:

@@ -32,7 +32,8 @@ def eigenvalues(source: Source, *, title: str | None = None) -> Figure:
     if not len(roots):
         raise SpecificationError("This model has no lags, so it has no eigenvalues to plot.")
     moduli = np.abs(roots)
-    outside, inside = moduli > ROOT_LIMIT, moduli < 1 / ROOT_LIMIT
+    outside = moduli > ROOT_LIMIT
+    inside = moduli < 1 / ROOT_LIMIT
     figure = new_figure(4.8, 5.2)
     axes = dress(figure.add_subplot())
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 361))

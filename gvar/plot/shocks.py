@@ -122,4 +122,6 @@ def _episodes(series: xr.Dataset, events: Any) -> list[np.ndarray]:
             if events is not None:
                 raise
     ordered = np.array(sorted(rows))
-    return np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1) if rows else []
+    if rows:
+        return np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
+    return []

@@ -38,7 +38,8 @@ def spillovers(result: xr.Dataset, *, countries: Labels = None, title: str | Non
     table = table.dropna(dim, how="all").transpose(dim, "origin")
     if not table.size:
         raise SpecificationError("None of these countries has the variables that were decomposed.")
-    rows, values = table[dim].to_numpy(), 100 * table.to_numpy()
+    rows = table[dim].to_numpy()
+    values = 100 * table.to_numpy()
     abroad = np.ma.masked_where(rows[:, None] == np.array(origins, dtype=object), values)
     cell = float(np.clip(8 / len(origins), 0.13, 0.6))
     figure = new_figure(max(cell * len(origins) + 1.9, 4.8), cell * len(rows) + 1.7)
@@ -61,15 +62,20 @@ def spillovers(result: xr.Dataset, *, countries: Labels = None, title: str | Non
     bar.ax.spines[:].set_visible(False)
     horizon = result.attrs.get("horizon")
     variables = json.loads(result.attrs.get("decomposed_variables", "[]"))
-    default = "Spillovers" + (f" to {variables[0]}" if len(variables) == 1 else "")
-    default += "" if horizon is None else f" up to horizon {horizon}"
+    default = "Spillovers"
+    if len(variables) == 1:
+        default += f" to {variables[0]}"
+    if horizon is not None:
+        default += f" up to horizon {horizon}"
     default += cumulation_suffix(result, variables)
-    total = f" Spillover index: {100 * float(result['total']):.1f}%." if "total" in result else ""
+    note = "Per cent of the row's forecast error variance."
+    if "total" in result:
+        note += f" Spillover index: {100 * float(result['total']):.1f}%."
     return finish(
         figure,
         result,
         title=default if title is None else title,
         xlabel="From innovations in",
         ylabel="To",
-        note=f"Per cent of the row's forecast error variance.{total}",
+        note=note,
     )

@@ -27,8 +27,12 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 AREAS = (*PALETTE, "#99C7E1", "#EEBF99", "#99D8C7", "#EBC9DC", "#8C6D31", "#5E3C99", "#7F2704")
 # Lines differ in their dashes too, so that they survive printing in grey.
 DASHES = ("-", "--", "-.", ":")
-INK, GREY, FAINT = "#222222", "#777777", "#E6E6E6"
-SMALL, NORMAL, LARGE = 8, 9, 11
+INK = "#222222"
+GREY = "#777777"
+FAINT = "#E6E6E6"
+SMALL = 8
+NORMAL = 9
+LARGE = 11
 SIMULATED = "Simulated data"
 
 _LETTERS_PER_INCH = 16
@@ -131,10 +135,12 @@ def shade(
     Returns legend entries, such as "16–84% band". A middle level without a partner is not drawn.
     """
     ordered = quantiles.sortby("quantile").transpose("quantile", ...)
-    levels, values = ordered["quantile"].to_numpy(), ordered.to_numpy()
+    levels = ordered["quantile"].to_numpy()
+    values = ordered.to_numpy()
     entries = {}
     for outer in range(len(levels) // 2):
-        low, high = outer, len(levels) - 1 - outer
+        low = outer
+        high = len(levels) - 1 - outer
         label = f"{100 * levels[low]:g}–{100 * levels[high]:g}% {name}"
         entries[label] = fill(axes, x, values[low], values[high], color, depth=outer + 1)
     return dict(reversed(entries.items()))
@@ -158,7 +164,9 @@ def unit_of(values: xr.DataArray, variable: str | None = None) -> str:
     if variable is not None and "variable" in units.dims:
         units = units.sel(variable=variable)
     distinct = set(np.atleast_1d(units.to_numpy()))
-    return str(distinct.pop()) if len(distinct) == 1 else ""
+    if len(distinct) == 1:
+        return str(distinct.pop())
+    return ""
 
 
 def axis_label(values: xr.DataArray, result: xr.Dataset, variable: str) -> str:
@@ -173,7 +181,9 @@ def cumulation_suffix(result: xr.Dataset, variables: Iterable[str]) -> str:
     summed = [name for name in shown if is_cumulated(result.attrs, name)]
     if not summed:
         return ""
-    return ", cumulated" if summed == shown else f", with {', '.join(summed)} cumulated"
+    if summed == shown:
+        return ", cumulated"
+    return f", with {', '.join(summed)} cumulated"
 
 
 def horizon_label(result: Result) -> str:
@@ -216,7 +226,8 @@ def finish(
     footer = above_legend + 0.16 * bool(xlabel)
     height += max(footer - _USUAL_FOOTER, 0)
     figure.set_figheight(height)
-    left, bottom = 0.08 / width, footer / height
+    left = 0.08 / width
+    bottom = footer / height
     if title:
         lines = _wrapped(title, width * SMALL / LARGE)
         figure.suptitle(lines, fontsize=LARGE, color=INK, x=left, ha="left")
@@ -235,7 +246,9 @@ def finish(
 
 def _legend_rows(labels: list[str], width: float) -> int:
     inches = [len(label) / _LETTERS_PER_INCH + 0.55 for label in labels]
-    return 1 if sum(inches) < width else -(-len(labels) // max(int(width / max(inches)), 1))
+    if sum(inches) < width:
+        return 1
+    return -(-len(labels) // max(int(width / max(inches)), 1))
 
 
 def _legend(figure: Figure, entries: Mapping[str, Any], rows: int, bottom: float) -> None:

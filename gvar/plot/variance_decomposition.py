@@ -138,9 +138,12 @@ def _title(
 ) -> str:
     title = "Generalised share" if _is_generalised(shares) else "Share"
     title += " of forecast error variance" + of_variable(cells)
-    title += f" due to {names[0]}" if len(names) == 1 else ""
+    if len(names) == 1:
+        title += f" due to {names[0]}"
     title += style.cumulation_suffix(shares, (cell["variable"] for cell in cells.values()))
-    return title + ("" if horizon is None else f", horizon {horizon}")
+    if horizon is not None:
+        title += f", horizon {horizon}"
+    return title
 
 
 def _percent(share: float, _: int) -> str:
@@ -177,7 +180,9 @@ def _stack(
 def _bars(axes: Axes, labels: list[str], named: Sequence[str], table: FloatArray) -> dict[str, Any]:
     """Draw (series, shocks) shares as a stacked bar for each series, in order of size."""
     order = np.argsort(table.sum(axis=1), kind="stable")
-    entries, rows, left = {}, np.arange(len(table)), np.zeros(len(table))
+    entries = {}
+    rows = np.arange(len(table))
+    left = np.zeros(len(table))
     for name, part, color in _parts(named, table[order].T):
         entries[name] = axes.barh(rows, part, left=left, color=color)[0]
         left = left + part
@@ -186,4 +191,6 @@ def _bars(axes: Axes, labels: list[str], named: Sequence[str], table: FloatArray
     axes.set_yticks(rows, [style.plain(labels[row]) for row in order])
     axes.margins(y=0.01)
     axes.xaxis.set_major_formatter(FuncFormatter(_percent))
-    return entries if table.shape[1] > 1 else {}
+    if table.shape[1] > 1:
+        return entries
+    return {}

@@ -9,7 +9,9 @@ from gvar.datasets.example.simulation import FIRST_QUARTER, QUARTERS, SERIES, Si
 from gvar.errors import DatasetError
 
 SOURCE = "Simulated by gvar for its example world; not real data"
-PANEL, FLOWS, GDP = "country_data", "weights/trade_flows.csv", "weights/sizes/gdp.csv"
+PANEL = "country_data"
+FLOWS = "weights/trade_flows.csv"
+GDP = "weights/sizes/gdp.csv"
 
 
 def find_root() -> Path:

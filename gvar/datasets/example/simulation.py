@@ -24,7 +24,8 @@ from gvar.datasets.example.economies import (
 )
 
 SEED = 0
-FIRST_QUARTER, QUARTERS = "1970Q1", 200
+FIRST_QUARTER = "1970Q1"
+QUARTERS = 200
 VARIABLES = ("y", "Dp", "r", "reer")
 OIL = ("global", "poil")
 SERIES = (
@@ -33,7 +34,8 @@ SERIES = (
 )
 
 _BURN_IN = 50
-_OIL_SHOCK, _OIL_LAGS = 10.0, (0.2, -0.1)
+_OIL_SHOCK = 10.0
+_OIL_LAGS = (0.2, -0.1)
 # Coefficients are uniform between two ends: (equation, regressor, lag) -> (low, high).
 _OWN = {
     ("y", "y", 1): (0.05, 0.3),
