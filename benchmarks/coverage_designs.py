@@ -81,6 +81,24 @@ def pandemic() -> Design:
     return _from_data(gvar.GVAR(panel, weights, lags=(2, 2), overrides=overrides, exclude=exclude))
 
 
+def two_relations() -> Design:
+    """E: cointegrated with rank 2, 33 series on 120 dates"""
+    data = gvar.datasets.gvar2019()
+    countries = ["US", "FR", "IT", "ES", "NL", "BE", "NO", "NZ"]
+    variables = ["y", "Dp", "r", "lr", "poil"]
+    panel = data.panel.sel(country=[*countries, "global"], variable=variables)
+    model = gvar.GVAR(
+        100 * panel.isel(time=slice(-122, None)),
+        _weights_among(data, countries),
+        lags=(2, 1),
+        foreign=["y", "Dp", "r"],
+        rank=2,
+        deterministic="restricted_trend",
+        dominant=gvar.Dominant(rank=0, lags=2),
+    )
+    return replace(_from_data(model), horizons=(0, 1, 4, 8, 20))
+
+
 def weak_relations() -> Design:
     """W: 30 simulated series on 100 dates, with relations too weak for the rank test"""
     names, variables, dates = [f"C{i}" for i in range(10)], ["y", "Dp", "r"], 102
@@ -115,6 +133,7 @@ DESIGNS: dict[str, Callable[[], Design]] = {
     "C": cointegrated,
     "VAR": oil_market,
     "D": pandemic,
+    "E": two_relations,
     "W": weak_relations,
 }
 

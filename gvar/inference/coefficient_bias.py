@@ -1,10 +1,13 @@
 """Kilian's (1998) correction of the coefficients for small-sample bias.
 
 The bias is that of G_0, ..., G_p, which are linear in the units' coefficients, so a corrected
-GVAR is still a GVAR with the same weights. A cointegrated unit keeps its vectors and its rank.
+GVAR is still a GVAR with the same weights. A cointegrated unit keeps its rank and any imposed
+vectors: its corrected αβ′ is replaced by the matrix of that rank with the nearest fitted values.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -28,6 +31,7 @@ def polynomial_of(system: System) -> FloatArray:
 @dataclass(frozen=True, eq=False)
 class _CointegratedUnit:
     rows: IntArray  # its equations
+    relations: BoolArray  # which rows of `System.relations` are its own
     rank: int
     restricted: BoolArray  # (d,): the regressors that enter through its relations alone
 
@@ -58,36 +62,42 @@ class CoefficientBias:
         """
         if not system.lags or not np.isfinite(system.coefs).all():
             return system
-        polynomial = polynomial_of(system)
-        target = polynomial - self._within_relations(polynomial, data)
-        change = np.linalg.solve(target[0], target[1:]) - system.coefs
-        share = _stable_share(system, change)
-        if not share:
+        levels = self._detrended_levels(data, system.lags) if self.cointegrated else data
+        corrected = _as_far_as_stable(system, partial(self._less_bias, system, levels))
+        if corrected is system:
             return system
-        corrected = replace(system, coefs=system.coefs + share * change)
-        if system.g0 is not None:
-            corrected = replace(corrected, g0=system.g0 - share * self.bias[0])
-        return replace(corrected, drift=self._drift(system, corrected, data))
+        drift = self._drift(system, corrected, data)
+        return replace(corrected, drift=drift, relations=self._relations(corrected))
 
-    def _within_relations(self, polynomial: FloatArray, data: FloatArray) -> FloatArray:
-        """Return the bias, with that of each unit's αβ′ replaced by its best fit as a bias of α."""
-        if not self.cointegrated:
-            return self.bias
-        lags = len(polynomial) - 1
+    def _detrended_levels(self, data: FloatArray, lags: int) -> FloatArray:
         included = self.sample.included(lags)
         regressors = self.sample.regressors[lags:][included]
         levels = data[lags - 1 : -1][included]
-        levels = (levels - regressors @ np.linalg.lstsq(regressors, levels)[0]) / self.scale
+        return levels - regressors @ np.linalg.lstsq(regressors, levels)[0]
+
+    def _less_bias(self, system: System, levels: FloatArray, share: float) -> System:
+        polynomial = polynomial_of(system) - share * self.bias
         impact = _on_levels(polynomial)
-        impact_bias = _on_levels(self.bias)
-        bias = self.bias.copy()
         for unit in self.cointegrated:
-            own = impact[unit.rows] * self.scale / self.scale[unit.rows, None]
-            vectors = np.linalg.svd(own, full_matrices=False)[2][: unit.rank]
-            errors = levels @ (impact_bias[unit.rows] * self.scale).T
-            loadings = np.linalg.lstsq(levels @ vectors.T, errors)[0].T
-            bias[1, unit.rows] += loadings @ vectors / self.scale - impact_bias[unit.rows]
-        return bias
+            scale = self.scale[unit.rows, None]
+            own = impact[unit.rows] / scale
+            loadings = np.linalg.svd(own @ levels.T, full_matrices=False)[0][:, : unit.rank]
+            polynomial[1, unit.rows] += scale * (loadings @ loadings.T @ own - own)
+        if system.g0 is None:
+            return replace(system, coefs=polynomial[1:])
+        coefs = np.linalg.inv(polynomial[0]) @ polynomial[1:]
+        return replace(system, coefs=coefs, g0=polynomial[0].copy())
+
+    def _relations(self, corrected: System) -> FloatArray | None:
+        """Return the corrected relations that lie nearest to the estimated ones."""
+        if corrected.relations is None:
+            return None
+        impact = _on_levels(polynomial_of(corrected)) * self.scale / self.scale[:, None]
+        relations = corrected.relations * self.scale
+        for unit in self.cointegrated:
+            basis = np.linalg.svd(impact[unit.rows], full_matrices=False)[2][: unit.rank]
+            relations[unit.relations] = relations[unit.relations] @ basis.T @ basis
+        return relations / self.scale
 
     def _drift(self, system: System, corrected: System, data: FloatArray) -> FloatArray:
         """Return least squares on the regressors, given the corrected coefficients."""
@@ -132,23 +142,33 @@ def _cointegrated_units(form: Form, scale: FloatArray) -> tuple[_CointegratedUni
         rank = int((values > _ROUNDING).sum())
         if rank < len(rows):
             outside = np.linalg.norm(left[:, rank:].T @ drift[rows], axis=0)
-            units.append(_CointegratedUnit(rows, rank, outside < _ROUNDING))
+            units.append(
+                _CointegratedUnit(
+                    rows,
+                    np.array(form.relation_units, dtype=str) == place,
+                    rank,
+                    outside < _ROUNDING,
+                )
+            )
     return tuple(units)
 
 
-def _stable_share(system: System, change: FloatArray) -> float:
-    """Return the largest share of the change that leaves the system stable, or else zero."""
+def _as_far_as_stable(system: System, less_bias: Callable[[float], System]) -> System:
+    """Take off the largest share of the bias that leaves the system stable, if any does."""
 
-    def stable_at(share: float) -> bool:
-        return bool(is_stable((system.coefs + share * change)[None], system.unit_roots)[0])
+    def stable(one: System) -> bool:
+        return bool(is_stable(one.coefs[None], one.unit_roots)[0])
 
-    if stable_at(1):
-        return 1
-    if not stable_at(0):
-        return 0
-    stable = 0.0
-    explosive = 1.0
-    for _ in range(_BISECTIONS):
-        middle = (stable + explosive) / 2
-        stable, explosive = (middle, explosive) if stable_at(middle) else (stable, middle)
-    return stable
+    whole = less_bias(1)
+    if stable(whole):
+        return whole
+    if not stable(system):
+        return system
+    best = system
+    share = 0.0
+    for step in 0.5 ** np.arange(1, _BISECTIONS + 1):
+        further = less_bias(share + step)
+        if stable(further):
+            best = further
+            share += step
+    return best

@@ -108,6 +108,7 @@ def test_a_corrected_cointegrated_replicate_is_still_such_a_gvar(deterministic):
     restricted = system.g0 @ system.drift[:, -1]
     # The first country: one relation, which holds the restricted term, and equal weights.
     assert np.linalg.matrix_rank(np.column_stack([on_levels, restricted])[:3], tol=1e-9) == 1
+    assert np.linalg.matrix_rank(np.vstack([on_levels[:3], system.relations[:1]]), tol=1e-9) == 1
     for matrix in (system.g0, *(system.g0 @ system.coefs)):
         np.testing.assert_allclose(matrix[:3, 3:6], matrix[:3, 9:], atol=1e-10)
 
@@ -169,3 +170,14 @@ def test_an_outlier_on_an_excluded_date_reaches_no_replicate(make):
 def test_correcting_the_estimate_contradicts_no_correction():
     with pytest.raises(gvar.GVARError, match="contradicts"):
         gvar.bootstrap(noise_fit(0), 5, bias_correction=True, correction="none")
+
+
+def test_the_correction_keeps_imposed_vectors():
+    panel = panel_of(cointegrated_fit(0)[0], "yab")
+    imposed = {"vectors": [{"y": 1, "a": -1}]}
+    weights = equal_weights(panel["country"].values)
+    fit = gvar.GVAR(panel, weights, lags=2, rank=1, overrides={"C0": imposed}).fit()
+    system = gvar.bootstrap(fit, 1, seed=0)[0]._form.system
+    on_levels = (system.g0 @ (system.coefs.sum(axis=0) - np.eye(12)))[:3]
+    np.testing.assert_allclose(on_levels, np.outer(on_levels[:, 0], [1, -1, *[0] * 10]), atol=1e-10)
+    np.testing.assert_allclose(system.relations[0], fit.relations.iloc[0], atol=1e-10)
