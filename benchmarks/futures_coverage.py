@@ -16,6 +16,9 @@ from benchmarks.measure import parser, table
 from gvar.analysis.futures.s_sets import Objective
 from gvar.errors import EmptySetError
 from gvar.identification.futures.robin_smith import rank_table
+from gvar.identification.futures.scheme import matching_of
+from gvar.inference.replicates import Replicates, forms_of, recipe_of
+from gvar.models.reduced_form import form_of
 
 HORIZON, PATHS = 4, 50
 CRITICAL = chi2.ppf(0.85, 4)
@@ -37,12 +40,14 @@ def one_sample(seed, dates, lags, with_bands):
     data, path = economy.simulate(np.random.default_rng([dates, seed]), dates)
     fit = gvar.VAR(data.reset_index(drop=True), lags, zeros=economy.ZEROS).fit()
     replicates = gvar.bootstrap(fit, 199, seed=seed, unstable="keep")
-    forms, scheme = list(replicates), gvar.Futures(path, "oil", bounds=economy.BOUNDS)
-    replicates, matching = replace(replicates, _generator=Stored(forms)), scheme._anchor(fit)
-    coefs, sigmas = zip(
-        *((form._form.system.coefs, form._form.system.sigma) for form in forms), strict=True
+    scheme = gvar.Futures(path, "oil", bounds=economy.BOUNDS)
+    forms = list(forms_of(replicates))
+    replicates = Replicates(
+        replicates.estimate, replace(recipe_of(replicates), maker=Stored(forms))
     )
-    drawn = matching.rows(np.array(coefs), np.array(sigmas))
+    matching = matching_of(scheme, form_of(fit))
+    coefs = np.array([form.system.coefs for form in forms])
+    drawn = matching.rows(coefs, np.array([form.system.sigma for form in forms]))
     covered = np.full((HORIZON, 5), np.nan)
     if with_bands:
         try:
@@ -52,7 +57,7 @@ def one_sample(seed, dates, lags, with_bands):
         except EmptySetError:
             covered[:] = 0
     p_values = gvar.futures_rank_test(replicates, scheme)["p_value"].to_numpy()
-    return matching.rows_of(fit), drawn, p_values, covered
+    return matching.rows_of(form_of(fit)), drawn, p_values, covered
 
 
 def holds_truth(rows, drawn, dates, rng):

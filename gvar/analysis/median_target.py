@@ -19,6 +19,13 @@ def median_target(shocks: Identified, result: xr.Dataset) -> Identified:
     Args:
         shocks: From `identify`.
         result: From `irf`, `fevd`, `history` or `shock_series`, on these same shocks.
+
+    Examples:
+        >>> demand = gvar.Shock("demand", gvar.Sign("y", "+"), gvar.Sign("p", "+"))
+        >>> shocks = gvar.identify(var_fit, demand, draws=50, seed=0)
+        >>> model = gvar.median_target(shocks, gvar.irf(shocks, 8))
+        >>> gvar.fevd(model, 8).share.shape
+        (1, 3, 9)
     """
     identified = check_set(shocks, "median_target")
     if not isinstance(result, xr.Dataset) or "median_target_draw" not in result.attrs:

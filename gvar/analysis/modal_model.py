@@ -45,7 +45,7 @@ def modal_model(
     cumulative: Cumulative = False,
     weighting: Weighting = "probability",
 ) -> Identified:
-    """Return the most likely admissible draw (Inoue and Kilian 2013), which every output accepts.
+    """Return the most likely admissible draw (Inoue and Kilian 2013), as point-identified shocks.
 
     Draws are ranked by the posterior density of their responses at horizons 0 to p, with the
     shocks that are not identified integrated out exactly. That density exists for a VAR's
@@ -64,6 +64,12 @@ def modal_model(
         cumulative: The loss compares summed responses: True, or the variables to sum.
         weighting: Each replicate counts by the "probability" of its set, as when reduced forms
             and rotations are accepted or rejected together, or has "equal" weight.
+
+    Examples:
+        >>> demand = gvar.Shock("demand", gvar.Sign("y", "+"), gvar.Sign("p", "+"))
+        >>> shocks = gvar.identify(gvar.posterior(var_fit, 20, seed=0), demand, draws=5, seed=0)
+        >>> gvar.irf(gvar.modal_model(shocks), 4).response.shape
+        (1, 3, 5)
     """
     identified = check_identified(shocks, "modal_model")
     ranking = _Ranking.of(identified, loss, horizon, cumulative, weighting)
@@ -81,10 +87,25 @@ def credible_set(
 ) -> Identified:
     """Return the best-ranked draws that together hold `level` of the posterior.
 
-    The ranking and the other arguments are those of `modal_model`. In any output the modal model
-    is the point value and the set's members are the replicates, best first. So with
+    The ranking is that of `modal_model` (Inoue and Kilian 2013). In any output the modal model is
+    the point value and the set's members are the replicates, best first. So with
     `quantiles=(0, 1)`, `bands` is the envelope of the joint credible set, and
     `single_model(credible, replicate=i)` is member i. `details["models"]` lists them.
+
+    Args:
+        shocks: From `identify(posterior(fit, ...), ...)`.
+        level: The share of the posterior to hold, up to 1.
+        loss: Rank by expected "absolute" or "quadratic" loss, not by density.
+        horizon: The last period of the responses that the loss compares.
+        cumulative: The loss compares summed responses: True, or the variables to sum.
+        weighting: Each replicate counts by the "probability" of its set, or has "equal" weight.
+
+    Examples:
+        >>> demand = gvar.Shock("demand", gvar.Sign("y", "+"), gvar.Sign("p", "+"))
+        >>> shocks = gvar.identify(gvar.posterior(var_fit, 20, seed=0), demand, draws=5, seed=0)
+        >>> credible = gvar.credible_set(shocks, 0.68)
+        >>> gvar.irf(credible, 4, quantiles=(0, 1)).bands.shape
+        (2, 1, 3, 5)
     """
     identified = check_identified(shocks, "credible_set")
     if isinstance(level, bool) or not isinstance(level, numbers.Real) or not 0 < level <= 1:
@@ -92,13 +113,15 @@ def credible_set(
     if level < 1:
         check_coverage(level, "level")
     ranking = _Ranking.of(identified, loss, horizon, cumulative, weighting)
-    mass, scores = ranking.table["weight"].cumsum().to_numpy(), ranking.table["score"].to_numpy()
+    mass = ranking.table["weight"].cumsum().to_numpy()
+    scores = ranking.table["score"].to_numpy()
     # Models that tie with the last one needed are as likely as it is.
     count = int((scores >= scores[np.searchsorted(mass, level - 1e-9)]).sum())
-    best, members = ranking.best(count), ranking.table[:count]
+    best = ranking.best(count)
+    members = ranking.table[:count]
     record = {"uncertainty": "joint credible set", "level": level, "mass": float(mass[count - 1])}
-    generator = CredibleSetForms(ranking.replicates, tuple(members["replicate"].tolist()))
-    recipe = Recipe(generator, count, "keep", {**record, "replications": count})
+    maker = CredibleSetForms(ranking.replicates, tuple(members["replicate"].tolist()))
+    recipe = Recipe(maker, count, "keep", {**record, "replications": count})
     source = Replicates(labelled(best.form), recipe)
     solution = replace(best.solution, details={"models": members})
     return Identified(replace(best, source=source, solution=solution))
@@ -145,19 +168,28 @@ class _Ranking:
         weighting: Weighting,
     ) -> "_Ranking":
         check_choice(weighting, Weighting, "weighting")
-        source, scorer = shocks.source, _scorer(shocks, loss, horizon, cumulative)
-        assert isinstance(source, Replicates)
+        scorer = _scorer(shocks, loss, horizon, cumulative)
+        source = shocks.replicates
+        assert source is not None
         cells = scorer.layout.size if isinstance(scorer, Responses) else 1
         held = shocks.draws * (cells + shocks.solution.rotations[0].size + 8)
         check_kept(source, held)
         outcomes = map_solutions(shocks, partial(_score, scorer), extra=held)
-        kept, draws = outcomes.results, shocks.draws
+        kept = outcomes.results
+        draws = shocks.draws
         logs = np.array([one.log_weight for one in kept])
         weights, _ = replicate_weights(logs, "equal" if shocks.is_point else weighting)
-        weights = (np.ones(len(kept)) if weights is None else weights).repeat(draws)
+        if weights is None:
+            weights = np.ones(len(kept))
+        weights = weights.repeat(draws)
         weights /= weights.sum()
         values = [one.values for one in kept]
-        scores = np.concatenate(values) if loss is None else -expected_loss(values, weights, loss)
+        if loss is None:
+            rule = "modal model"
+            scores = np.concatenate(values)
+        else:
+            rule = f"least {loss} loss to horizon {horizon}"
+            scores = -expected_loss(values, weights, loss)
         nearness = [np.tensordot(one.rotations, one.rotations.mean(axis=0)) for one in kept]
         table = pd.DataFrame(
             {
@@ -168,7 +200,6 @@ class _Ranking:
             }
         )
         table = table.iloc[np.lexsort((-np.concatenate(nearness), -scores))].reset_index(drop=True)
-        rule = "modal model" if loss is None else f"least {loss} loss to horizon {horizon}"
         return cls(shocks, source, rule, table, dict(zip(outcomes.indices, kept, strict=True)))
 
     def best(self, count: int) -> Identification:
@@ -186,7 +217,9 @@ class _Ranking:
 def _scorer(
     shocks: Identification, loss: Loss | None, horizon: int | None, cumulative: Cumulative
 ) -> ResponseDensity | Responses:
-    posterior = recipe_of(shocks.source).maker if isinstance(shocks.source, Replicates) else None
+    posterior = None
+    if shocks.replicates is not None:
+        posterior = recipe_of(shocks.replicates).maker
     if not isinstance(posterior, Posterior):
         raise SpecificationError(
             "Only a posterior says which model is more likely. Identify the shocks in "
@@ -201,7 +234,8 @@ def _scorer(
         raise SpecificationError(
             "`horizon` and `cumulative` apply to a `loss`, not to the density."
         )
-    size, (block, *others) = shocks.form.system.size, posterior.blocks
+    size = shocks.form.system.size
+    block, *others = posterior.blocks
     terms = shocks.form.system.drift.shape[1]
     if others or shocks.form.series.countries or len(block.mean) < terms + size * shocks.form.lags:
         raise SpecificationError(
@@ -228,7 +262,8 @@ def _score(
             values = scorer.evaluate(form, one, one.rotations)
         else:
             # All rotations of a whole system tie, and rounding must not tell them apart.
-            impact = one.factor @ one.rotations[: 1 if shocks == rank else count].mT
+            distinct = one.rotations[:1] if shocks == rank else one.rotations
+            impact = one.factor @ distinct.mT
             values = np.resize(scorer.log(form.system.coefs, impact), count) + one.log_importance
         factor = StructuralModel.of(form, one, 0).factor
         scored.append(
@@ -251,7 +286,8 @@ def expected_loss(values: list[FloatArray], weights: FloatArray, loss: Loss) -> 
             total += (gaps**2 + 1).sum(axis=0)
             continue
         order = np.argsort(gaps, axis=1)
-        ordered, mass = np.take_along_axis(gaps, order, axis=1), weights[order]
+        ordered = np.take_along_axis(gaps, order, axis=1)
+        mass = weights[order]
         # With mean zero, E|x − X| = x·(2F(x) − 1) − 2·E[X; X ≤ x].
         distance = ordered * (2 * mass.cumsum(axis=1) - 1) - 2 * (mass * ordered).cumsum(axis=1)
         total += np.bincount(order.ravel(), distance.ravel(), len(total))

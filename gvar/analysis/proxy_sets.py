@@ -19,8 +19,6 @@ from gvar.identification.identified import Identification, Identified, check_ide
 from gvar.identification.schemes.point_scheme import PointSolver, follow_dates
 from gvar.identification.schemes.proxy import Instrument, covariance_with
 from gvar.inference.replicates import (
-    Replicates,
-    estimate_of,
     map_replicates,
 )
 from gvar.models.cumulation import Cumulation, Cumulative
@@ -73,6 +71,13 @@ def proxy_sets(
         cumulative: Sum the responses: True, or the variables to sum.
         hac_lags: Newey-West lags for the analytic covariance.
         units: A text, or one for each variable.
+
+    Examples:
+        >>> residual = var_fit.residuals["r"]
+        >>> surprises = residual + np.random.default_rng(0).normal(0, residual.std(), len(residual))
+        >>> shocks = gvar.identify(var_fit, gvar.Proxy(surprises, "r"))
+        >>> gvar.proxy_sets(shocks, horizon=4).lower.shape
+        (1, 3, 5)
     """
     identified = check_identified(shocks, "proxy_sets")
     solver = identified.solver
@@ -94,10 +99,8 @@ def proxy_sets(
     errors[:, :, summed] = errors[:, :, summed].cumsum(axis=1)
     values, wald = _sets(paths * size, errors * size, size, instrument.position, critical)
     coords = {"shock": text_labels(identified.names), "horizon": np.arange(horizon + 1)}
-    layout, result = (
-        ResultLayout(("shock", "series", "horizon"), coords, form.series),
-        xr.Dataset(),
-    )
+    layout = ResultLayout(("shock", "series", "horizon"), coords, form.series)
+    result = xr.Dataset()
     for (name, meaning), one in zip(_MEANINGS.items(), values, strict=True):
         result[name] = layout.label(one.T).assign_attrs(long_name=meaning)
     stamp(
@@ -119,16 +122,15 @@ def _errors(
     shocks: Identification, instrument: Instrument, paths: FloatArray, hac_lags: int
 ) -> tuple[FloatArray, dict[str, Any]]:
     """Return (n, horizons, k) terms whose sum of products is the covariance of the Φ_h·Γ."""
-    source = shocks.source
-    if isinstance(source, Replicates):
+    if shocks.replicates is not None:
         if hac_lags:
             raise SpecificationError("With replicates, use a block bootstrap, not `hac_lags`.")
         work = partial(_paths_of_each, instrument, len(paths) - 1, shocks.seed)
-        outcomes = map_replicates(source, work, extra=paths.size)
+        outcomes = map_replicates(shocks.replicates, work, extra=paths.size)
         if len(drawn := np.array(outcomes.results)) < _FEWEST_REPLICATES:
             raise EstimationError(f"{len(drawn)} replicates are too few for a covariance.")
         return (drawn - drawn.mean(axis=0)) / np.sqrt(len(drawn) - 1), outcomes.record
-    form = estimate_of(source)
+    form = shocks.form
     if not isinstance(form.estimator, VAREstimator) or not form.estimator.free.all():
         raise SpecificationError(
             "The analytic covariance is for a VAR without zeros. For this model, identify the "
@@ -137,7 +139,7 @@ def _errors(
     dates = len(form.residuals)
     if hac_lags >= dates:
         raise SpecificationError(f"hac_lags is {hac_lags}, but there are only {dates} residuals.")
-    check_memory(8 * dates * (paths.size + source.lags * paths.shape[1]), "The sets", "the horizon")
+    check_memory(8 * dates * (paths.size + form.lags * paths.shape[1]), "The sets", "the horizon")
     terms = _influence(form, form.estimator, instrument.values, paths)
     record = {"uncertainty": "asymptotic, robust to heteroskedasticity", "hac_lags": hac_lags}
     return hac_factor(terms, hac_lags), record
@@ -147,7 +149,9 @@ def _influence(
     fit: Form, estimator: VAREstimator, instrument: FloatArray, paths: FloatArray
 ) -> FloatArray:
     """Return each date's first-order effect on the Φ_h·Γ, through Γ and the coefficients."""
-    coefs, residuals, (lags, size) = fit.system.coefs, fit.residuals, fit.system.coefs.shape[:2]
+    coefs = fit.system.coefs
+    residuals = fit.residuals
+    lags, size = fit.system.coefs.shape[:2]
     sample = fit.require_sample("residuals")
     # Excluded dates keep their rows, as zeros, so that Newey-West lags still count periods.
     design = estimator.design(sample.data) * sample.included(lags)[:, None]
@@ -186,13 +190,16 @@ def _sets(
     paths: FloatArray, errors: FloatArray, size: float, position: int, critical: float
 ) -> tuple[list[FloatArray], float]:
     """Solve (N − λD)² ≤ critical·Var(N − λD) for λ, where N is `paths` and D is Γ_v."""
-    base, base_errors = paths[0, position] / size, errors[:, 0, position] / size
+    base = paths[0, position] / size
+    base_errors = errors[:, 0, position] / size
     response = paths / base
     # In δ = λ − response the inequality is a·δ² + 2b·δ − c ≤ 0, with c ≥ 0 and no cancellation.
     gaps = errors - response * base_errors[:, None, None]
-    variance, base_variance = np.square(gaps).sum(axis=0), base_errors @ base_errors
+    variance = np.square(gaps).sum(axis=0)
+    base_variance = base_errors @ base_errors
     a = base**2 - critical * base_variance
-    b, c = critical * np.tensordot(base_errors, gaps, axes=1), critical * variance
+    b = critical * np.tensordot(base_errors, gaps, axes=1)
+    c = critical * variance
     with np.errstate(invalid="ignore"):
         root = np.sqrt(b**2 + a * c)
     ends = np.sort([response + (-b - root) / a, response + (-b + root) / a], axis=0)
@@ -200,5 +207,6 @@ def _sets(
         sets = np.array([*ends, *np.full_like(ends, np.nan)])
     else:
         sets = np.array([np.full_like(b, -np.inf), np.full_like(b, np.inf), *ends])
-    sets[:, 0, position], variance[0, position] = (size, size, np.nan, np.nan), 0
+    sets[:, 0, position] = (size, size, np.nan, np.nan)
+    variance[0, position] = 0
     return [response, *sets, np.sqrt(variance) / abs(base)], float(base**2 / base_variance)

@@ -26,8 +26,10 @@ class ResponseDensity:
 
     def log(self, coefs: FloatArray, impact: FloatArray) -> FloatArray:
         """Return the log density, up to a constant, at (..., p, k, k) and (n, k, s)."""
-        lags, (count, size, shocks) = coefs.shape[-3], impact.shape
-        posterior, first = self.posterior, len(self.posterior.mean) - lags * size
+        lags = coefs.shape[-3]
+        count, size, shocks = impact.shape
+        posterior = self.posterior
+        first = len(self.posterior.mean) - lags * size
         scatter = np.broadcast_to(posterior.scale @ posterior.scale.T, (count, size, size))
         volume = np.zeros(count)
         if lags:

@@ -1,5 +1,6 @@
 """`identify`, and the shocks that it finds: in a fit, or lazily in each replicate."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -61,7 +62,9 @@ class Identification:
 
     @property
     def replicates(self) -> Replicates | None:
-        return self.source if isinstance(self.source, Replicates) else None
+        if isinstance(self.source, Replicates):
+            return self.source
+        return None
 
     @property
     def is_point(self) -> bool:
@@ -86,6 +89,11 @@ class Identified(Described):
     """The shocks that `identify` finds. Pass it to `irf`, `bounds`, `fevd` or `history`.
 
     With replicates nothing is stored: each output redraws the very same shocks from the seed.
+
+    Examples:
+        >>> shocks = gvar.identify(var_fit, gvar.Recursive())
+        >>> shocks.names, shocks.draws, shocks.scheme
+        (['y', 'p', 'r'], 1, Recursive())
     """
 
     _identification: Identification
@@ -97,7 +105,7 @@ class Identified(Described):
 
     @property
     def scheme(self) -> Scheme:
-        """The identification scheme."""
+        """The scheme that `identify` was given, or the one that its `Shock`s stand for."""
         return self._identification.scheme
 
     @property
@@ -113,7 +121,7 @@ class Identified(Described):
     @property
     def names(self) -> list[str]:
         """The names of the shocks."""
-        return list(self._identification.solution.names)
+        return self._identification.names
 
     @property
     def impact(self) -> xr.DataArray:
@@ -121,19 +129,21 @@ class Identified(Described):
 
         With replicates, the coordinate `replicate` says where each draw comes from.
         """
-        series = self._identification.form.series
-        replications = len(self.source) if isinstance(self.source, Replicates) else 1
+        shocks = self._identification
+        series = shocks.form.series
         cells = len(series) + max(len(series.places), 1) * len(series.variables)
-        numbers = replications * self.draws * len(self.names) * cells
+        numbers = self.draws * len(self.names) * cells
+        if shocks.replicates is not None:
+            numbers *= len(shocks.replicates)
         check_memory(numbers, "The impact of every draw", "`draws`")
         coords: dict[str, Any] = {"shock": text_labels(self.names)}
-        if isinstance(self.source, Replicates):
-            outcomes = map_solutions(self._identification, _impacts)
+        if shocks.replicates is None:
+            (values,) = _impacts([shocks.form], [shocks.solution])
+        else:
+            outcomes = map_solutions(shocks, _impacts)
             values = np.concatenate(outcomes.results)
             counts = [len(result) for result in outcomes.results]
             coords["replicate"] = ("draw", np.repeat(outcomes.indices, counts))
-        else:
-            values = _impacts([self._identification.form], [self._identification.solution])[0]
         coords["draw"] = np.arange(len(values))
         return series.label(values, ("draw", "shock", "series"), coords).rename("impact")
 
@@ -149,7 +159,7 @@ class Identified(Described):
     @lazy
     def log_probability(self) -> float:
         """The natural logarithm of `probability`, which cannot underflow."""
-        if not isinstance(self.source, Replicates) or self._identification.is_point:
+        if self._identification.replicates is None or self._identification.is_point:
             return self._identification.solution.log_probability
         outcomes = map_solutions(self._identification, _log_probabilities)
         count = len(outcomes.results) + outcomes.lost["empty"]
@@ -161,24 +171,29 @@ class Identified(Described):
         return {**self._identification.solution.record, **self._identification.solution.details}
 
     def _describe(self) -> tuple[str, Mapping[str, object]]:
+        shocks = self._identification
+        replicates = shocks.replicates
         facts: dict[str, object] = {"shocks": ", ".join(self.names)}
-        replicated = isinstance(self.source, Replicates)
-        if self._identification.is_point:
+        if isinstance(self.scheme, Restricted):
+            for shock in self.scheme.shocks:
+                restrictions = "; ".join(map(repr, shock.restrictions))
+                facts[f"restrictions on {shock.name}"] = restrictions or "none"
+        if shocks.is_point:
             facts["scheme"] = repr(self.scheme)
         else:
-            facts["draws"] = f"{self.draws:,}" + (" for each replicate" if replicated else "")
+            facts["draws"] = f"{self.draws:,}"
             facts["seed"] = self.seed
-        if isinstance(self.source, Replicates):
-            facts["replicates"] = (
-                f"{len(self.source):,} ({recipe_of(self.source).record['uncertainty']})"
-            )
-        if self._identification.is_point or not replicated:
-            if np.isfinite(self._identification.solution.log_probability):
+            if replicates is not None:
+                facts["draws"] = f"{self.draws:,} for each replicate"
+        if replicates is not None:
+            uncertainty = recipe_of(replicates).record["uncertainty"]
+            facts["replicates"] = f"{len(replicates):,} ({uncertainty})"
+        if shocks.is_point or replicates is None:
+            if np.isfinite(shocks.solution.log_probability):
                 facts["probability"] = f"{self.probability:.3g}"
-            for name, value in self._identification.solution.record.items():
-                facts[name.replace("_", " ")] = (
-                    f"{value:.6g}" if isinstance(value, float) else value
-                )
+            for name, value in shocks.solution.record.items():
+                shown = f"{value:.6g}" if isinstance(value, float) else value
+                facts[name.replace("_", " ")] = shown
         return "Identified", facts
 
 
@@ -208,16 +223,26 @@ def solve_replicates(
 
 def map_solutions(shocks: Identification, work: SolvedWork[T], *, extra: int = 0) -> Outcomes[T]:
     """Run `work` over every replicate's solution. Each needs `extra` numbers of memory."""
-    assert isinstance(shocks.source, Replicates)
+    assert shocks.replicates is not None
     task = partial(_solve_and_work, shocks.solver, shocks.draws, shocks.seed, work)
     extra += shocks.draws * shocks.solution.rotations[0].size // 4
-    outcomes: Outcomes[Any] = map_replicates(shocks.source, task, extra=extra)
+    outcomes: Outcomes[Any] = map_replicates(shocks.replicates, task, extra=extra)
     outcomes.results, samplers, notes = map(list, zip(*outcomes.results, strict=True))
     outcomes.record["sampler"] = ", ".join(sorted(set(samplers) - {None})) or None
-    for kind in dict.fromkeys(type(note) for group in notes for note in group):
-        cases = [next(n for n in g if type(n) is kind) for g in notes if kind in map(type, g)]
-        warn(kind(f"In {len(cases):,} of {len(notes):,} replicates, for example: {cases[0]}"))
+    _warn_of_replicates(notes)
     return outcomes
+
+
+def _warn_of_replicates(notes: Sequence[Sequence[GVARWarning]]) -> None:
+    """Give one warning for each kind among the replicates' own, with a count and an example."""
+    examples: dict[type[GVARWarning], GVARWarning] = {}
+    counts: Counter[type[GVARWarning]] = Counter()
+    for own in notes:
+        counts.update({type(note) for note in own})
+        for note in own:
+            examples.setdefault(type(note), note)
+    for kind, example in examples.items():
+        warn(kind(f"In {counts[kind]:,} of {len(notes):,} replicates, for example: {example}"))
 
 
 def _solve_and_work(
@@ -228,13 +253,15 @@ def _solve_and_work(
     forms: list[Form],
     indices: list[int],
 ) -> list[tuple[T, str | None, tuple[GVARWarning, ...]] | GVARError]:
+    """Return each replicate's result, sampler and warnings, or the reason why it has none."""
     found = solve_replicates(solver, draws, seed, forms, indices)
-    solved = [(f, s) for f, s in zip(forms, found, strict=True) if isinstance(s, Solution)]
-    results = iter(work([f for f, _ in solved], [s for _, s in solved]) if solved else ())
-    return [
-        (next(results), s.record.get("sampler"), s.warnings) if isinstance(s, Solution) else s
-        for s in found
-    ]
+    solved = {at: one for at, one in enumerate(found) if isinstance(one, Solution)}
+    outcomes: list[Any] = list(found)
+    if solved:
+        results = work([forms[at] for at in solved], list(solved.values()))
+        for (at, solution), result in zip(solved.items(), results, strict=True):
+            outcomes[at] = (result, solution.record.get("sampler"), solution.warnings)
+    return outcomes
 
 
 def _impacts(forms: list[Form], solutions: list[Solution]) -> list[FloatArray]:
@@ -264,9 +291,16 @@ def identify(
         seed: A number or a generator. Without one, a seed is drawn and recorded.
         sampler: "auto" picks the fastest. "tilting" and "rejection" force independent draws,
             "chain" Markov chains. All give the same distribution.
+
+    Examples:
+        >>> demand = gvar.Shock("demand", gvar.Sign("y", "+"), gvar.Sign("p", "+"))
+        >>> shocks = gvar.identify(var_fit, demand, draws=50, seed=0)
+        >>> shocks.impact.shape
+        (50, 1, 3)
     """
     form = estimate_of(source)
-    draws, seed = check_count(draws, "draws", 1), resolve_seed(seed)
+    draws = check_count(draws, "draws", 1)
+    seed = resolve_seed(seed)
     check_limit("draws", draws, "The number of draws")
     scheme = _as_scheme(shocks, sampler)
     if isinstance(scheme, Restricted):
@@ -287,7 +321,8 @@ def identify(
             _probe(source, solver, 1, seed, 1)
     for warning in solution.warnings:
         warn(warning)
-    draws = 1 if solution.region is None else draws
+    if solution.region is None:
+        draws = 1
     return Identified(Identification(source, scheme, solver, draws, seed, solution))
 
 

@@ -11,9 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gvar.errors import GVARError
+from gvar.identification.calls import WrittenAsCall
 from gvar.identification.scheme import Scheme, Solution, solution_or_error
 from gvar.models.form import Form
 from gvar.models.reduced_form import ReducedForm, form_of, labelled
+
+_LISTS = ("order", "block", "names", "shocks")  # arguments that are kept as tuples
 
 
 class Solver(ABC):
@@ -31,7 +34,7 @@ class Solver(ABC):
         return [solution_or_error(self.solve, form, draws, rng) for form, rng in pairs]
 
 
-class BuiltInScheme(Scheme):
+class BuiltInScheme(WrittenAsCall, Scheme):
     """One of gvar's own schemes. It writes `_solver`; `solve` is there for users' schemes."""
 
     @abstractmethod
@@ -40,6 +43,12 @@ class BuiltInScheme(Scheme):
 
     def solve(self, form: ReducedForm, draws: int, rng: np.random.Generator) -> Solution:
         return self._solver(form).solve(form_of(form), draws, rng)
+
+    def _shown(self, name: str) -> str:
+        value = getattr(self, name)
+        if name in _LISTS and value is not None:
+            return repr(list(value))
+        return repr(value)
 
 
 def solver_for(scheme: Scheme, estimate: ReducedForm) -> Solver:

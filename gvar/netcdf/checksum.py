@@ -1,7 +1,8 @@
 """A checksum after the end of a NetCDF file, where other readers do not look.
 
-Damage inside a file can change numbers unnoticed, or crash the HDF5 library. The seal catches it
-before the library sees the file. Every format has the same seal.
+Damage inside a file can change numbers unnoticed, or crash the HDF5 library. The seal, a mark
+and the SHA-256 of all bytes before it, catches that before the library sees the file. Every format
+has the same seal.
 """
 
 import hashlib
@@ -45,7 +46,9 @@ def _recorded_end(head: bytes) -> int | None:
     if len(head) < 64 or not head.startswith(_HDF5) or head[8] not in _SUPERBLOCK:
         return None
     width_at, end_at = _SUPERBLOCK[head[8]]
-    return int.from_bytes(head[end_at : end_at + 8], "little") if head[width_at] == 8 else None
+    if head[width_at] == 8:
+        return int.from_bytes(head[end_at : end_at + 8], "little")
+    return None
 
 
 def _checksum(file: BinaryIO, length: int) -> bytes:

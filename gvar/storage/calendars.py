@@ -52,7 +52,9 @@ def zone_of(zone: Any) -> Zone:
 def as_zone(zone: Zone) -> dt.tzinfo | None:
     if isinstance(zone, str):
         return pd.DatetimeTZDtype(tz=zone).tz
-    return None if zone is None else dt.timezone(dt.timedelta(seconds=zone))
+    if zone is None:
+        return None
+    return dt.timezone(dt.timedelta(seconds=zone))
 
 
 def frequency_of(index: pd.Index) -> Frequency:
@@ -84,11 +86,14 @@ def with_frequency(index: pd.Index, frequency: Frequency | str) -> pd.Index:
 
 def _instant(count: int, unit: Any, zone: Zone) -> pd.Timestamp:
     instant = pd.Timestamp(np.datetime64(count, unit))
-    return instant if zone is None else instant.tz_localize("UTC").tz_convert(as_zone(zone))
+    if zone is None:
+        return instant
+    return instant.tz_localize("UTC").tz_convert(as_zone(zone))
 
 
 def _datetime(text: str, fold: int, zone: Zone) -> dt.datetime:
-    naive, tzinfo = dt.datetime.fromisoformat(text), as_zone(zone)
+    naive = dt.datetime.fromisoformat(text)
+    tzinfo = as_zone(zone)
     if tzinfo is not None and hasattr(tzinfo, "localize"):  # pytz, which pandas 2 uses
         return tzinfo.localize(naive, is_dst=not fold)
     return naive.replace(tzinfo=tzinfo, fold=fold)

@@ -1,7 +1,6 @@
 """`export`: tidy tables in CSV and Excel, for co-authors."""
 
 import json
-import os
 from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,14 +14,18 @@ from gvar.data.dates import format_date, period_starts, spacing_of
 from gvar.errors import StorageError
 from gvar.provenance import is_simulated, netcdf_attribute
 from gvar.storage.atomic import as_path, replacing
+from gvar.typing import PathLike
 
+_PERIODS = ("Y", "Q", "M")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TEXT = 1_048_576, 16_384, 32_767
+_EXCEL_ROWS = 1_048_576
+_EXCEL_COLUMNS = 16_384
+_EXCEL_TEXT = 32_767
 
 
 def export(
     obj: xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series,
-    path: str | os.PathLike[str],
+    path: PathLike,
     *,
     overwrite: bool = True,
 ) -> None:
@@ -36,6 +39,11 @@ def export(
         obj: What to write.
         path: The file; its ending chooses the format.
         overwrite: False refuses to replace a file.
+
+    Examples:
+        >>> gvar.export(gvar.irf(gvar.identify(var_fit, gvar.Recursive()), 4), "responses.csv")
+        >>> list(pd.read_csv("responses.csv"))[:4]
+        ['statistic', 'shock', 'variable', 'horizon']
     """
     path = as_path(path)
     if path.suffix.lower() not in (".csv", ".xlsx"):
@@ -102,19 +110,27 @@ def _with_typed_dates(table: pd.DataFrame) -> pd.DataFrame:
 def _period_of(dates: pd.DatetimeIndex) -> str:
     """Return the longest period that the dates' spacing allows and that loses nothing of them."""
     spacing = spacing_of(dates) or "D"
-    allowed = "YQM"["YQM".index(spacing) :] if spacing in "YQM" else ""
-    return next((x for x in allowed if (period_starts(dates, x) == dates).all()), "D")
+    if spacing not in _PERIODS:
+        return "D"
+    for period in _PERIODS[_PERIODS.index(spacing) :]:
+        if (period_starts(dates, period) == dates).all():
+            return period
+    return "D"
 
 
 def _as_text(cell: Any) -> Any:
     # The readers take one apostrophe off again, so a label's own needs another before it.
     guarded = isinstance(cell, str) and cell.lstrip("'").startswith(_FORMULA_STARTS)
-    return f"'{cell}" if guarded else cell
+    if guarded:
+        return f"'{cell}"
+    return cell
 
 
 def _about(obj: Any) -> Mapping[str, Any]:
     about = {str(name): value for name, value in obj.attrs.items()}
-    for name, values in obj.data_vars.items() if isinstance(obj, xr.Dataset) else ():
+    if not isinstance(obj, xr.Dataset):
+        return about
+    for name, values in obj.data_vars.items():
         about |= {f"{name}: {key}": value for key, value in values.attrs.items()}
     return about
 
@@ -134,15 +150,17 @@ def _write_workbook(table: pd.DataFrame, about: Mapping[str, Any], file: Path, p
     book = Workbook(write_only=True)
 
     def cell(sheet: Any, value: Any) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
         if isinstance(value, bool | int) or (isinstance(value, float) and np.isfinite(value)):
             return value
         if pd.api.types.is_scalar(value) and pd.isna(value):
             return None
         # Excel cannot hold control characters, so they are spelt out as in JSON.
         text = ILLEGAL_CHARACTERS_RE.sub(lambda found: json.dumps(found[0])[1:-1], str(value))
-        written = WriteOnlyCell(
-            sheet, text if len(text) <= _EXCEL_TEXT else text[:32_760] + " [cut]"
-        )
+        if len(text) > _EXCEL_TEXT:
+            text = text[:32_760] + " [cut]"
+        written = WriteOnlyCell(sheet, text)
         written.data_type = "s"
         if text.startswith(_FORMULA_STARTS):
             written.quotePrefix = True
@@ -153,7 +171,5 @@ def _write_workbook(table: pd.DataFrame, about: Mapping[str, Any], file: Path, p
             sheet = book.create_sheet(title)
             sheet.freeze_panes = "A2"
             for row in (frame.columns, *frame.itertuples(index=False, name=None)):
-                sheet.append(
-                    [cell(sheet, x.item() if isinstance(x, np.generic) else x) for x in row]
-                )
+                sheet.append([cell(sheet, value) for value in row])
     book.save(file)

@@ -33,6 +33,7 @@ from gvar.storage.packing import pack, unpack
 from gvar.storage.plain import from_plain, is_plain, to_plain
 from gvar.storage.upgrade import upgrade
 from gvar.storage.values import Reader, UnknownContent
+from gvar.typing import PathLike
 from gvar.version import __version__
 
 FORMAT = 2
@@ -41,7 +42,7 @@ _SIGNATURES = (b"\x89HDF", b"CDF")
 Contents = dict[str, Any]
 
 
-def save(obj: Any, path: str | os.PathLike[str], *, overwrite: bool = True) -> None:
+def save(obj: object, path: PathLike, *, overwrite: bool = True) -> None:
     """Save a panel, weights, a table, a fit, replicates, identified shocks or a result.
 
     The file is written beside `path` and then renamed, so a full disk, Ctrl-C or a kill leaves
@@ -51,6 +52,9 @@ def save(obj: Any, path: str | os.PathLike[str], *, overwrite: bool = True) -> N
         obj: What to save; also a list or a dict of such things.
         path: The NetCDF file.
         overwrite: False refuses to replace a file.
+
+    Examples:
+        >>> gvar.save({"fit": var_fit, "weights": weights}, "study.nc")
     """
     if isinstance(obj, str | os.PathLike):
         raise StorageError("`save` takes the object first, and then the path.")
@@ -79,9 +83,7 @@ def save(obj: Any, path: str | os.PathLike[str], *, overwrite: bool = True) -> N
         )
 
 
-def load(
-    path: str | os.PathLike[str], *, predicates: Mapping[str, Callable[..., Any]] | None = None
-) -> Any:
+def load(path: PathLike, *, predicates: Mapping[str, Callable[..., Any]] | None = None) -> Any:
     """Return what `save` wrote, or a result that `.to_netcdf()` wrote. The file is left closed.
 
     Saved numbers are kept. If this version would estimate or draw others, a warning says so.
@@ -89,6 +91,11 @@ def load(
     Args:
         path: The NetCDF file.
         predicates: The function of each `Predicate`, by its name. Only new draws need them.
+
+    Examples:
+        >>> gvar.save(var_fit, "fit.nc")
+        >>> gvar.load("fit.nc").sigma.equals(var_fit.sigma)
+        True
     """
     path = as_path(path)
     loading = Loading(_checked_functions(predicates))
@@ -123,8 +130,10 @@ def _encode(obj: Any) -> tuple[xr.Dataset, Contents, ObjectWriter]:
                 node = writer.node(exact)
             # Arrays among the attributes need a variable, which a plain file has no room for.
             if not plain or writer.arrays:
-                plain, writer = False, ObjectWriter()
-                dataset, node = xr.Dataset(_readable_series(obj)), writer.node(obj)
+                plain = False
+                writer = ObjectWriter()
+                dataset = xr.Dataset(_readable_series(obj))
+                node = writer.node(obj)
         # What could not be read back is refused now, while the user still has it.
         Reader(writer.arrays).value(json.loads(json.dumps(node)))
     except (TypeError, ValueError, RecursionError, NotImplementedError) as error:
@@ -168,7 +177,9 @@ def _explained(error: Exception, path: Path, contents: Any) -> StorageError:
     """Return the error that says whether the file is newer or damaged."""
     saved_by = str(contents.get("saved_by", "")) if isinstance(contents, dict) else ""
     if isinstance(error, UnknownContent) or _release(saved_by) > _release(__version__):
-        cause = f"It holds {error}" if isinstance(error, UnknownContent) else repr(error)
+        cause = repr(error)
+        if isinstance(error, UnknownContent):
+            cause = f"It holds {error}"
         return StorageError(
             f"{path} is from a newer gvar ({saved_by}), and version {__version__} cannot read all "
             f"of it. {cause}. Upgrade gvar to load it."
@@ -212,7 +223,9 @@ def _readable_series(obj: Any) -> dict[str, xr.DataArray]:
     source = {"source": str(obj.attrs["source"])} if "source" in obj.attrs else {}
     values = frame.to_numpy(dtype=float, na_value=np.nan)
     copy = xr.DataArray(values, coords, ("time", "variable"), attrs=source)
-    return {"series": copy} if is_plain(copy) else {}
+    if is_plain(copy):
+        return {"series": copy}
+    return {}
 
 
 def _check_bytes(path: Path) -> None:

@@ -94,7 +94,9 @@ def _series(column: Column, index: pd.Index, name: Any, attrs: dict) -> pd.Serie
 def _frame(columns: list[Column], index: pd.Index, names: pd.Index, attrs: dict) -> pd.DataFrame:
     rows = pd.RangeIndex(len(index))
     frame = pd.DataFrame({j: _series(one, rows, None, {}) for j, one in enumerate(columns)}, rows)
-    frame.index, frame.columns, frame.attrs = index, names, attrs
+    frame.index = index
+    frame.columns = names
+    frame.attrs = attrs
     return frame
 
 
@@ -103,7 +105,9 @@ def _zoned(in_utc: np.ndarray, zone: Zone) -> Any:
 
 
 def _stacked(labelled: Any, stacked: dict[str, list[str]]) -> Any:
-    return labelled.set_index(stacked) if stacked else labelled
+    if stacked:
+        return labelled.set_index(stacked)
+    return labelled
 
 
 BUILDERS: dict[str, Callable[..., Any]] = {

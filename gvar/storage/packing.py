@@ -24,7 +24,8 @@ def pack(file: Any, arrays: Sequence[np.ndarray]) -> list[Entry]:
     variable = file.createVariable(
         _VARIABLE, "u1", "byte", fletcher32=True, chunksizes=[min(total, _CHUNK)], fill_value=False
     )
-    entries, start = [], 0
+    entries = []
+    start = 0
     for array in arrays:
         data = array.ravel().view("u1")
         for at in range(0, len(data), _STEP):
@@ -46,9 +47,11 @@ def unpack(file: Any, entries: Sequence[Entry]) -> list[np.ndarray]:
     """Undo `pack`."""
     variable = file[_VARIABLE]
     variable.set_auto_maskandscale(False)
-    arrays, end = [], 0
+    arrays = []
+    end = 0
     for entry in entries:
-        dtype, start = np.dtype(entry["dtype"]), entry["start"]
+        dtype = np.dtype(entry["dtype"])
+        start = entry["start"]
         if start != end:  # overlapping arrays could take more memory than was checked
             raise ValueError("its arrays do not follow each other")
         end = start + math.prod(entry["shape"]) * dtype.itemsize

@@ -17,7 +17,8 @@ _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,200}")
 # Readers of NetCDF act on these attributes, and so would change the numbers.
 _ACTIVE = {"scale_factor", "add_offset", "missing_value", "coordinates", "dtype", "calendar"}
 _RESERVED = {"gvar_format", "gvar_contents", "CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"}
-_FIRST_DATE, _LAST_DATE = np.datetime64("1700-01-01"), np.datetime64("2250-01-01")
+_FIRST_DATE = np.datetime64("1700-01-01")
+_LAST_DATE = np.datetime64("2250-01-01")
 _STEPS = {"days": "D", "hours": "h", "minutes": "m", "seconds": "s"}
 _UNWRITABLE = re.compile("[\0\ud800-\udfff]")
 
@@ -73,7 +74,8 @@ def from_plain(dataset: xr.Dataset, exact: dict[str, Any]) -> xr.DataArray | xr.
     for name, holder in _holders(dataset).items():
         saved = exact["attrs"].get(name, {})
         for key in saved.keys() & holder.attrs.keys():
-            written, found = netcdf_attribute(saved[key]), netcdf_attribute(holder.attrs[key])
+            written = netcdf_attribute(saved[key])
+            found = netcdf_attribute(holder.attrs[key])
             if repr(written) == repr(found):
                 holder.attrs[key] = saved[key]
     if "name" in exact and len(dataset.data_vars) == 1:
@@ -88,7 +90,9 @@ def _as_dates(numbers: xr.Variable, dtype: str | None) -> xr.Variable:
     exact = attributes.pop("calendar") == "proleptic_gregorian" and numbers.dtype.kind == "i"
     if dtype is None or not exact or step not in _STEPS:
         dates = xr.decode_cf(xr.Dataset({"_dates": numbers}))["_dates"].variable
-        return dates.astype(dtype) if dtype and dates.dtype.kind == "M" else dates
+        if dtype and dates.dtype.kind == "M":
+            return dates.astype(dtype)
+        return dates
     # xarray would decode to nanoseconds, which end in 1677 and 2262.
     values = np.datetime64(origin) + numbers.to_numpy().astype(f"timedelta64[{_STEPS[step]}]")
     return xr.Variable(numbers.dims, values.astype(dtype), attributes)
@@ -100,11 +104,15 @@ def _holders(dataset: xr.Dataset) -> dict[Any, Any]:
 
 
 def _name(array: xr.DataArray) -> Any:
-    return _UNNAMED if array.name is None else array.name
+    if array.name is None:
+        return _UNNAMED
+    return array.name
 
 
 def _as_dataset(value: xr.DataArray | xr.Dataset) -> xr.Dataset:
-    return value.to_dataset(name=_name(value)) if isinstance(value, xr.DataArray) else value
+    if isinstance(value, xr.DataArray):
+        return value.to_dataset(name=_name(value))
+    return value
 
 
 def _is_storable(variable: xr.Variable) -> bool:

@@ -37,7 +37,9 @@ class Writer:
         if value is None or isinstance(value, bool | int | str):
             return value
         if isinstance(value, float):
-            return value if math.isfinite(value) else {"float": repr(value)}
+            if math.isfinite(value):
+                return value
+            return {"float": repr(value)}
         for tag, kind in _COLLECTIONS.items():
             if isinstance(value, kind):
                 return {tag: [self.node(item) for item in value]}
@@ -143,7 +145,9 @@ def _inverse(axes: list[int]) -> list[int]:
 
 def _items(items: list[Any], kind: str, shape: tuple[int, ...]) -> np.ndarray:
     array = np.fromiter(items, dtype=object, count=len(items)).reshape(shape)
-    return array.astype(str) if "U" in kind else array
+    if "U" in kind:
+        return array.astype(str)
+    return array
 
 
 _BUILDERS: dict[str, Callable[..., Any]] = {

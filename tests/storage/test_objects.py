@@ -17,7 +17,8 @@ import gvar
 from gvar.errors import DataWarning, EstimationError, IdentificationError, StorageError
 from gvar.identification import identified
 from gvar.identification.scheme import Scheme, Solution
-from gvar.inference import posterior, resampling
+from gvar.inference import bootstrap, posterior
+from gvar.models.reduced_form import form_of
 from gvar.seeds import stream
 from gvar.storage.codecs import CODECS
 from gvar.storage.codecs.base import Saving
@@ -96,8 +97,9 @@ def test_every_loaded_object_is_whole_and_gives_identical_results(items, path):
     assert loaded["Recursive"].source is loaded["LongRun"].source
 
 
-# Stored as the covariance that they make.
-EQUIVALENT = {"FuturesPath": {"standard_errors", "correlation"}}
+# Stored as the covariance that they make, or under their other name.
+EQUIVALENT = {"FuturesPath": {"standard_errors", "correlation"}, "Proxy": {"instrument"}}
+OTHER_SPELLINGS = {"keep", "sizes"}
 FOR_OWN_SCHEMES = {"Scheme", "Solution"}  # which files never hold
 MADE_BY_GVAR = {"GVARFit", "VARFit", "UnitFit", "Replicates", "Identified"}
 
@@ -113,6 +115,7 @@ MADE_BY_GVAR = {"GVARFit", "VARFit", "UnitFit", "Replicates", "Identified"}
 def test_every_argument_of_a_public_class_is_stored(name):
     assert PUBLIC[name] in CODEC_OF, f"{name} needs a codec"
     arguments = set(inspect.signature(PUBLIC[name]).parameters) - EQUIVALENT.get(name, set())
+    arguments -= OTHER_SPELLINGS
     if name in MADE_BY_GVAR:  # their private fields are compared by `assert_same`
         arguments = {argument for argument in arguments if not argument.startswith("_")}
     assert arguments <= set(CODEC_OF[PUBLIC[name]].fields)
@@ -125,6 +128,7 @@ def test_every_argument_of_a_stored_call_is_stored(items):
         "bootstrap": gvar.bootstrap,
         "minnesota": gvar.posterior,
     }
+    items = items | {"var": gvar.VAR(var_frame(), 1).fit(debiased=False)}  # stored only if False
     for name, call in calls.items():
         stored = CODEC_OF[type(items[name])].encode(items[name], Saving())["options"]
         assert set(stored) == set(list(inspect.signature(call).parameters)[1:]), name
@@ -250,9 +254,9 @@ def test_different_functions_of_one_name_get_a_key_each(var, path):
 @pytest.mark.parametrize("part", ["coefs", "sigma"])
 def test_saved_numbers_are_kept_and_a_changed_estimator_is_reported(path, part):
     fit = gvar.VAR(1e-6 * var_frame(), 1).fit()
-    older = replace(
-        fit, _system=replace(fit._form.system, **{part: 0.999 * getattr(fit._form.system, part)})
-    )
+    form = form_of(fit)
+    system = replace(form.system, **{part: 0.999 * getattr(form.system, part)})
+    older = replace(fit, _form=replace(form, system=system))
     gvar.save(older, path)
     with pytest.warns(DataWarning, match="estimates the saved model differently"):
         assert getattr(gvar.load(path), part).equals(getattr(older, part))
@@ -310,9 +314,7 @@ def test_shocks_that_are_refused_today_keep_their_draws(var, path, monkeypatch):
         xr.testing.assert_equal(gvar.irf(loaded, 2), gvar.irf(shocks, 2))
 
 
-@pytest.mark.parametrize(
-    ("module", "message"), [(resampling, "replicates"), (identified, "shocks")]
-)
+@pytest.mark.parametrize(("module", "message"), [(bootstrap, "replicates"), (identified, "shocks")])
 def test_draws_that_have_moved_are_announced(var, path, monkeypatch, module, message):
     replicates = gvar.bootstrap(var, 4, seed=0, correction="none")
     gvar.save(gvar.identify(replicates, UP, draws=5, seed=0), path)

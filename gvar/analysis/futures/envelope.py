@@ -37,8 +37,11 @@ class Boxes:
             corners[:, dim] = coordinate
             codes |= table[coordinate]
         order = np.argsort(codes)
-        codes, corners = codes[order], corners[order]
-        low, high, first = [corners], [corners], []
+        codes = codes[order]
+        corners = corners[order]
+        low = [corners]
+        high = [corners]
+        first = []
         while len(codes) > 1:
             codes = codes >> _BITS_A_LEVEL
             starts = np.flatnonzero(np.diff(codes, prepend=-1))
@@ -53,24 +56,28 @@ class Boxes:
 
 def largest_quantiles(boxes: Boxes, slopes: FloatArray, level: float) -> FloatArray:
     """Return the maximum over the points x of the quantile over b of slopes[cell, b]·(1, x)."""
-    result, point = np.empty(len(slopes)), 0
+    result = np.empty(len(slopes))
+    point = 0
     for cell, one in enumerate(slopes):
         # Neighbouring cells are neighbouring horizons, whose best points lie close together.
-        search = _Search(boxes, one, level, point)
+        search = _BranchAndBound(boxes, one, level, point)
         search.explore(len(boxes.first), np.zeros(1, dtype=int))
-        result[cell], point = search.best, search.point
+        result[cell] = search.best
+        point = search.point
     return result
 
 
-class _Search:
+class _BranchAndBound:
     def __init__(self, boxes: Boxes, slopes: FloatArray, level: float, guess: int) -> None:
         self.boxes = boxes
         self.offset = slopes[:, 0] + slopes[:, 1:] @ boxes.start
         steps = (slopes[:, 1:] * boxes.step).T
         self.weights = np.vstack([np.minimum(steps, 0), np.maximum(steps, 0)])
         below, self.share = divmod(level * (len(slopes) - 1), 1)
-        self.below, self.above = int(below), min(int(below) + 1, len(slopes) - 1)
-        self.point, self.best = guess, float(self.ceilings(0, np.array([guess]))[0])
+        self.below = int(below)
+        self.above = min(int(below) + 1, len(slopes) - 1)
+        self.point = guess
+        self.best = float(self.ceilings(0, np.array([guess]))[0])
         # Without this, rounding would keep open the many boxes that tie with the best point.
         self.slack = 1e-14 * (np.abs(self.offset) + boxes.high[-1][0] @ np.abs(steps)).mean()
 
@@ -89,11 +96,15 @@ class _Search:
         ceilings = self.ceilings(level, members)
         if level == 0:
             if ceilings.max() > self.best:
-                self.best, self.point = float(ceilings.max()), int(members[ceilings.argmax()])
+                self.best = float(ceilings.max())
+                self.point = int(members[ceilings.argmax()])
             return
-        order, size, first = np.argsort(-ceilings), 2, self.boxes.first[level - 1]
+        order = np.argsort(-ceilings)
+        size = 2
+        first = self.boxes.first[level - 1]
         while (order := order[ceilings[order] > self.best + self.slack]).size:
-            chosen, order = members[order[:size]], order[size:]
+            chosen = members[order[:size]]
+            order = order[size:]
             counts = first[chosen + 1] - first[chosen]
             inner = np.repeat(first[chosen + 1] - counts.cumsum(), counts) + np.arange(counts.sum())
             self.explore(level - 1, inner)

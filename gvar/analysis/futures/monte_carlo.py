@@ -16,6 +16,7 @@ from gvar.arguments import check_count
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_limit, check_memory
 from gvar.errors import EmptySetError, EstimationError, SamplingWarning, SpecificationError, warn
+from gvar.identification.futures.path import draw_paths
 from gvar.identification.futures.scheme import Futures, check_futures
 from gvar.inference.conjugate import inverse_wishart_root
 from gvar.inference.replicates import (
@@ -32,7 +33,9 @@ from gvar.models.var import VAREstimator, VARFit
 from gvar.parallel import map_batches
 from gvar.seeds import Seed, resolve_seed, stream
 
-_BATCH_NUMBERS, _LARGEST_BATCH, _LARGEST_ROUND = 1_000_000, 2000, 64
+_BATCH_NUMBERS = 1_000_000
+_LARGEST_BATCH = 2000
+_LARGEST_ROUND = 64
 _FEW = 100
 
 
@@ -57,7 +60,8 @@ class VARDraws:
         assert isinstance(estimator, VAREstimator)
         data = form.require_sample("draws").data
         size = len(form.series)
-        design, terms = estimator.included(estimator.design(data)), estimator.regressors.shape[1]
+        design = estimator.included(estimator.design(data))
+        terms = estimator.regressors.shape[1]
         if (degrees := len(design) - design.shape[1]) < size:
             raise EstimationError("The VAR has too few dates for a Wishart draw. Use fewer lags.")
         residuals = least_squares(design, estimator.included(data[fit.lags :]))[1]
@@ -76,7 +80,8 @@ class VARDraws:
         normals = rng.standard_normal((count, size, len(self.root)))
         noise = np.tensordot(normals, self.root, axes=(2, 1)).mT @ upper
         if not self.free.all():
-            (rows, equations), spread = np.nonzero(~self.free), self.root @ self.root.T
+            rows, equations = np.nonzero(~self.free)
+            spread = self.root @ self.root.T
             among = spread[np.ix_(rows, rows)] * sigma[:, equations[:, None], equations]
             pull = np.linalg.solve(among, noise[:, rows, equations, None])
             noise = (noise - spread[:, rows] @ (pull * sigma[:, equations])) * self.free
@@ -122,11 +127,19 @@ def futures_monte_carlo(
         cumulative: Sum the responses: True, or the variables to sum.
         quantiles: Their levels.
         units: A text, or one for each variable.
+
+    Examples:
+        >>> path = gvar.FuturesPath([0.1], standard_errors=0.3)
+        >>> scheme = gvar.Futures(path, "r", block=["y"], bounds={"y": (-1, 1)})
+        >>> gvar.futures_monte_carlo(var_fit, scheme, 4, draws=50, seed=0).attrs["draws"]
+        50
     """
-    form, scheme = estimate_of(source), check_futures(scheme, "futures_monte_carlo")
+    form = estimate_of(source)
+    scheme = check_futures(scheme, "futures_monte_carlo")
     responses = UnitResponses.of(form, scheme, horizon, cumulative, units)
     responses.matching.check_order()
-    levels, seed = check_levels(quantiles, responses.layout.size), resolve_seed(seed)
+    levels = check_levels(quantiles, responses.layout.size)
+    seed = resolve_seed(seed)
     record: dict[str, Any] = {"uncertainty": "normal-inverse-Wishart draws around the estimates"}
     if isinstance(source, Replicates):
         if draws is not None:
@@ -134,10 +147,13 @@ def futures_monte_carlo(
         check_memory(2 * len(source) * responses.layout.size, "The draws", "the horizon")
         work = partial(_try_replicates, responses, seed)
         outcomes = map_replicates(source, work, extra=responses.layout.size)
-        trials, record = _joined(outcomes.results), outcomes.record
+        trials = _joined(outcomes.results)
+        record = outcomes.record
     elif isinstance(source, VARFit) and source.lags:
         draws = check_count(10_000 if draws is None else draws, "draws", 1)
-        trials = _until(source, responses, draws, check_count(max_tries, "max_tries", 1), seed)
+        trials = _draw_until_enough(
+            source, responses, draws, check_count(max_tries, "max_tries", 1), seed
+        )
     else:
         raise SpecificationError(
             "Only a VAR with lags is drawn directly. Pass `gvar.posterior(fit, 20_000)`."
@@ -147,7 +163,8 @@ def futures_monte_carlo(
     if draws is None and accepted < _FEW:
         message = f"Only {accepted} of {len(trials.inside):,} replicates are within the bounds."
         warn(SamplingWarning(f"{message} Raise `replications`."))
-    values, layout = quantiles_across([trials.responses], (0.5, *levels)), responses.layout
+    values = quantiles_across([trials.responses], (0.5, *levels))
+    layout = responses.layout
     result = xr.Dataset({"pointwise_median": layout.label(values[0])})
     result["quantiles"] = layout.label(values[1:], quantile=levels)
     for name, meaning in (("pointwise_median", "median"), ("quantiles", "quantiles")):
@@ -157,18 +174,22 @@ def futures_monte_carlo(
     return responses.finish(result, form, units, record)
 
 
-def _until(fit: VARFit, responses: UnitResponses, draws: int, budget: int, seed: int) -> _Trials:
+def _draw_until_enough(
+    fit: VARFit, responses: UnitResponses, draws: int, budget: int, seed: int
+) -> _Trials:
     check_limit("draws", draws, "The number of draws")
     check_memory(4 * draws * responses.layout.size, "The draws", "`draws` or the horizon")
     sampler = VARDraws.of(fit)
     numbers = sampler.centre.size + int((~sampler.free).sum()) ** 2 + responses.layout.size
     size = int(np.clip(_BATCH_NUMBERS // numbers, 1, min(_LARGEST_BATCH, budget)))
     parts: list[_Trials] = []
-    accepted, batches = 0, 1
+    accepted = 0
+    batches = 1
     while accepted < draws:
         # Stop early if even a generous guess at the acceptance rate could not fill the order.
         hopeless = (accepted + 4 * np.sqrt(accepted) + 9) * budget < draws * size * len(parts)
-        if hopeless or not (batches := min(batches, budget // size - len(parts))):
+        batches = min(batches, budget // size - len(parts))
+        if hopeless or not batches:
             raise _too_rare(_joined(parts), responses)
         work = partial(_try_batch, sampler, responses, size, seed, len(parts))
         parts += map_batches(work, batches, 1)
@@ -184,13 +205,15 @@ def _try_batch(
     sampler: VARDraws, responses: UnitResponses, size: int, seed: int, done: int, batch: range
 ) -> _Trials:
     rng = stream(seed, "futures", done + batch.start)
-    return _try(responses, *sampler.draw(rng, size), responses.matching.path._draw(rng, size))
+    coefs, sigmas = sampler.draw(rng, size)
+    return _try(responses, coefs, sigmas, draw_paths(responses.matching.path, rng, size))
 
 
 def _try_replicates(
     responses: UnitResponses, seed: int, forms: list[Form], indices: list[int]
 ) -> list[_Trials]:
-    paths = np.vstack([responses.matching.path._draw(stream(seed, "id", i), 1) for i in indices])
+    path = responses.matching.path
+    paths = np.vstack([draw_paths(path, stream(seed, "id", i), 1) for i in indices])
     coefs = np.array([form.system.coefs for form in forms])
     batch = _try(responses, coefs, np.array([form.system.sigma for form in forms]), paths)
     split = np.split(batch.responses, batch.inside.all(axis=1).cumsum()[:-1])
@@ -202,7 +225,8 @@ def _try(
 ) -> _Trials:
     matching = responses.matching
     impacts = matching.solve(matching.rows(coefs, sigmas), paths)
-    kept = (inside := matching.inside(impacts)).all(axis=1)
+    inside = matching.inside(impacts)
+    kept = inside.all(axis=1)
     whole = matching.completion(sigmas[kept]) @ impacts[kept, :, None]
     return _Trials(inside, responses.paths(coefs[kept], whole)[..., 0])
 

@@ -61,7 +61,8 @@ class Objective:
         Each V is factored by Cholesky's recurrence, entry by entry, for all columns at once.
         """
         products = np.concatenate([row * impacts[: i + 1] for i, row in enumerate(impacts)])
-        entries, gaps = self.variance @ products, self.gap @ impacts
+        entries = self.variance @ products
+        gaps = self.gap @ impacts
         lower = [entries[h * (h + 1) // 2 :][: h + 1] for h in range(len(gaps))]
         for h, row in enumerate(lower):
             floor = 1e-12 * row[h]
@@ -91,14 +92,16 @@ def accepted_points(
 def _screen(
     objective: Objective, axes: tuple[FloatArray, ...], critical: float, points: range
 ) -> tuple[IntArray, float]:
-    inside, least = [], np.inf
+    inside = []
+    least = np.inf
     for start in range(points.start, points.stop, _CHUNK):
         rest = np.arange(start, min(start + _CHUNK, points.stop))
         impacts = np.ones((len(axes) + 1, len(rest)))
         for row in range(len(axes), 0, -1):
             axis = axes[row - 1]
             quotient = rest // len(axis)
-            impacts[row], rest = axis[rest - quotient * len(axis)], quotient
+            impacts[row] = axis[rest - quotient * len(axis)]
+            rest = quotient
         values = objective(impacts)
         inside.append(start + np.flatnonzero(values <= critical))
         least = min(least, float(values.min()))
@@ -132,13 +135,23 @@ def futures_sets(
         points: Grid points on each axis, ends included.
         cumulative: Sum the responses: True, or the variables to sum.
         units: A text, or one for each variable.
+
+    Examples:
+        >>> path = gvar.FuturesPath([0.1], standard_errors=0.3)
+        >>> scheme = gvar.Futures(path, "r", block=["y"], bounds={"y": (-1, 1)})
+        >>> replicates = gvar.bootstrap(var_fit, 50, seed=0, correction="none")
+        >>> gvar.futures_sets(replicates, scheme, horizon=4).bands.dims
+        ('end', 'shock', 'variable', 'horizon')
     """
     form = estimate_of(check_replicates(replicates, "futures_sets"))
-    scheme, each = check_futures(scheme, "futures_sets"), (1 + check_coverage(level, "level")) / 2
+    scheme = check_futures(scheme, "futures_sets")
+    each = (1 + check_coverage(level, "level")) / 2
     responses = UnitResponses.of(form, scheme, horizon, cumulative, units)
-    matching, layout = responses.matching, responses.layout
+    matching = responses.matching
+    layout = responses.layout
     counts = _points_by_axis(matching, check_count(points, "points", 2))
-    size, kept = prod(counts), layout.size * len(matching.positions)
+    size = prod(counts)
+    kept = layout.size * len(matching.positions)
     check_limit(
         "draws", size, f"The number of grid points, {points} on each of {len(counts)} axes,"
     )
@@ -194,7 +207,8 @@ def _linear_maps(
 ) -> list[tuple[FloatArray, FloatArray]]:
     """Return each form's R, and the (cells, m) map from α to its responses."""
     coefs = np.array([form.system.coefs for form in forms])
-    sigmas, matching = np.array([form.system.sigma for form in forms]), responses.matching
+    sigmas = np.array([form.system.sigma for form in forms])
+    matching = responses.matching
     slopes = responses.paths(coefs, matching.completion(sigmas))
     return list(zip(matching.rows(coefs, sigmas), slopes, strict=True))
 
@@ -206,7 +220,8 @@ def _envelope(boxes: Boxes, slopes: FloatArray, level: float) -> FloatArray:
 
 def _ends(boxes: Boxes, slopes: FloatArray, level: float, cells: range) -> FloatArray:
     part = slopes[cells.start : cells.stop]
-    below, above = largest_quantiles(boxes, -part, level), largest_quantiles(boxes, part, level)
+    below = largest_quantiles(boxes, -part, level)
+    above = largest_quantiles(boxes, part, level)
     return np.array([0.0 - below, above])
 
 

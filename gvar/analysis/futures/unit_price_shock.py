@@ -12,8 +12,7 @@ from gvar.analysis.statistic import ResultLayout
 from gvar.analysis.units import Units, check_units, describe
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_horizon
-from gvar.identification.futures.scheme import Futures, Matching
-from gvar.identification.schemes.point_scheme import anchor_of
+from gvar.identification.futures.scheme import Futures, Matching, matching_of
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import respond
 from gvar.models.form import Form
@@ -39,7 +38,7 @@ class UnitResponses:
         horizon = check_horizon(horizon)
         check_units(units, form.series.variables)
         check_kept(form, (horizon + 1) * len(form.series))
-        matching = anchor_of(scheme, form)
+        matching = matching_of(scheme, form)
         name = scheme.name or matching.labels[0]
         coords = {"shock": text_labels([name]), "horizon": np.arange(horizon + 1)}
         layout = ResultLayout(("shock", "series", "horizon"), coords, form.series)

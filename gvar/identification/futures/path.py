@@ -16,8 +16,11 @@ from gvar.errors import DataError, EstimationError, LabelError, SpecificationErr
 from gvar.identification.futures.quotes import as_horizons, as_quotes
 from gvar.identification.sizes import check_length
 from gvar.models.least_squares import least_squares
+from gvar.typing import DateLike, MatrixLike
 
 Errors = Literal["robust", "ols"]
+# Numbers for the horizons 1, 2, ..., or labelled by horizon
+ByHorizon = Iterable[float] | Mapping[int, float] | pd.Series
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -31,6 +34,10 @@ class FuturesPath(Described):
         standard_errors: One for all horizons, or one for each. By default the path is exact.
         correlation: Between the estimates at any two horizons, which tables seldom report.
         covariance: Their whole covariance matrix, in place of those two.
+
+    Examples:
+        >>> gvar.FuturesPath([0.95, 0.84, 0.76], 0.02).horizons
+        (1, 2, 3)
     """
 
     horizons: tuple[int, ...]
@@ -40,11 +47,11 @@ class FuturesPath(Described):
 
     def __init__(
         self,
-        values: Iterable[float] | Mapping[int, float] | pd.Series,
-        standard_errors: Any = None,
+        values: ByHorizon,
+        standard_errors: float | ByHorizon | None = None,
         *,
         correlation: float = 0.0,
-        covariance: Any = None,
+        covariance: MatrixLike | None = None,
     ) -> None:
         check_length(values, "the path", "horizon")
         check_length(standard_errors, "standard_errors", "horizon")
@@ -65,12 +72,10 @@ class FuturesPath(Described):
         if np.linalg.eigvalsh(matrix)[0] < -1e-10 * np.abs(matrix).max():
             raise SpecificationError("The path's covariance is not positive semi-definite.")
         order = np.argsort(horizons)
-        self.__dict__.update(
-            horizons=tuple(sorted(horizons)),
-            values=read_only(path[order]),
-            covariance=read_only(matrix[order][:, order]),
-            events=None,
-        )
+        object.__setattr__(self, "horizons", tuple(sorted(horizons)))
+        object.__setattr__(self, "values", read_only(path[order]))
+        object.__setattr__(self, "covariance", read_only(matrix[order][:, order]))
+        object.__setattr__(self, "events", None)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -78,28 +83,39 @@ class FuturesPath(Described):
         columns = {"estimate": self.values, "std_error": np.sqrt(self.covariance.diagonal())}
         return pd.DataFrame(columns, pd.Index(self.horizons, name="horizon"))
 
-    def _draw(self, rng: np.random.Generator, count: int) -> FloatArray:
-        """Return (count, n) paths from the estimates' normal distribution."""
-        values, vectors = np.linalg.eigh(self.covariance)
-        root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
-        return self.values + rng.standard_normal((count, len(values))) @ root
-
     def _describe(self) -> tuple[str, Mapping[str, object]]:
         facts = {f"horizon {h}": f"{r:.4g} ({se:.2g})" for h, r, se in self.table.itertuples()}
-        return "FuturesPath", facts | ({"events": str(self.events)} if self.events else {})
+        if self.events:
+            facts["events"] = str(self.events)
+        return "FuturesPath", facts
+
+
+def path_from_events(values: ByHorizon, covariance: FloatArray, events: int | None) -> FuturesPath:
+    """Return a path that records how many events it was estimated from."""
+    path = FuturesPath(values, covariance=covariance)
+    object.__setattr__(path, "events", events)
+    return path
+
+
+def draw_paths(path: FuturesPath, rng: np.random.Generator, count: int) -> FloatArray:
+    """Return (count, h) paths from the estimates' normal distribution."""
+    values, vectors = np.linalg.eigh(path.covariance)
+    root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    return path.values + rng.standard_normal((count, len(values))) @ root
 
 
 def futures_path(
     spot: pd.Series,
     futures: pd.DataFrame,
     *,
-    events: Iterable[Any] | None = None,
+    events: Iterable[DateLike] | None = None,
     constant: bool = False,
     errors: Errors = "robust",
 ) -> FuturesPath:
     """Regress event-day changes in futures on the change in the spot price: Δf_h = r_h·Δs + e_h.
 
-    It assumes that only this kind of shock moves prices on those days, and that risk premia stay.
+    It assumes that only this kind of shock moves prices on those days, and that risk premia stay
+    (Faust, Swanson and Wright 2004).
 
     Args:
         spot: Changes in the log spot price, by day.
@@ -109,6 +125,12 @@ def futures_path(
         constant: Add a constant to each regression.
         errors: "robust" to heteroskedasticity (HC1), or "ols". Both keep the covariance across
             horizons.
+
+    Examples:
+        >>> spot = pd.Series(np.random.default_rng(0).normal(size=40))
+        >>> futures = pd.DataFrame({1: 0.8 * spot, 2: 0.6 * spot})
+        >>> gvar.futures_path(spot, futures).values.round(2).tolist()
+        [0.8, 0.6]
     """
     check_choice(errors, Errors, "errors")
     constant = check_flag(constant, "constant")
@@ -121,7 +143,9 @@ def futures_path(
             "Fill it in, or leave those days out."
         )
     changes = quotes.to_numpy()
-    design = np.column_stack([changes[:, 0], *[np.ones(len(changes))] * constant])
+    design = changes[:, :1]
+    if constant:
+        design = np.column_stack([design, np.ones(len(design))])
     if (spare := len(design) - design.shape[1]) < 2:
         raise EstimationError(f"There are {len(design)} events, too few for a regression.")
     coefficients, residuals = least_squares(design, changes[:, 1:])
@@ -133,12 +157,10 @@ def futures_path(
     else:
         residuals = residuals * np.linalg.norm(loading)
     values = dict(zip(quotes.columns[1:], coefficients[0], strict=True))
-    path = FuturesPath(values, covariance=residuals.T @ residuals / spare)
-    path.__dict__["events"] = len(design)
-    return path
+    return path_from_events(values, residuals.T @ residuals / spare, len(design))
 
 
-def _event_rows(days: pd.Index, events: Iterable[Any]) -> np.ndarray:
+def _event_rows(days: pd.Index, events: Iterable[DateLike]) -> np.ndarray:
     check_length(events, "events")
     wanted = pd.Index([events] if isinstance(events, str) else list(events))
     try:

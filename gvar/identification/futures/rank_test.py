@@ -9,7 +9,7 @@ from gvar.arguments import check_flag
 from gvar.arrays import FloatArray
 from gvar.errors import EstimationError, SpecificationError
 from gvar.identification.futures.robin_smith import rank_table
-from gvar.identification.futures.scheme import Futures, Matching, check_futures
+from gvar.identification.futures.scheme import Futures, Matching, check_futures, matching_of
 from gvar.inference.replicates import (
     Replicates,
     estimate_of,
@@ -35,10 +35,15 @@ def futures_rank_test(
         scheme: It gives the price, the horizons and the block. The path's values play no part.
         standardise: Measure each series in its residual's standard deviations, so that the test
             does not depend on units. Melolinna (2008) leaves R as it is.
+
+    Examples:
+        >>> replicates = gvar.bootstrap(var_fit, 50, seed=0, correction="none")
+        >>> gvar.futures_rank_test(replicates, gvar.Futures([0.1, 0.0], "r")).index.tolist()
+        [0, 1, 2]
     """
     standardise = check_flag(standardise, "standardise")
     form = estimate_of(check_replicates(replicates, "futures_rank_test"))
-    matching = check_futures(scheme, "futures_rank_test")._anchor(form)
+    matching = matching_of(check_futures(scheme, "futures_rank_test"), form)
     drawn = map_replicates(replicates, partial(_rows_of_each, matching)).results
     check_enough(len(drawn))
     units = matching.units if standardise else 1.0
@@ -63,5 +68,6 @@ def check_enough(count: int) -> None:
 
 
 def _rows_of_each(matching: Matching, forms: list[Form], indices: list[int]) -> list[FloatArray]:
-    coefs, sigmas = zip(*((form.system.coefs, form.system.sigma) for form in forms), strict=True)
-    return list(matching.rows(np.array(coefs), np.array(sigmas)))
+    coefs = np.array([form.system.coefs for form in forms])
+    sigmas = np.array([form.system.sigma for form in forms])
+    return list(matching.rows(coefs, sigmas))

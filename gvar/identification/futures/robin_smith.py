@@ -32,7 +32,8 @@ def weighted_chi_square_tail(value: float, weights: FloatArray) -> float:
     largest = weights.max(initial=0.0)
     if value <= 1e-25 * largest or value > 1e6 * largest:
         return float(value <= 1e-25 * largest)
-    value, weights = value / largest, weights / largest
+    value = value / largest
+    weights = weights / largest
 
     def log_integrand(s: np.ndarray) -> np.ndarray:
         return -0.5 * np.log(1 - 2 * s[:, None] * weights).sum(axis=1) - s * value - np.log(s)

@@ -1,9 +1,9 @@
 """The shock whose responses match the path of futures prices (Melolinna 2008)."""
 
 import numbers
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,9 @@ from gvar.errors import (
     IdentificationWarning,
     SpecificationError,
 )
-from gvar.identification.futures.path import FuturesPath
+from gvar.identification.futures.path import ByHorizon, FuturesPath, draw_paths
 from gvar.identification.futures.robin_smith import rank_table
-from gvar.identification.restrictions.base import as_summed, is_summed
+from gvar.identification.restrictions.base import Summed, as_summed, is_summed
 from gvar.identification.scheme import Solution
 from gvar.identification.schemes import block as blocks
 from gvar.identification.schemes.block import Span
@@ -29,9 +29,12 @@ from gvar.models.cumulation import Cumulative
 from gvar.models.form import Form
 from gvar.models.series import SeriesLabel, as_series
 
-_SINGULAR = 1e-10
+# The least and the greatest impact by series, or a rule for them
+ImpactBounds = Mapping[SeriesLabel, tuple[float | None, float | None]] | Literal["estimate"]
 
+_SINGULAR = 1e-10
 _SIGNIFICANCE = 0.05
+_RANK_REPLICATIONS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,8 @@ class Matching:
 
     def completion(self, sigma: FloatArray) -> FloatArray:
         """Return the (..., k, m) map from α to the impact on all series: their regression on it."""
-        block, size = list(self.positions), sigma.shape[-1]
+        block = list(self.positions)
+        size = sigma.shape[-1]
         result: FloatArray = np.zeros((*sigma.shape[:-1], len(block)))
         if len(block) < size:
             result = np.linalg.solve(sigma[..., block, :][..., block], sigma[..., block, :]).mT
@@ -91,7 +95,8 @@ class Matching:
             values, vectors = np.linalg.eigh(self.path.covariance)
             if values[0] > _SINGULAR * values[-1]:
                 weight = (vectors / np.sqrt(values)).T
-                design, gaps = weight @ design, weight @ gaps
+                design = weight @ design
+                gaps = weight @ gaps
             orthonormal, design = np.linalg.qr(design)
             gaps = orthonormal.mT @ gaps
         others = np.linalg.solve(design, gaps)[..., 0] * self.units[1:]
@@ -111,7 +116,7 @@ class Matching:
         return "; ".join(bounded) or "none"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Futures(PointScheme):
     """The shock to which a price responds as futures expect (Faust, Swanson and Wright 2004).
 
@@ -135,50 +140,66 @@ class Futures(PointScheme):
             list of variables does so if it names the price.
         name: The shock's name. By default the price's.
         rank_replications: The size of the bootstrap behind `identify`'s rank test; 0 skips it.
+
+    Examples:
+        >>> scheme = gvar.Futures([0.1, 0.0], "r", rank_replications=0)
+        >>> gvar.identify(var_fit, scheme).details["path"]["model"].round(2).abs().tolist()
+        [0.1, 0.0]
     """
 
-    path: Any
+    path: FuturesPath
     variable: SeriesLabel
-    _: KW_ONLY
-    bounds: Any = None
-    block: Sequence[SeriesLabel] | None = None
-    cumulative: Cumulative = False
-    name: str | None = None
-    rank_replications: int = 200
+    bounds: tuple[tuple[SeriesLabel, tuple[float, float]], ...] | Literal["estimate"] | None
+    block: blocks.Block | None
+    cumulative: Summed
+    name: str | None
+    rank_replications: int
 
-    def __post_init__(self) -> None:
-        blocks.check_name(self.name)
-        check_count(
-            self.rank_replications, "rank_replications", 20 if self.rank_replications else 0
-        )
-        self.__dict__.update(
-            path=self.path if isinstance(self.path, FuturesPath) else FuturesPath(self.path),
-            variable=as_series(self.variable, "variable"),
-            bounds=_as_bounds(self.bounds),
-            cumulative=as_summed(self.cumulative),
-            block=blocks.as_block(self.block, "block"),
+    def __init__(
+        self,
+        path: FuturesPath | ByHorizon,
+        variable: SeriesLabel,
+        *,
+        bounds: ImpactBounds | None = None,
+        block: Sequence[SeriesLabel] | None = None,
+        cumulative: Cumulative = False,
+        name: str | None = None,
+        rank_replications: int = _RANK_REPLICATIONS,
+    ) -> None:
+        blocks.check_name(name)
+        check_count(rank_replications, "rank_replications", 20 if rank_replications else 0)
+        if not isinstance(path, FuturesPath):
+            path = FuturesPath(path)
+        self._set(
+            path=path,
+            variable=as_series(variable, "variable"),
+            bounds=_as_bounds(bounds),
+            cumulative=as_summed(cumulative),
+            block=blocks.as_block(block, "block"),
+            name=name,
+            rank_replications=rank_replications,
         )
 
-    def __repr__(self) -> str:
-        path = dict(zip(self.path.horizons, self.path.values.round(4).tolist(), strict=True))
-        return blocks.call_text(
-            self,
-            path,
-            self.variable,
-            bounds=dict(self.bounds) if isinstance(self.bounds, tuple) else self.bounds,
-            block=blocks.listed(self.block),
-            cumulative=self.cumulative or None,
-            name=self.name,
-        )
+    def _shown(self, name: str) -> str:
+        if name == "path":
+            values = self.path.values.round(4).tolist()
+            return repr(dict(zip(self.path.horizons, values, strict=True)))
+        if name == "bounds" and isinstance(self.bounds, tuple):
+            return repr(dict(self.bounds))
+        if name == "rank_replications":
+            return repr(_RANK_REPLICATIONS)  # left out, since the shock does not depend on it
+        return super()._shown(name)
 
     def _anchor(self, form: Form) -> Matching:
-        price, positions = form.series.locate(self.variable), blocks.locate_block(form, self.block)
+        price = form.series.locate(self.variable)
+        positions = blocks.locate_block(form, self.block)
         positions = [price, *(position for position in positions if position != price)]
         if len(positions) < 2:
             raise SpecificationError("Futures needs a series besides the price.")
         if len(positions) < len(form.series):
             Span.of_residuals(form, positions)  # refuses a singular block by name
-        labels, sd = blocks.block_labels(form, positions), np.sqrt(form.system.sigma.diagonal())
+        labels = blocks.block_labels(form, positions)
+        sd = np.sqrt(form.system.sigma.diagonal())
         limits = np.tile([-np.inf, np.inf], (len(positions) - 1, 1))
         summed = is_summed(form, price, self.cumulative)
         matching = Matching(self.path, tuple(positions), labels, summed, limits, sd[positions])
@@ -186,7 +207,7 @@ class Futures(PointScheme):
             impact = _impact(form, matching, self.path.values)[1:]
             whole = np.sign(impact) * np.ceil(np.abs(impact))
             limits[:] = np.sort(np.column_stack([0 * whole, whole]), axis=1) + 0.0
-        elif self.bounds:
+        elif isinstance(self.bounds, tuple) and self.bounds:
             bounded = blocks.locate_block(form, [series for series, _ in self.bounds])
             if price in bounded:
                 raise SpecificationError(f"The impact on {labels[0]!r} is 1, and takes no bounds.")
@@ -197,7 +218,8 @@ class Futures(PointScheme):
         return matching
 
     def _at_estimate(self, form: Form, anchor: Matching) -> Solution:
-        impact, rows = _impact(form, anchor, self.path.values), anchor.rows_of(form)
+        impact = _impact(form, anchor, self.path.values)
+        rows = anchor.rows_of(form)
         paths = {"futures": self.path.values, "model": rows @ impact}
         details = {
             "unit_impact": pd.Series(impact, list(anchor.labels), name="unit_impact"),
@@ -206,7 +228,8 @@ class Futures(PointScheme):
         record: dict[str, Any] = {}
         warnings: list[GVARWarning] = []
         if drawn := [anchor.rows_of(one) for one in own_replicates(form, self.rank_replications)]:
-            units, dates = anchor.units, form.nobs
+            units = anchor.units
+            dates = form.nobs
             details["rank_test"] = test = rank_table(rows * units, np.array(drawn) * units, dates)
             record["rank_deficiency_p_value"] = p_value = float(test["p_value"].max())
             if p_value > _SIGNIFICANCE:
@@ -224,7 +247,7 @@ class Futures(PointScheme):
         return self._solution(form, anchor, impact, **extras)
 
     def _at_replicate(self, form: Form, anchor: Matching, rng: np.random.Generator) -> Solution:
-        impact = _impact(form, anchor, self.path._draw(rng, 1)[0])
+        impact = _impact(form, anchor, draw_paths(self.path, rng, 1)[0])
         if outside := _outside(anchor, impact):
             raise EmptySetError(outside)
         return self._solution(form, anchor, impact)
@@ -237,6 +260,11 @@ class Futures(PointScheme):
         rotations = rotation[None, None] / np.linalg.norm(rotation)
         names = (self.name or anchor.labels[0],)
         return Solution(names, form.factor, rotations, combinations=span.combinations, **extras)
+
+
+def matching_of(scheme: Futures, form: Form) -> Matching:
+    """Return the scheme's equations R·α = r and its bounds, resolved at this estimate."""
+    return scheme._anchor(form)
 
 
 def check_futures(scheme: object, purpose: str) -> Futures:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from gvar.arguments import as_labels, check_label, listing
+from gvar.arguments import as_labels, check_label, listing, one_spelling
 from gvar.arrays import FloatArray
 from gvar.errors import IdentificationError, SpecificationError
 from gvar.identification.scheme import Solution
@@ -38,15 +38,21 @@ def as_names(names: Iterable[str] | None) -> tuple[str, ...] | None:
     if isinstance(names, set | frozenset):
         raise SpecificationError("names takes a list, in the order of the shocks, not a set.")
     check_length(names, "names", "series")
-    return None if names is None else as_labels(names, "names")
+    if names is None:
+        return None
+    return as_labels(names, "names")
 
 
-def as_kept(shocks: Iterable[str] | None) -> tuple[str, ...] | None:
-    """Return the names of the shocks to keep. None stands for all."""
-    check_length(shocks, "shocks", "series")
-    kept = None if shocks is None else as_labels(shocks, "shocks")
-    if kept == ():
-        raise SpecificationError("shocks names no shock.")
+def as_kept(shocks: Iterable[str] | None, keep: Iterable[str] | None) -> tuple[str, ...] | None:
+    """Return the names of the shocks to keep, from either spelling. None stands for all."""
+    given = one_spelling("shocks", shocks, "keep", keep)
+    if given is None:
+        return None
+    argument = "shocks" if keep is None else "keep"
+    check_length(given, argument, "series")
+    kept = as_labels(given, argument)
+    if not kept:
+        raise SpecificationError(f"{argument} names no shock.")
     return kept
 
 
@@ -131,7 +137,8 @@ class Span:
 
     @classmethod
     def of_residuals(cls, form: Form, positions: Sequence[int]) -> "Span":
-        rows, labels = form.factor[list(positions)], block_labels(form, positions)
+        rows = form.factor[list(positions)]
+        labels = block_labels(form, positions)
         lower, basis = triangulate(rows, labels, "residuals", block_remedy(form, "block"))
         return cls(lower, basis, selection(form, positions))
 
@@ -163,14 +170,3 @@ def chi_square_test(statistic: float, freedom: int) -> pd.Series:
 
 def table(values: FloatArray, rows: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(values + 0.0, index=list(rows), columns=list(columns))
-
-
-def call_text(scheme: object, *arguments: object, **options: object) -> str:
-    """Return a scheme as one would type it, without the options that are None."""
-    parts = [repr(value) for value in arguments if value is not None]
-    parts += [f"{name}={value!r}" for name, value in options.items() if value is not None]
-    return f"{type(scheme).__name__}({', '.join(parts)})"
-
-
-def listed(values: Iterable[Any] | None) -> list[Any] | None:
-    return None if values is None else list(values)

@@ -1,7 +1,7 @@
 """Identification by changes in the shocks' variances across known regimes (Rigobon 2003)."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
@@ -16,13 +16,17 @@ from gvar.data.panel import align_series
 from gvar.errors import DataError, IdentificationError, IdentificationWarning, SpecificationError
 from gvar.identification.scheme import Solution
 from gvar.identification.schemes import block as blocks
-from gvar.identification.schemes.block import Span, listed
+from gvar.identification.schemes.block import Span
 from gvar.identification.schemes.joint_diagonalisation import diagonalise, proportionality, spread
 from gvar.identification.schemes.point_scheme import PointScheme, follow_dates
 from gvar.identification.sizes import check_length
 from gvar.identification.whitening import included_dates
 from gvar.models.form import Form, PosteriorDraw
 from gvar.models.series import SeriesLabel
+from gvar.typing import DateLike, Dates
+
+# The dates on which regimes start, windows by name, or each date's regime
+Regimes = DateLike | Iterable[DateLike] | Mapping[str, Dates] | pd.Series | xr.DataArray
 
 _REST = "other"
 _FORMS = (
@@ -41,21 +45,22 @@ def as_regimes(regimes: Any) -> pd.Series | dict[str, list[Any]] | list[Any]:
     if isinstance(regimes, pd.Series):
         return regimes.copy()
     if isinstance(regimes, Mapping) and regimes:
-        for name, dates in regimes.items():
-            if isinstance(dates, list) and [np.ndim(when) for when in dates] == [0, 0]:
+        by_name = {}
+        for name, given in regimes.items():
+            dates = given if isinstance(given, list) else [given]
+            if [np.ndim(when) for when in dates] == [0, 0]:
                 raise SpecificationError(
                     f"The regime {name!r} could be a window or two dates. Write a window as "
                     f"{tuple(dates)!r}, and two dates as {[(when, when) for when in dates]!r}."
                 )
-        return {
-            str(name): [_plain(when) for when in (dates if isinstance(dates, list) else [dates])]
-            for name, dates in regimes.items()
-        }
+            by_name[str(name)] = [_plain(when) for when in dates]
+        return by_name
     # A tuple would be read as two breaks here, and as one window everywhere else.
     if regimes is None or isinstance(regimes, tuple | Mapping | pd.DataFrame | set):
         raise SpecificationError(f"{_FORMS}, not {type(regimes).__name__} {regimes!r:.40}.")
-    several = isinstance(regimes, list) or np.ndim(regimes)
-    breaks = [_plain(when) for when in (regimes if several else [regimes])]
+    if not isinstance(regimes, list) and not np.ndim(regimes):
+        regimes = [regimes]
+    breaks = [_plain(when) for when in regimes]
     if windows := [when for when in breaks if isinstance(when, tuple)]:
         raise SpecificationError(
             f"A list gives the dates on which regimes start, and {windows[0]!r} is a window. Give "
@@ -82,7 +87,8 @@ def number_dates(form: Form, regimes: Any) -> tuple[IntArray, tuple[str, ...]]:
 def _number_all(form: Form, regimes: Any) -> tuple[IntArray, tuple[str, ...]]:
     sample = form.require_sample("residuals to split into regimes")
     sample.require_observed("regimes")
-    time, lags = sample.time, form.lags
+    time = sample.time
+    lags = form.lags
     if isinstance(regimes, pd.Series):
         numbers, distinct = pd.factorize(regimes)
         coded = pd.Series(np.where(numbers < 0, np.nan, numbers), regimes.index, name="regime")
@@ -94,7 +100,8 @@ def _number_all(form: Form, regimes: Any) -> tuple[IntArray, tuple[str, ...]]:
         codes = np.where(np.isfinite(found), np.searchsorted(used, found), -1)
         return codes, tuple(str(distinct[number]) for number in used)
     if isinstance(regimes, Mapping):
-        names, codes = list(regimes), np.full(len(time), -1)
+        names = list(regimes)
+        codes = np.full(len(time), -1)
         for number, windows in enumerate(regimes.values()):
             for rows in (locate_dates(time, when) for when in windows):
                 if (taken := rows[(codes[rows] >= 0) & (codes[rows] != number)]).size:
@@ -104,9 +111,10 @@ def _number_all(form: Form, regimes: Any) -> tuple[IntArray, tuple[str, ...]]:
                     )
                 codes[rows] = number
         codes = codes[lags:]
-        if codes[included_dates(form)].min() >= 0 or _REST in names:
-            rest = names.index(_REST) if _REST in names else -1
-            return np.where(codes < 0, rest, codes), tuple(names)
+        if _REST in names:
+            return np.where(codes < 0, names.index(_REST), codes), tuple(names)
+        if codes[included_dates(form)].min() >= 0:
+            return codes, tuple(names)
         return codes + 1, (_REST, *names)
     starts = sorted(int(locate_dates(time, when)[0]) for when in regimes)
     codes = np.searchsorted(starts, np.arange(lags, len(time)), side="right")
@@ -120,11 +128,15 @@ def _plain(when: Any) -> Any:
         return tuple(map(_plain, when))
     if isinstance(when, np.datetime64 | pd.Timestamp):
         return pd.Timestamp(when).strftime("%Y-%m-%d")
-    return when if when is None else int(when) if isinstance(when, int | np.integer) else str(when)
+    if isinstance(when, int | np.integer):
+        return int(when)
+    if when is None:
+        return None
+    return str(when)
 
 
 @dataclass(frozen=True, eq=False)
-class _Estimate:
+class _HeteroskedasticEstimate:
     positions: tuple[int, ...]
     names: tuple[str, ...]
     kept: tuple[int, ...]
@@ -133,7 +145,7 @@ class _Estimate:
     impact: FloatArray  # (m, m)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Heteroskedastic(PointScheme):
     """Shocks whose variances change across regimes while their impact stays (Rigobon 2003).
 
@@ -156,33 +168,45 @@ class Heteroskedastic(PointScheme):
         block: The series to work on. By default all. No other shock moves them on impact.
         names: A name for each shock, in the order of the series. By default the series' names.
         shocks: The names of the shocks to keep. Only these need to be told from the others.
+        keep: Another name for `shocks`.
+
+    Examples:
+        >>> values = np.random.default_rng(0).normal(size=(200, 2))
+        >>> values[100:, 0] *= 3
+        >>> quarters = pd.period_range("1960Q1", periods=200, freq="Q")
+        >>> data = pd.DataFrame(values, quarters, ["y", "p"])
+        >>> shocks = gvar.identify(gvar.VAR(data, 1).fit(), gvar.Heteroskedastic(["1985Q1"]))
+        >>> list(shocks.details["variances"].index)
+        ['before 1985Q1', 'from 1985Q1']
     """
 
-    regimes: Any
-    _: KW_ONLY
-    block: Sequence[SeriesLabel] | None = None
-    names: Sequence[str] | None = None
-    shocks: Sequence[str] | None = None
+    regimes: pd.Series | dict[str, list[Any]] | list[Any]
+    block: blocks.Block | None
+    names: tuple[str, ...] | None
+    shocks: tuple[str, ...] | None
 
-    def __post_init__(self) -> None:
-        self.__dict__.update(
-            regimes=as_regimes(self.regimes),
-            block=blocks.as_block(self.block, "block"),
-            names=blocks.as_names(self.names),
-            shocks=blocks.as_kept(self.shocks),
+    def __init__(
+        self,
+        regimes: Regimes,
+        *,
+        block: Sequence[SeriesLabel] | None = None,
+        names: Sequence[str] | None = None,
+        shocks: Sequence[str] | None = None,
+        keep: Sequence[str] | None = None,
+    ) -> None:
+        self._set(
+            regimes=as_regimes(regimes),
+            block=blocks.as_block(block, "block"),
+            names=blocks.as_names(names),
+            shocks=blocks.as_kept(shocks, keep),
         )
 
-    def __repr__(self) -> str:
-        dated = isinstance(self.regimes, pd.Series)
-        return blocks.call_text(
-            self,
-            f"{self.regimes.nunique()} regimes by date" if dated else self.regimes,
-            block=listed(self.block),
-            names=listed(self.names),
-            shocks=listed(self.shocks),
-        )
+    def _shown(self, name: str) -> str:
+        if name == "regimes" and isinstance(self.regimes, pd.Series):
+            return repr(f"{self.regimes.nunique()} regimes by date")
+        return super()._shown(name)
 
-    def _anchor(self, form: Form) -> _Estimate:
+    def _anchor(self, form: Form) -> _HeteroskedasticEstimate:
         positions = blocks.locate_block(form, self.block)
         names = blocks.shock_names(self.names, blocks.block_labels(form, positions))
         kept = blocks.kept_positions(self.shocks, names)
@@ -199,11 +223,16 @@ class Heteroskedastic(PointScheme):
         shares = np.square(impact / np.linalg.norm(lower, axis=1)[:, None])
         impact = impact[:, linear_sum_assignment(np.log(shares + 1e-300), maximize=True)[1]]
         impact = impact * np.copysign(1, impact.diagonal())
-        return _Estimate(tuple(positions), names, tuple(kept), codes, regimes, impact)
+        return _HeteroskedasticEstimate(
+            tuple(positions), names, tuple(kept), codes, regimes, impact
+        )
 
-    def _at_estimate(self, form: Form, anchor: _Estimate) -> Solution:
-        names, included, count = anchor.names, anchor.codes >= 0, len(anchor.regimes)
-        residuals, codes = form.residuals[included], anchor.codes[included]
+    def _at_estimate(self, form: Form, anchor: _HeteroskedasticEstimate) -> Solution:
+        names = anchor.names
+        included = anchor.codes >= 0
+        count = len(anchor.regimes)
+        residuals = form.residuals[included]
+        codes = anchor.codes[included]
         shocks = np.linalg.solve(anchor.impact, residuals[:, list(anchor.positions)].T).T
         shocks /= np.sqrt(np.square(shocks).mean(axis=0))
         covariances, shares = _covariances(shocks, codes, np.ones(len(codes)), anchor.regimes)
@@ -235,11 +264,14 @@ class Heteroskedastic(PointScheme):
         span = Span.of_residuals(form, anchor.positions)
         return span.solution(form, anchor.impact, names, anchor.kept, **extras)
 
-    def _at_replicate(self, form: Form, anchor: _Estimate, rng: np.random.Generator) -> Solution:
+    def _at_replicate(
+        self, form: Form, anchor: _HeteroskedasticEstimate, rng: np.random.Generator
+    ) -> Solution:
         codes, weights = follow_dates(form, anchor.codes, rng, "changes in variance")
         span = Span.of_residuals(form, anchor.positions)
         included = codes >= 0
-        codes, weights = codes[included], weights[included]
+        codes = codes[included]
+        weights = weights[included]
         residuals = form.residuals[included][:, list(anchor.positions)]
         impact = _impact(residuals, codes, weights, anchor.regimes, span.lower, anchor.impact)
         if isinstance(form.origin, PosteriorDraw):
@@ -256,9 +288,11 @@ def _covariances(
     residuals: FloatArray, codes: IntArray, weights: FloatArray, regimes: Sequence[str]
 ) -> tuple[FloatArray, FloatArray]:
     """Return each regime's covariance, and its share of the dates."""
-    size, covariances = residuals.shape[1], []
+    size = residuals.shape[1]
+    covariances = []
     for number, name in enumerate(regimes):
-        rows, weight = residuals[codes == number], weights[codes == number]
+        rows = residuals[codes == number]
+        weight = weights[codes == number]
         if len(rows) > size:
             covariances.append((rows.T * weight) @ rows / weight.sum())
         if len(rows) <= size or np.linalg.eigvalsh(covariances[-1])[0] < 1e-10:
@@ -280,14 +314,17 @@ def _impact(
     """Return B in any order, scaled to shocks of unit variance under lower·lower′."""
     whitened = np.linalg.solve(lower, residuals.T).T
     covariances, shares = _covariances(whitened, codes, weights, regimes)
-    rows = diagonalise(
-        covariances, shares, None if start is None else np.linalg.solve(start, lower)
-    )
+    if start is not None:
+        start = np.linalg.solve(start, lower)
+    rows = diagonalise(covariances, shares, start)
     return lower @ np.linalg.inv(rows / np.linalg.norm(rows, axis=1, keepdims=True))
 
 
-def _ratio_tests(shocks: FloatArray, variances: FloatArray, anchor: _Estimate) -> pd.DataFrame:
-    rows, names = {}, anchor.names
+def _ratio_tests(
+    shocks: FloatArray, variances: FloatArray, anchor: _HeteroskedasticEstimate
+) -> pd.DataFrame:
+    rows = {}
+    names = anchor.names
     for i, j in combinations(range(len(names)), 2):
         if i in anchor.kept or j in anchor.kept:
             if np.ptp(np.log(variances[:, i] / variances[:, j])) < 1e-8:

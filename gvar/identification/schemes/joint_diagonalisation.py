@@ -40,8 +40,10 @@ def proportionality(pair: FloatArray, codes: IntArray) -> float:
     unidentified. Fourth moments are estimated, so the shocks need not be Gaussian.
     """
     x, y = pair.T
-    shape, size = np.column_stack([x * x - y * y, 2 * x * y]), x * x + y * y
-    means, precisions = [], []
+    shape = np.column_stack([x * x - y * y, 2 * x * y])
+    size = x * x + y * y
+    means = []
+    precisions = []
     for number in range(codes.max() + 1):
         inside = codes == number
         # Not centred on the regime's own mean: under the null that is zero, and small regimes
@@ -49,7 +51,8 @@ def proportionality(pair: FloatArray, codes: IntArray) -> float:
         terms = shape[inside] / size[inside].sum()
         means.append(terms.sum(axis=0))
         precisions.append(np.linalg.pinv(terms.T @ terms))
-    mean, precision = np.array(means), np.array(precisions)
+    mean = np.array(means)
+    precision = np.array(precisions)
     common = np.linalg.solve(precision.sum(axis=0), np.einsum("gij,gj->i", precision, mean))
     return float(np.einsum("gi,gij,gj->", mean - common, precision, mean - common))
 
@@ -66,12 +69,15 @@ def _descend(covariances: FloatArray, shares: FloatArray, rows: FloatArray) -> F
         gain = -2 * float((slope * step).sum())
         if gain < 1e-13:
             return rows + step @ rows
-        value, share = spread(current, shares), min(1.0, 0.5 / np.abs(step).max())
+        value = spread(current, shares)
+        share = min(1.0, 0.5 / np.abs(step).max())
         while True:
             moved = rows + share * step @ rows
             if spread(moved @ covariances @ moved.T, shares) < value - 0.1 * share * gain:
                 break
             if (share := share / 2) < 1e-12:
-                return rows if gain < 1e-10 else None
+                if gain < 1e-10:
+                    return rows
+                return None
         rows = moved
     return None

@@ -11,7 +11,8 @@ from gvar.errors import IdentificationError, IdentificationWarning
 from gvar.lazy import lazy
 from gvar.seeds import stream
 
-_STARTS, _ITERATIONS = 40, 500
+_STARTS = 40
+_ITERATIONS = 500
 _RANK = 1e-8  # singular values of the scaled Jacobian below this share of the largest are zero
 _EXACT = 1e-10  # a discrepancy this small reproduces the covariance
 
@@ -49,7 +50,9 @@ class Structure:
         """Return the parameters that give these matrices, if the restrictions allow them."""
         theta = self.project(matrices)
         gap = np.abs((self.matrices(theta) - matrices) / self.sizes).max()
-        return theta if gap < 1e-7 else None
+        if gap < 1e-7:
+            return theta
+        return None
 
     def project(self, matrices: FloatArray) -> FloatArray:
         """Return the parameters that come closest to these matrices."""
@@ -59,7 +62,8 @@ class Structure:
         """Reverse the marked shocks, except those whose sign a fixed value settles."""
         groups = [wrong, *np.eye(len(wrong), dtype=bool)[wrong]] if wrong.any() else []
         for group in groups:
-            (a, b, d), signs = self.matrices(theta), np.where(group, -1.0, 1.0)
+            a, b, d = self.matrices(theta)
+            signs = np.where(group, -1.0, 1.0)
             rows = signs[:, None]
             ways = ([a, b, d * signs], [a, b * signs, d], [a * rows, b * rows * signs, d])
             found = next(
@@ -90,7 +94,8 @@ def maximise(
 ) -> Optimum:
     """Check the order and rank conditions, then search from many starts. Σ = lower·lower′."""
     # The same starts in every run: a point estimate must not depend on a seed.
-    rng, size = stream(0, "starts"), len(lower)
+    rng = stream(0, "starts")
+    size = len(lower)
     starts = rng.normal(size=(_STARTS, len(structure.typical))) * structure.typical
     on_diagonal = np.diagonal(structure.loadings, axis1=2, axis2=3).sum(axis=(1, 2))
     starts[:4] = 0.1 * starts[:4] + np.sign(on_diagonal) * structure.typical
@@ -191,8 +196,11 @@ def _score(
             0.1 * share * gain
         ):
             if (share := share / 2) < 1e-4 / max(gain, 1):
-                return (theta, value) if gain < 1e-10 else None
-        theta, value = theta + share * step, tried
+                if gain < 1e-10:
+                    return (theta, value)
+                return None
+        theta = theta + share * step
+        value = tried
     return None
 
 
@@ -212,7 +220,8 @@ def _check_conditions(
     structure: Structure, points: FloatArray, names: Sequence[str], kept: Sequence[int]
 ) -> int:
     """Return the Jacobian's rank at random parameters, which is its rank almost everywhere."""
-    size, count = len(names), len(structure.typical)
+    size = len(names)
+    count = len(structure.typical)
     regular = [theta for theta in points if all(map(_invertible, structure.matrices(theta)))]
     if not regular:
         raise IdentificationError(

@@ -1,7 +1,7 @@
 """Long-run restrictions: recursive, non-recursive, and mixed with short-run ones."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,35 +9,36 @@ from scipy.linalg import null_space
 
 from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import IdentificationError, SpecificationError
+from gvar.identification.long_run_effects import long_run_effects, long_run_multipliers
 from gvar.identification.scheme import Solution
 from gvar.identification.schemes import block as blocks
-from gvar.identification.schemes.block import listed, table
+from gvar.identification.schemes.block import table
 from gvar.identification.schemes.likelihood import Optimum, maximise, rival_warnings
 from gvar.identification.schemes.long_run_restrictions import (
-    Restrictions,
-    lasting_effects,
-    lasting_multipliers,
-    lasting_span,
+    LongRunRestrictions,
+    long_run_span,
 )
-from gvar.identification.schemes.patterns import as_pattern, pattern_labels
+from gvar.identification.schemes.patterns import Pattern, PatternLike, as_pattern, pattern_labels
 from gvar.identification.schemes.point_scheme import PointScheme
 from gvar.models.dynamics import is_stable
 from gvar.models.form import Form
 from gvar.models.series import SeriesLabel
 
+_UNTESTED = "Not tested: that needs a fit whose bootstrap replicates can meet the restrictions."
+
 
 @dataclass(frozen=True, eq=False)
-class _Estimate:
+class _LongRunEstimate:
     positions: tuple[int, ...]
     names: tuple[str, ...]
     kept: tuple[int, ...]
     # These three are None when the restrictions are recursive.
-    restrictions: Restrictions | None = None
+    restrictions: LongRunRestrictions | None = None
     optimum: Optimum | None = None
     loadings: FloatArray | None = None
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, init=False, repr=False)
 class LongRun(PointScheme):
     """Restrictions on the lasting effects of shocks (Blanchard and Quah 1989).
 
@@ -60,41 +61,52 @@ class LongRun(PointScheme):
             shock moves them in the long run.
         names: A name for each shock. By default that of its series.
         shocks: The names of the shocks to keep. Only these need to be identified.
+        keep: Another name for `shocks`.
+
+    Examples:
+        >>> shocks = gvar.identify(var_fit, gvar.LongRun(["y", "p"], names=["supply", "demand"]))
+        >>> float(shocks.details["long_run"].loc["y", "demand"])
+        0.0
     """
 
-    order: Sequence[SeriesLabel] | None = None
-    _: KW_ONLY
-    effects: Any = None
-    impact: Any = None
-    names: Sequence[str] | None = None
-    shocks: Sequence[str] | None = None
+    order: blocks.Block | None
+    effects: Pattern | None
+    impact: Pattern | None
+    names: tuple[str, ...] | None
+    shocks: tuple[str, ...] | None
 
-    def __post_init__(self) -> None:
-        if self.effects is None and self.impact is not None:
+    _positional = ("order",)
+
+    def __init__(
+        self,
+        order: Sequence[SeriesLabel] | None = None,
+        *,
+        effects: PatternLike | None = None,
+        impact: PatternLike | None = None,
+        names: Sequence[str] | None = None,
+        shocks: Sequence[str] | None = None,
+        keep: Sequence[str] | None = None,
+    ) -> None:
+        if effects is None and impact is not None:
             raise SpecificationError(
                 "`impact` goes with long-run restrictions in `effects`. For restrictions on the "
                 "impact alone, use ShortRun(b=...)."
             )
-        self.__dict__.update(
-            order=blocks.as_block(self.order, "order"),
-            effects=as_pattern(self.effects, "effects"),
-            impact=as_pattern(self.impact, "impact"),
-            names=blocks.as_names(self.names),
-            shocks=blocks.as_kept(self.shocks),
+        self._set(
+            order=blocks.as_block(order, "order"),
+            effects=as_pattern(effects, "effects"),
+            impact=as_pattern(impact, "impact"),
+            names=blocks.as_names(names),
+            shocks=blocks.as_kept(shocks, keep),
         )
 
-    def __repr__(self) -> str:
+    def _shown(self, name: str) -> str:
         order, names = pattern_labels(self.order, self.names, [], [self.effects, self.impact])
-        return blocks.call_text(
-            self,
-            listed(order),
-            effects=self.effects,
-            impact=self.impact,
-            names=listed(names),
-            shocks=listed(self.shocks),
-        )
+        if labels := {"order": order, "names": names}.get(name):
+            return repr(list(labels))
+        return super()._shown(name)
 
-    def _anchor(self, form: Form) -> _Estimate:
+    def _anchor(self, form: Form) -> _LongRunEstimate:
         roots = form.system.unit_roots
         if not is_stable(form.system.coefs[None], roots)[0]:
             raise IdentificationError(
@@ -113,16 +125,19 @@ class LongRun(PointScheme):
                 )
             positions = positions[:roots]
         names = blocks.shock_names(given, blocks.block_labels(form, positions))
-        estimate = _Estimate(
+        estimate = _LongRunEstimate(
             tuple(positions), names, tuple(blocks.kept_positions(self.shocks, names))
         )
-        return estimate if self.effects is None else self._fitted(form, estimate)
+        if self.effects is None:
+            return estimate
+        return self._fitted(form, estimate, self.effects)
 
-    def _fitted(self, form: Form, estimate: _Estimate) -> _Estimate:
-        positions, names = estimate.positions, estimate.names
-        effects = self.effects.arranged(form, positions, names, "effects")
+    def _fitted(self, form: Form, estimate: _LongRunEstimate, pattern: Pattern) -> _LongRunEstimate:
+        positions = estimate.positions
+        names = estimate.names
+        effects = pattern.arranged(form, positions, names, "effects")
         impact = self.impact and self.impact.arranged(form, positions, names, "impact")
-        restrictions = Restrictions.of(form, positions, impact, effects)
+        restrictions = LongRunRestrictions.of(form, positions, impact, effects)
         span, structure, multiplier = restrictions.problem(form)
         optimum = maximise(structure, span.lower, names, estimate.kept)
         theta, *rivals = (
@@ -136,14 +151,15 @@ class LongRun(PointScheme):
             loadings=structure.impact(theta),
         )
 
-    def _at_estimate(self, form: Form, anchor: _Estimate) -> Solution:
+    def _at_estimate(self, form: Form, anchor: _LongRunEstimate) -> Solution:
         labels = blocks.block_labels(form, anchor.positions)
         record: dict[str, Any] = {"unit_roots": form.system.unit_roots}
         details: dict[str, Any] = {}
-        restrictions, optimum = anchor.restrictions, anchor.optimum
+        restrictions = anchor.restrictions
+        optimum = anchor.optimum
         if restrictions is None or optimum is None:
             solution = _recursive(form, anchor)
-            effects = lasting_effects(form, anchor.positions) @ solution.rotations[0].T
+            effects = long_run_effects(form)[list(anchor.positions)] @ solution.rotations[0].T
         else:
             span, structure, multiplier = restrictions.problem(form)
             loadings = structure.impact(optimum.theta)
@@ -154,8 +170,10 @@ class LongRun(PointScheme):
             record["overidentifying_restrictions"] = optimum.freedom
             if optimum.freedom:
                 test = restrictions.wald_test(form, optimum.theta, optimum.freedom)
-                details["overidentification"] = _UNTESTED if test is None else test
-                if test is not None:
+                if test is None:
+                    details["overidentification"] = _UNTESTED
+                else:
+                    details["overidentification"] = test
                     record["overidentification_p_value"] = float(test["p_value"])
             if optimum.rivals:
                 rivals = (multiplier @ structure.impact(theta) for theta in optimum.rivals)
@@ -164,37 +182,39 @@ class LongRun(PointScheme):
         details["long_run"] = table(effects, labels, solution.names)
         return replace(solution, record=record, details=details)
 
-    def _at_replicate(self, form: Form, anchor: _Estimate, rng: np.random.Generator) -> Solution:
+    def _at_replicate(
+        self, form: Form, anchor: _LongRunEstimate, rng: np.random.Generator
+    ) -> Solution:
         if anchor.restrictions is None or anchor.optimum is None or anchor.loadings is None:
             return _recursive(form, anchor)
         span, loadings = anchor.restrictions.follow(form, anchor.loadings, anchor.optimum.freedom)
         return span.solution(form, loadings, anchor.names, anchor.kept)
 
 
-_UNTESTED = "Not tested: that needs a fit whose bootstrap replicates can meet the restrictions."
-
-
 def _one_transitory(form: Form) -> bool:
     return 1 < form.system.unit_roots + 1 == len(form.series) == form.covariance_rank
 
 
-def _recursive(form: Form, anchor: _Estimate) -> Solution:
+def _recursive(form: Form, anchor: _LongRunEstimate) -> Solution:
     positions = anchor.positions[: max(anchor.kept) + 1]
-    transitory = _one_transitory(form) and len(positions) == len(form.series)
-    lasting = positions[:-1] if transitory else positions
-    span = lasting_span(form, lasting, lasting_multipliers(form, lasting))
-    rotations, combinations = span.basis, None if transitory else span.combinations
-    if transitory:
-        last = null_space(rotations)[:, 0]
-        rotations = np.vstack([rotations, np.copysign(1, form.factor[positions[-1]] @ last) * last])
     names = tuple(anchor.names[j] for j in anchor.kept)
-    return Solution(
-        names, form.factor, rotations[None, list(anchor.kept)], combinations=combinations
-    )
+    kept = list(anchor.kept)
+    multipliers = long_run_multipliers(form)
+    if not _one_transitory(form) or len(positions) < len(form.series):
+        span = long_run_span(form, positions, multipliers[list(positions)])
+        return Solution(names, form.factor, span.basis[None, kept], combinations=span.combinations)
+
+    # The transitory shock is the direction that the lasting ones leave, and raises the last series.
+    *lasting, last = positions
+    basis = long_run_span(form, lasting, multipliers[lasting]).basis
+    transitory = null_space(basis)[:, 0]
+    transitory = np.copysign(1, form.factor[last] @ transitory) * transitory
+    return Solution(names, form.factor, np.vstack([basis, transitory])[None, kept])
 
 
 def _points_down(loadings: FloatArray, multiplier: FloatArray, sd: FloatArray) -> BoolArray:
     """Go by the first effect that is not zero: on its own series for good, at once, on others."""
-    lasting, direct = multiplier @ loadings / sd[:, None], loadings / sd[:, None]
+    lasting = multiplier @ loadings / sd[:, None]
+    direct = loadings / sd[:, None]
     effects = np.vstack([lasting.diagonal(), direct.diagonal(), lasting, direct])
     return effects[(np.abs(effects) > 1e-7).argmax(axis=0), np.arange(len(sd))] < 0

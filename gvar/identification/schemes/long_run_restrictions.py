@@ -10,33 +10,21 @@ from scipy.special import fdtrc
 
 from gvar.arrays import FloatArray
 from gvar.errors import EstimationError, IdentificationError
+from gvar.identification.long_run_effects import long_run_effects, long_run_multipliers
 from gvar.identification.schemes.block import Span, block_labels, block_remedy, triangulate
 from gvar.identification.schemes.likelihood import Structure, follow, jacobian, misfit
 from gvar.identification.schemes.patterns import Pattern, linear_form
 from gvar.identification.schemes.point_scheme import own_replicates
-from gvar.models.dynamics import long_run
 from gvar.models.form import Form
 
-_ZERO = 1e-9  # of a residual's standard deviation: rounding error in a long-run effect
+_ZERO = 1e-9  # singular values below this share of the largest are rounding error
 _TEST_REPLICATIONS = 399
 
 
-def lasting_multipliers(form: Form, positions: Sequence[int]) -> FloatArray:
-    """Return the long-run effects of the residuals on some series, (m, k)."""
-    rows = long_run(form.system)[list(positions)]
-    residual = np.linalg.norm(form.factor[list(positions)], axis=1)
-    rows[np.linalg.norm(rows @ form.factor, axis=1) < _ZERO * residual] = 0  # a stationary series
-    return rows
-
-
-def lasting_effects(form: Form, positions: Sequence[int]) -> FloatArray:
-    """Return the long-run effects of the model's orthonormal shocks on some series, (m, r)."""
-    return lasting_multipliers(form, positions) @ form.factor
-
-
-def lasting_span(form: Form, positions: Sequence[int], multipliers: FloatArray) -> Span:
+def long_run_span(form: Form, positions: Sequence[int], multipliers: FloatArray) -> Span:
     """Return the shocks that account for all lasting movement in these series."""
-    effects, remedy = multipliers @ form.factor, block_remedy(form, "order")
+    effects = multipliers @ form.factor
+    remedy = block_remedy(form, "order")
     if form.system.unit_roots:
         remedy = (
             "It is stationary, or cointegrated with them, so it has no lasting shock of its own. "
@@ -47,7 +35,7 @@ def lasting_span(form: Form, positions: Sequence[int], multipliers: FloatArray) 
 
 
 @dataclass(frozen=True, eq=False)
-class Restrictions:
+class LongRunRestrictions:
     """Patterns on the impact and the long run of m shocks, as restrictions on one matrix S.
 
     With `on_impact`, S is the impact and the shocks span the series' residuals. Without, S is the
@@ -63,8 +51,9 @@ class Restrictions:
     @classmethod
     def of(
         cls, form: Form, positions: Sequence[int], impact: Pattern | None, effects: Pattern
-    ) -> "Restrictions":
-        size, sd = len(positions), np.linalg.norm(form.factor[list(positions)], axis=1)
+    ) -> "LongRunRestrictions":
+        size = len(positions)
+        sd = np.linalg.norm(form.factor[list(positions)], axis=1)
         fixed, loadings = linear_form([impact or Pattern.identity(size, None, None), effects])
         free = (loadings / sd[:, None]).reshape(len(loadings), fixed.size)
         free /= np.linalg.norm(free, axis=1, keepdims=True)
@@ -72,17 +61,19 @@ class Restrictions:
             -1, *fixed.shape
         )
         values = np.tensordot(normals, fixed / sd[:, None], axes=3)
-        spread = np.linalg.svd(lasting_effects(form, positions) / sd[:, None], compute_uv=False)
+        lasting = long_run_effects(form)[list(positions)]
+        spread = np.linalg.svd(lasting / sd[:, None], compute_uv=False)
         cointegrated = form.system.unit_roots and (spread > _ZERO * spread[0]).sum() < size
         return cls(tuple(positions), bool(impact or cointegrated), normals, values, sd)
 
     def problem(self, form: Form) -> tuple[Span, Structure, FloatArray]:
         """Return the shocks' span, the S that are allowed, and the map from S to the long run."""
-        size, lasting = len(self.sd), lasting_multipliers(form, self.positions)
+        size = len(self.sd)
+        lasting = long_run_multipliers(form)[list(self.positions)]
         if self.on_impact:
             span = Span.of_residuals(form, self.positions)
         else:
-            span = lasting_span(form, self.positions, lasting)
+            span = long_run_span(form, self.positions, lasting)
         multiplier = lasting @ form.factor @ span.basis.T @ np.linalg.inv(span.lower)
         scaled = multiplier * self.sd / self.sd[:, None]
         rows = (self.normals[:, 0] + scaled.T @ self.normals[:, 1]).reshape(-1, size * size)
@@ -114,7 +105,8 @@ class Restrictions:
         The likelihood ratio would take the long-run multipliers as known, and reject too often.
         """
         span, structure, _ = self.problem(form)
-        estimate, size = structure.impact(theta), len(self.sd)
+        estimate = structure.impact(theta)
+        size = len(self.sd)
         units = np.eye(size * size).reshape(-1, size, size)
         skew = (units - units.mT).reshape(size * size, -1)
         explained = np.hstack([jacobian(structure, theta) * structure.typical, skew])

@@ -1,7 +1,7 @@
 """The shock that explains the most of a series' forecast error variance, and news shocks."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,10 @@ import pandas as pd
 from gvar.arrays import FloatArray
 from gvar.capacity import check_horizon, check_memory
 from gvar.errors import IdentificationError, IdentificationWarning, SpecificationError
-from gvar.identification.restrictions.base import as_horizons, as_summed, is_summed
+from gvar.identification.restrictions.base import Summed, as_horizons, as_summed, is_summed
 from gvar.identification.scheme import Solution
 from gvar.identification.schemes.block import (
     as_names,
-    call_text,
     check_name,
     selection,
     shock_names,
@@ -29,7 +28,7 @@ _CLOSE_SECOND = 0.8
 _NAMES = ("surprise", "news")
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, init=False, repr=False)
 class MaxShare(PointScheme):
     """The shock with the largest share of a series' forecast error variance (Uhlig 2004).
 
@@ -43,39 +42,49 @@ class MaxShare(PointScheme):
         cumulative: Explain the level of a series that enters the model in differences. A list of
             variables does so if it names this one.
         name: The shock's name. By default the series'.
+
+    Examples:
+        >>> shocks = gvar.identify(var_fit, gvar.MaxShare("y", horizons=range(9), name="main"))
+        >>> shocks.details["shares"].shape
+        (9,)
     """
 
     variable: SeriesLabel
-    horizons: int | Iterable[int]
-    _: KW_ONLY
-    cumulative: Cumulative = False
-    name: str | None = None
+    horizons: tuple[int, ...]
+    cumulative: Summed
+    name: str | None
 
-    def __post_init__(self) -> None:
-        check_name(self.name)
-        if "long_run" in (horizons := as_horizons(self.horizons, "MaxShare")):
+    def __init__(
+        self,
+        variable: SeriesLabel,
+        horizons: int | Iterable[int],
+        *,
+        cumulative: Cumulative = False,
+        name: str | None = None,
+    ) -> None:
+        check_name(name)
+        steps = as_horizons(horizons, "MaxShare")
+        if "long_run" in steps:
             raise SpecificationError("MaxShare takes finite horizons. Give a long one, such as 80.")
-        self.__dict__.update(
-            variable=as_series(self.variable, "variable"),
-            horizons=horizons,
-            cumulative=as_summed(self.cumulative),
+        self._set(
+            variable=as_series(variable, "variable"),
+            horizons=steps,
+            cumulative=as_summed(cumulative),
+            name=name,
         )
 
-    def __repr__(self) -> str:
-        steps = self._steps
-        shown: object = steps[0] if len(steps) == 1 else steps
-        if len(steps) > 2 and len(steps) == steps[-1] + 1 - steps[0]:
-            shown = range(steps[0], steps[-1] + 1)
-        return call_text(
-            self, self.variable, shown, cumulative=self.cumulative or None, name=self.name
-        )
+    def _shown(self, name: str) -> str:
+        if name != "horizons":
+            return super()._shown(name)
+        if len(self.horizons) == 1:
+            return repr(self.horizons[0])
+        span = range(self.horizons[0], self.horizons[-1] + 1)
+        if len(self.horizons) == len(span) > 2:
+            return repr(span)
+        return repr(list(self.horizons))
 
-    @property
-    def _steps(self) -> list[int]:
-        return list(self.horizons) if isinstance(self.horizons, Iterable) else [self.horizons]
-
-    def _largest(self, form: Form, like: FloatArray | None) -> "Largest":
-        return largest_share(form, self.variable, self._steps, self.cumulative, False, like)
+    def _largest(self, form: Form, like: FloatArray | None) -> "LargestShare":
+        return largest_share(form, self.variable, self.horizons, self.cumulative, like)
 
     def _anchor(self, form: Form) -> FloatArray:
         return self._largest(form, None).path
@@ -88,12 +97,13 @@ class MaxShare(PointScheme):
 
     def _at_replicate(self, form: Form, anchor: FloatArray, rng: np.random.Generator) -> Solution:
         found = self._largest(form, anchor)
-        names, rotations = (self.name or found.series,), found.rotation[None, None]
+        names = (self.name or found.series,)
+        rotations = found.rotation[None, None]
         return Solution(names, form.factor, rotations, combinations=found.combination[None])
 
 
 @dataclass(frozen=True, eq=False)
-class Largest:
+class LargestShare:
     """The shock with the largest share."""
 
     series: str
@@ -111,7 +121,8 @@ class Largest:
         rotations: FloatArray,
         combinations: FloatArray,
     ) -> Solution:
-        share, warnings = float(self.shares.mean()), []
+        share = float(self.shares.mean())
+        warnings = []
         if self.runner_up > _CLOSE_SECOND * share:
             warnings.append(
                 IdentificationWarning(
@@ -147,15 +158,17 @@ def largest_share(
     variable: SeriesLabel,
     horizons: Sequence[int],
     cumulative: Cumulative,
-    delayed: bool,
     like: FloatArray | None,
-) -> Largest:
+    *,
+    delayed: bool = False,
+) -> LargestShare:
     """Maximise the mean share; if `delayed`, among shocks with no impact on the series.
 
     The sign makes the series' responses resemble `like`, or else sum to a positive number.
     """
     position = form.series.locate(variable)
-    series, steps = form.series.names[position], list(horizons)
+    series = form.series.names[position]
+    steps = list(horizons)
     summed = is_summed(form, position, cumulative)
     effects = response_rows(form.system.coefs, position, steps[-1], summed)
     rows = effects @ form.factor
@@ -166,7 +179,8 @@ def largest_share(
     weights[steps] = 1 / (len(steps) * variance[steps])
     if delayed:
         slopes = rows @ rows[0] / variance[0]
-        rows, effects = rows - np.outer(slopes, rows[0]), effects - np.outer(slopes, effects[0])
+        rows = rows - np.outer(slopes, rows[0])
+        effects = effects - np.outer(slopes, effects[0])
     roots = np.sqrt(weights[::-1].cumsum()[::-1])
     left, values, right = np.linalg.svd(rows * roots[:, None], full_matrices=False)
     best, second = np.append(values, 0)[:2] ** 2
@@ -183,12 +197,12 @@ def largest_share(
     sign = np.copysign(1, path.sum() if like is None else path @ like)
     shares = (np.square(path).cumsum() / variance)[steps]
     combination = (left[:, 0] * roots) @ effects
-    return Largest(
+    return LargestShare(
         series, tuple(steps), sign * right[0], combination, sign * path, shares, float(second)
     )
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, init=False, repr=False)
 class News(PointScheme):
     """A surprise and a news shock to a series such as productivity (Barsky and Sims 2011).
 
@@ -203,34 +217,44 @@ class News(PointScheme):
         cumulative: Explain the level of a series that enters the model in differences. A list of
             variables does so if it names this one.
         names: The names of the two shocks.
+
+    Examples:
+        >>> gvar.identify(var_fit, gvar.News("r", horizon=20)).names
+        ['surprise', 'news']
     """
 
     variable: SeriesLabel
     horizon: int
-    _: KW_ONLY
-    cumulative: Cumulative = False
-    names: Sequence[str] = _NAMES
+    cumulative: Summed
+    names: tuple[str, ...]
 
-    def __post_init__(self) -> None:
-        check_horizon(self.horizon, 1)
-        self.__dict__.update(
-            variable=as_series(self.variable, "variable"),
-            cumulative=as_summed(self.cumulative),
-            names=shock_names(as_names(self.names), _NAMES),
+    def __init__(
+        self,
+        variable: SeriesLabel,
+        horizon: int,
+        *,
+        cumulative: Cumulative = False,
+        names: Sequence[str] = _NAMES,
+    ) -> None:
+        check_horizon(horizon, 1)
+        self._set(
+            variable=as_series(variable, "variable"),
+            horizon=horizon,
+            cumulative=as_summed(cumulative),
+            names=shock_names(as_names(names), _NAMES),
         )
 
-    def __repr__(self) -> str:
-        names = None if self.names == _NAMES else list(self.names)
-        return call_text(
-            self, self.variable, self.horizon, cumulative=self.cumulative or None, names=names
-        )
+    def _shown(self, name: str) -> str:
+        if name == "names" and self.names == _NAMES:
+            return repr(_NAMES)  # as in the signature, so that it is left out
+        return super()._shown(name)
 
     def _shocks(
         self, form: Form, like: FloatArray | None
-    ) -> tuple[Largest, FloatArray, FloatArray]:
+    ) -> tuple[LargestShare, FloatArray, FloatArray]:
         """Return the news, both shocks' rotations, and the residuals that they are made of."""
         horizons = range(self.horizon + 1)
-        news = largest_share(form, self.variable, horizons, self.cumulative, True, like)
+        news = largest_share(form, self.variable, horizons, self.cumulative, like, delayed=True)
         position = form.series.locate(self.variable)
         own = form.factor[position]
         rotations = np.array([own / np.linalg.norm(own), news.rotation])

@@ -4,7 +4,6 @@ import numbers
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +15,10 @@ from gvar.errors import SpecificationError
 from gvar.identification.sizes import check_length
 from gvar.models.form import Form
 from gvar.models.series import SeriesLabel, as_series
+from gvar.typing import MatrixLike
 
 # A fixed value, a free entry, or a multiple of a named parameter.
-Cell = float | None | tuple[float, str]
+Entry = float | None | tuple[float, str]
 
 _FREE = ("*", "E")  # "E" is how statsmodels marks a free entry
 _NAMED = re.compile(r"(?P<sign>[-+]?)(?:(?P<size>\d+\.?\d*|\.\d+)\*)?(?P<name>[^\W\d]\w*)")
@@ -28,7 +28,7 @@ _NAMED = re.compile(r"(?P<sign>[-+]?)(?:(?P<size>\d+\.?\d*|\.\d+)\*)?(?P<name>[^
 class Pattern:
     """A square matrix of restrictions, with its labels if it came as a DataFrame."""
 
-    cells: tuple[tuple[Cell, ...], ...]
+    cells: tuple[tuple[Entry, ...], ...]
     rows: tuple[SeriesLabel, ...] | None = None
     columns: tuple[SeriesLabel, ...] | None = None
 
@@ -36,7 +36,7 @@ class Pattern:
         return repr([[_as_typed(cell) for cell in row] for row in self.cells])
 
     @classmethod
-    def identity(cls, size: int, off_diagonal: Cell = 0.0, diagonal: Cell = 1.0) -> "Pattern":
+    def identity(cls, size: int, off_diagonal: Entry = 0.0, diagonal: Entry = 1.0) -> "Pattern":
         steps = range(size)
         return cls(tuple(tuple(diagonal if i == j else off_diagonal for j in steps) for i in steps))
 
@@ -68,7 +68,11 @@ class Pattern:
         return tuple(x if isinstance(x, str) else ".".join(x) for x in self.columns or ())
 
 
-def as_pattern(matrix: Any, what: str) -> Pattern | None:
+# Rows of numbers, "*" and names
+PatternLike = MatrixLike | Sequence[Sequence[float | str | None]] | Pattern
+
+
+def as_pattern(matrix: PatternLike | None, what: str) -> Pattern | None:
     """Read nested lists, an array or a DataFrame."""
     if matrix is None or isinstance(matrix, Pattern):
         return matrix
@@ -124,7 +128,7 @@ def linear_form(patterns: Sequence[Pattern]) -> tuple[FloatArray, FloatArray]:
     return fixed, loadings
 
 
-def _cell(entry: object, what: str) -> Cell:
+def _cell(entry: object, what: str) -> Entry:
     if entry is None or entry is pd.NA or (isinstance(entry, str) and entry.strip() in _FREE):
         return None
     if isinstance(entry, str):
@@ -135,14 +139,20 @@ def _cell(entry: object, what: str) -> Cell:
             if named and (multiple := float(named["sign"] + (named["size"] or "1"))):
                 return multiple, named["name"]
     if isinstance(entry, numbers.Real) and not isinstance(entry, bool) and abs(entry) != np.inf:
-        return None if np.isnan(float(entry)) else float(entry)
+        if np.isnan(float(entry)):
+            return None
+        return float(entry)
     raise SpecificationError(
         f"{what} has the entry {entry!r}. An entry is a number, '*' if it is free, or a name such "
         "as 'e', '-e' or '2*e' that ties it to others."
     )
 
 
-def _as_typed(cell: Cell) -> object:
+def _as_typed(cell: Entry) -> object:
     if isinstance(cell, tuple):
         return {1.0: "", -1.0: "-"}.get(cell[0], f"{cell[0]:g}*") + cell[1]
-    return "*" if cell is None else int(cell) if cell == int(cell) else cell
+    if cell is None:
+        return "*"
+    if cell == int(cell):
+        return int(cell)
+    return cell

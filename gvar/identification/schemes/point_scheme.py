@@ -18,7 +18,11 @@ from gvar.models.reduced_form import ReducedForm, form_of, labelled
 
 
 class PointScheme(BuiltInScheme):
-    """A scheme whose anchor is a starting value, an aligned series, or signs and labels to keep."""
+    """A scheme that finds one model.
+
+    Its anchor is what it settles at the estimate and holds every replicate to: a starting value,
+    an aligned series, or the signs and labels of the shocks.
+    """
 
     @abstractmethod
     def _anchor(self, form: Form) -> Any:
@@ -55,11 +59,6 @@ class PointSolver(Solver):
         solve = self.scheme._at_replicate
         pairs = zip(forms, rngs, strict=True)
         return [solution_or_error(solve, form, self.anchor, rng) for form, rng in pairs]
-
-
-def anchor_of(scheme: PointScheme, form: Form) -> Any:
-    """Return what the scheme settles at this estimate."""
-    return scheme._anchor(form)
 
 
 def follow_dates(

@@ -1,12 +1,14 @@
 """Identification by an external instrument."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from gvar.arguments import one_spelling
 from gvar.arrays import FloatArray
 from gvar.data.panel import align_series
 from gvar.errors import (
@@ -25,11 +27,13 @@ from gvar.identification.whitening import included_dates
 from gvar.models.factor import left_inverse
 from gvar.models.form import Form
 from gvar.models.series import SeriesLabel, as_series
+from gvar.typing import TimeSeries
 
 _WEAK = 10.0
 _FEWEST_DATES = 10
 # Beyond a few residuals, warn if chance alone gives this share of their fit to the instrument.
-_FEW_RESIDUALS, _SPURIOUS_SHARE = 8, 0.25
+_FEW_RESIDUALS = 8
+_SPURIOUS_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +47,12 @@ class Instrument:
     sign: float  # of its covariance with the series' residual, at the estimate
 
     def combinations(self, form: Form) -> FloatArray | None:
-        return None if self.block is None else blocks.selection(form, self.block)
+        if self.block is None:
+            return None
+        return blocks.selection(form, self.block)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Proxy(PointScheme):
     """The shock that an external instrument z is correlated with (Stock and Watson 2012).
 
@@ -68,36 +74,57 @@ class Proxy(PointScheme):
         block: The series whose residuals together reveal the shock. By default all. The impact
             on the others is then their regression on the shock. Give one if the model has many
             series for its dates.
+        instrument: Another name for `series`.
+
+    Examples:
+        >>> residual = var_fit.residuals["r"]
+        >>> surprises = residual + np.random.default_rng(0).normal(0, residual.std(), len(residual))
+        >>> shocks = gvar.identify(var_fit, gvar.Proxy(instrument=surprises, variable="r"))
+        >>> bool(shocks.details["first_stage_robust_f"] > 10)
+        True
     """
 
-    series: Any
+    series: TimeSeries
     variable: SeriesLabel
-    _: KW_ONLY
-    name: str | None = None
-    block: Sequence[SeriesLabel] | None = None
+    name: str | None
+    block: blocks.Block | None
 
-    def __post_init__(self) -> None:
-        blocks.check_name(self.name)
-        check_length(self.series, "the instrument")
-        if not isinstance(self.series, list | tuple) and np.ndim(self.series) == 0:
+    _positional = ("series", "variable")
+
+    def __init__(
+        self,
+        series: TimeSeries | None = None,
+        variable: SeriesLabel | None = None,
+        *,
+        name: str | None = None,
+        block: Sequence[SeriesLabel] | None = None,
+        instrument: TimeSeries | None = None,
+    ) -> None:
+        blocks.check_name(name)
+        if isinstance(series, str) and instrument is not None:
+            raise SpecificationError(
+                f"Beside `instrument=`, name the instrumented series as variable={series!r}."
+            )
+        values: Any = one_spelling("series", series, "instrument", instrument)
+        check_length(values, "the instrument")
+        if not isinstance(values, list | tuple) and np.ndim(values) == 0:
             raise SpecificationError(
                 "Proxy takes the instrument's values first, then the series that it instruments, "
-                f"as in Proxy(data['shortfall'], 'production'). It got {self.series!r}."
+                f"as in Proxy(data['shortfall'], 'production'). It got {values!r}."
             )
-        self.__dict__.update(
-            series=self.series.copy() if hasattr(self.series, "copy") else list(self.series),
-            variable=as_series(self.variable, "variable"),
-            block=blocks.as_block(self.block, "block"),
+        self._set(
+            series=values.copy() if hasattr(values, "copy") else list(values),
+            variable=as_series(variable, "variable"),
+            name=name,
+            block=blocks.as_block(block, "block"),
         )
 
-    def __repr__(self) -> str:
-        text = blocks.call_text(
-            self, self.variable, name=self.name, block=blocks.listed(self.block)
-        )
-        label = (
-            None if isinstance(self.series, pd.DataFrame) else getattr(self.series, "name", None)
-        )
-        return text.replace("(", f"(<{label or 'instrument'}>, ", 1)
+    def _shown(self, name: str) -> str:
+        if name != "series":
+            return super()._shown(name)
+        if isinstance(self.series, pd.Series | xr.DataArray) and self.series.name:
+            return f"<{self.series.name}>"
+        return "<instrument>"
 
     def _anchor(self, form: Form) -> Instrument:
         sample = form.require_sample("residuals for an instrument")
@@ -179,7 +206,9 @@ def covariance_with(
 
 def first_stage(residual: FloatArray, instrument: FloatArray) -> pd.Series:
     """Regress a residual on the instrument and a constant. The robust error is White's, HC1."""
-    dates, z, y = len(residual), instrument - instrument.mean(), residual - residual.mean()
+    dates = len(residual)
+    z = instrument - instrument.mean()
+    y = residual - residual.mean()
     slope = z @ y / (z @ z)
     errors = y - slope * z
     plain = errors @ errors / (dates - 2) / (z @ z)

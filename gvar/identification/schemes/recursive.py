@@ -1,7 +1,7 @@
 """Recursive (Cholesky) identification."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -9,14 +9,13 @@ import numpy as np
 from gvar.arguments import check_choice
 from gvar.identification.scheme import Solution
 from gvar.identification.schemes.block import (
+    Block,
     as_block,
     as_kept,
     as_names,
     block_labels,
     block_remedy,
-    call_text,
     kept_positions,
-    listed,
     locate_block,
     selection,
     shock_names,
@@ -30,12 +29,13 @@ from gvar.models.series import SeriesLabel
 Residuals = Literal["system", "country"]
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Recursive(BuiltInScheme):
-    """Shock j moves none of the series before the j-th on impact, and raises the j-th.
+    """Shock j moves none of the series before the j-th on impact, and raises the j-th (Sims 1980).
 
-    The impact on the ordered series is the Cholesky factor of their covariance. Series left out
-    of `order` come after them: they respond freely, and their own shocks stay unidentified.
+    The impact on the ordered series is the lower triangular P with PP′ = Σ, the Cholesky factor of
+    their covariance. Series left out of `order` come after them: they respond freely, and their own
+    shocks stay unidentified.
 
     Args:
         order: The series, first to last. By default all, in the model's order.
@@ -45,29 +45,34 @@ class Recursive(BuiltInScheme):
         residuals: In a GVAR, "system" orders the residuals η of the solved system. "country"
             orders the country models' own innovations G₀η, as Dées, di Mauro, Pesaran and Smith
             (2007) do; feedback from abroad can then move an earlier series on impact.
+        keep: Another name for `shocks`.
+
+    Examples:
+        >>> gvar.identify(var_fit, gvar.Recursive(["y", "p", "r"], keep="r")).names
+        ['r']
     """
 
-    order: Sequence[SeriesLabel] | None = None
-    _: KW_ONLY
-    names: Sequence[str] | None = None
-    shocks: Sequence[str] | None = None
-    residuals: Residuals = "system"
+    order: Block | None
+    names: tuple[str, ...] | None
+    shocks: tuple[str, ...] | None
+    residuals: Residuals
 
-    def __post_init__(self) -> None:
-        check_choice(self.residuals, Residuals, "residuals")
-        self.__dict__.update(
-            order=as_block(self.order, "order"),
-            names=as_names(self.names),
-            shocks=as_kept(self.shocks),
-        )
+    _positional = ("order",)
 
-    def __repr__(self) -> str:
-        residuals = None if self.residuals == "system" else self.residuals
-        return call_text(
-            self,
-            listed(self.order),
-            names=listed(self.names),
-            shocks=listed(self.shocks),
+    def __init__(
+        self,
+        order: Sequence[SeriesLabel] | None = None,
+        *,
+        names: Sequence[str] | None = None,
+        shocks: Sequence[str] | None = None,
+        residuals: Residuals = "system",
+        keep: Sequence[str] | None = None,
+    ) -> None:
+        check_choice(residuals, Residuals, "residuals")
+        self._set(
+            order=as_block(order, "order"),
+            names=as_names(names),
+            shocks=as_kept(shocks, keep),
             residuals=residuals,
         )
 

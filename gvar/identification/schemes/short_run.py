@@ -1,7 +1,7 @@
 """Non-recursive short-run restrictions: the A, B and AB models."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import SpecificationError
 from gvar.identification.scheme import Solution
 from gvar.identification.schemes import block as blocks
-from gvar.identification.schemes.block import Span, listed, table
+from gvar.identification.schemes.block import Span, table
 from gvar.identification.schemes.likelihood import (
     Optimum,
     Structure,
@@ -20,7 +20,13 @@ from gvar.identification.schemes.likelihood import (
     maximise,
     rival_warnings,
 )
-from gvar.identification.schemes.patterns import Pattern, as_pattern, linear_form, pattern_labels
+from gvar.identification.schemes.patterns import (
+    Pattern,
+    PatternLike,
+    as_pattern,
+    linear_form,
+    pattern_labels,
+)
 from gvar.identification.schemes.point_scheme import PointScheme
 from gvar.models.form import Form
 from gvar.models.series import SeriesLabel
@@ -29,7 +35,7 @@ Variances = Literal["auto", "unit"]
 
 
 @dataclass(frozen=True, eq=False)
-class _Estimate:
+class _ShortRunEstimate:
     positions: tuple[int, ...]
     names: tuple[str, ...]
     kept: tuple[int, ...]
@@ -37,11 +43,14 @@ class _Estimate:
     optimum: Optimum
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, init=False, repr=False)
 class ShortRun(PointScheme):
-    """A·η = B·D·ε with restrictions on A and B, by Gaussian maximum likelihood.
+    """A·η = B·D·ε with restrictions on A and B (Amisano and Giannini 1997).
 
-    D is diagonal and holds the shocks' standard deviations. An entry of `a` or `b` is a number if
+    It is estimated by Gaussian maximum likelihood. D is diagonal and holds the shocks' standard
+    deviations.
+
+    An entry of `a` or `b` is a number if
     it is fixed, "*" (or None, NaN or "E") if it is free, and a name such as "e", "-e" or "2*e" if
     it is tied to other entries of that name. A DataFrame is aligned by label. The order and rank
     conditions are checked. A positive shock j raises series j in equation j.
@@ -58,51 +67,59 @@ class ShortRun(PointScheme):
         shocks: The names of the shocks to keep. Only these need to be identified.
         variances: With "auto", D_jj is estimated where B_jj is fixed at 1 and row j of A has a
             fixed entry other than 0, and is 1 elsewhere. With "unit", D is the identity.
+        keep: Another name for `shocks`.
+
+    Examples:
+        >>> scheme = gvar.ShortRun(a=[[1, 0], ["*", 1]], block=["p", "r"], names=["cost", "policy"])
+        >>> gvar.identify(var_fit, scheme).details["a"].shape
+        (2, 2)
     """
 
-    a: Any = None
-    b: Any = None
-    _: KW_ONLY
-    block: Sequence[SeriesLabel] | None = None
-    names: Sequence[str] | None = None
-    shocks: Sequence[str] | None = None
-    variances: Variances = "auto"
+    a: Pattern | None
+    b: Pattern | None
+    block: blocks.Block | None
+    names: tuple[str, ...] | None
+    shocks: tuple[str, ...] | None
+    variances: Variances
 
-    def __post_init__(self) -> None:
-        check_choice(self.variances, Variances, "variances")
-        if self.a is None and self.b is None:
+    def __init__(
+        self,
+        a: PatternLike | None = None,
+        b: PatternLike | None = None,
+        *,
+        block: Sequence[SeriesLabel] | None = None,
+        names: Sequence[str] | None = None,
+        shocks: Sequence[str] | None = None,
+        variances: Variances = "auto",
+        keep: Sequence[str] | None = None,
+    ) -> None:
+        check_choice(variances, Variances, "variances")
+        if a is None and b is None:
             raise SpecificationError("ShortRun needs restrictions on `a`, on `b`, or on both.")
-        self.__dict__.update(
-            a=as_pattern(self.a, "a"),
-            b=as_pattern(self.b, "b"),
-            block=blocks.as_block(self.block, "block"),
-            names=blocks.as_names(self.names),
-            shocks=blocks.as_kept(self.shocks),
+        self._set(
+            a=as_pattern(a, "a"),
+            b=as_pattern(b, "b"),
+            block=blocks.as_block(block, "block"),
+            names=blocks.as_names(names),
+            shocks=blocks.as_kept(shocks, keep),
+            variances=variances,
         )
 
-    def __repr__(self) -> str:
+    def _shown(self, name: str) -> str:
         block, names = pattern_labels(self.block, self.names, [self.a], [self.b])
-        return blocks.call_text(
-            self,
-            a=self.a,
-            b=self.b,
-            block=listed(block),
-            names=listed(names),
-            shocks=listed(self.shocks),
-            variances=None if self.variances == "auto" else self.variances,
-        )
+        if labels := {"block": block, "names": names}.get(name):
+            return repr(list(labels))
+        return super()._shown(name)
 
-    def _anchor(self, form: Form) -> _Estimate:
+    def _anchor(self, form: Form) -> _ShortRunEstimate:
         block, given = pattern_labels(self.block, self.names, [self.a], [self.b])
         positions = blocks.locate_block(form, block)
         names = blocks.shock_names(given, blocks.block_labels(form, positions))
         identity = Pattern.identity(len(positions))
         a = (self.a or identity).arranged(form, positions, None, "a")
         b = (self.b or identity).arranged(form, positions, names, "b")
-        kept, lower = (
-            blocks.kept_positions(self.shocks, names),
-            Span.of_residuals(form, positions).lower,
-        )
+        kept = blocks.kept_positions(self.shocks, names)
+        lower = Span.of_residuals(form, positions).lower
         structure = _structure(a, b, self.variances, np.linalg.norm(lower, axis=1))
         optimum = maximise(structure, lower, names, kept)
         theta, *rivals = (
@@ -110,17 +127,19 @@ class ShortRun(PointScheme):
             for one in (optimum.theta, *optimum.rivals)
         )
         optimum = replace(optimum, theta=theta, rivals=tuple(rivals))
-        return _Estimate(tuple(positions), names, tuple(kept), structure, optimum)
+        return _ShortRunEstimate(tuple(positions), names, tuple(kept), structure, optimum)
 
-    def _at_estimate(self, form: Form, anchor: _Estimate) -> Solution:
-        structure, optimum, names = anchor.structure, anchor.optimum, anchor.names
+    def _at_estimate(self, form: Form, anchor: _ShortRunEstimate) -> Solution:
+        structure = anchor.structure
+        optimum = anchor.optimum
+        names = anchor.names
         labels = blocks.block_labels(form, anchor.positions)
         record: dict[str, Any] = {"overidentifying_restrictions": optimum.freedom}
         details: dict[str, Any] = {}
         partial = len(anchor.kept) < len(names)  # other entries may then be arbitrary
         if not partial:
             details |= _tables(structure.matrices(optimum.theta), labels, names, "")
-        if form.record.get("covariance", "sample") != "sample":
+        if not form.has_sample_covariance:
             if optimum.freedom:
                 details["overidentification"] = "Not tested: that needs covariance='sample'."
         elif form.sample is not None:
@@ -144,12 +163,12 @@ class ShortRun(PointScheme):
             warnings=rival_warnings(optimum),
         )
 
-    def _at_replicate(self, form: Form, anchor: _Estimate, rng: np.random.Generator) -> Solution:
-        span, structure, start = (
-            Span.of_residuals(form, anchor.positions),
-            anchor.structure,
-            anchor.optimum,
-        )
+    def _at_replicate(
+        self, form: Form, anchor: _ShortRunEstimate, rng: np.random.Generator
+    ) -> Solution:
+        span = Span.of_residuals(form, anchor.positions)
+        structure = anchor.structure
+        start = anchor.optimum
         impact = structure.impact(start.theta)
         theta = follow(structure, span.lower, start.theta, start.freedom, impact)
         return span.solution(form, structure.impact(theta), anchor.names, anchor.kept)
@@ -158,15 +177,11 @@ class ShortRun(PointScheme):
 def _structure(a: Pattern, b: Pattern, variances: Variances, sd: FloatArray) -> Structure:
     size = len(sd)
     fixed_a = np.array([[x if isinstance(x, float) else 0.0 for x in row] for row in a.cells])
-    free = [
-        variances == "auto" and b.cells[j][j] == 1 and bool(fixed_a[j].any()) for j in range(size)
-    ]
-    d = Pattern(
-        tuple(
-            tuple(0.0 if i != j else None if free[j] else 1.0 for j in range(size))
-            for i in range(size)
-        )
-    )
+    free = np.zeros(size, dtype=bool)
+    if variances == "auto":
+        free = fixed_a.any(axis=1) & [b.cells[j][j] == 1 for j in range(size)]
+    d = as_pattern(np.diag(np.where(free, np.nan, 1.0)), "D")
+    assert d is not None
     fixed, loadings = linear_form([a, b, d])
     # Starting values must suit the data's units: first each equation's size, then each entry's.
     equation = np.linalg.norm(fixed_a * sd, axis=1)

@@ -33,11 +33,13 @@ def _unit(rows: FloatArray) -> FloatArray:
 def _local_maximum(
     region: Admissible, shock: int, goal: FloatArray, start: FloatArray
 ) -> FloatArray:
-    shape, zeros = start.shape, block_diag(*region.zeros)
+    shape = start.shape
+    zeros = block_diag(*region.zeros)
     first, second = np.triu_indices(len(start))
 
     def objective(flat: FloatArray) -> tuple[float, FloatArray]:
-        vector, slope = flat.reshape(shape)[shock], np.zeros(shape)
+        vector = flat.reshape(shape)[shock]
+        slope = np.zeros(shape)
         slope[shock] = -2 * goal @ vector
         return vector @ slope[shock] / 2, slope.ravel()
 
@@ -46,7 +48,8 @@ def _local_maximum(
         return np.append((rotation @ rotation.T)[first, second] - (first == second), zeros @ flat)
 
     def equality_slopes(flat: FloatArray) -> FloatArray:
-        rotation, slopes = flat.reshape(shape), np.zeros((len(first), *shape))
+        rotation = flat.reshape(shape)
+        slopes = np.zeros((len(first), *shape))
         slopes[np.arange(len(first)), first] += rotation[second]
         slopes[np.arange(len(first)), second] += rotation[first]
         return np.vstack([slopes.reshape(len(first), -1), zeros])

@@ -41,79 +41,85 @@ class Maximum:
     exact: bool
 
 
-def cone_maximum(form: FloatArray, rows: FloatArray, starts: FloatArray) -> Maximum:
-    """Maximise α′·form·α subject to rows·α ≥ 0 and ‖α‖ = 1, from admissible `starts`.
+def cone_maximum(goal: FloatArray, rows: FloatArray, starts: FloatArray) -> Maximum:
+    """Maximise α′·goal·α subject to rows·α ≥ 0 and ‖α‖ = 1, from admissible `starts`.
 
-    `form` has eigenvalues from 0 to 1. The maximum is the leading eigenvector within some face of
+    `goal` has eigenvalues from 0 to 1. The maximum is the leading eigenvector within some face of
     the cone (Faust 1998), and a face's leading eigenvalue bounds those of all its own faces. So
     an ascent finds a good value first, and only faces that might beat it are searched.
     """
     rows = unit_rows(rows)
     rows = rows[rows.any(axis=1)]
-    values, vectors = np.linalg.eigh(form)
+    values, vectors = np.linalg.eigh(goal)
     if not len(rows):
         return Maximum(vectors[:, -1], True)
     leading = np.vstack([vectors[:, -2:].T, -vectors[:, -2:].T])
     projected = (_project(rows, vector) for vector in leading)
     origins = [*starts, *(vector for vector in projected if vector is not None)]
-    climbed = np.array([_ascend(form, rows, origin) for origin in origins])
-    candidates = np.vstack([climbed, _leading_within(form, rows, rows)])
-    best = candidates[np.argmax(_value(form, candidates))]
+    climbed = np.array([_ascend(goal, rows, origin) for origin in origins])
+    candidates = np.vstack([climbed, _leading_within(goal, rows, rows)])
+    best = candidates[np.argmax(_value(goal, candidates))]
     # With rank one the maximum is a projection on the cone, unless that is zero.
     rank_one = (values[:-1] < _ZERO * values[-1]).all()
     if rank_one and any(_project(rows, sign * vectors[:, -1]) is not None for sign in (1, -1)):
         return Maximum(best, True)
-    return _search_faces(form, rows, best)
+    return _search_faces(goal, rows, best)
 
 
-def _value(form: FloatArray, vectors: FloatArray) -> FloatArray:
-    return np.sum(vectors @ form * vectors, axis=-1)
+def _value(goal: FloatArray, vectors: FloatArray) -> FloatArray:
+    return np.sum(vectors @ goal * vectors, axis=-1)
 
 
 def _project(rows: FloatArray, vector: FloatArray) -> FloatArray | None:
     """Return the direction of the projection on the cone, or None if that is zero."""
     nearest = vector + nnls(-rows.T, vector, maxiter=50 * len(rows))[0] @ rows
     length = np.linalg.norm(nearest)
-    return nearest / length if length > 1e-6 * np.linalg.norm(vector) else None
+    if length > 1e-6 * np.linalg.norm(vector):
+        return nearest / length
+    return None
 
 
-def _ascend(form: FloatArray, rows: FloatArray, vector: FloatArray) -> FloatArray:
+def _ascend(goal: FloatArray, rows: FloatArray, vector: FloatArray) -> FloatArray:
     """Projected power steps, none of which lowers a convex form; then the face's own optimum."""
     face = None
     for _ in range(_MOST_STEPS):
-        step = _project(rows, form @ vector)
+        step = _project(rows, goal @ vector)
         if step is None:
             break
-        vector, binding = step, rows @ step < 1e-8
+        vector = step
+        binding = rows @ step < 1e-8
         if face is not None and (binding == face).all():
-            for top in _leading_within(form, rows, rows[binding]):
+            for top in _leading_within(goal, rows, rows[binding]):
                 if top @ vector > 1 - 1e-3:
                     return top
         face = binding
     return vector
 
 
-def _leading_within(form: FloatArray, rows: FloatArray, binding: FloatArray) -> FloatArray:
+def _leading_within(goal: FloatArray, rows: FloatArray, binding: FloatArray) -> FloatArray:
     """Return those of ± the leading eigenvector on which `binding` binds that are admissible."""
-    basis = null_space(binding, rcond=_ZERO) if len(binding) else np.eye(len(form))
+    basis = null_space(binding, rcond=_ZERO) if len(binding) else np.eye(len(goal))
     if not basis.size:
         return basis.T
-    top = basis @ np.linalg.eigh(basis.T @ form @ basis)[1][:, -1]
+    top = basis @ np.linalg.eigh(basis.T @ goal @ basis)[1][:, -1]
     both = np.array([top, -top])
     return both[(both @ rows.T).min(axis=1) > -_ZERO]
 
 
-def _search_faces(form: FloatArray, rows: FloatArray, best: FloatArray) -> Maximum:
+def _search_faces(goal: FloatArray, rows: FloatArray, best: FloatArray) -> Maximum:
     """Bind one more row at each level, in rising order, so that each face comes up once."""
-    bases, last, spent = np.eye(len(form))[None], np.array([-1]), 0
+    bases = np.eye(len(goal))[None]
+    last = np.array([-1])
+    spent = 0
     while True:
-        values, vectors = np.linalg.eigh(bases.mT @ form @ bases)
+        values, vectors = np.linalg.eigh(bases.mT @ goal @ bases)
         tops = (bases @ vectors[:, :, -1:])[:, :, 0]
         slack = tops @ rows.T
-        forward, backward = slack.min(axis=1) > -_ZERO, slack.max(axis=1) < _ZERO
+        forward = slack.min(axis=1) > -_ZERO
+        backward = slack.max(axis=1) < _ZERO
         candidates = np.vstack([best, tops[forward], -tops[backward]])
-        best = candidates[np.argmax(_value(form, candidates))]
-        promising = values[:, -1] > _value(form, best) + _ZERO
+        best = candidates[np.argmax(_value(goal, candidates))]
+        promising = values[:, -1] > _value(goal, best) + _ZERO
         parent, row = np.nonzero(promising[:, None] & (np.arange(len(rows)) > last[:, None]))
         if not len(parent) or bases.shape[2] == 1:
             return Maximum(best, True)
@@ -126,7 +132,8 @@ def _search_faces(form: FloatArray, rows: FloatArray, best: FloatArray) -> Maxim
         if not new.any():
             return Maximum(best, True)
         complements = np.linalg.qr(normals[new, :, None], mode="complete")[0][:, :, 1:]
-        bases, last = bases[parent[new]] @ complements, row[new]
+        bases = bases[parent[new]] @ complements
+        last = row[new]
 
 
 def extreme_share(
@@ -155,6 +162,12 @@ def extreme_share(
         end: The "largest" or the "smallest" share.
         cumulative: Take the variance of the summed series. A list of variables does so if it
             names this one.
+
+    Examples:
+        >>> demand = gvar.Shock("demand", gvar.Sign("y", "+"), gvar.Sign("p", "+"))
+        >>> shocks = gvar.identify(var_fit, demand, draws=50, seed=0)
+        >>> gvar.extreme_share(shocks, "y", horizon=8).details["optimum"]
+        'exact'
     """
     identified = check_set(shocks, "extreme_share")
     check_choice(end, End, "end")
@@ -180,19 +193,20 @@ class ExtremeShare(SelectionRule):
     cumulative: bool
 
     def __repr__(self) -> str:
-        subject = f"{'cumulated ' * self.cumulative}{self.series} at horizon {self.horizon}"
+        subject = f"{self.series} at horizon {self.horizon}"
+        if self.cumulative:
+            subject = f"cumulated {subject}"
         return f"{self.end} share of {self.shock!r} in {subject}"
 
     def choose(self, form: Form, solution: Solution) -> Solution:
-        region, shock = solution.region, solution.names.index(self.shock)
+        region = solution.region
+        shock = solution.names.index(self.shock)
         assert isinstance(region, Admissible)
         path = region.view.path(self.position, self.horizon, self.cumulative)
         share = path.T @ path / np.square(path).sum()
-        goal = (
-            share
-            if self.end == "largest"
-            else np.linalg.norm(share, 2) * np.eye(len(share)) - share
-        )
+        goal = share
+        if self.end == "smallest":
+            goal = np.linalg.norm(share, 2) * np.eye(len(share)) - share
         vectors = solution.rotations[:, shock]
         starts = solution.rotations[np.argsort(-np.sum(vectors @ goal * vectors, axis=1))[:_STARTS]]
         alone = _best_alone(region, shock, goal, starts[:, shock])
@@ -220,7 +234,8 @@ class ExtremeShare(SelectionRule):
 
 def _best_alone(region: Admissible, shock: int, goal: FloatArray, starts: FloatArray) -> Maximum:
     """Maximise under the shock's zeros and the cone that its own linear restrictions imply."""
-    own, zeros = region.own_walls(shock), region.zeros[shock]
+    own = region.own_walls(shock)
+    zeros = region.zeros[shock]
     normals, bounds = region.inequalities
     free = null_space(zeros) if len(zeros) else np.eye(len(goal))
     rows = normals[own[bounds[own] >= 0], shock] @ free

@@ -22,6 +22,13 @@ def max_correlation(shocks: Identified) -> Identified:
 
     Args:
         shocks: From `identify`, with at least one `Correlation`.
+
+    Examples:
+        >>> outside = panel.sel(country="global", variable="poil").to_pandas()
+        >>> cost = gvar.Shock("cost", gvar.Sign("p", "+"), gvar.Correlation(outside, at_least=0))
+        >>> best = gvar.max_correlation(gvar.identify(var_fit, cost, draws=50, seed=0))
+        >>> best.details["correlations"].shape
+        (1,)
     """
     identified = check_set(shocks, "max_correlation")
     region = identified.solution.region

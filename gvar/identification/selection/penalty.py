@@ -43,6 +43,11 @@ class Penalty(BuiltInScheme):
         weight: How much more a wrong sign costs than a right one earns.
         scale: σ is the standard deviation of the series' "changes" from period to period, as in
             Uhlig, or of its "residuals".
+
+    Examples:
+        >>> demand = gvar.Shock("demand", gvar.Sign("y", "+"), gvar.Sign("p", "+"))
+        >>> gvar.identify(var_fit, gvar.Penalty(demand)).details["signs_broken"]
+        0
     """
 
     signs: Restricted
@@ -66,7 +71,7 @@ class Penalty(BuiltInScheme):
                     )
             if not any(isinstance(one, Sign) for one in shock.restrictions):
                 raise SpecificationError(f"The shock {shock.name!r} has no `Sign` to penalise.")
-        self.__dict__.update(signs=Restricted(shocks), weight=float(weight), scale=scale)
+        self._set(signs=Restricted(shocks), weight=float(weight), scale=scale)
 
     def __repr__(self) -> str:
         shocks = ", ".join(map(repr, self.signs.shocks))
@@ -157,11 +162,14 @@ def least_penalty(rows: FloatArray, weight: float) -> FloatArray | None:
     size = np.linalg.norm(rows)
     if not size:
         return None
-    target, steps = np.zeros(rows.shape[1]), 50 * len(rows)
+    target = np.zeros(rows.shape[1])
+    steps = 50 * len(rows)
     found = lsq_linear(rows.T / size, target, (1, weight), "bvls", tol=1e-14, max_iter=steps)
     shortest = found.x @ rows / size
     length = np.linalg.norm(shortest)
-    return shortest / length if length > _ROUNDING else None
+    if length > _ROUNDING:
+        return shortest / length
+    return None
 
 
 def _penalty(responses: FloatArray, weight: float) -> float:

@@ -24,12 +24,18 @@ from gvar.parallel import single_threaded_blas
 
 
 def single_model(shocks: Identified, draw: int = 0, *, replicate: int | None = None) -> Identified:
-    """Return one draw as point-identified shocks, which every output accepts.
+    """Return one draw as point-identified shocks, for `irf`, `fevd`, `history` and the like.
 
     Args:
         shocks: From `identify`.
         draw: The draw's number, from 0; with replicates, within its replicate.
         replicate: The replicate's number, if there are replicates.
+
+    Examples:
+        >>> demand = gvar.Shock("demand", gvar.Sign("y", "+"), gvar.Sign("p", "+"))
+        >>> shocks = gvar.identify(var_fit, demand, draws=50, seed=0)
+        >>> gvar.single_model(shocks, 7).details["draw"]
+        7
     """
     identified = check_identified(shocks, "single_model")
     return Identified(one_draw(identified, draw, replicate, "one draw"))

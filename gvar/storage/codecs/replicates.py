@@ -35,17 +35,21 @@ class _Lost:
 
 def _encode(replicates: Replicates, saving: Saving) -> Fields:
     recipe = recipe_of(replicates)
-    generator = recipe.maker
+    maker = recipe.maker
     call: str
     source: ReducedForm | Replicates | None = None
     if recipe.call is not None:
-        call, source, options = recipe.call.function, recipe.call.fit, dict(recipe.call.options)
-    elif isinstance(generator, CredibleSetForms | _Lost):
-        call, options = _CREDIBLE_SET, {"replications": len(replicates)}
-        if isinstance(generator, CredibleSetForms):
-            source, options["members"] = generator.replicates, generator.numbers
+        call = recipe.call.function
+        source = recipe.call.fit
+        options = dict(recipe.call.options)
+    elif isinstance(maker, CredibleSetForms | _Lost):
+        call = _CREDIBLE_SET
+        options = {"replications": len(replicates)}
+        if isinstance(maker, CredibleSetForms):
+            source = maker.replicates
+            options["members"] = maker.numbers
     else:
-        refuse(f"Replicates from a {type(generator).__name__}")
+        refuse(f"Replicates from a {type(maker).__name__}")
     return {
         "call": call,
         "source": source,
@@ -57,7 +61,9 @@ def _encode(replicates: Replicates, saving: Saving) -> Fields:
 
 
 def _decode(fields: Fields, loading: Loading) -> Replicates:
-    name, fit, options = fields["call"], fields["source"], fields["options"]
+    name = fields["call"]
+    fit = fields["source"]
+    options = fields["options"]
     if name == _CREDIBLE_SET:
         return _decode_members(fields, loading)
     if name not in _CALLS:
@@ -82,7 +88,8 @@ def _decode(fields: Fields, loading: Loading) -> Replicates:
 
 
 def _decode_members(fields: Fields, loading: Loading) -> Replicates:
-    source, options = fields["source"], fields["options"]
+    source = fields["source"]
+    options = fields["options"]
     # In other reduced forms the saved rotations would not even meet the restrictions.
     if source is None or source in loading.changed:
         return _lost(fields, _OTHER_MEMBERS, loading)

@@ -26,7 +26,6 @@ from gvar.identification.sets.restricted import Restricted
 from gvar.identification.solver import Solver, solver_for
 from gvar.inference.replicates import Replicates, estimate_of, recipe_of
 from gvar.models.form import Form
-from gvar.models.reduced_form import ReducedForm
 from gvar.parallel import single_threaded_blas
 from gvar.storage.codecs.base import Codec, Fields, Loading, Saving, attempt, by_arguments
 from gvar.storage.codecs.fingerprints import Fingerprint, digest, matches
@@ -72,16 +71,18 @@ class _Refused(Solver):
 
 def _encode(identified: Identified, saving: Saving) -> Fields:
     shocks = check_identified(identified, "save")
-    solution, region = shocks.solution, shocks.solution.region
+    solution = shocks.solution
+    region = shocks.solution.region
     centres = verdicts = None
     if isinstance(region, _PartlyKnown):
-        centres, verdicts = region.centres, region.verdicts
-    elif (
-        region is not None and isinstance(shocks.source, ReducedForm) and _predicates(shocks.scheme)
-    ):
+        centres = region.centres
+        verdicts = region.verdicts
+    elif region is not None and shocks.replicates is None and _predicates(shocks.scheme):
         centres = np.concatenate([central_rotations(solution, x) for x in get_args(Coordinates)])
         verdicts = region.admits(centres)
-    cone = None if region is None else region.cone()
+    cone = None
+    if region is not None and (found := region.cone()):
+        cone = (found.rows, found.basis)
     return {
         "source": shocks.source,
         "scheme": shocks.scheme,
@@ -98,13 +99,15 @@ def _encode(identified: Identified, saving: Saving) -> Fields:
         "details": solution.details,
         "centres": centres,
         "centres_admissible": verdicts,
-        "cone": None if cone is None else (cone.rows, cone.basis),
+        "cone": cone,
         "fingerprint": _fingerprint(shocks),
     }
 
 
 def _decode(fields: Fields, loading: Loading) -> Identified:
-    source, scheme, factor = fields["source"], fields["scheme"], fields["factor"]
+    source = fields["source"]
+    scheme = fields["scheme"]
+    factor = fields["factor"]
     form = estimate_of(source)
     with single_threaded_blas():
         solver, refusal = attempt(solver_for, scheme, fit_of(source))
@@ -160,8 +163,10 @@ def _lacks_function(restriction: object) -> bool:
 def _predicates(scheme: Scheme) -> list[Predicate]:
     if isinstance(scheme, SelectedByRule):
         return _predicates(scheme.origin)
-    shocks = scheme.shocks if isinstance(scheme, Restricted) else ()
-    return [one for shock in shocks for one in shock.restrictions if isinstance(one, Predicate)]
+    if not isinstance(scheme, Restricted):
+        return []
+    restrictions = [one for shock in scheme.shocks for one in shock.restrictions]
+    return [one for one in restrictions if isinstance(one, Predicate)]
 
 
 def _absent_functions(scheme: Scheme) -> list[str]:
@@ -183,11 +188,13 @@ def _check_redrawn(shocks: Identification, fields: Fields, loading: Loading) -> 
 
 def _fingerprint(shocks: Identification) -> Fingerprint | None:
     """Digest the shocks of the first replicates, which every output draws again."""
-    if not isinstance(shocks.source, Replicates) or isinstance(shocks.scheme, FixedModels):
+    if shocks.replicates is None or isinstance(shocks.scheme, FixedModels):
         return None
-    recipe = recipe_of(shocks.source)
+    recipe = recipe_of(shocks.replicates)
     for count in _PROBED:
-        first = Replicates(shocks.source.estimate, replace(recipe, count=min(count, recipe.count)))
+        first = Replicates(
+            shocks.replicates.estimate, replace(recipe, count=min(count, recipe.count))
+        )
         try:
             outcomes = map_solutions(replace(shocks, source=first), _digests)
         except GVARError:
@@ -211,21 +218,21 @@ def _digests(forms: list[Form], solutions: list[Solution]) -> list[Fingerprint]:
     ]
 
 
-def _encode_given(given: FixedModels, saving: Saving) -> Fields:
-    rotations = [model.rotation for model in given.models]
+def _encode_fixed(fixed: FixedModels, saving: Saving) -> Fields:
+    rotations = [model.rotation for model in fixed.models]
     alike = len({rotation.shape for rotation in rotations}) == 1
     return {
-        "scheme": given.origin,
-        "rule": given.rule,
-        "names": given.names,
+        "scheme": fixed.origin,
+        "rule": fixed.rule,
+        "names": fixed.names,
         "rotations": np.array(rotations) if alike else rotations,
-        "factors": [model.factor for model in given.models],
-        "combinations": [model.combinations for model in given.models],
-        "from_set": given.drawn,
+        "factors": [model.factor for model in fixed.models],
+        "combinations": [model.combinations for model in fixed.models],
+        "from_set": fixed.drawn,
     }
 
 
-def _decode_given(fields: Fields, loading: Loading) -> FixedModels:
+def _decode_fixed(fields: Fields, loading: Loading) -> FixedModels:
     models = tuple(
         map(StructuralModel, fields["rotations"], fields["factors"], fields["combinations"])
     )
@@ -235,17 +242,8 @@ def _decode_given(fields: Fields, loading: Loading) -> FixedModels:
 
 
 _FIELDS = (
-    *(
-        "source",
-        "scheme",
-        "draws",
-        "seed",
-        "names",
-        "factor",
-        "rotations",
-        "combinations",
-        "is_set",
-    ),
+    *("source", "scheme", "draws", "seed"),
+    *("names", "factor", "rotations", "combinations", "is_set"),
     *("log_probability", "log_importance", "attributes", "details"),
     *("centres", "centres_admissible", "cone", "fingerprint", "known_change"),
 )
@@ -267,7 +265,7 @@ CODECS = (
         "picked_models",
         (FixedModels,),
         ("scheme", "rule", "names", "rotations", "factors", "combinations", "from_set"),
-        _encode_given,
-        _decode_given,
+        _encode_fixed,
+        _decode_fixed,
     ),
 )

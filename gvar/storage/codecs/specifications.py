@@ -8,6 +8,7 @@ from typing import Any
 from gvar.errors import SpecificationError
 from gvar.identification import restrictions, schemes
 from gvar.identification.futures import Futures, FuturesPath
+from gvar.identification.futures.path import path_from_events
 from gvar.identification.restrictions import Predicate, Shock
 from gvar.identification.schemes.patterns import Pattern
 from gvar.identification.selection.penalty import Penalty
@@ -63,9 +64,7 @@ def _encode_path(path: FuturesPath, saving: Saving) -> Fields:
 
 
 def _decode_path(fields: Fields, loading: Loading) -> FuturesPath:
-    path = FuturesPath(fields["values"], covariance=fields["covariance"])
-    path.__dict__["events"] = fields["events"]
-    return path
+    return path_from_events(fields["values"], fields["covariance"], fields["events"])
 
 
 _MODELS = (

@@ -58,7 +58,9 @@ class _Step:
             "identified": self._identified,
             "tuple": self._tuple,
         }
-        return rewrites[tag](*parts) if tag in rewrites else {tag: parts}
+        if tag in rewrites:
+            return rewrites[tag](*parts)
+        return {tag: parts}
 
     def _tuple(self, *items: Node) -> Node:
         # A column whose zone pandas could not name. Each date has its offset, so UTC is exact.
@@ -82,17 +84,20 @@ class _Step:
         elif kind == "Penalty":
             fields["shocks"] = _fields(fields.pop("signs"))["shocks"]
         elif kind == "FuturesPath":
-            horizons, values = self.value(fields.pop("horizons")), self.value(fields["values"])
+            horizons = self.value(fields.pop("horizons"))
+            values = self.value(fields["values"])
             fields["values"] = self.writer.node(dict(zip(horizons, values.tolist(), strict=True)))
         elif kind == "chosen":
-            kind, fields["scheme"] = "choice", fields.pop("origin")
+            kind = "choice"
+            fields["scheme"] = fields.pop("origin")
         elif kind == "given":
             models = [_fields(model) for model in fields.pop("models")["tuple"]]
             fields["rotations"] = {"list": [model["rotation"] for model in models]}
             fields["factors"] = {"list": [model["factor"] for model in models]}
             fields["combinations"] = {"list": [None] * len(models)}
             fields["from_set"] = fields.pop("drawn")
-            kind, fields["scheme"] = "picked_models", fields.pop("origin")
+            kind = "picked_models"
+            fields["scheme"] = fields.pop("origin")
         return _object(kind, fields)
 
     def _key(self, label: str) -> str:
@@ -100,7 +105,9 @@ class _Step:
         if label != "<lambda>":
             return label
         self._lambdas += 1
-        return label if self._lambdas == 1 else f"{label} {self._lambdas}"
+        if self._lambdas == 1:
+            return label
+        return f"{label} {self._lambdas}"
 
     def _form(
         self, factor: Node, series: Node, system: Node, sample: Node, record: Node, resample: Node

@@ -22,8 +22,10 @@ def series_and_sample(kind: str, model: Fields, system: Fields) -> dict[str, Any
     """Return the fields `variables`, `countries` and `sample` of format 2."""
     if kind == "VAR":
         frame = model["frame"]
-        variables, countries = tuple(frame), None
-        time, data = frame.index, frame.to_numpy(float, copy=True)
+        variables = tuple(frame)
+        countries = None
+        time = frame.index
+        data = frame.to_numpy(float, copy=True)
         terms = _terms(time, [model["deterministic"]], model["seasonal"], in_gvar=False)
         exog = [model["exog"]]
     else:
@@ -53,7 +55,8 @@ def series_and_sample(kind: str, model: Fields, system: Fields) -> dict[str, Any
 def _world_series(model: Fields) -> tuple[tuple[str, ...], tuple[str, ...], pd.Index, FloatArray]:
     """Return each series' variable and country, and the dates and values that all of them have."""
     panel = as_panel(model["panel"])
-    names, places = list(panel.get_index("variable")), list(panel.get_index("country"))
+    names = list(panel.get_index("variable"))
+    places = list(panel.get_index("country"))
     values = panel.to_numpy()
     pairs = []
     for place in sorted(places, key=lambda name: name == GLOBAL):
@@ -103,7 +106,8 @@ def _terms(
 
 def _implied_exogenous(data: FloatArray, fixed: FloatArray, system: Fields) -> FloatArray:
     """Solve the reduced form for exogenous series that today's rules would not match by date."""
-    lags, count = len(system["coefs"]), fixed.shape[1]
+    lags = len(system["coefs"])
+    count = fixed.shape[1]
     rest = data[lags:] - system["residuals"] - fixed[lags:] @ system["drift"][:, :count].T
     for lag, coefs in enumerate(system["coefs"], 1):
         rest -= data[lags - lag : -lag] @ coefs.T

@@ -10,6 +10,8 @@ from benchmarks import futures as economy
 from gvar.analysis.futures.monte_carlo import VARDraws
 from gvar.errors import EmptySetError, IdentificationError, IdentificationWarning
 from gvar.identification.futures.robin_smith import rank_table, weighted_chi_square_tail
+from gvar.identification.futures.scheme import matching_of
+from gvar.models.reduced_form import form_of
 from tests.identification.schemes.economies import IMPACT, fitted, impact_of, known, moving_average
 
 COEFS = np.array([[[0.5, 0.5, 0.0], [0.0, 0.3, 0.7], [-0.1, 0.0, 0.4]]])
@@ -50,7 +52,10 @@ def test_a_longer_path_is_matched_by_gls():
 def test_the_papers_bounds_run_from_zero_to_the_next_whole_number():
     truth = np.array([[1.0, 0.3, -0.2], [-2.4, 0.9, 0.3], [0.5, -0.2, 1.2]])
     scheme = gvar.Futures(moving_average(COEFS, 2)[1:, 0] @ truth[:, 0], "a", bounds="estimate")
-    assert scheme._anchor(known(truth, COEFS)).bounds_text == "b from -3 to 0; c from 0 to 1"
+    assert (
+        matching_of(scheme, form_of(known(truth, COEFS))).bounds_text
+        == "b from -3 to 0; c from 0 to 1"
+    )
 
 
 def test_a_block_is_completed_by_regression():

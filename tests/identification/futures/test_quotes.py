@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 import gvar
 from gvar.errors import DataError, LabelError, SpecificationError
+from gvar.identification.futures.path import draw_paths
 
 TRUTH = np.array([0.95, 0.84, 0.76, 0.71])
 
@@ -55,7 +56,7 @@ def test_a_typed_path_is_aligned_by_horizon_and_checked():
     assert path.horizons == (1, 3)
     assert_allclose(path.values, [0.9, 0.7])
     assert_allclose(path.covariance, [[0.01, 0.01], [0.01, 0.04]])
-    drawn = path._draw(np.random.default_rng(0), 20_000)
+    drawn = draw_paths(path, np.random.default_rng(0), 20_000)
     assert_allclose(np.cov(drawn.T), path.covariance, rtol=0.06)
     for arguments in (({0: 1.0, 1: 0.9},), ([0.9, 0.8], [0.1]), ([0.9], -1), ([np.nan],), ([],)):
         with pytest.raises(gvar.GVARError):
