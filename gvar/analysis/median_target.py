@@ -49,7 +49,9 @@ def median_target(shocks: Identified, result: xr.Dataset) -> Identified:
         raise SpecificationError(
             f"That result comes from other shocks: they differ in {', '.join(differing)}."
         )
-    replicate = int(result.attrs["median_target_replicate"]) if replicated else None
+    replicate = None
+    if replicated:
+        replicate = int(result.attrs["median_target_replicate"])
     return Identified(
         one_draw(identified, int(result.attrs["median_target_draw"]), replicate, "median target")
     )

@@ -178,7 +178,9 @@ class _Ranking:
         kept = outcomes.results
         draws = shocks.draws
         logs = np.array([one.log_weight for one in kept])
-        weights, _ = replicate_weights(logs, "equal" if shocks.is_point else weighting)
+        if shocks.is_point:
+            weighting = "equal"
+        weights, _ = replicate_weights(logs, weighting)
         if weights is None:
             weights = np.ones(len(kept))
         weights = weights.repeat(draws)

@@ -140,7 +140,9 @@ def _encode(obj: Any) -> tuple[xr.Dataset, Contents, ObjectWriter]:
         raise StorageError(
             f"This {type(obj).__name__} holds a value that cannot be saved: {error}"
         ) from error
-    return dataset, {"plain" if plain else "tree": node}, writer
+    if plain:
+        return dataset, {"plain": node}, writer
+    return dataset, {"tree": node}, writer
 
 
 def _read_numbers(
@@ -163,7 +165,7 @@ def _decode(
     arrays: list[np.ndarray],
     loading: Loading,
 ) -> Any:
-    node = contents["tree"] if "tree" in contents else contents.get("plain")
+    node = contents.get("tree", contents.get("plain"))
     node, arrays = upgrade(version, node, arrays)
     value = ObjectReader(arrays, loading).value(node)
     if "tree" in contents:
@@ -218,11 +220,14 @@ def _readable_series(obj: Any) -> dict[str, xr.DataArray]:
         return {}
     if not FIRST_YEAR <= index.min().year <= index.max().year <= LAST_YEAR:
         return {}
-    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    index = index.tz_localize(None)
     coords = {"time": index.as_unit("ns").to_numpy(), "variable": list(frame)}
-    source = {"source": str(obj.attrs["source"])} if "source" in obj.attrs else {}
     values = frame.to_numpy(dtype=float, na_value=np.nan)
-    copy = xr.DataArray(values, coords, ("time", "variable"), attrs=source)
+    copy = xr.DataArray(values, coords, ("time", "variable"))
+    if "source" in obj.attrs:
+        copy.attrs["source"] = str(obj.attrs["source"])
     if is_plain(copy):
         return {"series": copy}
     return {}

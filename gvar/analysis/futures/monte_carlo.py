@@ -150,7 +150,9 @@ def futures_monte_carlo(
         trials = _joined(outcomes.results)
         record = outcomes.record
     elif isinstance(source, VARFit) and source.lags:
-        draws = check_count(10_000 if draws is None else draws, "draws", 1)
+        if draws is None:
+            draws = 10_000
+        draws = check_count(draws, "draws", 1)
         trials = _draw_until_enough(
             source, responses, draws, check_count(max_tries, "max_tries", 1), seed
         )

@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from gvar.typing import DateLike, MatrixLike
 
 Errors = Literal["robust", "ols"]
 # Numbers for the horizons 1, 2, ..., or labelled by horizon
-ByHorizon = Iterable[float] | Mapping[int, float] | pd.Series
+ByHorizon: TypeAlias = Iterable[float] | Mapping[int, float] | pd.Series
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -55,7 +55,9 @@ class FuturesPath(Described):
     ) -> None:
         check_length(values, "the path", "horizon")
         check_length(standard_errors, "standard_errors", "horizon")
-        labels = list(values.keys()) if isinstance(values, Mapping | pd.Series) else None
+        labels = None
+        if isinstance(values, Mapping | pd.Series):
+            labels = list(values.keys())
         path = _numbers(values, labels, "The path")
         if path.ndim != 1:
             raise SpecificationError(f"The path takes a number for each horizon, not {values!r}.")
@@ -162,7 +164,9 @@ def futures_path(
 
 def _event_rows(days: pd.Index, events: Iterable[DateLike]) -> np.ndarray:
     check_length(events, "events")
-    wanted = pd.Index([events] if isinstance(events, str) else list(events))
+    if isinstance(events, str):
+        events = [events]
+    wanted = pd.Index(list(events))
     try:
         rows = days.get_indexer(wanted.astype(days.dtype))
     except (TypeError, ValueError):

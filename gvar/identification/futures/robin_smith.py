@@ -17,8 +17,10 @@ def rank_table(rows: FloatArray, drawn: FloatArray, dates: int) -> pd.DataFrame:
     for rank in range(len(values)):
         statistic = dates * np.square(values[rank:]).sum()
         weights = np.linalg.svd(noise[:, rank:, rank:].reshape(len(drawn), -1), compute_uv=False)
-        exact = values[rank] < 1e-12 * values[0]  # zeros in the model, which no sample changes
-        tests.append((statistic, 1.0 if exact else weighted_chi_square_tail(statistic, weights**2)))
+        p_value = 1.0  # for zeros in the model, which no sample changes
+        if values[rank] >= 1e-12 * values[0]:
+            p_value = weighted_chi_square_tail(statistic, weights**2)
+        tests.append((statistic, p_value))
     tests[0] = tests[0][0], 0.0  # the row of horizon 0 is known, and is not zero
     return pd.DataFrame(tests, columns=["statistic", "p_value"]).rename_axis("rank")
 

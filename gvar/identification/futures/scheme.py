@@ -167,7 +167,8 @@ class Futures(PointScheme):
         rank_replications: int = _RANK_REPLICATIONS,
     ) -> None:
         blocks.check_name(name)
-        check_count(rank_replications, "rank_replications", 20 if rank_replications else 0)
+        if check_count(rank_replications, "rank_replications"):
+            check_count(rank_replications, "rank_replications", 20)
         if not isinstance(path, FuturesPath):
             path = FuturesPath(path)
         self._set(

@@ -27,7 +27,9 @@ def as_block(block: Iterable[SeriesLabel] | None, argument: str) -> Block | None
     if isinstance(block, set | frozenset) or not isinstance(block, Iterable):
         raise SpecificationError(f"{argument} takes a list of series, in order, not {block!r}.")
     check_length(block, argument, "series")
-    given = [block] if isinstance(block, str) else list(block)
+    if isinstance(block, str):
+        block = [block]
+    given = list(block)
     if not given:
         raise SpecificationError(f"{argument} names no series.")
     return tuple(as_series(series, argument) for series in given)
@@ -87,12 +89,14 @@ def selection(form: Form, positions: Sequence[int]) -> FloatArray:
 
 def shock_names(given: Sequence[str] | None, default: Sequence[str]) -> tuple[str, ...]:
     """Return the user's names, or else those of the series."""
-    if given is not None and len(given) != len(default):
+    if given is None:
+        return tuple(default)
+    if len(given) != len(default):
         raise SpecificationError(
             f"names has {len(given)} entries, but there are {len(default)} shocks: "
             f"{listing(default)}."
         )
-    return tuple(default if given is None else given)
+    return tuple(given)
 
 
 def triangulate(

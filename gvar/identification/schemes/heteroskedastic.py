@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from gvar.models.series import SeriesLabel
 from gvar.typing import DateLike, Dates
 
 # The dates on which regimes start, windows by name, or each date's regime
-Regimes = DateLike | Iterable[DateLike] | Mapping[str, Dates] | pd.Series | xr.DataArray
+Regimes: TypeAlias = DateLike | Iterable[DateLike] | Mapping[str, Dates] | pd.Series | xr.DataArray
 
 _REST = "other"
 _FORMS = (

@@ -60,19 +60,24 @@ class Structure:
 
     def flipped(self, theta: FloatArray, wrong: BoolArray) -> FloatArray:
         """Reverse the marked shocks, except those whose sign a fixed value settles."""
-        groups = [wrong, *np.eye(len(wrong), dtype=bool)[wrong]] if wrong.any() else []
-        for group in groups:
-            a, b, d = self.matrices(theta)
-            signs = np.where(group, -1.0, 1.0)
-            rows = signs[:, None]
-            ways = ([a, b, d * signs], [a, b * signs, d], [a * rows, b * rows * signs, d])
-            found = next(
-                (x for way in ways if (x := self.exactly(np.array(way))) is not None), None
-            )
-            theta = theta if found is None else found
-            if found is not None and group is wrong:
-                break
+        if not wrong.any():
+            return theta
+        if (together := self._reversed(theta, wrong)) is not None:
+            return together
+        for shock in np.eye(len(wrong), dtype=bool)[wrong]:
+            if (alone := self._reversed(theta, shock)) is not None:
+                theta = alone
         return theta
+
+    def _reversed(self, theta: FloatArray, shocks: BoolArray) -> FloatArray | None:
+        """Change these shocks' signs in D, in B, or in their equations, as restrictions allow."""
+        a, b, d = self.matrices(theta)
+        signs = np.where(shocks, -1.0, 1.0)
+        rows = signs[:, None]
+        for matrices in ([a, b, d * signs], [a, b * signs, d], [a * rows, b * rows * signs, d]):
+            if (found := self.exactly(np.array(matrices))) is not None:
+                return found
+        return None
 
     @property
     def _flat(self) -> FloatArray:
@@ -192,9 +197,10 @@ def _score(
             return theta + step, _discrepancy(structure, lower, theta + step)
         # Far from the optimum a full step overshoots by about the size of the misfit.
         share = min(1.0, 2 / np.sqrt(gain))
-        while not (tried := _discrepancy(structure, lower, theta + share * step)) < value - (
-            0.1 * share * gain
-        ):
+        while True:
+            tried = _discrepancy(structure, lower, theta + share * step)
+            if tried < value - 0.1 * share * gain:
+                break
             if (share := share / 2) < 1e-4 / max(gain, 1):
                 if gain < 1e-10:
                     return (theta, value)
@@ -246,8 +252,10 @@ def _check_conditions(
     if not lost:
         raise IdentificationError(f"{reason} Fix the scale of each equation, in a or in b.")
     sound = [name for name, free in zip(names, loose, strict=True) if not free]
-    remedy = f" Pass shocks={sound} to keep those that are." if sound else ""
-    raise IdentificationError(f"{reason} The shocks {listing(lost)} are not identified.{remedy}")
+    message = f"{reason} The shocks {listing(lost)} are not identified."
+    if sound:
+        message += f" Pass shocks={sound} to keep those that are."
+    raise IdentificationError(message)
 
 
 def _invertible(matrix: FloatArray) -> bool:

@@ -57,9 +57,10 @@ class LongRunRestrictions:
         fixed, loadings = linear_form([impact or Pattern.identity(size, None, None), effects])
         free = (loadings / sd[:, None]).reshape(len(loadings), fixed.size)
         free /= np.linalg.norm(free, axis=1, keepdims=True)
-        normals = (null_space(free).T if len(free) else np.eye(fixed.size)).reshape(
-            -1, *fixed.shape
-        )
+        complement = np.eye(fixed.size)
+        if len(free):
+            complement = null_space(free).T
+        normals = complement.reshape(-1, *fixed.shape)
         values = np.tensordot(normals, fixed / sd[:, None], axes=3)
         lasting = long_run_effects(form)[list(positions)]
         spread = np.linalg.svd(lasting / sd[:, None], compute_uv=False)

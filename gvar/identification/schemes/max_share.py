@@ -194,7 +194,9 @@ def largest_share(
             f"Several shocks explain the same largest share of {series!r}, {best:.1%}."
         )
     path = rows @ right[0]
-    sign = np.copysign(1, path.sum() if like is None else path @ like)
+    if like is None:
+        like = np.ones(len(path))
+    sign = np.copysign(1, path @ like)
     shares = (np.square(path).cumsum() / variance)[steps]
     combination = (left[:, 0] * roots) @ effects
     return LargestShare(

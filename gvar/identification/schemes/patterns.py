@@ -116,9 +116,11 @@ def linear_form(patterns: Sequence[Pattern]) -> tuple[FloatArray, FloatArray]:
     entries = []
     for where in np.ndindex(fixed.shape):
         cell = patterns[where[0]].cells[where[1]][where[2]]
-        if cell is None or isinstance(cell, tuple):
-            multiple, key = (1.0, where) if cell is None else cell
-            entries.append((numbering.setdefault(key, len(numbering)), where, multiple))
+        if cell is None:
+            entries.append((numbering.setdefault(where, len(numbering)), where, 1.0))
+        elif isinstance(cell, tuple):
+            multiple, name = cell
+            entries.append((numbering.setdefault(name, len(numbering)), where, multiple))
         else:
             fixed[where] = cell
     check_memory(6 * len(numbering) * fixed.size, "The restrictions", "the number of series")

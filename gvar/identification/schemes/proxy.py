@@ -146,7 +146,9 @@ class Proxy(PointScheme):
                 f"{'' if included.all() else ' and are not excluded'}, and "
                 f"{_FEWEST_DATES} are the least."
             )
-        block = None if self.block is None else tuple(blocks.locate_block(form, self.block))
+        block = None
+        if self.block is not None:
+            block = tuple(blocks.locate_block(form, self.block))
         if block is not None and position not in block:
             raise SpecificationError(f"`block` must include the instrumented series {label!r}.")
         covariance = covariance_with(form.residuals, values)[position]

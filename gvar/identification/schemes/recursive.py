@@ -93,12 +93,11 @@ class _CholeskySolver(Solver):
     residuals: Residuals
 
     def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
+        combinations = selection(form, self.positions)
+        rows = form.factor[self.positions]
         if self.residuals == "country" and form.system.g0 is not None:
             combinations = form.system.g0[self.positions]
             rows = combinations @ form.factor
-        else:
-            combinations = selection(form, self.positions)
-            rows = form.factor[self.positions]
         labels = block_labels(form, self.positions)
         _, basis = triangulate(rows, labels, "residuals", block_remedy(form, "order"))
         return Solution(self.names, form.factor, basis[None, self.kept], combinations=combinations)

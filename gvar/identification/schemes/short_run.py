@@ -179,7 +179,7 @@ def _structure(a: Pattern, b: Pattern, variances: Variances, sd: FloatArray) -> 
     fixed_a = np.array([[x if isinstance(x, float) else 0.0 for x in row] for row in a.cells])
     free = np.zeros(size, dtype=bool)
     if variances == "auto":
-        free = fixed_a.any(axis=1) & [b.cells[j][j] == 1 for j in range(size)]
+        free = np.array([b.cells[j][j] == 1 and fixed_a[j].any() for j in range(size)])
     d = as_pattern(np.diag(np.where(free, np.nan, 1.0)), "D")
     assert d is not None
     fixed, loadings = linear_form([a, b, d])

@@ -1,7 +1,7 @@
 """A local ascent of a quadratic form over any admissible set."""
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, null_space
 from scipy.optimize import minimize
 
 from gvar.arrays import FloatArray
@@ -24,6 +24,13 @@ def climb(region: Admissible, shock: int, goal: FloatArray, starts: FloatArray) 
     inside[: len(starts)] = True
     vectors = stacked[inside, shock]
     return stacked[inside][np.argmax(np.sum(vectors @ goal * vectors, axis=1))]
+
+
+def free_directions(rows: FloatArray, rcond: float | None = None) -> FloatArray:
+    """Return orthonormal columns that span the α with rows·α = 0. There may be no rows."""
+    if not len(rows):
+        return np.eye(rows.shape[1])
+    return null_space(rows, rcond=rcond)
 
 
 def _unit(rows: FloatArray) -> FloatArray:

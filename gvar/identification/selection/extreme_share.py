@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import null_space
 from scipy.optimize import nnls
 
 from gvar.arguments import check_choice, check_label, listing
@@ -15,7 +14,7 @@ from gvar.identification.identified import Identified
 from gvar.identification.restrictions.base import is_summed
 from gvar.identification.sampling.cone import unit_rows
 from gvar.identification.scheme import Solution
-from gvar.identification.selection.climbing import climb
+from gvar.identification.selection.climbing import climb, free_directions
 from gvar.identification.selection.rules import SelectionRule, apply_rule, check_set
 from gvar.identification.sets.admissible_set import Admissible
 from gvar.models.cumulation import Cumulative
@@ -98,7 +97,7 @@ def _ascend(goal: FloatArray, rows: FloatArray, vector: FloatArray) -> FloatArra
 
 def _leading_within(goal: FloatArray, rows: FloatArray, binding: FloatArray) -> FloatArray:
     """Return those of ± the leading eigenvector on which `binding` binds that are admissible."""
-    basis = null_space(binding, rcond=_ZERO) if len(binding) else np.eye(len(goal))
+    basis = free_directions(binding, _ZERO)
     if not basis.size:
         return basis.T
     top = basis @ np.linalg.eigh(basis.T @ goal @ basis)[1][:, -1]
@@ -175,7 +174,9 @@ def extreme_share(
         raise SpecificationError(f"`extreme_share` takes `Shock`s, not {identified.scheme!r}.")
     if shock is None and len(identified.names) > 1:
         raise SpecificationError(f"Say whose share with `shock=`: {listing(identified.names)}.")
-    name = identified.names[0 if shock is None else check_label(shock, identified.names, "shock")]
+    if shock is None:
+        shock = identified.names[0]
+    name = identified.names[check_label(shock, identified.names, "shock")]
     index = identified.form.series
     position = index.locate(as_series(series, "series"))
     summed = is_summed(identified.form, position, cumulative)
@@ -210,7 +211,9 @@ class ExtremeShare(SelectionRule):
         vectors = solution.rotations[:, shock]
         starts = solution.rotations[np.argsort(-np.sum(vectors @ goal * vectors, axis=1))[:_STARTS]]
         alone = _best_alone(region, shock, goal, starts[:, shock])
-        rotation = alone.vector[None] if region.plan.is_cone else climb(region, shock, goal, starts)
+        rotation = alone.vector[None]
+        if not region.plan.is_cone:
+            rotation = climb(region, shock, goal, starts)
         vector = rotation[shock]
         # Nothing beats the best that the shock could do without the other restrictions.
         exact = (
@@ -237,7 +240,7 @@ def _best_alone(region: Admissible, shock: int, goal: FloatArray, starts: FloatA
     own = region.own_walls(shock)
     zeros = region.zeros[shock]
     normals, bounds = region.inequalities
-    free = null_space(zeros) if len(zeros) else np.eye(len(goal))
+    free = free_directions(zeros)
     rows = normals[own[bounds[own] >= 0], shock] @ free
     best = cone_maximum(free.T @ goal @ free, rows, starts @ free)
     return Maximum(free @ best.vector, best.exact)

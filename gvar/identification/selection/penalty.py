@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import null_space
 from scipy.optimize import lsq_linear
 
 from gvar.arguments import check_choice, listing
@@ -17,6 +16,7 @@ from gvar.identification.restrictions.rounding import row_lengths
 from gvar.identification.restrictions.sign import Sign, Zero
 from gvar.identification.sampling.zero_restrictions import DEPENDENT
 from gvar.identification.scheme import Solution
+from gvar.identification.selection.climbing import free_directions
 from gvar.identification.sets.compiled import CompiledRestrictions
 from gvar.identification.sets.restricted import Restricted, RestrictedSolver
 from gvar.identification.solver import BuiltInScheme, Solver
@@ -96,7 +96,7 @@ class _PenaltySolver(Solver):
         notes = []
         for shock, name in enumerate(plan.names):
             blocked = np.vstack([rotation, region.zeros[shock]])
-            free = null_space(blocked, rcond=1e-10) if len(blocked) else np.eye(rotation.shape[1])
+            free = free_directions(blocked, 1e-10)
             if not free.size:
                 raise IdentificationError(
                     f"Its zeros and the shocks before it leave no direction for {name!r}. List the "

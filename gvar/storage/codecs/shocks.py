@@ -121,9 +121,11 @@ def _decode(fields: Fields, loading: Loading) -> Identified:
         )
         if fields["is_set"]:
             region = _partly_known(AdmissibleSet(), "the saved restrictions", fields)
+    if np.array_equal(factor, form.factor):
+        factor = form.factor  # chosen models tell the form's own factor by identity
     solution = Solution(
         names=fields["names"],
-        factor=form.factor if np.array_equal(factor, form.factor) else factor,
+        factor=factor,
         rotations=fields["rotations"],
         region=region,
         log_probability=fields["log_probability"],

@@ -177,7 +177,9 @@ class _Step:
 
 def _fields(node: Node) -> Fields:
     """Return the nodes of an object's fields, or of a dict's values, by name."""
-    return dict((node["object"][1] if "object" in node else node)["dict"])
+    if "object" in node:
+        node = node["object"][1]
+    return dict(node["dict"])
 
 
 def _mapping(fields: Fields) -> Node:

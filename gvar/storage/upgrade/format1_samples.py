@@ -98,8 +98,13 @@ def _terms(
         terms["trend"] = np.arange(len(time), dtype=float) + (0 if in_gvar else 1)
     if seasonal:
         assert isinstance(time, pd.DatetimeIndex)
-        seasons, count = (time.quarter, 4) if frequency_of(time) == "Q" else (time.month, 12)
-        for season in range(2 if "const" in terms else 1, count + 1):
+        seasons = time.month
+        count = 12
+        if frequency_of(time) == "Q":
+            seasons = time.quarter
+            count = 4
+        first = 2 if "const" in terms else 1
+        for season in range(first, count + 1):
             terms[f"season_{season}"] = np.asarray(seasons == season, dtype=float)
     return terms
 
