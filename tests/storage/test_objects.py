@@ -135,7 +135,7 @@ def test_every_argument_of_a_stored_call_is_stored(items):
 
 
 def test_whatever_a_public_function_returns_can_be_saved():
-    tables = {xr.Dataset, xr.DataArray, pd.DataFrame, pd.Series}
+    tables = {xr.Dataset, xr.DataArray, pd.DataFrame, pd.Series, float}
     for name, function in PUBLIC.items():
         if inspect.isfunction(function) and name not in ("save", "load", "export", "limits"):
             returned = inspect.signature(function, eval_str=True).return_annotation

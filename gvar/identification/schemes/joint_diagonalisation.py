@@ -22,10 +22,7 @@ def diagonalise(
     pooled = np.tensordot(shares, covariances, axes=1)
     if len(covariances) == 2:
         return eigh(covariances[1], pooled)[1].T
-    if start is not None:
-        starts = [start]
-    else:
-        starts = [eigh(one, pooled)[1].T for one in covariances]  # each diagonalises one exactly
+    starts = [eigh(one, pooled)[1].T for one in covariances] if start is None else [start]
     found = [rows for one in starts if (rows := _descend(covariances, shares, one)) is not None]
     if not found:
         raise IdentificationError(

@@ -119,5 +119,6 @@ def test_an_event_at_an_excluded_date_restricts_the_whole_misfit_and_warns():
     misfit = np.linalg.solve(fit.sigma, fit.residuals.loc["2005-01-01"])
     values = found.impact.to_numpy()[:, 0] @ misfit
     assert 0 < values.min() < 0.01 * values.max()
-    series = gvar.shock_series(found, start=OUTLIER, end=OUTLIER, quantiles=[0, 1])
+    with pytest.warns(gvar.errors.IdentificationWarning, match="not typical of the draws"):
+        series = gvar.shock_series(found, start=OUTLIER, end=OUTLIER, quantiles=[0, 1])
     assert_allclose(series["quantiles"].squeeze(), [values.min(), values.max()])
