@@ -12,10 +12,10 @@ import numpy as np
 
 import gvar
 from benchmarks.measure import measure, parser, table, verdict
+from gvar.blas import single_threaded_blas
 from gvar.errors import StabilityWarning
 from gvar.inference.replicates import batch_size
 from gvar.models.dynamics import is_stable
-from gvar.parallel import single_threaded_blas
 from tests.published.toolbox.demo import demo_fit
 
 

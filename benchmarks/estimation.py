@@ -10,9 +10,9 @@ import xarray as xr
 
 import gvar
 from benchmarks.measure import measure, parser, table, verdict
+from gvar.blas import single_threaded_blas
 from gvar.inference.replicates import batch_size
 from gvar.models.dynamics import simulate
-from gvar.parallel import single_threaded_blas
 
 
 def oil_model() -> gvar.GVAR:

@@ -10,7 +10,7 @@ import numpy as np
 import gvar
 from benchmarks.measure import measure, parser, table, verdict
 from gvar import Event, Ratio, Shock, Sign
-from gvar.parallel import single_threaded_blas
+from gvar.blas import single_threaded_blas
 
 ELASTICITY = 0.0258
 PATTERNS = {"supply": "--+", "aggregate_demand": "+++", "oil_demand": "+-+"}

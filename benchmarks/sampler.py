@@ -5,7 +5,7 @@ import numpy as np
 import gvar
 from benchmarks.measure import measure, parser, table, verdict
 from benchmarks.studies import oil_model, oil_shock
-from gvar.parallel import single_threaded_blas
+from gvar.blas import single_threaded_blas
 
 
 def accept_reject(rows: np.ndarray, candidates: int) -> int:

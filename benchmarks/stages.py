@@ -8,11 +8,11 @@ from typing import Any
 import gvar
 from gvar.analysis.irf import Responses
 from gvar.analysis.scaled_median import central_rotations
+from gvar.blas import single_threaded_blas
 from gvar.identification.identified import solve_replicates
 from gvar.inference.replicates import batch_size
 from gvar.models.dynamics import is_stable
 from gvar.models.system import stack_coefs
-from gvar.parallel import single_threaded_blas
 
 
 def stage_times(fit: Any, shock: "gvar.Shock", replications: int, draws: int) -> dict[str, float]:

@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from gvar import datasets, diagnostics, errors
+from gvar.analysis.accessor import use_plots as _use_plots
 from gvar.analysis.beveridge_nelson import trend_cycle
 from gvar.analysis.bounds import bounds
 from gvar.analysis.fevd import fevd
@@ -169,6 +170,10 @@ __all__ = [
     "trade_weights",
     "trend_cycle",
 ]
+
+
+# `result.gvar.plot()` lies in a lower layer than the plots, and is given the way to them.
+_use_plots(lambda: importlib.import_module("gvar.plot"))
 
 
 def __getattr__(name: str) -> Any:

@@ -74,7 +74,7 @@ def public_objects() -> dict[str, Any]:
 
 def members(cls: type) -> dict[str, Any]:
     """Return the methods and properties that a class adds to its nearest public base."""
-    if issubclass(cls, Scheme):  # its methods are for `identify` to call
+    if issubclass(cls, Scheme) and cls is not Scheme:  # its methods are for `identify` to call
         return {}
     found = {}
     for owner in cls.__mro__[:-1]:

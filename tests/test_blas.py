@@ -7,8 +7,9 @@ import dask
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from gvar import parallel
-from gvar.parallel import map_as_they_come, map_batches, single_threaded_blas
+from gvar import blas
+from gvar.blas import single_threaded_blas
+from gvar.parallel import map_as_they_come, map_batches
 
 PATIENCE = 120  # seconds; only a hang takes that long
 
@@ -34,7 +35,7 @@ class PerThreadLibrary:
 @pytest.fixture
 def per_thread(monkeypatch):
     library = PerThreadLibrary()
-    monkeypatch.setattr(parallel._blas, "_libraries", [library])
+    monkeypatch.setattr(blas._blas, "_libraries", [library])
     return library
 
 
@@ -77,8 +78,8 @@ def test_the_last_thread_to_leave_restores_a_limit_of_the_whole_process():
 @pytest.mark.parametrize("after", [False, True])
 def test_ctrl_c_while_the_number_is_being_changed(at_change, after, monkeypatch):
     with single_threaded_blas():  # finds the libraries
-        libraries = len(parallel._blas._libraries)
-    calls, set_threads = [], parallel._set_threads
+        libraries = len(blas._blas._libraries)
+    calls, set_threads = [], blas._set_threads
 
     def interrupted(library, count):
         calls.append(count)
@@ -88,7 +89,7 @@ def test_ctrl_c_while_the_number_is_being_changed(at_change, after, monkeypatch)
         if strikes:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(parallel, "_set_threads", interrupted)
+    monkeypatch.setattr(blas, "_set_threads", interrupted)
     with pytest.raises(KeyboardInterrupt):
         map_batches(len, 1, 1)
     assert blas_threads() == {2}

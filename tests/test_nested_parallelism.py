@@ -12,7 +12,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import gvar
-from gvar import parallel
+from gvar import blas, parallel
 from gvar.capacity import limit
 from gvar.errors import DataWarning, LimitError, SamplingWarning, silenced, warn
 from gvar.parallel import map_as_they_come, map_batches
@@ -105,8 +105,8 @@ def test_in_a_fork_made_while_another_thread_holds_the_lock(expected):
     os.register_at_fork(before=forking.set)  # the latest to be registered runs first
 
     def hold():
-        with parallel.single_threaded_blas():
-            with parallel._blas.lock:
+        with blas.single_threaded_blas():
+            with blas._blas.lock:
                 holds.set()
                 forking.wait(PATIENCE)
             done.wait(PATIENCE)

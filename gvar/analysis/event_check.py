@@ -9,13 +9,13 @@ import numpy as np
 
 from gvar.analysis.scaled_median import Coordinates, central_rotations
 from gvar.analysis.shock_recovery import first_replicates, whitening
+from gvar.blas import single_threaded_blas
 from gvar.errors import IdentificationWarning, warn
 from gvar.identification.identified import Identification, solve_replicates
 from gvar.identification.scheme import Solution
 from gvar.identification.selection.single_model import original_scheme
 from gvar.identification.sets.restricted import Restricted
 from gvar.models.form import Form
-from gvar.parallel import single_threaded_blas
 
 _FEWEST_DRAWS = 20  # that can say where 90% of them lie
 _TOLERATED = 0.5  # standard deviations beyond that range

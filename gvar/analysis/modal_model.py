@@ -11,8 +11,8 @@ import pandas as pd
 from gvar.analysis.bands import check_kept
 from gvar.analysis.irf import Responses
 from gvar.analysis.response_density import ResponseDensity
+from gvar.analysis.set_summaries import Weighting, replicate_weights
 from gvar.analysis.statistic import blocks_across
-from gvar.analysis.summaries import Weighting, replicate_weights
 from gvar.arguments import check_choice, check_coverage
 from gvar.arrays import FloatArray
 from gvar.errors import SpecificationError

@@ -26,7 +26,7 @@ from gvar.analysis.spellings import (
 from gvar.analysis.statistic import ResultLayout
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
-from gvar.data.regions import Regions, country_sizes, merge_plan
+from gvar.data.regions import Regions, country_sizes, members_by_region
 from gvar.errors import SpecificationError, WeightsError
 from gvar.inference.replicates import Source
 from gvar.models.cumulation import Cumulation, Cumulative
@@ -145,7 +145,7 @@ def _groups(
     places = series.places or series.variables
     belongs = np.array(places)[:, None] == np.array(series.country_of or series.variable_of)
     counts = belongs[:, chosen].sum(axis=1)
-    groups = merge_plan(places, {} if regions is None else regions, "the model")
+    groups = members_by_region(places, {} if regions is None else regions, "the model")
     members = []
     means = []
     for name, group in groups.items():

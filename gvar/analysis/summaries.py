@@ -11,7 +11,6 @@ from gvar.analysis.scaled_median import Coordinates
 from gvar.analysis.set_summaries import (
     SummaryOptions,
     Weighting,
-    replicate_weights,
     summarise_replicated_sets,
     summarise_set,
 )
@@ -22,8 +21,6 @@ from gvar.identification.identified import Identification, map_solutions
 from gvar.identification.scheme import Solution
 from gvar.models.form import Form
 from gvar.provenance import stamp
-
-__all__ = ["SummaryOptions", "Weighting", "replicate_weights", "summarise"]
 
 
 def summarise(

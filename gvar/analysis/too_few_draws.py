@@ -8,7 +8,7 @@ import numpy as np
 from gvar.arrays import FloatArray
 from gvar.errors import SamplingWarning, warn
 from gvar.identification.scheme import Solution
-from gvar.identification.sets.admissible_set import Admissible
+from gvar.identification.sets.admissible_set import RestrictedSet
 
 _MOST_SHRINKAGE = 0.02
 _MOST_ERROR = 0.05  # of a typical impact, in standard deviations of its series
@@ -39,7 +39,7 @@ class Noise:
     ) -> "Noise":
         draws, shocks, rank = solution.rotations.shape
         # A shock whose sign is open has no centre, however many draws there are.
-        unsigned = solution.region.unsigned if isinstance(solution.region, Admissible) else []
+        unsigned = solution.region.unsigned if isinstance(solution.region, RestrictedSet) else []
         signed = np.delete(np.arange(shocks), unsigned)
         share = float(np.minimum(shares[signed], 1).max(initial=0))
         if band_shares is None:

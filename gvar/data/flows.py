@@ -13,7 +13,7 @@ from gvar.arrays import FloatArray
 from gvar.data.date_forms import FIRST_YEAR, LAST_YEAR
 from gvar.data.dates import as_time_index
 from gvar.data.panel import GLOBAL
-from gvar.data.regions import Regions, merge_plan
+from gvar.data.regions import Regions, members_by_region
 from gvar.data.weights import PAIR, as_pairs, checked_pairs, refuse_cell, row_shares
 from gvar.errors import SpecificationError, WeightsError
 from gvar.typing import WeightsLike
@@ -120,7 +120,7 @@ def _select(
 ) -> tuple[xr.DataArray, dict[str, slice]]:
     """Return the flows of the wanted units, members side by side, and where each unit lies."""
     names = [str(name) for name in flows["country"].to_numpy()]
-    members_of = merge_plan(names, {} if regions is None else regions, "the flows")
+    members_of = members_by_region(names, {} if regions is None else regions, "the flows")
     if countries is not None:
         wanted = [name for name in as_labels(countries, "countries") if name != GLOBAL]
         if not wanted:

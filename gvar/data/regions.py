@@ -51,7 +51,7 @@ def aggregate(
         sizes = weights
     panel = as_panel(panel)
     countries = [str(name) for name in panel["country"].to_numpy()]
-    units = merge_plan(countries, regions, "the panel")
+    units = members_by_region(countries, regions, "the panel")
     values = panel.to_numpy()
     merged = np.empty((len(values), len(units), values.shape[2]))
     for position, (unit, members) in enumerate(units.items()):
@@ -74,7 +74,9 @@ def aggregate(
     return xr.DataArray(merged, coords, DIMS, name=panel.name, attrs=panel.attrs)
 
 
-def merge_plan(countries: Sequence[str], regions: Regions, place: str) -> dict[str, list[int]]:
+def members_by_region(
+    countries: Sequence[str], regions: Regions, place: str
+) -> dict[str, list[int]]:
     """Return the positions of the countries that make up each unit after the merge."""
     if not isinstance(regions, Mapping) or not all(isinstance(name, str) for name in regions):
         raise SpecificationError(

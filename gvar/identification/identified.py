@@ -11,6 +11,7 @@ import xarray as xr
 
 from gvar.arguments import check_count
 from gvar.arrays import FloatArray
+from gvar.blas import single_threaded_blas
 from gvar.capacity import check_limit, check_memory
 from gvar.display import Described
 from gvar.errors import EmptySetError, GVARError, GVARWarning, SpecificationError, warn
@@ -30,12 +31,13 @@ from gvar.lazy import lazy
 from gvar.models.form import Form
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.series import text_labels
-from gvar.parallel import single_threaded_blas
 from gvar.seeds import Seed, resolve_seed, stream
 
 T = TypeVar("T")
 # Takes the forms of a batch that have a solution, and those solutions; gives a result for each.
 SolvedWork = Callable[[list[Form], list[Solution]], Sequence[T]]
+# The same, with the replicates' numbers. An error in place of a result drops that replicate.
+NumberedWork = Callable[[list[Form], list[Solution], list[int]], Sequence[T | GVARError]]
 
 _PROBED_REPLICATES = 25
 
@@ -223,6 +225,19 @@ def solve_replicates(
 
 def map_solutions(shocks: Identification, work: SolvedWork[T], *, extra: int = 0) -> Outcomes[T]:
     """Run `work` over every replicate's solution. Each needs `extra` numbers of memory."""
+    return map_numbered_solutions(shocks, partial(_without_numbers, work), extra=extra)
+
+
+def _without_numbers(
+    work: SolvedWork[T], forms: list[Form], solutions: list[Solution], indices: list[int]
+) -> Sequence[T]:
+    return work(forms, solutions)
+
+
+def map_numbered_solutions(
+    shocks: Identification, work: NumberedWork[T], *, extra: int = 0
+) -> Outcomes[T]:
+    """Like `map_solutions`, for work that draws from each replicate's own stream, or can fail."""
     assert shocks.replicates is not None
     task = partial(_solve_and_work, shocks.solver, shocks.draws, shocks.seed, work)
     extra += shocks.draws * shocks.solution.rotations[0].size // 4
@@ -249,18 +264,23 @@ def _solve_and_work(
     solver: Solver,
     draws: int,
     seed: int,
-    work: SolvedWork[T],
+    work: NumberedWork[T],
     forms: list[Form],
     indices: list[int],
 ) -> list[tuple[T, str | None, tuple[GVARWarning, ...]] | GVARError]:
     """Return each replicate's result, sampler and warnings, or the reason why it has none."""
     found = solve_replicates(solver, draws, seed, forms, indices)
-    solved = {at: one for at, one in enumerate(found) if isinstance(one, Solution)}
+    solutions = {row: one for row, one in enumerate(found) if isinstance(one, Solution)}
     outcomes: list[Any] = list(found)
-    if solved:
-        results = work([forms[at] for at in solved], list(solved.values()))
-        for (at, solution), result in zip(solved.items(), results, strict=True):
-            outcomes[at] = (result, solution.record.get("sampler"), solution.warnings)
+    if not solutions:
+        return outcomes
+    own_forms = [forms[row] for row in solutions]
+    results = work(own_forms, list(solutions.values()), [indices[row] for row in solutions])
+    for (row, solution), result in zip(solutions.items(), results, strict=True):
+        if isinstance(result, GVARError):
+            outcomes[row] = result
+        else:
+            outcomes[row] = (result, solution.record.get("sampler"), solution.warnings)
     return outcomes
 
 

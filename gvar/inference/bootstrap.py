@@ -11,6 +11,7 @@ import numpy as np
 
 from gvar.arguments import check_choice, check_count
 from gvar.arrays import FloatArray
+from gvar.blas import single_threaded_blas
 from gvar.capacity import check_limit
 from gvar.data.dates import locate_dates
 from gvar.errors import EstimationError, LabelError, SpecificationError, StabilityWarning, warn
@@ -32,7 +33,7 @@ from gvar.models.estimator import Estimator
 from gvar.models.form import BootstrapDraw, Estimate, Form
 from gvar.models.reduced_form import ReducedForm, labelled
 from gvar.models.system import System
-from gvar.parallel import map_batches, single_threaded_blas
+from gvar.parallel import map_batches
 from gvar.seeds import Seed, resolve_seed, stream
 from gvar.typing import Dates
 

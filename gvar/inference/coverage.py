@@ -103,6 +103,7 @@ def coverage(
         _summary(by_sample),
         form.record,
         recipe_of(replicates).record,
+        kind="coverage",
         output="coverage of bands, on simulated data",
         samples_used=len(usable),
         samples_failed=samples - len(usable),

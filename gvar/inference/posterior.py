@@ -10,6 +10,7 @@ import numpy as np
 
 from gvar.arguments import check_choice, check_count
 from gvar.arrays import FloatArray
+from gvar.blas import single_threaded_blas
 from gvar.capacity import check_limit
 from gvar.errors import SpecificationError
 from gvar.inference.cointegrating_vectors import posterior_vectors
@@ -22,7 +23,6 @@ from gvar.models.form import Estimate, Form, PosteriorDraw
 from gvar.models.reduced_form import ReducedForm, labelled
 from gvar.models.system import System
 from gvar.models.var import VAREstimator
-from gvar.parallel import single_threaded_blas
 from gvar.seeds import Seed, resolve_seed, stream
 
 Prior = Literal["flat", "minnesota"]

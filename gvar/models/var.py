@@ -10,6 +10,7 @@ from scipy.special import stdtr
 
 from gvar.arguments import as_labels, check_choice, check_count, check_flag, check_label, listing
 from gvar.arrays import BoolArray, FloatArray, IntArray
+from gvar.blas import single_threaded_blas
 from gvar.capacity import check_limit, check_memory
 from gvar.data.panel import align_series, as_frame
 from gvar.display import Described
@@ -25,7 +26,6 @@ from gvar.models.sample import Sample, deterministic_terms, without_excluded
 from gvar.models.series import SeriesIndex
 from gvar.models.summary import RegressionSummary, RegressionTable, fit_statistics, likelihood_facts
 from gvar.models.system import System
-from gvar.parallel import single_threaded_blas
 
 Deterministic = Literal["none", "const", "trend"]
 Criterion = Literal["aic", "bic"]

@@ -150,7 +150,8 @@ def _fan(
         )
         # The fan opens from the last observation, unless the first dates have been cut off.
         if values["forecast"]["horizon"][0] == 1:
-            time, last = np.append(observed["past"][-1:], time), observed.to_numpy()[-1:]
+            time = np.append(observed["past"][-1:], time)
+            last = observed.to_numpy()[-1:]
             axes.axvline(time[0], color=style.GREY, linewidth=0.5, linestyle=":")
     for index, name in enumerate(("forecast", "baseline")):
         if name in values:

@@ -23,6 +23,7 @@ from gvar.analysis.statistic import ResultLayout
 from gvar.analysis.units import Units, check_units
 from gvar.arguments import check_count, check_flag, check_probabilities
 from gvar.arrays import FloatArray
+from gvar.blas import single_threaded_blas
 from gvar.capacity import check_horizon, check_limit, check_memory
 from gvar.data.regions import Regions
 from gvar.errors import SpecificationError
@@ -35,7 +36,6 @@ from gvar.inference.replicates import (
 from gvar.models.aggregates import append_regions, with_regions
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.series import SeriesIndex, text_labels
-from gvar.parallel import single_threaded_blas
 from gvar.provenance import stamp
 from gvar.seeds import Seed, resolve_seed
 from gvar.typing import CountrySizes, FuturePaths, PanelLike, TimeSeries

@@ -15,10 +15,9 @@ from gvar.analysis.forecasting.projection import ForecastSpec, Paths, Projection
 from gvar.analysis.quantiles import quantiles_of
 from gvar.analysis.statistic import blocks_across
 from gvar.arrays import FloatArray
-from gvar.errors import GVARError, GVARWarning, IdentificationError, IdentificationWarning, warn
-from gvar.identification.identified import Identification, solve_replicates
+from gvar.errors import GVARError, IdentificationError, IdentificationWarning, warn
+from gvar.identification.identified import Identification, map_numbered_solutions
 from gvar.identification.scheme import Solution
-from gvar.identification.solver import Solver
 from gvar.inference.replicates import (
     Replicates,
     Source,
@@ -42,7 +41,6 @@ class Outlook:
     simulated: FloatArray  # (m, cells): paths with random shocks
     unmet_models: int  # identified models that missed a condition
     unmet_paths: int  # simulated paths that did
-    warnings: tuple[GVARWarning, ...]
     error: PredictionError | None
 
 
@@ -93,7 +91,6 @@ def outlook(
         simulated,
         int((~met).sum()),
         count - len(simulated),
-        solution.warnings if solution else (),
         projection.error,
     )
 
@@ -206,33 +203,31 @@ def _unmet(spec: ForecastSpec, expected: Paths) -> IdentificationError:
 def _replicated(
     spec: ForecastSpec, replicates: Replicates, shocks: Identification | None, each: int, seed: int
 ) -> tuple[list[Outlook], dict[str, Any]]:
-    identification = (shocks.solver, shocks.draws, shocks.seed) if shocks else None
     extra = (2 * each + 3) * spec.horizon * spec.origin.data.shape[1]
-    extra += shocks.solution.rotations.size // 4 if shocks else 0
-    work = partial(_project_batch, spec, identification, each, seed)
-    outcomes = map_replicates(replicates, work, extra=extra)
-    if noted := [one.warnings[0] for one in outcomes.results if one.warnings]:
-        share = f"In {len(noted):,} of {len(outcomes.results):,} replicates"
-        warn(type(noted[0])(f"{share}, for example: {noted[0]}"))
+    if shocks is None:
+        work = partial(_project_unidentified, spec, each, seed)
+        outcomes = map_replicates(replicates, work, extra=extra)
+    else:
+        outcomes = map_numbered_solutions(shocks, partial(_project, spec, each, seed), extra=extra)
     return outcomes.results, outcomes.record
 
 
-def _project_batch(
+def _project_unidentified(
+    spec: ForecastSpec, each: int, seed: int, forms: list[Form], indices: list[int]
+) -> list[Outlook | GVARError]:
+    return _project(spec, each, seed, forms, [None] * len(forms), indices)
+
+
+def _project(
     spec: ForecastSpec,
-    identification: tuple[Solver, int, int] | None,
     each: int,
     seed: int,
     forms: list[Form],
+    solutions: Sequence[Solution | None],
     indices: list[int],
 ) -> list[Outlook | GVARError]:
-    solutions: Sequence[Solution | GVARError | None] = [None] * len(forms)
-    if identification:
-        solutions = solve_replicates(*identification, forms, indices)
     results: list[Outlook | GVARError] = []
     for form, solution, index in zip(forms, solutions, indices, strict=True):
-        if isinstance(solution, GVARError):
-            results.append(solution)
-            continue
         try:
             results.append(outlook(spec, form, solution, stream(seed, "forecast", index), each))
         except IdentificationError as error:

@@ -1,14 +1,12 @@
 """What all restrictions share, and the named shock that holds them."""
 
-import functools
-import inspect
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -16,6 +14,7 @@ import pandas as pd
 from gvar.arguments import as_labels, check_flag, check_label
 from gvar.capacity import check_horizon
 from gvar.errors import SpecificationError
+from gvar.identification.calls import WrittenAsCall
 from gvar.identification.restrictions.conditions import Condition, Quantity, Row
 from gvar.identification.sizes import check_length
 from gvar.models.cumulation import Cumulation, Cumulative
@@ -28,8 +27,6 @@ Summed = bool | tuple[str, ...]  # a checked `cumulative=`: all variables or non
 
 # The arguments that take one item or several.
 _LISTS = ("countries", "cumulative", "horizons", "leads", "or_shocks", "purge")
-# Keywords that are easily taken for each other.
-_CONFUSED = (("horizon", "horizons"), ("country", "countries"), ("series", "variable"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,21 +68,12 @@ class ShockContext:
         return 0
 
 
-class Restriction(ABC):
+class Restriction(WrittenAsCall, ABC):
     """Something that a shock must meet. Subclasses keep each argument in a field of its name."""
-
-    def __init_subclass__(cls) -> None:
-        if "__init__" in vars(cls):
-            cls.__init__ = _naming_the_keyword(cls.__init__)  # type: ignore[method-assign]
 
     @abstractmethod
     def _conditions(self, context: ShockContext) -> Iterable[Condition]:
         """Resolve the labels, or raise the error that names the wrong one."""
-
-    def _set(self, **fields: Any) -> None:
-        """Set fields of the frozen dataclass, from its constructor."""
-        for name, value in fields.items():
-            object.__setattr__(self, name, value)
 
     def _shown(self, name: str) -> str:
         """Return an argument as a user would type it."""
@@ -101,46 +89,6 @@ class Restriction(ABC):
             if value == tuple(span):
                 return repr(span)
         return repr(list(value) or ())
-
-    def _arguments(self) -> tuple[list[str], dict[str, str]]:
-        """Return the required arguments as typed, and the others that differ from their default."""
-        required = []
-        options = {}
-        for name, parameter in inspect.signature(type(self)).parameters.items():
-            if name == "sizes":  # kept as `weights`
-                continue
-            shown = self._shown(name)
-            if parameter.default is parameter.empty:
-                required.append(shown)
-            elif shown != repr(parameter.default):
-                options[name] = shown
-        return required, options
-
-    def __repr__(self) -> str:
-        required, options = self._arguments()
-        named = [f"{name}={shown}" for name, shown in options.items()]
-        return f"{type(self).__name__}({', '.join(required + named)})"
-
-
-def _naming_the_keyword(init: Callable[..., None]) -> Callable[..., None]:
-    """Wrap a constructor, so that the error for a confused keyword names the right one."""
-    known = inspect.signature(init).parameters
-
-    @functools.wraps(init)
-    def checked(self: Restriction, *arguments: object, **keywords: object) -> None:
-        kind = type(self).__name__
-        for given in keywords.keys() - known.keys():
-            meant = [name for pair in _CONFUSED if given in pair for name in pair if name in known]
-            if meant:
-                raise TypeError(f"{kind} takes `{meant[0]}=`, not `{given}=`.")
-            if given in ("country", "countries"):
-                raise TypeError(
-                    f"{kind} takes no `{given}=`. A country is part of a series' name, as in "
-                    "'US.y' or ('US', 'y')."
-                )
-        init(self, *arguments, **keywords)
-
-    return checked
 
 
 def conditions_of(restriction: Restriction, context: ShockContext) -> Iterable[Condition]:

@@ -153,7 +153,8 @@ class Ranking(Restriction):
         )
 
     def _conditions(self, context: ShockContext) -> Iterable[Condition]:
-        first, second = context.locate(self.series), context.locate(self.above or self.series)
+        first = context.locate(self.series)
+        second = context.locate(self.above or self.series)
         rival = context.shock
         if self.above_shock is not None:
             rival = context.other(self.above_shock)

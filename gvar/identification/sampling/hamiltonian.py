@@ -92,7 +92,8 @@ def hamiltonian_move(start: FloatArray, walls: FloatArray, rng: np.random.Genera
         wall = ratio.argmin(axis=1)
         hit = np.arctan2(1, -ratio[np.arange(len(wall)), wall])
         time = np.minimum(hit, remaining)[:, None]
-        cos, sin = np.cos(time), np.sin(time)
+        cos = np.cos(time)
+        sin = np.sin(time)
         position, velocity = position * cos + velocity * sin, velocity * cos - position * sin
         going = hit < remaining
         end[moving[~going]] = position[~going]

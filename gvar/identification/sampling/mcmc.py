@@ -184,9 +184,11 @@ def _decorrelate(moves: Moves, particles: FloatArray) -> FloatArray:
 def _start(moves: Moves, chains: int, thorough: bool) -> tuple[FloatArray, float, float]:
     """Return several admissible rotations a chain, the set's log probability and its error."""
     if thorough:
-        count, budget = 8 * chains, _START_BUDGET
+        count = 8 * chains
+        budget = _START_BUDGET
     else:
-        count, budget = 5 * chains, _START_BUDGET / 4
+        count = 5 * chains
+        budget = _START_BUDGET / 4
     search = Search(Proposal(moves.admissible, tilted=True), count, moves.rng)
     if not search.run(budget):
         return subset_simulation(moves, count, thorough)

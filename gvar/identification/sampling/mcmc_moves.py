@@ -59,7 +59,8 @@ class Boundary:
         for _ in range(6 * len(self.normals) + 20):
             wall, hit = self._next_hit(value, velocity @ self.normals.T, levels)
             time = np.minimum(hit, lengths)[:, None]
-            cos, sin = np.cos(time), np.sin(time)
+            cos = np.cos(time)
+            sin = np.sin(time)
             position, velocity = position * cos + velocity * sin, velocity * cos - position * sin
             going = hit < lengths
             lengths = lengths - hit
@@ -277,7 +278,8 @@ class Moves:
             state[left[inside]] = moved[inside]
             if inside.all():
                 break
-            low, high = np.where(angle < 0, angle, low), np.where(angle < 0, high, angle)
+            low = np.where(angle < 0, angle, low)
+            high = np.where(angle < 0, high, angle)
             left = left[~inside]
             low = low[~inside]
             high = high[~inside]

@@ -5,14 +5,14 @@ from scipy.linalg import block_diag, null_space
 from scipy.optimize import minimize
 
 from gvar.arrays import FloatArray
-from gvar.identification.sets.admissible_set import Admissible
+from gvar.identification.sets.admissible_set import RestrictedSet
 
 _STEP = 1e-7  # of the finite differences
 _CLEARANCE = 1e-8  # kept from each restriction, so that rounding cannot break it
 _RETREATS = (0, 1e-6, 1e-4, 1e-2, 0.1, 0.3, 0.6)
 
 
-def climb(region: Admissible, shock: int, goal: FloatArray, starts: FloatArray) -> FloatArray:
+def climb(region: RestrictedSet, shock: int, goal: FloatArray, starts: FloatArray) -> FloatArray:
     """Return an admissible (s, r) rotation whose q′·goal·q is no lower than at any of `starts`."""
     candidates = list(starts)
     for start in starts:
@@ -38,7 +38,7 @@ def _unit(rows: FloatArray) -> FloatArray:
 
 
 def _local_maximum(
-    region: Admissible, shock: int, goal: FloatArray, start: FloatArray
+    region: RestrictedSet, shock: int, goal: FloatArray, start: FloatArray
 ) -> FloatArray:
     shape = start.shape
     zeros = block_diag(*region.zeros)
@@ -68,7 +68,7 @@ def _local_maximum(
         return (margins(flat + _STEP * np.eye(len(flat))) - margins(flat)) / _STEP
 
     constraints = [{"type": "eq", "fun": equalities, "jac": equality_slopes}]
-    if region.plan.reads:
+    if region.compiled.reads:
         constraints.append(
             {"type": "ineq", "fun": lambda x: margins(x)[:, 0] - _CLEARANCE, "jac": margin_slopes}
         )

@@ -16,7 +16,7 @@ from gvar.identification.sampling.cone import unit_rows
 from gvar.identification.scheme import Solution
 from gvar.identification.selection.climbing import climb, free_directions
 from gvar.identification.selection.rules import SelectionRule, apply_rule, check_set
-from gvar.identification.sets.admissible_set import Admissible
+from gvar.identification.sets.admissible_set import RestrictedSet
 from gvar.models.cumulation import Cumulative
 from gvar.models.form import Form
 from gvar.models.series import SeriesLabel, as_series
@@ -170,7 +170,7 @@ def extreme_share(
     """
     identified = check_set(shocks, "extreme_share")
     check_choice(end, End, "end")
-    if not isinstance(identified.solution.region, Admissible):
+    if not isinstance(identified.solution.region, RestrictedSet):
         raise SpecificationError(f"`extreme_share` takes `Shock`s, not {identified.scheme!r}.")
     if shock is None and len(identified.names) > 1:
         raise SpecificationError(f"Say whose share with `shock=`: {listing(identified.names)}.")
@@ -202,8 +202,8 @@ class ExtremeShare(SelectionRule):
     def choose(self, form: Form, solution: Solution) -> Solution:
         region = solution.region
         shock = solution.names.index(self.shock)
-        assert isinstance(region, Admissible)
-        path = region.view.path(self.position, self.horizon, self.cumulative)
+        assert isinstance(region, RestrictedSet)
+        path = region.orthogonalised.path(self.position, self.horizon, self.cumulative)
         share = path.T @ path / np.square(path).sum()
         goal = share
         if self.end == "smallest":
@@ -212,7 +212,7 @@ class ExtremeShare(SelectionRule):
         starts = solution.rotations[np.argsort(-np.sum(vectors @ goal * vectors, axis=1))[:_STARTS]]
         alone = _best_alone(region, shock, goal, starts[:, shock])
         rotation = alone.vector[None]
-        if not region.plan.is_cone:
+        if not region.compiled.is_cone:
             rotation = climb(region, shock, goal, starts)
         vector = rotation[shock]
         # Nothing beats the best that the shock could do without the other restrictions.
@@ -235,7 +235,7 @@ class ExtremeShare(SelectionRule):
         )
 
 
-def _best_alone(region: Admissible, shock: int, goal: FloatArray, starts: FloatArray) -> Maximum:
+def _best_alone(region: RestrictedSet, shock: int, goal: FloatArray, starts: FloatArray) -> Maximum:
     """Maximise under the shock's zeros and the cone that its own linear restrictions imply."""
     own = region.own_walls(shock)
     zeros = region.zeros[shock]

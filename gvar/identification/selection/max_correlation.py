@@ -9,7 +9,7 @@ from gvar.errors import SpecificationError
 from gvar.identification.identified import Identified
 from gvar.identification.scheme import Solution
 from gvar.identification.selection.rules import SelectionRule, apply_rule, check_set
-from gvar.identification.sets.admissible_set import Admissible
+from gvar.identification.sets.admissible_set import RestrictedSet
 from gvar.models.form import Form
 
 
@@ -32,7 +32,7 @@ def max_correlation(shocks: Identified) -> Identified:
     """
     identified = check_set(shocks, "max_correlation")
     region = identified.solution.region
-    if not isinstance(region, Admissible) or not region.plan.components:
+    if not isinstance(region, RestrictedSet) or not region.compiled.components:
         raise SpecificationError("`max_correlation` needs shocks with a `Correlation`.")
     return Identified(apply_rule(identified, MaxCorrelation()))
 
@@ -43,11 +43,11 @@ class MaxCorrelation(SelectionRule):
         return "max-C solution"
 
     def choose(self, form: Form, solution: Solution) -> Solution:
-        assert isinstance(solution.region, Admissible)
+        assert isinstance(solution.region, RestrictedSet)
         values = solution.region.correlations(solution.rotations)
         lengths = np.linalg.norm(values, axis=1)
         draw = int(lengths.argmax())
-        labels = [component.label for component in solution.region.plan.components]
+        labels = [component.label for component in solution.region.compiled.components]
         return Solution(
             solution.names,
             solution.factor,

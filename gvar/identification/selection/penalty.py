@@ -78,7 +78,7 @@ class Penalty(BuiltInScheme):
         return f"Penalty({shocks}, weight={self.weight:g}, scale={self.scale!r})"
 
     def _solver(self, estimate: ReducedForm) -> Solver:
-        signs = RestrictedSolver(self.signs, self.signs.plan(form_of(estimate)))
+        signs = RestrictedSolver(self.signs, self.signs.compiled(form_of(estimate)))
         return _PenaltySolver(signs, self.weight, self.scale)
 
 
@@ -90,11 +90,11 @@ class _PenaltySolver(Solver):
 
     def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
         region = self.signs.region(form)
-        plan = region.plan
-        rows = region.rows[: len(plan.walls)] / self._deviations(form, plan)[:, None, None]
+        compiled = region.compiled
+        rows = region.rows[: len(compiled.walls)] / self._deviations(form, compiled)[:, None, None]
         rotation = np.empty((0, form.covariance_rank))
         notes = []
-        for shock, name in enumerate(plan.names):
+        for shock, name in enumerate(compiled.names):
             blocked = np.vstack([rotation, region.zeros[shock]])
             free = free_directions(blocked, 1e-10)
             if not free.size:
@@ -106,7 +106,7 @@ class _PenaltySolver(Solver):
             left = rows[walls, shock] @ free
             idle = row_lengths(left) <= DEPENDENT * row_lengths(rows[walls, shock])
             if idle.any():
-                labels = listing(plan.labels[wall] for wall in walls[idle])
+                labels = listing(compiled.labels[wall] for wall in walls[idle])
                 message = (
                     f"No shock {name!r} can meet {labels}: the response is zero up to rounding, in "
                     "this model or given the zeros and the shocks before it."
@@ -122,7 +122,7 @@ class _PenaltySolver(Solver):
                 )
             rotation = np.vstack([rotation, free @ best])
         responses = np.tensordot(rows, rotation)
-        broken = [plan.labels[row] for row in np.flatnonzero(responses < -_ROUNDING)]
+        broken = [compiled.labels[row] for row in np.flatnonzero(responses < -_ROUNDING)]
         if broken:
             notes.append(
                 IdentificationWarning(
@@ -130,17 +130,17 @@ class _PenaltySolver(Solver):
                 )
             )
         return Solution(
-            plan.names,
+            compiled.names,
             form.factor,
             rotation[None],
             record={"penalty": _penalty(responses, self.weight), "signs_broken": len(broken)},
             warnings=tuple(notes),
         )
 
-    def _deviations(self, form: Form, plan: CompiledRestrictions) -> FloatArray:
+    def _deviations(self, form: Form, compiled: CompiledRestrictions) -> FloatArray:
         """Return σ for each sign: that of its series, or of its weighted mean of series."""
-        means = np.zeros((len(plan.walls), form.system.size))
-        for mean, wall in zip(means, plan.walls, strict=True):
+        means = np.zeros((len(compiled.walls), form.system.size))
+        for mean, wall in zip(means, compiled.walls, strict=True):
             for _, cell, coefficient in wall.terms:
                 mean[cell.position] += coefficient
         if self.scale == "residuals":

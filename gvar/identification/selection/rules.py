@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gvar.blas import single_threaded_blas
 from gvar.errors import EmptySetError, GVARError, SpecificationError, warn
 from gvar.identification.identified import Identification, check_identified
 from gvar.identification.scheme import Scheme, Solution
 from gvar.identification.solver import BuiltInScheme, Solver, solver_for
 from gvar.models.form import Form
 from gvar.models.reduced_form import ReducedForm
-from gvar.parallel import single_threaded_blas
 from gvar.seeds import stream
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from gvar.arguments import check_count
 from gvar.arrays import FloatArray
+from gvar.blas import single_threaded_blas
 from gvar.errors import GVARError, SpecificationError
 from gvar.identification.identified import (
     Identification,
@@ -20,7 +21,6 @@ from gvar.identification.solver import BuiltInScheme, Solver
 from gvar.inference.replicates import recipe_of
 from gvar.models.form import Form
 from gvar.models.reduced_form import ReducedForm, labelled
-from gvar.parallel import single_threaded_blas
 
 
 def single_model(shocks: Identified, draw: int = 0, *, replicate: int | None = None) -> Identified:

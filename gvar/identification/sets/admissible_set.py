@@ -195,7 +195,7 @@ class RestrictedSet(AdmissibleSet):
     def unsigned(self) -> list[int]:
         """The shocks whose negative meets the restrictions whenever they do."""
         bounds = self.inequalities[1]
-        (count, size) = self.rows.shape[1:]
+        count, size = self.rows.shape[1:]
         doubtful = [j for j in range(count) if not (bounds[self.own_walls(j)] >= 0).any()]
         if not doubtful:
             return []
@@ -237,16 +237,3 @@ class RestrictedSet(AdmissibleSet):
     @lazy
     def _moments(self) -> list[Moments]:
         return [component.bind(self.orthogonalised) for component in self.compiled.components]
-
-    # The names under which `selection` and `analysis` still know these.
-
-    @property
-    def plan(self) -> CompiledRestrictions:
-        return self.compiled
-
-    @property
-    def view(self) -> Orthogonalised:
-        return self.orthogonalised
-
-
-Admissible = RestrictedSet

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gvar.arguments import check_count
+from gvar.blas import single_threaded_blas
 from gvar.capacity import check_limit, check_memory
 from gvar.errors import EmptySetError, GVARError, SamplingWarning, SpecificationError, warn
 from gvar.identification.identified import Identified, check_identified
@@ -14,7 +15,6 @@ from gvar.identification.restrictions.sign import Zero
 from gvar.identification.scheme import Solution
 from gvar.identification.sets.compiled import Place, compile_restrictions
 from gvar.identification.sets.restricted import Restricted, solve_forms
-from gvar.parallel import single_threaded_blas
 from gvar.seeds import stream
 
 _COLUMNS = ["alone", "so_far", "given_others", "spread"]

@@ -62,8 +62,6 @@ class Restricted(BuiltInScheme):
         """Return the restrictions with their labels resolved."""
         return compile_restrictions(self.shocks, form)
 
-    plan = compiled  # the name under which `selection` still knows it
-
     def region(self, form: Form) -> RestrictedSet:
         """Return the admissible set in one reduced form, without sampling it."""
         return RestrictedSolver(self, self.compiled(form)).region(form)

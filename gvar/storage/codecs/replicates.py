@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from gvar.analysis.modal_model import CredibleSetForms
+from gvar.blas import single_threaded_blas
 from gvar.errors import StorageError
 from gvar.inference.bootstrap import bootstrap
 from gvar.inference.posterior import posterior
 from gvar.inference.replicates import Call, Recipe, Replicates, recipe_of
 from gvar.models.form import Form
 from gvar.models.reduced_form import ReducedForm
-from gvar.parallel import single_threaded_blas
 from gvar.storage.codecs.base import Codec, Fields, Loading, Saving, attempt, check_options
 from gvar.storage.codecs.fingerprints import Fingerprint, digest, matches
 from gvar.storage.values import UnknownContent, refuse

@@ -8,6 +8,7 @@ import numpy as np
 from gvar.analysis.scaled_median import Coordinates, central_rotations
 from gvar.arguments import listing
 from gvar.arrays import BoolArray, FloatArray
+from gvar.blas import single_threaded_blas
 from gvar.errors import DataWarning, GVARError, StorageError, warn
 from gvar.identification.identified import (
     Identification,
@@ -26,7 +27,6 @@ from gvar.identification.sets.restricted import Restricted
 from gvar.identification.solver import Solver, solver_for
 from gvar.inference.replicates import Replicates, estimate_of, recipe_of
 from gvar.models.form import Form
-from gvar.parallel import single_threaded_blas
 from gvar.storage.codecs.base import Codec, Fields, Loading, Saving, attempt, by_arguments
 from gvar.storage.codecs.fingerprints import Fingerprint, digest, matches
 from gvar.storage.codecs.specifications import AbsentFunction
