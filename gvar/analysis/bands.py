@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.options import Units, describe
 from gvar.analysis.quantiles import check_levels, quantiles_of_blocks
 from gvar.analysis.statistic import ResultLayout, blocks_across
-from gvar.analysis.units import Units, describe
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_memory
 from gvar.errors import SpecificationError

@@ -8,16 +8,17 @@ import xarray as xr
 
 from gvar.analysis.bands import described, several_with_bands, unidentified
 from gvar.analysis.kinds import Kind
-from gvar.analysis.quantiles import LEVELS
-from gvar.analysis.spellings import (
+from gvar.analysis.options import (
     Level,
     SeriesChoice,
+    Units,
+    check_units,
     positions_of,
     quantiles_or_level,
     series_labels,
 )
+from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.statistic import ResultLayout
-from gvar.analysis.units import Units, check_units
 from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import EstimationError, SpecificationError
 from gvar.inference.replicates import Source

@@ -1,4 +1,9 @@
-"""The ends of the identified set of responses, and robust bands around it."""
+"""The ends of the identified set of responses, and robust bands around it.
+
+A resized response is the ratio c′α / a′α of two linear functions. Fixing a′α = 1 makes its maximum
+a linear programme (Charnes and Cooper 1962). It is infinite if admissible shocks with no impact on
+the chosen series still move the response.
+"""
 
 import numbers
 from dataclasses import dataclass
@@ -7,22 +12,27 @@ from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
+from scipy.optimize import linprog, nnls
 
 from gvar.analysis.bands import check_kept
 from gvar.analysis.irf import Responses
 from gvar.analysis.kinds import BoundsKind
+from gvar.analysis.options import Units, check_units, weights_or_sizes
 from gvar.analysis.quantiles import quantiles_of_blocks
-from gvar.analysis.scaled_bounds import scaled_range
-from gvar.analysis.scaling import ScaleTo
-from gvar.analysis.spellings import weights_or_sizes
+from gvar.analysis.scaling import ScaleTo, Target
 from gvar.analysis.statistic import blocks_across
-from gvar.analysis.units import Units, check_units
 from gvar.arguments import check_choice, check_coverage
 from gvar.arrays import FloatArray
 from gvar.data.regions import Regions
-from gvar.errors import IdentificationWarning, SamplingWarning, SpecificationError, warn
+from gvar.errors import (
+    EstimationError,
+    IdentificationWarning,
+    SamplingWarning,
+    SpecificationError,
+    warn,
+)
 from gvar.identification.identified import Identified, check_identified, map_solutions
-from gvar.identification.sampling.cone import cone_maxima
+from gvar.identification.sampling.cone import cone_maxima, unit_rows
 from gvar.identification.scheme import Solution
 from gvar.models.aggregates import append_regions
 from gvar.models.cumulation import Cumulative
@@ -30,6 +40,8 @@ from gvar.models.form import Form
 from gvar.models.series import text_labels
 from gvar.provenance import stamp
 from gvar.typing import CountrySizes
+
+_ZERO = 1e-9  # among vectors of length one
 
 Interval = Literal["shortest", "percentile"]
 
@@ -45,6 +57,62 @@ _CAVEATS = {
         "its bound nearer zero is given as zero, so the bounds contain the identified set."
     ),
 }
+
+
+def scaled_range(
+    rows: FloatArray, directions: FloatArray, impact: FloatArray, target: Target
+) -> tuple[FloatArray, FloatArray]:
+    """Return the least and greatest size·c′α / impact′α over rows·α ≥ 0, for each direction c."""
+    rows = unit_rows(rows)
+    length = np.linalg.norm(impact)
+    if length <= 1e-12 * np.linalg.norm(directions, axis=1).max():
+        raise SpecificationError(f"Cannot scale {target.description}: that impact is zero.")
+    # By Farkas's lemma, the impact has one sign if it is a positive combination of the rows.
+    signs = [sign for sign in (1, -1) if _is_combination(rows, sign * impact / length)]
+    if not signs:
+        raise SpecificationError(
+            f"Cannot scale {target.description}: that impact is positive for some admissible "
+            "shocks and negative for others. Restrict its sign, or scale on another series."
+        )
+    scaled = directions * (target.size * signs[0] / length)
+    maxima = _maxima(rows, signs[0] * impact / length, np.vstack([-scaled, scaled]))
+    below, upper = maxima.reshape(2, -1)
+    return 0.0 - below, upper
+
+
+def _maxima(rows: FloatArray, normal: FloatArray, directions: FloatArray) -> FloatArray:
+    """Return max c′α subject to rows·α ≥ 0 and normal′α = 1, for each row c of `directions`."""
+    units = unit_rows(directions)
+    # The maximum is finite exactly if the dual programme, c = t·normal − rows′λ, has a λ ≥ 0.
+    generators = np.vstack([-rows, normal, -normal])
+    pending = np.flatnonzero([_is_combination(generators, unit) for unit in units])
+    maxima = np.full(len(units), np.inf)
+    while pending.size:
+        corner = _best_corner(rows, normal, units[pending[0]])
+        # The same corner is best for every direction whose dual needs only the rows that bind.
+        binding = rows[rows @ corner < _ZERO * np.linalg.norm(corner)]
+        basis = np.vstack([normal, -binding]).T
+        multipliers = np.linalg.lstsq(basis, units[pending].T)[0]
+        misfit = np.linalg.norm(basis @ multipliers - units[pending].T, axis=0)
+        solved = (misfit < _ZERO) & (multipliers[1:] > -_ZERO).all(axis=0)
+        solved[0] = True
+        maxima[pending[solved]] = directions[pending[solved]] @ corner
+        pending = pending[~solved]
+    return maxima
+
+
+def _best_corner(rows: FloatArray, normal: FloatArray, direction: FloatArray) -> FloatArray:
+    found = linprog(-direction, -rows, np.zeros(len(rows)), normal[None], [1], bounds=(None, None))
+    if not found.success:
+        raise EstimationError(f"The bounds of the resized responses failed: {found.message}")
+    return np.asarray(found.x)
+
+
+def _is_combination(rows: FloatArray, vector: FloatArray) -> bool:
+    """Tell whether a vector of length one or zero is a sum of the rows with weights ≥ 0."""
+    if not len(rows):
+        return False
+    return bool(nnls(rows.T, vector, maxiter=50 * len(rows))[1] < _ZERO)
 
 
 def bounds(

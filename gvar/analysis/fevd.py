@@ -9,14 +9,14 @@ import xarray as xr
 from gvar.analysis.bands import described
 from gvar.analysis.irf import Responses
 from gvar.analysis.kinds import Kind
-from gvar.analysis.quantiles import LEVELS
-from gvar.analysis.scaled_median import Coordinates
-from gvar.analysis.set_summaries import SummaryOptions, Weighting
-from gvar.analysis.spellings import (
+from gvar.analysis.options import (
     Level,
     quantiles_or_level,
     weights_or_sizes,
 )
+from gvar.analysis.quantiles import LEVELS
+from gvar.analysis.scaled_median import Coordinates
+from gvar.analysis.set_summaries import SummaryOptions, Weighting
 from gvar.analysis.statistic import ResultLayout, Statistic, block_slices
 from gvar.analysis.summaries import summarise
 from gvar.arrays import FloatArray

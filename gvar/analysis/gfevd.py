@@ -11,8 +11,7 @@ import xarray as xr
 from gvar.analysis.bands import check_kept, described, loadings, several_with_bands, unidentified
 from gvar.analysis.innovations import DEGENERATE, Innovations, Ordering
 from gvar.analysis.kinds import Kind
-from gvar.analysis.quantiles import LEVELS
-from gvar.analysis.spellings import (
+from gvar.analysis.options import (
     Level,
     SeriesChoice,
     quantiles_or_level,
@@ -20,6 +19,7 @@ from gvar.analysis.spellings import (
     split_horizon,
     weights_or_sizes,
 )
+from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.statistic import ResultLayout
 from gvar.arguments import check_flag
 from gvar.arrays import BoolArray, FloatArray

@@ -9,17 +9,18 @@ import xarray as xr
 from gvar.analysis.bands import check_kept, described, unidentified, with_bands
 from gvar.analysis.innovations import DEGENERATE, Innovations, Ordering
 from gvar.analysis.kinds import Kind
-from gvar.analysis.quantiles import LEVELS
-from gvar.analysis.scaling import ScaleTo, Target, check_size, size_text, targets_of
-from gvar.analysis.spellings import (
+from gvar.analysis.options import (
     Level,
+    Units,
+    check_units,
     quantiles_or_level,
     split_horizon,
     split_series,
     weights_or_sizes,
 )
+from gvar.analysis.quantiles import LEVELS
+from gvar.analysis.scaling import ScaleTo, Target, check_size, size_text, targets_of
 from gvar.analysis.statistic import ResultLayout
-from gvar.analysis.units import Units, check_units
 from gvar.arguments import as_labels
 from gvar.arrays import BoolArray, FloatArray
 from gvar.data.regions import Regions, country_sizes

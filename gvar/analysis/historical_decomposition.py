@@ -8,18 +8,20 @@ import xarray as xr
 
 from gvar.analysis.event_check import check_events
 from gvar.analysis.kinds import Kind
+from gvar.analysis.options import (
+    Level,
+    Units,
+    check_units,
+    describe,
+    quantiles_or_level,
+    weights_or_sizes,
+)
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
 from gvar.analysis.set_summaries import SummaryOptions, Weighting
 from gvar.analysis.shock_recovery import Models, Observed, recovery_record, rows_between
-from gvar.analysis.spellings import (
-    Level,
-    quantiles_or_level,
-    weights_or_sizes,
-)
 from gvar.analysis.statistic import ResultLayout
 from gvar.analysis.summaries import summarise
-from gvar.analysis.units import Units, check_units, describe
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_memory
 from gvar.data.regions import Regions

@@ -8,18 +8,19 @@ import xarray as xr
 
 from gvar.analysis.bands import described
 from gvar.analysis.kinds import Kind
+from gvar.analysis.options import (
+    Level,
+    Units,
+    check_units,
+    quantiles_or_level,
+    weights_or_sizes,
+)
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
 from gvar.analysis.scaling import ScaleTo, Target, check_size, size_text, targets_of
 from gvar.analysis.set_summaries import SummaryOptions, Weighting
-from gvar.analysis.spellings import (
-    Level,
-    quantiles_or_level,
-    weights_or_sizes,
-)
 from gvar.analysis.statistic import BLOCK_NUMBERS, ResultLayout, Statistic, block_slices
 from gvar.analysis.summaries import summarise
-from gvar.analysis.units import Units, check_units
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_horizon, check_memory
 from gvar.data.regions import Regions

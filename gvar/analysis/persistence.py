@@ -10,11 +10,11 @@ import xarray as xr
 from gvar.analysis.bands import described, loadings, unidentified, with_bands
 from gvar.analysis.innovations import DEGENERATE
 from gvar.analysis.kinds import Kind
-from gvar.analysis.quantiles import LEVELS
-from gvar.analysis.spellings import (
+from gvar.analysis.options import (
     Level,
     quantiles_or_level,
 )
+from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.statistic import ResultLayout
 from gvar.arrays import FloatArray
 from gvar.capacity import check_horizon, check_memory

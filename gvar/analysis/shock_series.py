@@ -7,17 +7,17 @@ import xarray as xr
 
 from gvar.analysis.event_check import check_events, event_dates
 from gvar.analysis.kinds import Kind
+from gvar.analysis.options import (
+    Level,
+    describe,
+    quantiles_or_level,
+)
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
 from gvar.analysis.set_summaries import SummaryOptions, Weighting
 from gvar.analysis.shock_recovery import Models, Observed, recovery_record, rows_between
-from gvar.analysis.spellings import (
-    Level,
-    quantiles_or_level,
-)
 from gvar.analysis.statistic import ResultLayout
 from gvar.analysis.summaries import summarise
-from gvar.analysis.units import describe
 from gvar.arrays import FloatArray
 from gvar.identification.identified import Identified, check_identified
 from gvar.identification.selection.single_model import is_drawn

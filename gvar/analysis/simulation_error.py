@@ -1,4 +1,4 @@
-"""What a finite number of draws does to the scaled median.
+"""What a finite number of draws does to the scaled median, and how many would do.
 
 The median of n draws is the set's own median m plus noise e, whose variance falls as 1/n. The noise
 adds to its length, so scaling to length one leaves √(1 − s) of every response on average, where
@@ -6,18 +6,35 @@ s = E‖e‖²/‖m + e‖². Across replicates, the noise also adds to the vari
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil, floor, log10, pi
 
 import numpy as np
 
 from gvar.analysis.scaled_median import NUDGE
 from gvar.analysis.statistic import Statistic
 from gvar.arrays import FloatArray
+from gvar.errors import SamplingWarning, warn
 from gvar.identification.scheme import Solution
+from gvar.identification.sets.admissible_set import RestrictedSet
 from gvar.models.form import Form
 
 # To compare the noise with the bands
 _FEWEST_REPLICATES = 20
 _ENOUGH_REPLICATES = 200
+
+_MOST_SHRINKAGE = 0.02
+_MOST_ERROR = 0.05  # of a typical impact, in standard deviations of its series
+_MOST_WIDENING = 0.15
+# With fewer draws or a larger share of noise, the draws cannot tell how long m is.
+_FEWEST_DRAWS = 10
+_MOSTLY_NOISE = 0.75
+# r·‖m‖² under a single sign, which is the median of χ²(1). Further signs make m longer.
+_ONE_SIGN = 0.455
+# With very few draws the noise falls more slowly than 1/n, so the advice has a floor.
+_UNRELIABLE_DRAWS = 50
+_LEAST_ADVICE = 1000
+_MARGIN = 1.5  # on the advice, since the noise is itself estimated
 
 
 def scaled_median_error(
@@ -74,3 +91,85 @@ def band_noise(
     # A share far above one is the ratio of two rounding errors, in a cell that is zero.
     usable = [cells[cells < 100] for cells in shares[:shocks]]
     return np.array([np.median(cells) if cells.size else 0.0 for cells in usable])
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The simulation noise in the scaled median of the shock that has the most."""
+
+    draws: int
+    rank: int
+    share: float  # of noise in its squared length, from `noise_shares`; NaN with a single draw
+    band_share: float | None  # as from `band_noise`; None without replicates
+
+    @classmethod
+    def of(
+        cls, solution: Solution, shares: FloatArray, band_shares: FloatArray | None = None
+    ) -> "Noise":
+        draws, shocks, rank = solution.rotations.shape
+        # A shock whose sign is open has no centre, however many draws there are.
+        unsigned = solution.region.unsigned if isinstance(solution.region, RestrictedSet) else []
+        signed = np.delete(np.arange(shocks), unsigned)
+        share = float(np.minimum(shares[signed], 1).max(initial=0))
+        if band_shares is None:
+            return cls(draws, rank, share, None)
+        return cls(draws, rank, share, float(band_shares[signed].max(initial=0)))
+
+    @property
+    def shrinkage(self) -> float:
+        """The share by which the scaled median's responses are too small, on average."""
+        return float(1 - np.sqrt(1 - self.share))
+
+    def report(self) -> None:
+        """Warn if the noise matters, and say how many draws would do."""
+        if self.rank == 1 or self.share == 0:  # nothing is left to chance
+            return
+        faults, needed = self._faults()
+        if not faults:
+            return
+        advice = _round_up(_MARGIN * needed)
+        if self.draws < _UNRELIABLE_DRAWS:
+            advice = max(advice, _LEAST_ADVICE)
+        subject = f"the scaled median: with {self.draws:,}"
+        if self.band_share is not None:
+            subject = f"the scaled median and its bands: with {self.draws:,} in each replicate"
+        warn(
+            SamplingWarning(
+                f"Too few draws for {subject}, "
+                f"{', and '.join(faults)}. Pass draws={advice} to `identify`. "
+                "`pointwise_median` and `quantiles` have no such bias."
+            )
+        )
+
+    def _faults(self) -> tuple[list[str], float]:
+        """Return what is past its limit, and the number of draws that brings all within theirs."""
+        # Each ratio is a variance of noise over a squared signal, so it falls as 1/draws.
+        allowed = (1 - _MOST_SHRINKAGE) ** -2 - 1
+        if self.band_share is None:
+            allowed = min(allowed, self.rank * _MOST_ERROR**2)
+        if self.draws < _FEWEST_DRAWS or self.share > _MOSTLY_NOISE:
+            needed = max(pi / 2 * self.rank / _ONE_SIGN / allowed, 4 * self.draws)
+            return ["it cannot be told from noise, which shrinks it toward zero"], needed
+        faults = []
+        ratio = self.share / (1 - self.share)
+        needed = self.draws * ratio / allowed
+        if self.shrinkage > _MOST_SHRINKAGE:
+            faults.append(f"it shrinks toward zero by about {self.shrinkage:.0%}")
+        if self.band_share is None:
+            if (error := np.sqrt(self.share / self.rank)) > _MOST_ERROR:
+                faults.append(
+                    f"the simulation error of a typical impact is {error:.2g} standard deviations"
+                )
+            return faults, needed
+        band_share = min(self.band_share, 0.9)
+        if (widening := (1 - band_share) ** -0.5 - 1) > _MOST_WIDENING:
+            amount = "at least" if band_share < self.band_share else "about"
+            faults.append(f"simulation noise widens the bands by {amount} {widening:.0%}")
+        band_ratio = band_share / (1 - band_share)
+        return faults, max(needed, self.draws * band_ratio / ((1 + _MOST_WIDENING) ** 2 - 1))
+
+
+def _round_up(number: float) -> int:
+    """Round up to one significant digit."""
+    unit: int = 10 ** floor(log10(number))
+    return ceil(number / unit) * unit

@@ -14,8 +14,7 @@ from gvar.analysis.bands import (
 from gvar.analysis.gfevd import GeneralisedShares
 from gvar.analysis.innovations import Innovations, Ordering
 from gvar.analysis.kinds import Kind
-from gvar.analysis.quantiles import LEVELS
-from gvar.analysis.spellings import (
+from gvar.analysis.options import (
     Level,
     SeriesChoice,
     quantiles_or_level,
@@ -23,6 +22,7 @@ from gvar.analysis.spellings import (
     split_horizon,
     weights_or_sizes,
 )
+from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.statistic import ResultLayout
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory

@@ -13,7 +13,7 @@ from gvar.errors import DataWarning, SpecificationError, silenced
 from gvar.models import GVARFit
 from gvar.models.gvar.country_model import UnitModel
 from gvar.models.gvar.estimator import GVAREstimator
-from gvar.models.gvar.foreign import ForeignVariables
+from gvar.models.gvar.links import ForeignVariables
 from gvar.models.reduced_form import form_of
 from gvar.models.sample import as_columns
 

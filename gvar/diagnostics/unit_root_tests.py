@@ -1,19 +1,24 @@
 """Augmented Dickey-Fuller and weighted symmetric tests on levels and differences."""
 
+import functools
 from collections.abc import Iterable
+from importlib import resources
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from gvar.arguments import as_labels, check_choice, check_count
 from gvar.arrays import BoolArray, FloatArray
 from gvar.diagnostics.regression import influence
 from gvar.diagnostics.sources import Source, included_dates, series_of
 from gvar.diagnostics.tables import check_lags_fit, size_of_test, table
-from gvar.diagnostics.unit_root_null import FEWEST_DATES, TESTS, critical_and_p_value
 from gvar.errors import SpecificationError
 from gvar.models.least_squares import lagged, least_squares
+
+TESTS = ("adf", "ws")
+FEWEST_DATES = 15
 
 # Residuals this small a share of the target mean that the series has no noise to test.
 _EXACT = 1e-10
@@ -23,6 +28,30 @@ Criterion = Literal["aic", "bic"]
 
 _DIFFERENCES = {"trend": 0, "level": 0, "difference": 1, "second_difference": 2}
 _COLUMNS = [f"{test}{part}" for test in TESTS for part in ("", "_critical_value", "_p_value")]
+
+
+def critical_and_p_value(
+    statistic: float, test: str, trend: bool, dates: int, level: float
+) -> tuple[float, float]:
+    """Return the lower `level` quantile at this sample size, and the statistic's p-value."""
+    scores, surface = _surface()
+    quantiles = (1 / dates) ** np.arange(3) @ surface[:, int(trend), TESTS.index(test)]
+    critical = _along(float(ndtri(level)), scores, quantiles)
+    return critical, float(ndtr(_along(statistic, quantiles, scores)))
+
+
+def _along(point: float, known: FloatArray, values: FloatArray) -> float:
+    """Interpolate, and go on past either end along the chord of its last four points."""
+    below = min(point - known[0], 0) * (values[3] - values[0]) / (known[3] - known[0])
+    above = max(point - known[-1], 0) * (values[-1] - values[-4]) / (known[-1] - known[-4])
+    return float(np.interp(point, known, values) + below + above)
+
+
+@functools.cache
+def _surface() -> tuple[FloatArray, FloatArray]:
+    with (resources.files(__package__) / "unit_root_null.npz").open("rb") as file:
+        stored = np.load(file)
+        return stored["scores"], stored["surface"]
 
 
 def dickey_fuller(

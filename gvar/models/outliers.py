@@ -14,8 +14,7 @@ from scipy.special import betaincc
 from gvar.arguments import listing
 from gvar.arrays import FloatArray, IntArray
 from gvar.errors import DataWarning, warn
-from gvar.models.exclusion import format_rows, windows
-from gvar.models.sample import Sample
+from gvar.models.sample import Sample, format_rows, windows
 from gvar.models.series import SeriesIndex
 from gvar.models.system import System
 

@@ -10,9 +10,9 @@ import xarray as xr
 
 from gvar.arrays import FloatArray
 from gvar.display import Described
-from gvar.models.exclusion import format_rows
 from gvar.models.form import Form
 from gvar.models.known_parameters import known_parameters, statsmodels_parameters
+from gvar.models.sample import format_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

@@ -7,11 +7,10 @@ from typing import Any
 import pandas as pd
 
 from gvar.data.panel import align_series, as_panel
-from gvar.models.exclusion import exclusions_within
 from gvar.models.form import Form
 from gvar.models.gvar.model import GVAR
 from gvar.models.reduced_form import Fit, ReducedForm, fit_options_of, form_of
-from gvar.models.sample import Sample
+from gvar.models.sample import Sample, exclusions_within
 from gvar.models.var import VAR
 
 

@@ -17,12 +17,19 @@ from gvar.display import Described
 from gvar.errors import DataError, EstimationError, SpecificationError
 from gvar.models.dynamics import warn_if_explosive
 from gvar.models.estimator import ForecastRegression, Regression
-from gvar.models.exclusion import Exclude, as_exclusions, excluded_rows, sample_record
 from gvar.models.form import Form
 from gvar.models.least_squares import check_regression, lagged, least_squares, likelihood_row
 from gvar.models.outliers import warn_if_dominated
 from gvar.models.reduced_form import Fit
-from gvar.models.sample import Sample, deterministic_terms, without_excluded
+from gvar.models.sample import (
+    Exclude,
+    Sample,
+    as_exclusions,
+    deterministic_terms,
+    excluded_rows,
+    sample_record,
+    without_excluded,
+)
 from gvar.models.series import SeriesIndex
 from gvar.models.summary import RegressionSummary, RegressionTable, fit_statistics, likelihood_facts
 from gvar.models.system import System

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gvar.analysis.kinds import SET_SUMMARIES, BoundsKind, Kind
-from gvar.analysis.units import UNSTATED
+from gvar.analysis.options import UNSTATED
 from gvar.arguments import as_labels, check_choice, check_label
 from gvar.arrays import FloatArray
 from gvar.errors import LabelError, SpecificationError

@@ -24,8 +24,7 @@ from gvar.errors import (
     silenced,
     warn,
 )
-from gvar.netcdf.access import LOCK, check_size, opened, read_dataset, write_dataset
-from gvar.netcdf.checksum import is_broken, seal
+from gvar.netcdf_files import LOCK, check_size, is_broken, opened, read_dataset, seal, write_dataset
 from gvar.storage.atomic import as_path, replacing
 from gvar.storage.codecs.base import Loading
 from gvar.storage.objects import ObjectReader, ObjectWriter

@@ -7,7 +7,7 @@ from scipy import stats
 
 import gvar
 from gvar import Shock, Sign
-from gvar.analysis.response_density import ResponseDensity
+from gvar.analysis.modal_model import ResponseDensity
 from gvar.errors import SpecificationError
 from tests.analysis.systems import POLICY, moving_average, simulated
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
 import gvar
-from gvar.analysis.scaled_bounds import scaled_range
+from gvar.analysis.bounds import scaled_range
 from gvar.analysis.scaling import Target
 from gvar.errors import IdentificationWarning, SpecificationError
 

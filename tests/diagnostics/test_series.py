@@ -11,8 +11,7 @@ from statsmodels.tsa.stattools import adfuller
 
 import gvar
 from gvar import diagnostics
-from gvar.diagnostics.unit_root_null import critical_and_p_value
-from gvar.diagnostics.unit_root_tests import dickey_fuller, weighted_symmetric
+from gvar.diagnostics.unit_root_tests import critical_and_p_value, dickey_fuller, weighted_symmetric
 from gvar.errors import DataError, SpecificationError
 from scripts.simulate_unit_root_null import statistics
 from tests.diagnostics.simulated import stationary_frame, varx, world

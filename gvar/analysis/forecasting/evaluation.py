@@ -16,7 +16,7 @@ from gvar.analysis.forecasting.rolling import FutureExog, RollingForecasts, firs
 from gvar.analysis.forecasting.scenario import read_floors
 from gvar.analysis.forecasting.scores import Scoring
 from gvar.analysis.kinds import Kind
-from gvar.analysis.units import Units, check_units
+from gvar.analysis.options import Units, check_units
 from gvar.arguments import as_labels, check_choice, check_count
 from gvar.arrays import BoolArray, IntArray
 from gvar.capacity import check_horizon, check_memory

@@ -13,14 +13,15 @@ from gvar.analysis.forecasting.path_summaries import summarise
 from gvar.analysis.forecasting.projection import ForecastSpec
 from gvar.analysis.forecasting.scenario import Conditions, Scenario, read_floors
 from gvar.analysis.kinds import Kind
-from gvar.analysis.quantiles import LEVELS
-from gvar.analysis.spellings import (
+from gvar.analysis.options import (
     Level,
+    Units,
+    check_units,
     quantiles_or_level,
     weights_or_sizes,
 )
+from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.statistic import ResultLayout
-from gvar.analysis.units import Units, check_units
 from gvar.arguments import check_count, check_flag, check_probabilities
 from gvar.arrays import FloatArray
 from gvar.blas import single_threaded_blas

@@ -10,8 +10,8 @@ import xarray as xr
 
 from gvar.analysis.bands import quantiles_across
 from gvar.analysis.futures.unit_price_shock import UnitResponses
+from gvar.analysis.options import Units
 from gvar.analysis.quantiles import LEVELS, check_levels
-from gvar.analysis.units import Units
 from gvar.arguments import check_count
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_limit, check_memory

@@ -11,7 +11,7 @@ from scipy.special import chdtri
 
 from gvar.analysis.futures.envelope import Boxes, largest_quantiles
 from gvar.analysis.futures.unit_price_shock import UnitResponses
-from gvar.analysis.units import Units
+from gvar.analysis.options import Units
 from gvar.arguments import check_count, check_coverage, listing
 from gvar.arrays import FloatArray, IntArray
 from gvar.capacity import check_limit, check_memory

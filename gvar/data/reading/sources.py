@@ -24,8 +24,7 @@ from gvar.data.reading.tables import RawTable, find_table, frame_table, has_numb
 from gvar.data.reading.text import decode, split_rows
 from gvar.data.reading.workbooks import read_workbook
 from gvar.errors import DataError, DataWarning, GVARError, warn
-from gvar.netcdf.access import LOCK, opened, read_dataset
-from gvar.netcdf.checksum import is_broken
+from gvar.netcdf_files import LOCK, is_broken, opened, read_dataset
 
 _WORKBOOKS = (".xls", ".xlsx", ".xlsm", ".xlsb", ".ods")
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".dta", *_WORKBOOKS)

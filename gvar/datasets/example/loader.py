@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gvar.analysis.units import describe
+from gvar.analysis.options import describe
 from gvar.capacity import check_horizon
 from gvar.data.readers import read_flows, read_panel, read_series
 from gvar.datasets.example import files

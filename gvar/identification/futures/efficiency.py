@@ -10,7 +10,7 @@ from gvar.arguments import check_choice, check_count
 from gvar.arrays import FloatArray
 from gvar.data.dates import as_time_index, frequency_of
 from gvar.errors import EstimationError, SpecificationError
-from gvar.identification.futures.quotes import as_quotes
+from gvar.identification.futures.path import as_quotes
 from gvar.models.hac import hac_covariance
 
 Errors = Literal["hac", "ols"]

@@ -14,8 +14,7 @@ from gvar.capacity import check_horizon
 from gvar.errors import SpecificationError
 from gvar.identification.restrictions.base import Restriction, ShockContext, Summed, as_summed
 from gvar.identification.restrictions.conditions import Condition, Margin, Nonlinear
-from gvar.identification.restrictions.orthogonalised import Orthogonalised
-from gvar.identification.restrictions.rounding import CANCELLED, row_lengths
+from gvar.identification.restrictions.orthogonalised import CANCELLED, Orthogonalised, row_lengths
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.series import SeriesIndex, SeriesLabel
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from gvar.arrays import FloatArray
 from gvar.identification.sampling.cone import central_direction, unit_rows
-from gvar.identification.sampling.convergence import chain_report
 from gvar.identification.sampling.draws import (
     SURVIVING_SHARE,
     Draws,
     SearchExhausted,
     agreement,
+    chain_report,
     normalise,
 )
 

@@ -19,8 +19,13 @@ import numpy as np
 
 from gvar.arrays import FloatArray, IntArray
 from gvar.errors import GVARWarning, SamplingWarning
-from gvar.identification.sampling.convergence import kish_size
-from gvar.identification.sampling.draws import FIRST_ROUND, INDEPENDENT, Draws, independent_record
+from gvar.identification.sampling.draws import (
+    FIRST_ROUND,
+    INDEPENDENT,
+    Draws,
+    independent_record,
+    kish_size,
+)
 from gvar.identification.sampling.tilting import Tilt, build_tilt, propose
 from gvar.identification.sampling.zero_restrictions import (
     orthogonality,

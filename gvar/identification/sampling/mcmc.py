@@ -14,8 +14,7 @@ import numpy as np
 
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
-from gvar.identification.sampling.convergence import chain_report
-from gvar.identification.sampling.draws import SURVIVING_SHARE, Draws
+from gvar.identification.sampling.draws import SURVIVING_SHARE, Draws, chain_report
 from gvar.identification.sampling.importance import Proposal, Search, unrestricted
 from gvar.identification.sampling.mcmc_moves import Moves
 from gvar.identification.sampling.mode_jumps import Mixture

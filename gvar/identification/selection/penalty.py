@@ -12,7 +12,7 @@ from gvar.arguments import check_choice, listing
 from gvar.arrays import FloatArray
 from gvar.errors import IdentificationError, IdentificationWarning, SpecificationError
 from gvar.identification.restrictions.base import Shock
-from gvar.identification.restrictions.rounding import row_lengths
+from gvar.identification.restrictions.orthogonalised import row_lengths
 from gvar.identification.restrictions.sign import Sign, Zero
 from gvar.identification.sampling.zero_restrictions import DEPENDENT
 from gvar.identification.scheme import Solution

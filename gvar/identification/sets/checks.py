@@ -12,7 +12,7 @@ from gvar.arguments import listing
 from gvar.arrays import FloatArray
 from gvar.errors import EmptySetError, GVARWarning, IdentificationError, IdentificationWarning
 from gvar.identification.restrictions.event import ABSORBED
-from gvar.identification.restrictions.rounding import row_lengths
+from gvar.identification.restrictions.orthogonalised import row_lengths
 from gvar.identification.sampling.cone import ConflictingRows, central_direction
 from gvar.identification.sampling.importance import unrestricted
 from gvar.identification.sampling.zero_restrictions import DEPENDENT, project_off, row_basis

@@ -18,8 +18,12 @@ from gvar.identification.restrictions.conditions import (
     Row,
 )
 from gvar.identification.restrictions.correlation import Component, components_of
-from gvar.identification.restrictions.orthogonalised import Orthogonalised
-from gvar.identification.restrictions.rounding import CANCELLED, exact_responses, row_lengths
+from gvar.identification.restrictions.orthogonalised import (
+    CANCELLED,
+    Orthogonalised,
+    exact_responses,
+    row_lengths,
+)
 from gvar.identification.restrictions.sign import OnResponses
 from gvar.lazy import lazy
 from gvar.models.form import Form

@@ -14,8 +14,7 @@ from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import SamplingWarning
 from gvar.identification.restrictions.conditions import Disjunction, Row
 from gvar.identification.restrictions.event import Episode
-from gvar.identification.sampling.convergence import kish_size
-from gvar.identification.sampling.draws import Draws
+from gvar.identification.sampling.draws import Draws, kish_size
 from gvar.identification.sampling.importance import degenerate, resample
 from gvar.identification.sets.admissible_set import RestrictedSet
 from gvar.identification.sets.compiled import CompiledRestrictions

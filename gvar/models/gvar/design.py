@@ -13,12 +13,10 @@ from gvar.arrays import FloatArray, read_only
 from gvar.capacity import check_memory
 from gvar.data.panel import GLOBAL, align_series, common_sample
 from gvar.errors import DataError, DataWarning, LabelError, SpecificationError, warn
-from gvar.models.exclusion import Exclude, excluded_rows
-from gvar.models.gvar.foreign import ForeignVariables
-from gvar.models.gvar.links import LinkMatrix, Terms
+from gvar.models.gvar.links import ForeignVariables, LinkMatrix, Terms
 from gvar.models.gvar.options import Dominant, UnitOptions, dominant_options
 from gvar.models.gvar.specification import UnitSpec
-from gvar.models.sample import Sample, as_columns, deterministic_terms
+from gvar.models.sample import Exclude, Sample, as_columns, deterministic_terms, excluded_rows
 from gvar.models.series import SeriesIndex
 
 

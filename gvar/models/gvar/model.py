@@ -19,13 +19,12 @@ from gvar.display import Described
 from gvar.errors import DataError, EstimationError, SpecificationError
 from gvar.lazy import lazy
 from gvar.models.dynamics import warn_if_explosive
-from gvar.models.exclusion import Exclude, as_exclusions, sample_record
 from gvar.models.form import Form
 from gvar.models.gvar.covariance import Covariance, Shrinkage, check_covariance, settle_rule
 from gvar.models.gvar.description import country_kind, data_record, model_name, specification_record
 from gvar.models.gvar.design import select_series, specify_units
 from gvar.models.gvar.estimator import GlobalModel, GVAREstimator
-from gvar.models.gvar.foreign import ForeignVariables
+from gvar.models.gvar.links import ForeignVariables
 from gvar.models.gvar.options import (
     OPTIONS,
     Deterministic,
@@ -43,6 +42,7 @@ from gvar.models.gvar.selection import fit_units
 from gvar.models.gvar.unit_results import UnitFit
 from gvar.models.outliers import warn_if_dominated
 from gvar.models.reduced_form import Fit
+from gvar.models.sample import Exclude, as_exclusions, sample_record
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.models.summary import RegressionSummary
 from gvar.typing import PanelLike, TimeSeries, WeightsLike

@@ -12,14 +12,13 @@ from gvar.arrays import FloatArray
 from gvar.display import Described
 from gvar.errors import LimitError, SpecificationError
 from gvar.lazy import lazy
-from gvar.models.exclusion import sample_record
 from gvar.models.gvar.country_model import CASES, Equations, UnitEstimate, UnitModel
 from gvar.models.gvar.description import model_name
 from gvar.models.gvar.johansen import rank_statistics
 from gvar.models.least_squares import likelihood_row
 from gvar.models.rank_null import critical_value, rank_pvalue
 from gvar.models.reduced_form import ReducedForm
-from gvar.models.sample import Sample
+from gvar.models.sample import Sample, sample_record
 from gvar.models.summary import RegressionSummary, RegressionTable, fit_statistics, likelihood_facts
 
 

@@ -1,4 +1,4 @@
-"""What a codec is, and what the codecs of one file share."""
+"""What a codec is, what the codecs of one file share, and fingerprints of draws."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -11,6 +11,9 @@ from gvar.errors import GVARError, LimitError
 from gvar.storage.values import UnknownContent
 
 Fields = dict[str, Any]
+
+Fingerprint = Mapping[str, tuple[float, float]]
+_TOLERANCE = 1e-6  # a hash would also change with another machine's rounding
 
 
 @dataclass
@@ -88,3 +91,17 @@ def check_options(call: Callable[..., Any], options: Fields) -> None:
     for name in options:
         if name not in inspect.signature(call).parameters:
             raise UnknownContent(f"a call with the argument {name!r}")
+
+
+def digest(values: Any) -> tuple[float, float]:
+    """Return Σ|x_i| and Σ x_i·cos(i) over the finite values, which depends on their order too."""
+    flat = np.nan_to_num(np.ravel(values), nan=0, posinf=0, neginf=0)
+    return float(np.abs(flat).sum()), float(flat @ np.cos(np.arange(flat.size)))
+
+
+def matches(found: Fingerprint | None, saved: Fingerprint) -> bool:
+    """Tell whether every saved digest is found again."""
+    return found is not None and all(
+        name in found and np.allclose(found[name], sums, rtol=0, atol=_TOLERANCE * sums[0])
+        for name, sums in saved.items()
+    )

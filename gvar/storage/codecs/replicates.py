@@ -11,8 +11,17 @@ from gvar.inference.posterior import posterior
 from gvar.inference.replicates import Call, Recipe, Replicates, recipe_of
 from gvar.models.form import Form
 from gvar.models.reduced_form import ReducedForm
-from gvar.storage.codecs.base import Codec, Fields, Loading, Saving, attempt, check_options
-from gvar.storage.codecs.fingerprints import Fingerprint, digest, matches
+from gvar.storage.codecs.base import (
+    Codec,
+    Fields,
+    Fingerprint,
+    Loading,
+    Saving,
+    attempt,
+    check_options,
+    digest,
+    matches,
+)
 from gvar.storage.values import UnknownContent, refuse
 
 _CALLS: dict[str, Callable[..., Replicates]] = {"bootstrap": bootstrap, "posterior": posterior}

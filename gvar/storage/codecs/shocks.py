@@ -27,8 +27,17 @@ from gvar.identification.sets.restricted import Restricted
 from gvar.identification.solver import Solver, solver_for
 from gvar.inference.replicates import Replicates, estimate_of, recipe_of
 from gvar.models.form import Form
-from gvar.storage.codecs.base import Codec, Fields, Loading, Saving, attempt, by_arguments
-from gvar.storage.codecs.fingerprints import Fingerprint, digest, matches
+from gvar.storage.codecs.base import (
+    Codec,
+    Fields,
+    Fingerprint,
+    Loading,
+    Saving,
+    attempt,
+    by_arguments,
+    digest,
+    matches,
+)
 from gvar.storage.codecs.specifications import AbsentFunction
 
 _PROBED = (3, 25)  # the replicates to fingerprint; more if the first have no shocks

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gvar.storage.codecs.fingerprints import digest
+from gvar.storage.codecs.base import digest
 from gvar.storage.upgrade.format1_samples import series_and_sample
 from gvar.storage.values import Node, Reader, UnknownContent, Writer
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from gvar.errors import SamplingWarning
-from gvar.identification.sampling.convergence import chain_report, diagnose
+from gvar.identification.sampling.draws import chain_report, diagnose
 
 
 @pytest.mark.parametrize("rho", [0.0, 0.5, 0.9])

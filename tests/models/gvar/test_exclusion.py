@@ -10,7 +10,7 @@ from statsmodels.tsa.api import VAR as StatsmodelsVAR
 
 import gvar
 from gvar.errors import EstimationError, LabelError, SpecificationError
-from gvar.models.exclusion import exclusions_within
+from gvar.models.sample import exclusions_within
 from tests.models.gvar.worlds import (
     assert_equals_ols,
     assert_reproduces_data,

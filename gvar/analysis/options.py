@@ -1,15 +1,17 @@
-"""Arguments that the outputs share and that can be written in more than one way."""
+"""The arguments that outputs share: series, levels, country sizes and units."""
 
 import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
+
+import xarray as xr
 
 from gvar.analysis.quantiles import LEVELS
 from gvar.arguments import as_labels, as_list, check_coverage, check_label, listing, one_spelling
 from gvar.capacity import check_horizon
 from gvar.errors import LabelError, SpecificationError
 from gvar.identification.sizes import check_length
-from gvar.models.series import SeriesIndex, SeriesLabel
+from gvar.models.series import SeriesIndex, SeriesLabel, text_labels
 from gvar.typing import CountrySizes
 
 T = TypeVar("T")
@@ -18,6 +20,11 @@ T = TypeVar("T")
 Level = float | Iterable[float] | None
 # Variables, or series such as "US.r" and ("US", "r")
 SeriesChoice = SeriesLabel | Iterable[SeriesLabel]
+
+Units = str | Mapping[str, str] | None
+
+UNSTATED = "units of the data"
+_PERIODS = {"Y": "years", "Q": "quarters", "M": "months", "W": "weeks"}
 
 
 def quantiles_or_level(quantiles: Iterable[float], level: Level) -> Iterable[float]:
@@ -135,3 +142,33 @@ def _refuse_countries(label: SeriesLabel, countries: object) -> None:
         raise SpecificationError(
             f"{label!r} names its country already, so it takes no `countries`."
         )
+
+
+def check_units(units: Units, variables: tuple[str, ...]) -> None:
+    """Refuse units for a variable that does not exist, before any long work starts."""
+    if isinstance(units, Mapping):
+        for variable in units:
+            check_label(variable, variables, "variable")
+    elif not isinstance(units, str | None):
+        raise SpecificationError(f"units takes a text, or one for each variable, not {units!r}.")
+
+
+def describe(result: xr.Dataset, units: Units, frequency: str | None = None) -> xr.Dataset:
+    """Give every value its `units`, and the coordinates their meanings.
+
+    Units that differ by variable go into the coordinate `unit`.
+    """
+    if isinstance(units, Mapping):
+        stated = [str(units.get(name, UNSTATED)) for name in result["variable"].to_numpy()]
+        result.coords["unit"] = ("variable", text_labels(stated))
+        units = stated[0] if len(set(stated)) == 1 else "by variable: see the coordinate unit"
+    for values in result.data_vars.values():
+        values.attrs.setdefault("units", units or UNSTATED)
+    if "horizon" in result.coords:
+        # Not "days", which readers of NetCDF would turn into time spans.
+        period = _PERIODS.get(frequency or "", "periods")
+        result["horizon"].attrs.setdefault("long_name", f"{period} after the shock")
+        result["horizon"].attrs.setdefault("units", period)
+    if "quantile" in result.coords:
+        result["quantile"].attrs.update(long_name="probability level", units="1")
+    return result
