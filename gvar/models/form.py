@@ -15,6 +15,7 @@ from gvar.models.factor import covariance_factor
 from gvar.models.sample import Sample
 from gvar.models.series import SeriesIndex
 from gvar.models.system import System
+from gvar.models.volatility import Volatility
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,11 @@ class BootstrapDraw:
     forecast_drift: FloatArray | None = None  # (k, d): the drift that suits the last observed date
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PosteriorDraw:
     """Drawn from a posterior, given the observed data."""
+
+    volatility: Volatility | None = None  # None if future innovations are N(0, Σ)
 
 
 Origin = Estimate | BootstrapDraw | PosteriorDraw
@@ -108,6 +111,11 @@ class Form:
         if isinstance(self.origin, BootstrapDraw) and self.origin.forecast_drift is not None:
             return replace(self.system, drift=self.origin.forecast_drift)
         return self.system
+
+    @property
+    def volatility(self) -> Volatility | None:
+        """What scales future innovations, under stochastic volatility or outlier states."""
+        return self.origin.volatility if isinstance(self.origin, PosteriorDraw) else None
 
     def with_system(self, system: System, origin: Origin) -> "Form":
         """Return other parameters for the same series and data, such as a replicate's."""
