@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from gvar.models.gvar.covariance import Covariance, Shrinkage, check_covariance,
 from gvar.models.gvar.description import country_kind, data_record, model_name, specification_record
 from gvar.models.gvar.design import select_series, specify_units
 from gvar.models.gvar.estimator import GlobalModel, GVAREstimator
-from gvar.models.gvar.links import ForeignVariables
+from gvar.models.gvar.links import ForeignVariables, LinkMatrix
 from gvar.models.gvar.options import (
     OPTIONS,
     Deterministic,
@@ -38,11 +38,12 @@ from gvar.models.gvar.options import (
     freeze_fields,
     stated,
 )
-from gvar.models.gvar.selection import fit_units
+from gvar.models.gvar.selection import fit_units, given_units
+from gvar.models.gvar.specification import UnitSpec
 from gvar.models.gvar.unit_results import UnitFit
 from gvar.models.outliers import warn_if_dominated
 from gvar.models.reduced_form import Fit
-from gvar.models.sample import Exclude, as_exclusions, sample_record
+from gvar.models.sample import Exclude, Sample, as_exclusions, sample_record
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.models.summary import RegressionSummary
 from gvar.typing import PanelLike, TimeSeries, WeightsLike
@@ -159,32 +160,15 @@ class GVAR(Described):
             0.3
         """
         debiased = check_flag(debiased, "debiased")
-        panel = as_panel(self.panel)
-        countries = [str(name) for name in panel["country"].to_numpy() if name != GLOBAL]
-        if not countries:
-            raise DataError("The panel has only global series. Fit a gvar.VAR to those.")
-        weights = as_weights(self.weights, countries)
-        common = self._options()
-        options = country_options(common, self.overrides, countries)
-
-        series, time, data = select_series(panel, common, options)
-        stars = ForeignVariables(series, data, weights, time, self.solve_year)
-        sample, links, specs = specify_units(
-            stars,
-            common,
-            options,
-            hosts=self.hosts,
-            dominant=self.dominant,
-            exclude=self.exclude,
-            rank_level=self.rank_level,
-        )
+        stars, sample, links, specs, provenance = _design(self)
+        series = stars.series
         check_covariance(covariance, shrinkage, spare, [spec.name for spec in specs])
-        z = links.expand(data[None], differences=any(spec.rank is not None for spec in specs))
+        cointegrated = any(spec.rank is not None for spec in specs)
+        z = links.expand(sample.data[None], differences=cointegrated)
         units, estimates, compared = fit_units(specs, z)
 
         estimator = GVAREstimator(units, links, sample.excluded)
-        needed = 3 * (len(series) * (estimator.lags + 1)) ** 2
-        check_memory(needed, f"A system of {len(series):,} series", "their number or the lags")
+        _check_size(series, estimator.lags)
         stacked = estimator.stack(estimates)
         _check_solvable(stacked.g[0, 0], series)
 
@@ -210,7 +194,7 @@ class GVAR(Described):
             record["debiased"] = True
         record |= sample_record(sample, system.lags)
         record |= specification_record(estimator)
-        record |= data_record(panel, weights, stars.solve_year)
+        record |= provenance
         form = Form(
             series,
             system,
@@ -441,6 +425,65 @@ class GVARFit(Fit):
             covariance.append("debiased")
         facts["covariance"] = ", ".join(covariance)
         return "GVAR fit", facts
+
+
+@dataclass(frozen=True, eq=False)
+class UnestimatedGVAR:
+    """All of a `Form` but its system, for a prior to estimate what least squares cannot."""
+
+    series: SeriesIndex
+    sample: Sample
+    estimator: GVAREstimator  # with the sample covariance as its rule
+    record: dict[str, Any]
+
+
+def unestimated(model: GVAR) -> UnestimatedGVAR:
+    """Settle a GVAR in levels with given lags. Its regressors may outnumber its dates."""
+    stars, sample, links, specs, provenance = _design(model)
+    z = links.expand(sample.data[None], differences=False)
+    estimator = GVAREstimator(given_units(specs, z), links, sample.excluded)
+    _check_size(stars.series, estimator.lags)
+    record: dict[str, Any] = {"model": "GVAR", "lags": estimator.lags, "covariance": "sample"}
+    record |= sample_record(sample, estimator.lags)
+    record |= specification_record(estimator)
+    return UnestimatedGVAR(stars.series, sample, estimator, record | provenance)
+
+
+class _Design(NamedTuple):
+    stars: ForeignVariables
+    sample: Sample
+    links: LinkMatrix
+    specs: list[UnitSpec]
+    provenance: dict[str, Any]
+
+
+def _design(model: GVAR) -> _Design:
+    """Check the data and the weights, and give each unit its rows of z."""
+    panel = as_panel(model.panel)
+    countries = [str(name) for name in panel["country"].to_numpy() if name != GLOBAL]
+    if not countries:
+        raise DataError("The panel has only global series. Fit a gvar.VAR to those.")
+    weights = as_weights(model.weights, countries)
+    common = model._options()
+    options = country_options(common, model.overrides, countries)
+
+    series, time, data = select_series(panel, common, options)
+    stars = ForeignVariables(series, data, weights, time, model.solve_year)
+    sample, links, specs = specify_units(
+        stars,
+        common,
+        options,
+        hosts=model.hosts,
+        dominant=model.dominant,
+        exclude=model.exclude,
+        rank_level=model.rank_level,
+    )
+    return _Design(stars, sample, links, specs, data_record(panel, weights, stars.solve_year))
+
+
+def _check_size(series: SeriesIndex, lags: int) -> None:
+    needed = 3 * (len(series) * (lags + 1)) ** 2
+    check_memory(needed, f"A system of {len(series):,} series", "their number or the lags")
 
 
 def _by_unit(units: Sequence[UnitFit], table: Callable[[UnitFit], pd.DataFrame]) -> pd.DataFrame:

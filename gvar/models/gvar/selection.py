@@ -1,6 +1,6 @@
 """Choosing each unit's lags and rank, and estimating the countries as parallel tasks."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gvar.arrays import FloatArray
-from gvar.errors import DataError, EstimationError, LimitError
+from gvar.errors import DataError, EstimationError, LimitError, SpecificationError
 from gvar.models.gvar.country_model import CASES, Equations, Order, UnitEstimate, UnitModel
 from gvar.models.gvar.johansen import rank_statistics
 from gvar.models.gvar.specification import UnitSpec
@@ -56,6 +56,32 @@ def fit_units(
     return units, list(estimates), pd.DataFrame(compared, columns=_COMPARED_COLUMNS)
 
 
+def given_units(specs: Sequence[UnitSpec], z: FloatArray) -> tuple[UnitModel, ...]:
+    """Return the models that `fit_units` settles on, if nothing has to be estimated to do so."""
+    for spec in specs:
+        _check_dates(spec, spec.longest_lag, z)
+        chooses = any(isinstance(lags, str) for lags in (spec.lags, *spec.equation_lags.values()))
+        if chooses or spec.rank is not None:
+            raise SpecificationError(
+                f"{spec.owner} needs a least-squares fit to settle its lags or its cointegrating "
+                "relations. Fit the model first, or give the lags as numbers, with rank=None."
+            )
+    orders = {spec.name: spec.candidates(spec.lags)[0] for spec in specs if not spec.is_dominant}
+    start = max(max(order) for order in orders.values())
+    units = []
+    for spec in specs:
+        if spec.is_dominant:
+            own = {name: spec.candidates(lags)[0] for name, lags in spec.equation_lags.items()}
+            groups = _dominant_groups(spec, own)
+        else:
+            groups = (spec.joint_equations(orders[spec.name], start, in_levels=True),)
+        for equations in groups:
+            _check_data(spec, equations, z)
+            _check_variation(spec, equations, z)
+        units.append(spec.model(groups, None))
+    return tuple(units)
+
+
 def _choose_lags(z: FloatArray, start: int, spec: UnitSpec) -> tuple[Order, Compared]:
     """Choose one order for all of a unit's equations, from unrestricted models in levels."""
     orders = spec.candidates(spec.lags, foreign=not spec.is_dominant)
@@ -81,19 +107,26 @@ def _dominant_model(spec: UnitSpec, z: FloatArray) -> tuple[UnitModel, Compared]
         unit = _joint_model(spec, order, order[0], z)
         vectors = unit.estimate(z).vectors
 
-    series_of: dict[Order, list[str]] = {}
+    chosen = {}
     for name, lags in spec.equation_lags.items():
         orders = spec.candidates(lags)
         start = spec.dominant_equations([name], orders[-1]).start
         candidates = [spec.dominant_equations([name], order, start) for order in orders]
-        order, rows = _best(spec, name, lags, candidates, z, vectors)
-        series_of.setdefault(order, []).append(name)
+        chosen[name], rows = _best(spec, name, lags, candidates, z, vectors)
         compared += rows
 
-    groups = tuple(spec.dominant_equations(names, order) for order, names in series_of.items())
+    groups = _dominant_groups(spec, chosen)
     for equations in groups:
         _check(spec, equations, z, likelihood=False)
     return replace(unit, equations=groups), compared
+
+
+def _dominant_groups(spec: UnitSpec, orders: Mapping[str, Order]) -> tuple[Equations, ...]:
+    """Join the dominant unit's equations that have the same regressors."""
+    series_of: dict[Order, list[str]] = {}
+    for name, order in orders.items():
+        series_of.setdefault(order, []).append(name)
+    return tuple(spec.dominant_equations(names, order) for order, names in series_of.items())
 
 
 def _best(
@@ -189,14 +222,27 @@ def _check_dates(spec: UnitSpec, start: int, z: FloatArray) -> None:
         )
 
 
-def _check(spec: UnitSpec, equations: Equations, z: FloatArray, *, likelihood: bool) -> None:
-    """Refuse equations with no estimate; with `likelihood`, also those with singular residuals."""
+def _check_data(spec: UnitSpec, equations: Equations, z: FloatArray) -> None:
     _check_dates(spec, equations.start, z)
     for name, (row, date) in spec.last_missing.items():
         if row >= equations.start:
             raise DataError(
                 f"{spec.owner} needs the exogenous {name!r} at {date}, but it has none."
             )
+
+
+def _check_variation(spec: UnitSpec, equations: Equations, z: FloatArray) -> None:
+    targets = equations.split(equations.observations(z)[0], None)[1]
+    if len(targets) < 2:
+        raise EstimationError(f"{spec.owner} needs two dates with weight after its lags.")
+    for name, column in zip(equations.variables, targets.T, strict=True):
+        if np.ptp(column) == 0:
+            raise EstimationError(f"{spec.owner} cannot be estimated: {name!r} is constant.")
+
+
+def _check(spec: UnitSpec, equations: Equations, z: FloatArray, *, likelihood: bool) -> None:
+    """Refuse equations with no estimate; with `likelihood`, also those with singular residuals."""
+    _check_data(spec, equations, z)
     columns = equations.observations(z)
     dates, needed = columns.shape[1:]
     excluded = z.shape[-1] - equations.start - dates
