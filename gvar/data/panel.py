@@ -10,6 +10,7 @@ import xarray as xr
 from gvar.arguments import listing
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_limit
+from gvar.data.date_forms import FIRST_YEAR
 from gvar.data.dates import as_time_index, format_date, format_span, frequency_of
 from gvar.data.matching import match_dates
 from gvar.errors import DataError, DataWarning, warn
@@ -26,6 +27,7 @@ def as_panel(source: PanelLike) -> xr.DataArray:
 
     A Dataset gives one variable for each of its arrays; those with no `country` are global.
     Series may start and end at different dates. Gaps, holes and infinities are refused.
+    Dates that are numbered 0, 1, 2, ... stay numbers.
     """
     if isinstance(source, xr.Dataset):
         source = _from_dataset(source)
@@ -57,7 +59,7 @@ def as_panel(source: PanelLike) -> xr.DataArray:
         raise DataError(f"The panel is empty: nothing is left along {listing(empty)}.")
     if source.dtype.kind not in "fiub":
         raise DataError(f"The panel must hold real numbers, not values of type {source.dtype}.")
-    time = as_time_index(source.get_index("time"))
+    time = _time_of(source)
     order = time.argsort()
     values = np.asarray(source.transpose(*DIMS).to_numpy()[order], dtype=float, order="C")
     coords = {dim: distinct_labels(source[dim].to_numpy(), dim, "the panel") for dim in DIMS[1:]}
@@ -160,6 +162,14 @@ def check_series(values: FloatArray, index: pd.Index, name: _Namer) -> None:
             f"{name(column)} has a hole: no value at {format_date(index[row], frequency)}, "
             f"inside its sample. Fill it, or shorten the series.{others}"
         )
+
+
+def _time_of(panel: xr.DataArray) -> pd.Index:
+    """Return period starts, or whole numbers that start too low to be years."""
+    labels = panel.get_index("time")
+    if pd.api.types.is_integer_dtype(labels) and labels.min() < FIRST_YEAR:
+        return pd.Index(labels.to_numpy(dtype=int), name="time")
+    return as_time_index(labels)
 
 
 def _frequency(index: pd.Index) -> str:

@@ -7,9 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gvar.arguments import did_you_mean, listing
-from gvar.arrays import BoolArray, FloatArray
-from gvar.data.dates import as_time_index
+from gvar.arguments import check_flag, did_you_mean, listing
+from gvar.arrays import BoolArray, FloatArray, IntArray
+from gvar.data.dates import (
+    as_time_index,
+    format_date,
+    format_span,
+    ordinals_of,
+    read_days,
+    spacing_of,
+)
 from gvar.data.panel import GLOBAL, distinct_labels
 from gvar.errors import DataError, DataWarning, WeightsError, warn
 
@@ -18,7 +25,9 @@ _EXACT = 1e-6  # a sum this close to one differs by the digits of a file, not by
 _ROUNDED = 0.02  # as far off as the sum of a printed table can be
 
 
-def as_weights(weights: Any, countries: Iterable[str] | None = None) -> xr.DataArray:
+def as_weights(
+    weights: Any, countries: Iterable[str] | None = None, *, rescale: bool = True
+) -> xr.DataArray:
     """Return checked weights with dims `country, partner, [time], [variable]`.
 
     Row i holds the partners' shares w_ij in country i's foreign variables, and sums to one or is
@@ -26,19 +35,21 @@ def as_weights(weights: Any, countries: Iterable[str] | None = None) -> xr.DataA
     is transposed, each with a warning.
 
     Args:
-        weights: A DataArray, a labelled DataFrame, or `{variable: matrix}`. Along `time` there
-            is one matrix for each calendar year.
+        weights: A DataArray, a labelled DataFrame, or `{variable: matrix}`. Along `time`, each
+            matrix holds from its date until the next, as `matrix_in_force` says.
         countries: The order of rows and columns. By default, that of the rows.
+        rescale: False takes the weights as given: neither rescaled nor transposed.
     """
+    check_flag(rescale, "rescale")
     if isinstance(weights, Mapping):
-        weights = _stacked(weights)
+        weights = _stacked(weights, rescale)
     array = as_pairs(weights, "the weights")
     if "year" in array.dims and "time" not in array.dims:
         array = array.rename(year="time")
     if unknown := [dim for dim in array.dims if dim not in (*PAIR, "time", "variable")]:
         raise WeightsError(f"Weights may vary by time and variable, but not by {listing(unknown)}.")
     if "time" in array.dims:
-        array = _by_year(array)
+        array = _by_date(array)
     if "variable" in array.dims:
         names = distinct_labels(array["variable"].to_numpy(), "variable", "the weights")
         array = array.assign_coords(variable=names)
@@ -50,8 +61,50 @@ def as_weights(weights: Any, countries: Iterable[str] | None = None) -> xr.DataA
         array = array.sel(country=wanted, partner=wanted)
     values = checked_pairs(array, "weight")
     refuse_cell(array, np.isnan(values), "weight", "is missing. Write 0 for no link")
-    values = _normalised(array, _by_rows(array, values))
+    if rescale:
+        values = _normalised(array, _by_rows(array, values))
     return array.copy(data=values).transpose(*PAIR, *extra)
+
+
+def matrix_in_force(weights: xr.DataArray, dates: pd.Index) -> IntArray:
+    """Return, for each date, the position along `time` of the checked weights that hold then.
+
+    A matrix holds from its date until the next. The last of an unbroken run of years, quarters
+    or months holds for its own period, and the last of scattered benchmarks for ever.
+    """
+    if not isinstance(dates, pd.DatetimeIndex):
+        raise WeightsError(
+            "The weights vary by date, but the sample is numbered. Give the panel dates, or "
+            "choose one matrix."
+        )
+    starts = weights.get_index("time")
+    frequency = spacing_of(starts) or "Y"
+    sample_frequency = spacing_of(dates)
+    if sample_frequency in ("Y", "Q", "M"):
+        periods = ordinals_of(starts, sample_frequency)
+        if (crowded := np.flatnonzero(np.diff(periods) == 0)).size:
+            period = format_date(starts[crowded[0]], sample_frequency)
+            raise WeightsError(
+                f"The weights have several matrices in {period}, which is one date of the sample. "
+                "Choose one for each date, or average them."
+            )
+    own = ordinals_of(starts, frequency)
+    unbroken = (np.diff(own) == 1).all()
+    ends_early = unbroken and ordinals_of(dates, frequency).max() > own[-1]
+    if dates.min() < starts[0] or ends_early:
+        first, last = (format_date(date, frequency) for date in starts[[0, -1]])
+        remedy = "Shorten the sample, or add matrices."
+        if unbroken and frequency == "Y":
+            years = (dates.min().year, dates.max().year)
+            remedy = (
+                f"gvar.trade_weights(flows, window=..., years={years}) extends the first and last "
+                "windows."
+            )
+        raise WeightsError(
+            f"The weights cover {first} to {last}, but the sample runs from {format_span(dates)}. "
+            f"{remedy}"
+        )
+    return starts.searchsorted(dates, side="right") - 1
 
 
 def as_pairs(source: Any, what: str) -> xr.DataArray:
@@ -130,15 +183,17 @@ def _which(array: xr.DataArray, positions: Iterable[int]) -> str:
         label = array.get_index(dim)[position]
         if isinstance(label, str):
             words += f" for {label!r}"
+        elif isinstance(label, pd.Timestamp):
+            words += f" in {format_date(label, spacing_of(array.get_index(dim)) or 'Y')}"
         else:
-            words += f" in {getattr(label, 'year', label)}"
+            words += f" in {label}"
     return words
 
 
-def _stacked(matrices: Mapping[Any, Any]) -> xr.DataArray:
+def _stacked(matrices: Mapping[Any, Any], rescale: bool) -> xr.DataArray:
     if not matrices:
         raise WeightsError("There are no weights in the mapping.")
-    checked = [as_weights(matrix) for matrix in matrices.values()]
+    checked = [as_weights(matrix, rescale=rescale) for matrix in matrices.values()]
     first = [str(name) for name in checked[0]["country"].to_numpy()]
     for name, matrix in zip(matrices, checked, strict=True):
         if odd := set(first) ^ set(matrix["country"].to_numpy()):
@@ -149,23 +204,29 @@ def _stacked(matrices: Mapping[Any, Any]) -> xr.DataArray:
     try:
         aligned = xr.align(*(x.sel(country=first, partner=first) for x in checked), join="exact")
     except ValueError:
-        raise WeightsError("The variables' time-varying weights cover different years.") from None
+        raise WeightsError("The variables' time-varying weights have different dates.") from None
     stack = xr.concat(xr.broadcast(*aligned), "variable")
     return stack.assign_coords(variable=[str(name) for name in matrices])
 
 
-def _by_year(array: xr.DataArray) -> xr.DataArray:
+def _by_date(array: xr.DataArray) -> xr.DataArray:
+    """Return the matrices in order, each under the first day on which it holds."""
     try:
-        years = as_time_index(array.get_index("time")).year.to_numpy()
+        dates = as_time_index(array.get_index("time"))
+        days = pd.DatetimeIndex(read_days(array.get_index("time"))[0])
     except DataError as error:
         raise WeightsError(f"In the weights: {error}") from None
-    order = np.argsort(years)
-    if (odd := np.flatnonzero(np.diff(years[order]) != 1)).size:
-        before, after = years[order][odd[0] : odd[0] + 2]
-        fault = f"{before} has several" if before == after else f"{before + 1} has none"
-        raise WeightsError(f"Time-varying weights need one matrix a calendar year, but {fault}.")
-    starts = (years[order] - 1970).astype("M8[Y]").astype("M8[ns]")
-    return array.isel(time=order).assign_coords(time=starts)
+    one_a_year = (np.diff(np.sort(days.year)) == 1).all() and np.ptp(days.month) <= 1
+    starts = dates.to_numpy()
+    if one_a_year or days.is_year_end.all():
+        starts = days.to_numpy().astype("M8[Y]")
+    dates = pd.DatetimeIndex(starts.astype("M8[ns]"))
+    if dates.has_duplicates:
+        doubled = format_date(dates[dates.duplicated()][0], spacing_of(dates) or "D")
+        raise WeightsError(
+            f"Time-varying weights need one matrix a date, but {doubled} has several."
+        )
+    return array.assign_coords(time=dates).sortby("time")
 
 
 def _check_same_countries(have: list[str], wanted: list[str]) -> None:

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gvar
-from gvar.data.weights import as_weights
+from gvar.data.weights import as_weights, matrix_in_force
 from gvar.errors import DataWarning, LabelError, SpecificationError, WeightsError
 from tests.data.forms import assert_same, write_text, write_workbook
 
@@ -109,8 +109,6 @@ def test_windows_trail_and_hold_at_both_ends():
             weights[..., position], shares(FLOWS.sel(year=slice(end - 2, end)))
         )
     xr.testing.assert_equal(as_weights(weights), weights)
-    with pytest.raises(WeightsError, match="2000 has none"):
-        as_weights(weights.drop_isel(time=2))
 
 
 def test_constant_flows_give_the_fixed_weights_in_every_year():
@@ -243,3 +241,47 @@ def test_the_sizes_of_a_region_have_two_spellings():
     for wrong in ({}, {"sizes": sizes, "weights": sizes}):
         with pytest.raises(gvar.errors.SpecificationError, match="`sizes` or as `weights`"):
             gvar.aggregate(world.panel, regions, **wrong)
+
+
+def dated(labels):
+    return shares(FLOWS).expand_dims(time=labels)
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        (["2000Q1", "2000Q2", "2000Q3", "2000Q4", "2001Q1", "2001Q2"], [0, 1, 2, 3, 4, 5]),
+        (pd.date_range("2000", periods=6, freq="QE"), [0, 1, 2, 3, 4, 5]),
+        ([2001, 2000], [0, 0, 0, 0, 1, 1]),
+        ([1990, 1995, 2001], [1, 1, 1, 1, 2, 2]),
+        ([1990, 1995], [1] * 6),
+        (pd.to_datetime(["1990-12-31", "1995-12-31", "2001-12-31"]), [1, 1, 1, 1, 2, 2]),
+        (["1998Q1", "2000Q3"], [0, 0, 1, 1, 1, 1]),
+    ],
+)
+def test_a_matrix_holds_from_its_date_until_the_next(labels, expected):
+    weights = as_weights(dated(labels))
+    quarters = pd.date_range("2000", periods=6, freq="QS")
+    assert matrix_in_force(weights, quarters).tolist() == expected
+    xr.testing.assert_identical(as_weights(weights), weights)
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [
+        ([2001, 2005], "cover 2001 to 2005, but the sample runs from 2000Q1 to 2001Q2"),
+        (["2000Q1", "2000Q2", "2000Q3"], "cover 2000Q1 to 2000Q3"),
+        (pd.date_range("2000", periods=18, freq="MS"), "several matrices in 2000Q1"),
+        ([2000, 2000, 2001], "2000 has several"),
+    ],
+)
+def test_dates_with_no_matrix_or_with_several_are_refused(labels, message):
+    with pytest.raises(WeightsError, match=message):
+        matrix_in_force(as_weights(dated(labels)), pd.date_range("2000", periods=6, freq="QS"))
+
+
+def test_weights_are_taken_as_given_on_request():
+    for given_weights in (0.3 * matrix(), matrix().T):
+        np.testing.assert_array_equal(as_weights(given_weights, rescale=False), given_weights)
+        by_variable = as_weights({"y": given_weights}, rescale=False)
+        np.testing.assert_array_equal(by_variable.sel(variable="y"), given_weights)
