@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gvar.analysis.growth import ANNUAL, PHRASES, measure_of
 from gvar.analysis.kinds import Kind
 from gvar.arguments import check_count, check_flag
 from gvar.data.panel import GLOBAL
@@ -52,11 +53,12 @@ def forecast(
     horizon = len(dates_of(result))
     if effect and "effect" not in result:
         raise SpecificationError(
-            "Only a scenario has an effect. Give gvar.forecast `conditions` or `shocks`."
+            "Only a scenario has an effect. Give gvar.forecast `conditions`, `deviations` or "
+            "`shocks`."
         )
     count = max(2 * horizon, 12) if past is None else check_count(past, "past")
     cells, per_row = arrange_series(result["forecast"], variable, countries)
-    units = {name: style.axis_label(result["forecast"], result, name) for _, name in cells}
+    units = {name: _axis_label(result, name) for _, name in cells}
     several = len(units) > 1
     one_unit = len(set(units.values())) == 1
     titles = [_panel_title(place, name, several) for place, name in cells]
@@ -83,6 +85,16 @@ def forecast(
     )
 
 
+def _axis_label(result: xr.Dataset, variable: str) -> str:
+    measure = measure_of(result.attrs, variable)
+    if measure is None:
+        return style.axis_label(result["forecast"], result, variable)
+    units = style.unit_of(result["forecast"], variable)
+    if measure == "annual_average":
+        units = style.axis_label(result["forecast"], result, variable)
+    return ", ".join(filter(None, (units, PHRASES[measure])))
+
+
 def _panel_title(country: str | None, variable: str, several_variables: bool) -> str:
     if country is None or country == GLOBAL:
         return variable
@@ -101,6 +113,9 @@ def _title(result: xr.Dataset, variables: list[str], effect: bool) -> str:
         title = "Scenario"
     if len(variables) == 1:
         title += f" {link} {variables[0]}"
+    # The change of a cumulated series is not a sum, and the axes say what it is.
+    if any(measure_of(result.attrs, name) for name in variables):
+        return title
     return title + style.cumulation_suffix(result, variables)
 
 
@@ -142,7 +157,7 @@ def _fan(
     shown = time = dates_of(values["forecast"])
     last = np.empty(0)
     legend: dict[str, Any] = {}
-    if "observed" in values and count:
+    if "observed" in values and count and values["observed"].size:
         observed = values["observed"][-count:]
         shown = np.append(observed["past"], time)
         (legend["Observed"],) = axes.plot(
@@ -163,6 +178,8 @@ def _fan(
         joined = np.hstack([np.tile(last, (len(levels), 1)), levels])
         fan = xr.DataArray(joined, {"quantile": levels["quantile"]}, ("quantile", "time"))
         legend |= style.shade(axes, time, fan, name="interval")
-    legend |= mark_excluded(axes, shown, result)
+    # Excluded dates are seldom whole years. The note names them.
+    if measure_of(result.attrs, str(values["forecast"]["variable"].item())) not in ANNUAL:
+        legend |= mark_excluded(axes, shown, result)
     style.time_axis(axes, shown, _TICKS)
     return legend

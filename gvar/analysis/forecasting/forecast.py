@@ -8,10 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from gvar.analysis.bands import described
+from gvar.analysis.forecasting.conditions import Conditions
 from gvar.analysis.forecasting.origin import ForecastOrigin
 from gvar.analysis.forecasting.path_summaries import summarise
 from gvar.analysis.forecasting.projection import ForecastSpec
-from gvar.analysis.forecasting.scenario import Conditions, Scenario, read_floors
+from gvar.analysis.forecasting.scenario import Scenario, read_floors
+from gvar.analysis.growth import Growth, GrowthRates, levels_up_to
 from gvar.analysis.kinds import Kind
 from gvar.analysis.options import (
     Level,
@@ -27,7 +29,7 @@ from gvar.arrays import FloatArray
 from gvar.blas import single_threaded_blas
 from gvar.capacity import check_horizon, check_limit, check_memory
 from gvar.data.regions import Regions
-from gvar.errors import SpecificationError
+from gvar.errors import DataError, SpecificationError
 from gvar.identification.identified import Identification, Identified, check_identified
 from gvar.inference.replicates import (
     Replicates,
@@ -58,11 +60,13 @@ def forecast(
     *,
     exog: FuturePaths | TimeSeries | None = None,
     conditions: FuturePaths | None = None,
+    deviations: FuturePaths | None = None,
     shocks: FuturePaths | None = None,
     driven_by: str | Iterable[str] | None = None,
     lower: FuturePaths | None = None,
     history: pd.DataFrame | PanelLike | None = None,
     cumulative: Cumulative = False,
+    growth: Growth = None,
     regions: Regions | None = None,
     weights: CountrySizes | None = None,
     sizes: CountrySizes | None = None,
@@ -70,6 +74,7 @@ def forecast(
     level: Level = None,
     estimation_error: bool = True,
     draws: int = 2000,
+    paths: bool = False,
     seed: Seed = None,
     units: Units = None,
 ) -> xr.Dataset:
@@ -86,6 +91,12 @@ def forecast(
     A path is a number, which holds at every date; a list, which starts at the first; or a Series
     or mapping by date. NaN leaves a date free. Several paths are a mapping or a DataFrame.
 
+    In place of a path, a condition or deviation may be a mapping such as
+    `dict(on="annual", value=[4, 3], sd=0.5)`, or a list of them. `on` is one of the rates of
+    `growth`, "annual_average" or "cumulative". With `sd` the outcome is normal around `value`
+    (Antolín-Díaz, Petrella and Rubio-Ramírez 2021). `low` and `high`, in place of `value`, cut
+    the forecast distribution to a range.
+
     Args:
         source: A fit, a `ReducedForm`, replicates, or shocks from `identify`. For a set of shocks
             the scenario runs in each admissible draw, and `forecast` is the pointwise median.
@@ -93,6 +104,8 @@ def forecast(
         exog: Paths of the exogenous series. Trend and seasonal dummies continue by themselves.
         conditions: Paths of series or of `regions`, as in `{"US.r": [1.0, 1.0], "poil": 4.5}`,
             or a panel with NaN where a value is free.
+        deviations: Conditions as distances from the baseline, as in `{"CN.y": -2}`. Each
+            replicate has its own baseline.
         shocks: Paths of identified shocks in standard deviations, as in `{"oil": [2, 0, 0]}`.
         driven_by: The identified shocks that bring the conditions about. All others keep their
             usual distribution. By default every shock takes part.
@@ -103,6 +116,10 @@ def forecast(
         cumulative: Sum the paths of all variables, or of those named: the change in level since
             the last observed date, for a model in differences. Conditions and bounds still refer
             to the series as they are modelled.
+        growth: Report changes of the level, path by path: on the "period" before, "year_on_year",
+            or in the "annual" average of each complete calendar year. For logs these are growth
+            rates. A variable in differences must also be in `cumulative`. `{"y": "annual"}`
+            changes that variable alone, and gives annual averages of the others.
         regions: Members by region, as in `{"Asia": ["CN", "JP"]}`. Each becomes a further
             `country`.
         weights: A size for each member of a region, such as GDP, or "equal".
@@ -112,7 +129,8 @@ def forecast(
         estimation_error: False takes a fit's estimates for the truth, as statsmodels does. Its
             intervals then allow for future shocks alone, and are too narrow in short samples.
         draws: How many paths to simulate, and at least one for each replicate or admissible
-            draw. Without those and without bounds, intervals are exact and none is simulated.
+            draw. Without those, bounds or ranges, the intervals are exact and need none.
+        paths: Also return the simulated `paths`, along the dim `draw`.
         seed: For those paths: a number or a generator. Without one, a seed is drawn and recorded.
         units: A text, or one for each variable, for the attributes and the plots.
 
@@ -120,6 +138,11 @@ def forecast(
         >>> outlook = gvar.forecast(fit, 4, conditions={"poil": [10]}, level=0.8)
         >>> outlook.gvar.band(0.8).dims
         ('end', 'time', 'country', 'variable')
+        >>> slowdown = gvar.forecast(
+        ...     fit, 8, deviations={"CN.y": -0.5}, cumulative="y", growth={"y": "year_on_year"}
+        ... )
+        >>> slowdown.effect.sel(country="CN", variable="y")[:5].round(2).values.tolist()
+        [-0.5, -1.0, -1.5, -2.0, -2.0]
     """
     quantiles = quantiles_or_level(quantiles, level)
     weights = weights_or_sizes(weights, sizes)
@@ -134,6 +157,7 @@ def forecast(
     levels = check_probabilities(quantiles, "quantiles")
     draws = check_count(draws, "draws", 1)
     check_limit("draws", draws, "The number of draws")
+    paths = check_flag(paths, "paths")
     check_units(units, form.series.variables)
     cumulation = Cumulation.of(cumulative, form.series)
     replicated = isinstance(source, Replicates)
@@ -143,14 +167,14 @@ def forecast(
         )
     series, averages = with_regions(form.series, regions, weights)
     # Before the paths are read, since a single number stands for a condition at every date.
-    each = 3 * len(series) + 5 * len(levels)
+    each = 20 + 5 * len(levels)
     check_memory(
         each * horizon * len(series), "The forecast", "the horizon, or the number of `quantiles`"
     )
     origin = ForecastOrigin.of(form, horizon, exog, history)
     calendar = origin.calendar
     scenario = Scenario.of(
-        Conditions.of(conditions, calendar, series, averages),
+        Conditions.of(conditions, deviations, origin, series, averages, cumulation.mask(series)),
         shocks,
         driven_by,
         read_floors(lower, calendar, form.series),
@@ -158,10 +182,14 @@ def forecast(
         calendar,
     )
     analytic = bool(estimation_error) and not replicated and form.estimator is not None
-    spec = ForecastSpec(origin, scenario, cumulation.mask(form.series), averages, analytic)
-    _check_size(spec, source, identified, draws, len(series))
+    rates = GrowthRates.of(growth, form.series, calendar.dates)
+    spec = ForecastSpec(origin, scenario, cumulation.mask(form.series), averages, analytic, rates)
+    _check_size(spec, source, identified, draws, len(series), paths)
+    _check_past(spec, series)
     with single_threaded_blas():
-        values, facts = summarise(spec, source, identified, levels, draws, resolve_seed(seed))
+        values, facts = summarise(
+            spec, source, identified, levels, draws, resolve_seed(seed), paths
+        )
     result = _labelled(spec, values, series, names, levels)
     if form.sample or history is not None:
         result["observed"] = _observed(spec, series)
@@ -172,6 +200,7 @@ def forecast(
         _scenario_record(scenario, names, form.series, values["distance"]),
         kind=Kind.FORECAST,
         cumulative=cumulation.attribute,
+        growth=rates.measures if rates else None,
         estimation_error=analytic or replicated,
     )
     if not (analytic or replicated):
@@ -181,19 +210,35 @@ def forecast(
 
 
 def _check_size(
-    spec: ForecastSpec, source: Source, shocks: Identification | None, draws: int, series: int
+    spec: ForecastSpec,
+    source: Source,
+    shocks: Identification | None,
+    draws: int,
+    series: int,
+    keep_paths: bool,
 ) -> None:
     scenario = spec.scenario
     replications = len(source) if isinstance(source, Replicates) else 0
     models = shocks.draws if shocks and scenario.is_structural else 1
     simulates = replications or models > 1 or scenario.floors is not None
     paths = 4 * models + 5 * replications
-    if simulates:
-        paths += 3 * draws
-    paths += 3 * series + 8 * len(scenario.conditions) + 3 * np.isfinite(scenario.shocks).sum()
-    if spec.estimation_error:
-        paths += 4 * series
+    if simulates or keep_paths or scenario.conditions.ranged.any():
+        paths += (5 if keep_paths else 3) * draws
+    paths += 8 * len(scenario.conditions) + 3 * np.isfinite(scenario.shocks).sum()
     check_memory(paths * spec.horizon * series, "The paths", "`draws` or the horizon")
+
+
+def _check_past(spec: ForecastSpec, series: SeriesIndex) -> None:
+    """Refuse growth rates that need more observations than there are."""
+    if spec.growth is None:
+        return
+    zeros = np.zeros((1, spec.horizon, len(spec.cumulative)))
+    lacking = np.isnan(spec.report(zeros).reshape(-1, len(series))).any(axis=0)
+    if lacking.any():
+        raise DataError(
+            f"`growth` needs up to {spec.growth.reach} observed dates of "
+            f"{series.names[int(lacking.argmax())]!r}. Pass a longer `history`, without gaps."
+        )
 
 
 def _labelled(
@@ -203,33 +248,38 @@ def _labelled(
     names: list[str],
     levels: tuple[float, ...],
 ) -> xr.Dataset:
-    time = spec.origin.calendar.future
+    calendar = spec.origin.calendar
+    annual = spec.growth is not None and spec.growth.is_annual
+    time = calendar.years()[1].future if annual else calendar.future
     result = xr.Dataset()
     layout = ResultLayout(("time", "series"), {"time": time}, series)
     for name in _MEANINGS:
         if name in values and (spec.scenario.span or name not in ("baseline", "effect")):
             leading = {"quantile": levels} if values[name].ndim == 2 else {}
             result[name] = layout.label(values[name], **leading)
+    if "paths" in values:
+        result["paths"] = layout.label(values["paths"], draw=range(len(values["paths"])))
+        result["paths"].attrs["long_name"] = "simulated outcomes"
     if names and spec.scenario.span:
-        coords = {"time": time, "shock": text_labels(names)}
+        dim = "date" if annual else "time"  # shocks keep the model's frequency
+        coords = {dim: calendar.future.rename(dim), "shock": text_labels(names)}
         result["shock_size"] = ResultLayout(tuple(coords), coords).label(values["shocks"])
         result["shock_size"].attrs.update(long_name="expected shock", units="standard deviations")
-    steps = np.arange(1, spec.horizon + 1)
-    result.coords["horizon"] = (
-        "time",
-        steps,
-        {"long_name": "periods after the last observed date"},
-    )
+    meaning = {"long_name": "periods after the last observed date"}
+    if annual:
+        meaning = {"long_name": "years after the last one observed in full", "units": "years"}
+    result.coords["horizon"] = ("time", np.arange(1, len(time) + 1), meaning)
     return result
 
 
 def _observed(spec: ForecastSpec, series: SeriesIndex) -> xr.DataArray:
-    data = spec.origin.data
-    if spec.cumulative.any():
-        # Summed backwards, so that a gap in early data spoils only the dates before it.
-        sums = np.vstack([-data[:0:-1].cumsum(axis=0)[::-1], np.zeros_like(data[:1])])
-        data = np.where(spec.cumulative, sums, data)
-    coords = {"past": spec.origin.calendar.past.rename("past")}
+    past = spec.origin.calendar.past
+    reach = spec.growth.reach if spec.growth else 0
+    data = levels_up_to(spec.origin.data, spec.cumulative, reach + len(past))
+    if spec.growth:
+        rows, past = spec.growth.reported(spec.origin.calendar.dates, np.arange(len(past)))
+        data = spec.growth.apply(data)[rows]
+    coords = {"past": past.rename("past")}
     return series.label(append_regions(data.T, spec.averages).T.copy(), ("past", "series"), coords)
 
 
@@ -242,8 +292,9 @@ def _scenario_record(
     if scenario.span:
         record["structural"] = scenario.is_structural
         record["scenario_distance"] = distance[0]
-    if len(conditions):
-        record["conditions"] = dict(zip(conditions.labels, conditions.values, strict=True))
+    for item in conditions.items:
+        name = "deviations" if item.relative else "conditions"
+        record.setdefault(name, {})[item.label] = item.stated
     if scenario.drivers is not None:
         record["driven_by"] = np.array(names)[scenario.drivers]
     if scenario.floors is not None:

@@ -24,8 +24,12 @@ from gvar.inference.replicates import (
     estimate_of,
     map_replicates,
 )
-from gvar.models.form import Form
+from gvar.models.form import Estimate, Form
 from gvar.seeds import stream
+
+# The expected values inside ranges are means over draws.
+_DRAWS_FOR_THE_MEAN = 40_000
+_DRAWS_FOR_A_REPLICATES_MEAN = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +52,15 @@ def outlook(
     spec: ForecastSpec,
     form: Form,
     solution: Solution | None,
-    rng: np.random.Generator | None = None,
+    rng: np.random.Generator,
     count: int = 0,
 ) -> Outlook:
     """Project one reduced form, and simulate `count` paths."""
     projection, rotations = _set_up(spec, form, solution)
+    if spec.scenario.conditions.ranged.any():
+        is_estimate = isinstance(form.origin, Estimate)
+        draws = _DRAWS_FOR_THE_MEAN if is_estimate else _DRAWS_FOR_A_REPLICATES_MEAN
+        projection = projection.with_ranges(rng, draws)
     models = rotations
     if not spec.scenario.is_structural:
         models = rotations[:1]  # every rotation gives the same paths
@@ -102,26 +110,29 @@ def summarise(
     levels: Sequence[float],
     draws: int,
     seed: int,
+    keep_paths: bool = False,
 ) -> tuple[dict[str, FloatArray], dict[str, Any]]:
     """Return flat values by name, and the facts for the attributes."""
     form = estimate_of(source)
     solution = shocks.solution if shocks else None
     is_set = shocks is not None and not shocks.is_point
     several = is_set and spec.scenario.is_structural
+    is_linear = spec.scenario.floors is None and not spec.scenario.conditions.ranged.any()
+    exact = is_linear and not several and not isinstance(source, Replicates)
     values: dict[str, FloatArray] = {}
     facts: dict[str, Any] = {}
     if isinstance(source, Replicates):
         # Under replicates a set may be empty at the estimate, so its centre is theirs.
         centres = []
         if not is_set:
-            centres = [outlook(spec, form, solution)]
+            centres = [outlook(spec, form, solution, stream(seed, "forecast"))]
         outlooks, facts = _replicated(spec, source, shocks, ceil(draws / len(source)), seed)
         values["bands"] = quantiles_across([one.forecast for one in outlooks], levels)
     else:
         count = 0
         if several and solution:
             count = max(draws, len(solution.rotations))
-        elif spec.scenario.floors is not None:
+        elif keep_paths or not exact:
             count = draws
         outlooks = centres = [outlook(spec, form, solution, stream(seed, "forecast"), count)]
     for name in ("forecast", "baseline", "effect", "shocks", "distance"):
@@ -132,12 +143,17 @@ def summarise(
     paths = [one.simulated for one in outlooks]
     models = sum(one.unmet_models for one in outlooks)
     missed = sum(one.unmet_paths for one in outlooks)
-    if simulated := sum(map(len, paths)):
+    simulated = sum(map(len, paths))
+    if missed and not simulated:
+        raise IdentificationError("No simulated path meets the conditions and the lower bounds.")
+    if simulated:
+        facts |= {"paths": simulated, "path_seed": seed}
+    if keep_paths:
+        values["paths"] = np.concatenate(paths)
+    if simulated and not exact:
         values["quantiles"] = quantiles_across(paths, levels)
         values["standard_error"] = np.hstack([block.std(axis=1) for block in blocks_across(paths)])
-        facts |= {"intervals": "simulated", "paths": simulated, "path_seed": seed}
-    elif missed:
-        raise IdentificationError("No simulated path meets the conditions and the lower bounds.")
+        facts["intervals"] = "simulated"
     else:
         projection, rotations = _set_up(spec, form, solution)
         error = outlooks[0].error
@@ -180,7 +196,8 @@ def _set_up(
 
 def _unmet(spec: ForecastSpec, expected: Paths) -> IdentificationError:
     scenario = spec.scenario
-    label = scenario.conditions.labels[int(np.nan_to_num(expected.misses[0], nan=np.inf).argmax())]
+    worst = int(np.nan_to_num(expected.misses[0], nan=np.inf).argmax())
+    label = scenario.conditions.items[worst].label
     if scenario.drivers is not None:
         cause = (
             "the shocks in `driven_by` do not move that series by then, or are fewer than the "

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gvar.arrays import FloatArray
+from gvar.analysis.growth import year_ends
+from gvar.arrays import FloatArray, IntArray
 from gvar.capacity import check_memory
 from gvar.data.dates import format_date, frequency_of, locate_dates, parse_date, read_days
 from gvar.data.matching import match_dates
@@ -26,8 +27,25 @@ class Calendar:
     past: pd.Index
     future: pd.Index
 
+    @property
+    def dates(self) -> pd.Index:
+        return self.past.append(self.future)
+
     def date(self, step: int) -> str:
-        return format_date(self.future[step], frequency_of(self.past.append(self.future)))
+        return format_date(self.future[step], frequency_of(self.dates))
+
+    def years(self) -> tuple[IntArray, "Calendar"]:
+        """Return the steps that end a calendar year, and the calendar of those years."""
+        steps = year_ends(self.dates) - len(self.past)
+        steps = steps[steps >= 0]
+        if not steps.size:
+            raise SpecificationError(
+                f"The forecast ends in {self.date(-1)}, before any calendar year does, so it has "
+                "no annual values. Raise the horizon."
+            )
+        first = self.future[steps[0]].year
+        years = pd.date_range(str(first - 1), periods=len(steps) + 1, freq="YS", name="time")
+        return steps, Calendar(years[:1], years[1:])
 
     def read(self, path: Any, what: str, *, trim: bool = False) -> FloatArray:
         """Return one value for each forecast date, NaN where the path gives none.
@@ -60,7 +78,7 @@ class Calendar:
 
     def _check_frequency(self, path: Mapping[Any, Any] | pd.Series, what: str) -> None:
         """Refuse dates of another frequency. A typed "2020" still stands for all its quarters."""
-        index = self.past.append(self.future)
+        index = self.dates
         if not isinstance(index, pd.DatetimeIndex) or not len(path):
             return
         if isinstance(dates := path.keys(), pd.DatetimeIndex | pd.PeriodIndex):
@@ -89,7 +107,7 @@ class Calendar:
     def _dated(self, path: Mapping[Any, Any] | pd.Series, what: str, trim: bool) -> FloatArray:
         dates = list(path.keys())
         given = _numbers([value for _, value in path.items()], what)
-        index = self.past.append(self.future)
+        index = self.dates
         values = np.full(len(self.future), np.nan)
         dated = isinstance(index, pd.DatetimeIndex)
         for when, value in zip(dates, given, strict=True):

@@ -57,10 +57,6 @@ class PredictionError:
         errors = self.leverage @ rng.standard_normal((columns, width, count))
         return np.tensordot(errors.T, self.impact, (2, 1))
 
-    def loadings(self, responses: FloatArray) -> FloatArray:
-        """Turn (h, m, errors) responses to `impact` into ξ's effects at date h, (errors, m, c)."""
-        return np.ascontiguousarray(responses[::-1].T) @ self.leverage[:, : len(responses)]
-
 
 @dataclass(frozen=True, eq=False)
 class _CoefficientError:

@@ -1,5 +1,6 @@
 """The future paths of one reduced form under a scenario."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +9,11 @@ from gvar.analysis.bands import loadings
 from gvar.analysis.forecasting.conditional import TOLERANCE, ConditionalShocks, settle
 from gvar.analysis.forecasting.origin import ForecastOrigin
 from gvar.analysis.forecasting.prediction_error import PredictionError
+from gvar.analysis.forecasting.ranges import Ranges
 from gvar.analysis.forecasting.scenario import Scenario
+from gvar.analysis.growth import GrowthRates, levels_up_to
 from gvar.analysis.statistic import block_slices
-from gvar.arrays import BoolArray, FloatArray
+from gvar.arrays import BoolArray, FloatArray, IntArray
 from gvar.lazy import lazy
 from gvar.models.aggregates import append_regions
 from gvar.models.dynamics import oldest_first, respond, simulate
@@ -27,15 +30,32 @@ class ForecastSpec:
     cumulative: BoolArray  # (k,)
     averages: FloatArray | None
     estimation_error: bool  # intervals allow for it, as one fit's must without replicates
+    growth: GrowthRates | None = None
 
     @property
     def horizon(self) -> int:
         return len(self.origin.regressors)
 
-    def report(self, paths: FloatArray) -> FloatArray:
-        """Turn (n, horizon, k) paths into what the user asked for, as (n, cells)."""
+    @lazy
+    def steps(self) -> IntArray:
+        """The forecast dates that are reported: all, or those that end a year."""
+        if self.growth and self.growth.is_annual:
+            return self.origin.calendar.years()[0]
+        return np.arange(self.horizon)
+
+    def report(self, paths: FloatArray, *, effects: bool = False) -> FloatArray:
+        """Turn (n, horizon, k) paths into what the user asked for, as (n, cells).
+
+        Paths continue the observed data, and `effects` on them start from zero.
+        """
         if self.cumulative.any():
             paths = np.where(self.cumulative, paths.cumsum(axis=1), paths)
+        if self.growth:
+            past = np.zeros((self.growth.reach, paths.shape[2], len(paths)))
+            if not effects:
+                past += levels_up_to(self.origin.data, self.cumulative, len(past))[..., None]
+            rates = self.growth.apply(np.concatenate([past, paths.transpose(1, 2, 0)]))
+            paths = rates[self.steps].transpose(2, 0, 1)
         paths = append_regions(paths.mT, self.averages).mT
         return paths.reshape(len(paths), paths.shape[1] * paths.shape[2])
 
@@ -61,6 +81,14 @@ class Projection:
     system: System
     factor: FloatArray  # (k, r)
     error: PredictionError | None = None  # widens the intervals, and moves no expected path
+    ranges: Ranges | None = None
+
+    def with_ranges(self, rng: np.random.Generator, draws: int) -> "Projection":
+        """Prepare the conditions that are ranges. Their expected values take `draws` draws."""
+        conditions = self._scenario.conditions
+        expected = conditions.measured(self._calm[None])[0]
+        effects = self._condition_effects.reshape(len(conditions), -1)
+        return replace(self, ranges=Ranges.of(conditions, expected, effects, rng, draws))
 
     def with_error(self, fit: Form, shocks: FloatArray) -> "Projection":
         """Allow for the fit's estimation error, along the path of the (T, r) expected shocks."""
@@ -75,8 +103,21 @@ class Projection:
     @lazy
     def baseline(self) -> FloatArray:
         """The path without shocks or conditions, (cells,)."""
-        calm = np.zeros((1, self.spec.horizon, self.factor.shape[1]))
-        return self.spec.report(self._run(calm, self.spec.scenario.floors))[0]
+        return self.spec.report(self._calm[None])[0]
+
+    @lazy
+    def _calm(self) -> FloatArray:
+        """The baseline of the series as they are modelled, (horizon, k)."""
+        no_shocks = np.zeros((1, self.spec.horizon, self.factor.shape[1]))
+        return np.asarray(self._run(no_shocks, self.spec.scenario.floors)[0])
+
+    @lazy
+    def _scenario(self) -> Scenario:
+        """The scenario, with deviations measured from this model's own baseline."""
+        scenario = self.spec.scenario
+        if scenario.conditions.is_relative:
+            return scenario.around(self._calm)
+        return scenario
 
     def paths(
         self, rotations: FloatArray, rng: np.random.Generator | None = None, count: int = 0
@@ -94,24 +135,27 @@ class Projection:
         if self.error is not None:
             each = 2 * each + self.error.leverage[:, 0].size
         shared = self._conditioning(rotations) if models == 1 else None
+        expected = self.ranges.mean if self.ranges else self.spec.scenario.conditions.values
         parts = []
         for part in block_slices(count, each):
             chosen = np.arange(part.start, part.stop) * models // count
             shape = (len(chosen), self.spec.horizon, rank)
             conditioning = shared or self._conditioning(rotations[chosen])
             if rng is None:
-                parts.append(self._conditioned_paths(conditioning, np.zeros(shape), None))
+                parts.append(self._conditioned_paths(conditioning, np.zeros(shape), None, expected))
             else:
-                parts.append(
-                    self._conditioned_paths(conditioning, *self._draw(conditioning, rng, shape))
-                )
+                parts.append(self._random_paths(conditioning, rng, shape))
         return Paths(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
     def standard_errors(self, rotation: FloatArray) -> FloatArray:
         """Return the exact standard errors for one (1, s, r) rotation and no floors, (cells,)."""
         spec = self.spec
         noise = self._noise
-        variance = (self._responses(noise) ** 2).sum(axis=2).cumsum(axis=0).ravel()
+        squares = sum(
+            np.einsum("hks,hks->hk", responses, responses)
+            for _, responses in self._response_blocks(noise)
+        )
+        variance = np.cumsum(squares, axis=0)[spec.steps].ravel()
         if not spec.scenario.span:
             return np.sqrt(variance + self._estimation_variance(None))
         conditioning = self._conditioning(rotation)
@@ -126,57 +170,72 @@ class Projection:
         removed = (self._effects(given, noise) ** 2).sum(axis=0)
         removed += 2 * (gains * self._effects(rows, noise)).sum(axis=0)
         # A cell that the scenario pins down is left with rounding error alone.
-        return np.sqrt(np.where(added - removed > 1e-12 * added, added - removed, 0))
+        left = np.where(added - removed > 1e-12 * added, added - removed, 0)
+        stated = (spec.scenario.conditions.sds / self._condition_errors) ** 2 @ gains**2
+        return np.sqrt(left + stated)
 
     def _estimation_variance(self, gains: FloatArray | None) -> FloatArray | float:
         """Return the variance from wrong coefficients. The (c, cells) gains meet any conditions."""
         if self.error is None:
             return 0.0
-        error = self.error
-        conditions = self.spec.scenario.conditions
-        horizon = self.spec.horizon
-        responses = self._responses(error.impact)
-        misses = np.empty((len(error.leverage), len(conditions), error.leverage.shape[2]))
-        if len(conditions):
-            plain = respond(self.system.coefs, error.impact, int(conditions.steps.max()))
-            rows = conditions.rows / self._condition_errors[:, None]
-            for step in np.unique(conditions.steps):
-                now = conditions.steps == step
-                misses[:, now] = error.loadings(rows[now] @ plain[: step + 1])
-        variance = np.empty(responses.shape[:2])
-        for step in range(horizon):
-            effects = error.loadings(responses[: step + 1])
-            if gains is not None:
-                effects -= gains.reshape(len(gains), *variance.shape)[:, step].T @ misses
-            variance[step] = (effects**2).sum(axis=(0, 2))
-        return variance.ravel()
+        steps = self.spec.steps
+        misses = self._on_conditions(self.error.impact) / self._condition_errors[:, None, None]
+        variances = []
+        for columns, responses in self._response_blocks(self.error.impact):
+            leverage = self.error.leverage[columns]
+            missed = misses[:, :, columns].transpose(2, 0, 1) @ leverage[:, : misses.shape[1]]
+            # By error, series and date of the error, so that each date's effect is one product.
+            backwards = np.ascontiguousarray(responses[::-1].T)
+            variance = np.empty((len(steps), responses.shape[1]))
+            for date, step in enumerate(steps):
+                effects = backwards[:, :, -step - 1 :] @ leverage[:, : step + 1]
+                if gains is not None:
+                    effects -= gains.reshape(len(gains), *variance.shape)[:, date].T @ missed
+                variance[date] = np.einsum("ekc,ekc->k", effects, effects)
+            variances.append(variance.ravel())
+        return np.asarray(np.sum(variances, axis=0))
 
-    def _responses(self, impact: FloatArray) -> FloatArray:
-        """Return the responses of what is reported, (horizon, series, columns)."""
+    def _response_blocks(self, impact: FloatArray) -> Iterator[tuple[slice, FloatArray]]:
+        """Yield the responses of what is reported, (horizon, series, columns), a few at a time."""
         spec = self.spec
-        responses = respond(self.system.coefs, impact, spec.horizon - 1, cumulative=spec.cumulative)
-        return append_regions(responses, spec.averages)
+        for columns in block_slices(impact.shape[1], 2 * spec.horizon * len(impact)):
+            responses = respond(
+                self.system.coefs, impact[:, columns], spec.horizon - 1, cumulative=spec.cumulative
+            )
+            if spec.growth:
+                responses = spec.growth.from_rest(responses)
+            yield columns, append_regions(responses, spec.averages)
 
     @lazy
     def _noise(self) -> FloatArray:
         """The impact of the shocks that are left to chance, (k, r)."""
         return self.factor if self.error is None else self.error.adjustment @ self.factor
 
-    def _draw(
+    def _random_paths(
         self, conditioning: ConditionalShocks, rng: np.random.Generator, shape: tuple[int, ...]
-    ) -> tuple[FloatArray, FloatArray | None]:
-        """Return (n, horizon, r) random shocks, and what estimation error adds to their η."""
-        shocks = rng.standard_normal(shape)
-        if self.error is None:
-            return shocks, None
-        degrees = self.error.degrees
+    ) -> tuple[FloatArray, ...]:
+        """Draw (n, horizon, r) shocks, estimation errors and soft conditions, and meet these."""
+        conditions = self._scenario.conditions
         span = self.spec.scenario.span
-        student = np.sqrt(degrees / rng.chisquare(degrees, (len(shocks), 1, 1)))
-        shocks *= student
-        free = shocks.copy()
-        free[:, :span] = conditioning.unpinned(shocks[:, :span])
-        adjustment = np.tensordot(free, self._noise - self.factor, (2, 1))
-        return shocks, adjustment + student * self.error.draw(rng, len(shocks))
+        shocks = rng.standard_normal(shape)
+        count = len(shocks)
+        student = np.ones((count, 1, 1))
+        errors = None
+        if self.error is not None:
+            degrees = self.error.degrees
+            student = np.sqrt(degrees / rng.chisquare(degrees, (count, 1, 1)))
+            shocks *= student
+            free = shocks.copy()
+            free[:, :span] = conditioning.unpinned(shocks[:, :span])
+            adjustment = np.tensordot(free, self._noise - self.factor, (2, 1))
+            errors = adjustment + student * self.error.draw(rng, count)
+        targets = np.tile(conditions.values, (count, 1))
+        if conditions.sds.any():
+            targets += student[:, 0] * conditions.sds * rng.standard_normal(targets.shape)
+        if self.ranges:
+            own = conditions.measured(self._run(shocks[:, :span], None, errors))
+            targets = self.ranges.draw(rng, own, targets)
+        return self._conditioned_paths(conditioning, shocks, errors, targets)
 
     @lazy
     def _condition_rows(self) -> FloatArray:
@@ -203,17 +262,22 @@ class Projection:
             return rows
         distinct, which = np.unique(conditions.rows, axis=0, return_inverse=True)
         effects = loadings(self.system.coefs, distinct, span - 1) @ impact
-        for row, step, series in zip(rows, conditions.steps, which.ravel(), strict=True):
-            row[: step + 1] = effects[step::-1, series]
+        for row, weights, series in zip(rows, conditions.weights, which.ravel(), strict=True):
+            for step in np.flatnonzero(weights):
+                row[: step + 1] += weights[step] * effects[step::-1, series]
         return rows
 
     def _conditioning(self, rotations: FloatArray) -> ConditionalShocks:
         return ConditionalShocks.of(self.spec.scenario, self._condition_rows, rotations)
 
     def _conditioned_paths(
-        self, conditioning: ConditionalShocks, shocks: FloatArray, errors: FloatArray | None
+        self,
+        conditioning: ConditionalShocks,
+        shocks: FloatArray,
+        errors: FloatArray | None,
+        targets: FloatArray,
     ) -> tuple[FloatArray, ...]:
-        scenario = self.spec.scenario
+        scenario = self._scenario
         scale = self._condition_errors
         conditions = scenario.conditions
         span = scenario.span
@@ -223,14 +287,15 @@ class Projection:
 
             def gaps_at(moves: FloatArray) -> FloatArray:
                 paths = self._run(conditioning.moved(early, moves), floors, errors)
-                return conditions.gaps(paths) / scale
+                return (targets - conditions.measured(paths)) / scale
 
-            moves = conditions.gaps(self._run(early, None, errors)) / scale
+            moves = (targets - conditions.measured(self._run(early, None, errors))) / scale
             early = conditioning.moved(early, moves if floors is None else settle(gaps_at, moves))
         shocks[:, :span] = early
         paths = self._run(shocks, floors, errors)
         # Rounding error grows with the level of a series, which may dwarf its standard error.
-        misses = np.abs(conditions.gaps(paths)) - 1e-12 * np.abs(conditions.values)
+        rounding = 1e-12 * (np.abs(targets) + np.abs(conditions.offsets))
+        misses = np.abs(targets - conditions.measured(paths)) - rounding
         return self.spec.report(paths), early, np.maximum(misses / scale, conditioning.leak)
 
     def _run(
@@ -247,10 +312,12 @@ class Projection:
         span = self.spec.scenario.span
         inputs = np.zeros((len(shocks), self.spec.horizon, system.size))
         if not len(shocks):
-            return self.spec.report(inputs)
+            return self.spec.report(inputs, effects=True)
         inputs[:, :span] = shocks.reshape(len(shocks), span, -1) @ impact.T
         rest = np.zeros((system.lags, system.size))
-        return self.spec.report(simulate(system.coefs, rest, inputs)[:, system.lags :])
+        return self.spec.report(
+            simulate(system.coefs, rest, inputs)[:, system.lags :], effects=True
+        )
 
 
 def run(

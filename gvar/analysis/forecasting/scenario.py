@@ -1,55 +1,17 @@
 """What the user fixes about the future, as plain arrays."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from gvar.analysis.forecasting.conditions import Conditions
 from gvar.analysis.forecasting.paths import Calendar, named_paths
 from gvar.arguments import as_labels, check_label
-from gvar.arrays import BoolArray, FloatArray, IntArray
-from gvar.errors import SpecificationError
-from gvar.models.aggregates import append_regions
+from gvar.arrays import BoolArray, FloatArray
+from gvar.errors import GVARError, IdentificationError, SpecificationError
 from gvar.models.series import SeriesIndex
-
-
-@dataclass(frozen=True, eq=False)
-class Conditions:
-    """Condition i is rows[i]·x = values[i], at steps[i] dates after the first."""
-
-    steps: IntArray  # (c,)
-    rows: FloatArray  # (c, k)
-    values: FloatArray  # (c,)
-    labels: tuple[str, ...]
-
-    @classmethod
-    def of(
-        cls, given: Any, calendar: Calendar, series: SeriesIndex, averages: FloatArray | None
-    ) -> "Conditions":
-        """Read paths by series. `series` ends with the regions that `averages` makes."""
-        table = np.full((len(calendar.future), len(series)), np.nan)
-        for key, path in named_paths(given, "conditions"):
-            position = series.locate(key)
-            what = f"The condition on {series.names[position]!r}"
-            if not np.isnan(table[:, position]).all():
-                raise SpecificationError(f"{what} is given twice.")
-            table[:, position] = _some(calendar.read(path, what), what)
-        steps, positions = np.nonzero(~np.isnan(table))
-        size = len(series) if averages is None else averages.shape[1]
-        dates = {step: calendar.date(step) for step in set(steps.tolist())}
-        labels = (
-            f"{series.names[i]!r} in {dates[int(h)]}" for h, i in zip(steps, positions, strict=True)
-        )
-        rows = append_regions(np.eye(size), averages)[positions]
-        return cls(steps, rows, table[steps, positions], tuple(labels))
-
-    def __len__(self) -> int:
-        return len(self.steps)
-
-    def gaps(self, paths: FloatArray) -> FloatArray:
-        """Return by how much (n, horizon, k) paths fall short, as (n, c)."""
-        return self.values - (paths[:, self.steps] * self.rows).sum(axis=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +54,19 @@ class Scenario:
                     "it needs both."
                 )
         scenario = cls(conditions, sizes, drivers, floors)
-        scenario._check_floors()
+        if conditions.ranged.any() and (scenario.is_structural or floors is not None):
+            raise SpecificationError(
+                "A range does not combine with `shocks`, `driven_by` or `lower`. Give the "
+                "condition a `value` and an `sd` instead."
+            )
+        if not conditions.is_relative:
+            scenario._check_floors(SpecificationError)
+        return scenario
+
+    def around(self, baseline: FloatArray) -> "Scenario":
+        """Measure the deviations from one model's (horizon, k) baseline."""
+        scenario = replace(self, conditions=self.conditions.around(baseline))
+        scenario._check_floors(IdentificationError)
         return scenario
 
     @property
@@ -112,20 +86,23 @@ class Scenario:
             return None
         floors = self.floors.copy()
         rows = self.conditions.rows
-        single = np.count_nonzero(rows, axis=1) == 1
+        single = self.conditions.at_one_date & (np.count_nonzero(rows, axis=1) == 1)
         floors[self.conditions.steps[single], rows[single].argmax(axis=1)] = -np.inf
         return floors
 
-    def _check_floors(self) -> None:
+    def _check_floors(self, error: type[GVARError]) -> None:
         if self.floors is None:
             return
         conditions = self.conditions
         floors = np.where(conditions.rows > 0, self.floors[conditions.steps], 0)
         lowest = (floors * conditions.rows).sum(axis=1)
-        for label, value, floor in zip(conditions.labels, conditions.values, lowest, strict=True):
-            if value < floor - 1e-12 * abs(floor):
-                raise SpecificationError(
-                    f"The condition on {label} is {value:g}, below its lower bound of {floor:g}."
+        values = conditions.values - conditions.offsets
+        for index in np.flatnonzero(conditions.at_one_date):
+            floor = lowest[index]
+            if values[index] < floor - 1e-12 * abs(floor):
+                raise error(
+                    f"The condition on {conditions.items[index].label} is {values[index]:g}, "
+                    f"below its lower bound of {floor:g}."
                 )
 
 

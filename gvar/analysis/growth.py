@@ -1,0 +1,151 @@
+"""Growth rates and calendar-year averages, as weighted sums of a series' recent levels."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from gvar.arguments import check_choice, check_label
+from gvar.arrays import BoolArray, FloatArray, IntArray
+from gvar.data.dates import frequency_of, period_starts
+from gvar.errors import SpecificationError
+from gvar.models.series import SeriesIndex
+
+Rate = Literal["period", "year_on_year", "annual"]
+# One rate for all variables, or {variable: rate} for some
+Growth = Rate | Mapping[str, Rate] | None
+
+ANNUAL = ("annual", "annual_average")
+PHRASES = {
+    "period": "change on the period before",
+    "year_on_year": "change on a year earlier",
+    "annual": "change in the annual average",
+    "annual_average": "annual average",
+}
+_DATES_A_YEAR = {"Y": 1, "Q": 4, "M": 12}
+
+
+@dataclass(frozen=True, eq=False)
+class GrowthRates:
+    """A checked `growth=` argument: series i is reported as Σ_l weights[l, i]·level_{t−l, i}.
+
+    A calendar year's value is that sum at the year's last date.
+    """
+
+    measures: Mapping[str, str]  # by variable, for those that are not left as they are
+    weights: FloatArray  # (reach + 1, k)
+
+    @classmethod
+    def of(cls, growth: Growth, series: SeriesIndex, time: pd.Index) -> "GrowthRates | None":
+        """Check the user's choice against the variables, and the frequency of `time`."""
+        if growth is None:
+            return None
+        measures = _measures(growth, series)
+        by_variable = {name: lag_weights(measure, time) for name, measure in measures.items()}
+        weights = np.zeros((max(map(len, by_variable.values())), len(series)))
+        for position, variable in enumerate(series.variable_of):
+            own = by_variable.get(variable, np.ones(1))
+            weights[: len(own), position] = own
+        return cls(measures, weights)
+
+    @property
+    def reach(self) -> int:
+        """How many earlier dates enter a value."""
+        return len(self.weights) - 1
+
+    @property
+    def is_annual(self) -> bool:
+        return "annual" in self.measures.values()
+
+    def apply(self, levels: FloatArray) -> FloatArray:
+        """Turn (reach + t, k, ...) levels into the values of the last t dates."""
+        dates = len(levels) - self.reach
+        values = np.zeros((dates, *levels.shape[1:]))
+        for lag, weights in enumerate(self.weights):
+            used = np.flatnonzero(weights)  # a gap spoils only the values that need it
+            first = self.reach - lag
+            values[:, used] += (levels[first : first + dates, used].T * weights[used, None]).T
+        return values
+
+    def from_rest(self, responses: FloatArray) -> FloatArray:
+        """Transform (t, k, ...) effects on the levels, which are zero at earlier dates."""
+        before = np.zeros((self.reach, *responses.shape[1:]))
+        return self.apply(np.concatenate([before, responses]))
+
+    def reported(self, time: pd.Index, rows: IntArray) -> tuple[IntArray, pd.Index]:
+        """Return which of these rows of `time` have a value, and the dates that label them."""
+        if not self.is_annual:
+            return rows, time[rows]
+        ends = np.intersect1d(rows, year_ends(time))
+        return ends, period_starts(pd.DatetimeIndex(time[ends]), "Y")
+
+
+def lag_weights(measure: str, time: pd.Index) -> FloatArray:
+    """Return the weights of the levels at lags 0, 1, ... in one of the `PHRASES`."""
+    if measure == "period":
+        return np.array([1.0, -1.0])
+    count = _dates_a_year(time, measure)
+    average = np.full(count, 1 / count)
+    if measure == "annual_average":
+        return average
+    if measure == "annual":
+        return np.concatenate([average, -average])
+    return np.concatenate([[1.0], np.zeros(count - 1), [-1.0]])
+
+
+def year_ends(time: pd.Index) -> IntArray:
+    """Return the rows of the dates that end a calendar year."""
+    last_start = 13 - 12 // _dates_a_year(time, "annual")
+    return np.flatnonzero(pd.DatetimeIndex(time).month >= last_start)
+
+
+def levels_up_to(data: FloatArray, summed: BoolArray, dates: int) -> FloatArray:
+    """Return the levels at the last `dates` dates of (n, k) data, NaN where it is too short.
+
+    A `summed` series holds changes, and its level is zero at the last date.
+    """
+    missing = np.full((max(dates - len(data), 0), data.shape[1]), np.nan)
+    recent = np.vstack([missing, data[max(len(data) - dates, 0) :]])
+    # Summed backwards, so that a gap in early data spoils only the dates before it.
+    sums = np.vstack([-recent[:0:-1].cumsum(axis=0)[::-1], np.zeros_like(recent[:1])])
+    return np.where(summed, sums, recent)
+
+
+def measure_of(attributes: Mapping[Any, Any], variable: str) -> str | None:
+    """Tell from a result's attributes which of the `PHRASES` a variable is reported as."""
+    measure: str | None = json.loads(attributes.get("growth", "{}")).get(variable)
+    return measure
+
+
+def _measures(growth: Rate | Mapping[str, Rate], series: SeriesIndex) -> dict[str, str]:
+    measures: dict[str, str] = {}
+    if not isinstance(growth, Mapping):
+        check_choice(growth, Rate, "growth")
+        return dict.fromkeys(series.variables, growth)
+    if not growth:
+        raise SpecificationError("growth names no variable. Write it as in {'y': 'annual'}.")
+    for variable, rate in growth.items():
+        check_label(variable, series.variables, "variable", "the model, so it has no `growth`")
+        check_choice(rate, Rate, f"growth[{variable!r}]")
+        measures[variable] = rate
+    if "annual" not in measures.values():
+        return measures
+    if len(set(measures.values())) > 1:
+        raise SpecificationError(
+            "growth='annual' gives a value a year, so it does not mix with the other rates. "
+            "Variables that it leaves out become annual averages."
+        )
+    return {name: measures.get(name, "annual_average") for name in series.variables}
+
+
+def _dates_a_year(time: pd.Index, measure: str) -> int:
+    frequency = frequency_of(time)
+    if frequency not in _DATES_A_YEAR:
+        raise SpecificationError(
+            f"{measure!r} needs yearly, quarterly or monthly dates. With other data only "
+            "'period' has a meaning."
+        )
+    return _DATES_A_YEAR[frequency]
