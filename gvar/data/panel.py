@@ -11,7 +11,7 @@ from gvar.arguments import listing
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_limit
 from gvar.data.date_forms import FIRST_YEAR
-from gvar.data.dates import as_time_index, format_date, format_span, frequency_of
+from gvar.data.dates import as_time_index, format_date, format_span, frequency_of, spacing_of
 from gvar.data.matching import match_dates
 from gvar.errors import DataError, DataWarning, warn
 from gvar.typing import PanelLike
@@ -22,12 +22,12 @@ MISSING_CODE = 123456789  # the GVAR Toolbox's mark for a missing value
 _Namer = Callable[[int], str]
 
 
-def as_panel(source: PanelLike) -> xr.DataArray:
+def as_panel(source: PanelLike, *, gaps: bool = False) -> xr.DataArray:
     """Return a checked copy with dims `time, country, variable`, oldest date first.
 
     A Dataset gives one variable for each of its arrays; those with no `country` are global.
-    Series may start and end at different dates. Gaps, holes and infinities are refused.
-    Dates that are numbered 0, 1, 2, ... stay numbers.
+    Series may start and end at different dates. Infinities are refused, and so are missing dates
+    and holes unless `gaps` allows them. Dates that are numbered 0, 1, 2, ... stay numbers.
     """
     if isinstance(source, xr.Dataset):
         source = _from_dataset(source)
@@ -66,7 +66,8 @@ def as_panel(source: PanelLike) -> xr.DataArray:
     panel = xr.DataArray(
         values, {"time": time[order], **coords}, DIMS, name=source.name, attrs=dict(source.attrs)
     )
-    check_series(values.reshape(len(time), -1), time[order], _panel_namer(panel))
+    check = _check_values if gaps else check_series
+    check(values.reshape(len(time), -1), time[order], _panel_namer(panel))
     return panel
 
 
@@ -162,6 +163,19 @@ def check_series(values: FloatArray, index: pd.Index, name: _Namer) -> None:
             f"{name(column)} has a hole: no value at {format_date(index[row], frequency)}, "
             f"inside its sample. Fill it, or shorten the series.{others}"
         )
+
+
+def _check_values(values: FloatArray, index: pd.Index, name: _Namer) -> None:
+    """Refuse doubled dates and infinities in series that may have gaps."""
+    frequency = "N"
+    if isinstance(index, pd.DatetimeIndex):
+        frequency = spacing_of(index) or "D"
+    if index.has_duplicates:
+        doubled = format_date(index[index.duplicated()][0], frequency)
+        raise DataError(f"The date {doubled} appears more than once.")
+    _check_finite(values, index, frequency, name)
+    if np.isnan(values).all():
+        raise DataError("There are no values: every series is empty.")
 
 
 def _time_of(panel: xr.DataArray) -> pd.Index:
