@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gvar.analysis.bands import check_kept, described, unidentified, with_bands
+from gvar.analysis.channels import Channels, Cut, Part, Selection
 from gvar.analysis.innovations import DEGENERATE, Innovations, Ordering
 from gvar.analysis.kinds import Kind
 from gvar.analysis.options import (
@@ -21,7 +23,7 @@ from gvar.analysis.options import (
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaling import ScaleTo, Target, check_size, size_text, targets_of
 from gvar.analysis.statistic import ResultLayout
-from gvar.arguments import as_labels
+from gvar.arguments import as_labels, check_label
 from gvar.arrays import BoolArray, FloatArray
 from gvar.data.regions import Regions, country_sizes
 from gvar.errors import IdentificationError, SpecificationError, WeightsError
@@ -30,6 +32,7 @@ from gvar.models.aggregates import append_regions, with_regions
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import respond
 from gvar.models.form import Form
+from gvar.models.sample import exogenous_named
 from gvar.models.series import SeriesIndex, SeriesLabel, text_labels
 from gvar.provenance import stamp
 from gvar.typing import CountrySizes
@@ -48,6 +51,10 @@ def girf(
     cumulative: Cumulative = False,
     ordering: Ordering = None,
     scale_to: ScaleTo = None,
+    cut: Cut | None = None,
+    hold: Selection = None,
+    origin: Selection = None,
+    part: Part = "remaining",
     quantiles: Iterable[float] = LEVELS,
     level: Level = None,
     units: Units = None,
@@ -59,9 +66,14 @@ def girf(
     dims `shock, country, variable, horizon`. Replicates add `bands`. The responses are those of
     Pesaran and Shin (1998), as Dees, di Mauro, Pesaran and Smith (2007) apply them to a GVAR.
 
+    An exogenous series gives its dynamic multipliers Φ_h·b instead, where b is its column of
+    `drift`: the responses to a rise of `size` of its own units, for one period. `cumulative=True`
+    then gives the responses to a rise that lasts.
+
     Args:
         source: A fit, a `ReducedForm`, or replicates.
-        variable: The variable that is shocked, or one series, as in "US.r" or ("US", "r").
+        variable: The variable that is shocked, one series, as in "US.r" or ("US", "r"), or an
+            exogenous series.
         countries: Where it is shocked: a country, several, or the name of one of `regions`. By
             default all that have the variable. With `weights` they make one regional or global
             shock; without, each has a shock of its own along `shock`.
@@ -80,6 +92,10 @@ def girf(
             `{"US": ["y", "Dp", "r"]}`.
         scale_to: Instead of `size`, an impact: `("poil", 0.1)` or `("US", "r", 0.25)`; or a
             mapping from shocks to those.
+        cut: Links to take out of the model, such as `("US", "CA")` or `"r"`, as in `irf`.
+        hold: Series, variables or countries to keep at their baseline.
+        origin: The countries where the shock starts, for the direct and indirect parts.
+        part: "remaining", "removed", "direct" or "indirect", as in `irf`.
         quantiles: The levels of `bands`.
         level: Instead of `quantiles`, the coverage of a central band, such as 0.9, or several.
         units: A text, or one for each variable, for the attributes and the plots.
@@ -88,6 +104,9 @@ def girf(
         >>> responses = gvar.girf(fit, "US.r", horizon=8)
         >>> responses.response.sel(shock="US.r", country="EA", variable="y").shape
         (9,)
+        >>> indirect = gvar.girf(fit, "US.r", horizon=8, origin="US", part="indirect")
+        >>> indirect.attrs["counterfactual"]
+        'the part of the response through third countries; the origin is US'
     """
     quantiles = quantiles_or_level(quantiles, level)
     weights = weights_or_sizes(weights, sizes)
@@ -100,44 +119,64 @@ def girf(
     # Without regions, the weights still make a global shock.
     region_weights = None if regions is None else weights
     series, averages = with_regions(form.series, regions, region_weights)
-    variable, shocked = split_series(series, variable, shocked)
-    names, mixes = _shocks(form.series, variable, shocked, weights, series, averages)
-    innovations = Innovations.of(form.series, ordering)
+    impulses: _Surprises | _ExogenousImpulses
+    if columns := _exogenous_columns(form, variable, shocked):
+        if ordering is not None or (weights is not None and regions is None):
+            raise SpecificationError(
+                f"{variable!r} is exogenous, so it has no innovation for `ordering` to order or "
+                "for `weights` to average."
+            )
+        impulses = _ExogenousImpulses(list(columns), list(columns.values()))
+    else:
+        variable, shocked = split_series(series, variable, shocked)
+        names, mixes = _shocks(form.series, variable, shocked, weights, series, averages)
+        impulses = _Surprises(names, mixes, Innovations.of(form.series, ordering))
+    names = impulses.names
     targets = targets_of(scale_to, names, series)
+    channels = Channels.of(form, cut, hold, origin, part)
     cumulation = Cumulation.of(cumulative, form.series)
     summed = cumulation.mask(form.series)
-    compute = _Responses(names, mixes, size, targets, innovations, horizon, summed, averages)
+    compute = _Responses(impulses, size, targets, channels, horizon, summed, averages)
     check_kept(source, len(names) * len(series) * (horizon + 1))
     coords = {"shock": text_labels(names), "horizon": np.arange(horizon + 1)}
     layout = ResultLayout(("shock", "series", "horizon"), coords, series)
     result = with_bands(source, compute, layout, "response", quantiles)
-    usual = f"{size:g} standard error" if abs(size) == 1 else f"{size:g} standard errors"
-    shares = {series.names[i]: mixes[0, i] for i in np.flatnonzero(mixes[0])}
     stamp(
         result,
         kind=Kind.RESPONSES,
         output="responses",
-        identification="generalised" if ordering is None else "structural generalised",
-        ordering=innovations.names(series),
-        shock_size=size_text(targets, len(names), usual),
-        shock_weights=shares if len(names) == 1 else None,
+        **impulses.record(series),
+        shock_size=size_text(targets, len(names), impulses.size_text(size)),
         cumulative=cumulation.attribute,
     )
-    return described(result, form, units, response="generalised impulse response")
+    if channels is not None:
+        channels.stamp(result)
+    return described(result, form, units, response=impulses.meaning)
 
 
 @dataclass(frozen=True, eq=False)
-class _Responses:
+class _Surprises:
+    """One standard error of each of some combinations a′u of the innovations."""
+
     names: list[str]
     mixes: FloatArray  # (s, k): each shock's a
-    size: float
-    targets: tuple[Target, ...]
     innovations: Innovations
-    horizon: int
-    summed: BoolArray  # (k,)
-    averages: FloatArray | None
 
-    def __call__(self, form: Form) -> FloatArray:
+    meaning = "generalised impulse response"
+
+    def size_text(self, size: float) -> str:
+        return f"{size:g} standard error" if abs(size) == 1 else f"{size:g} standard errors"
+
+    def record(self, series: SeriesIndex) -> dict[str, Any]:
+        ordering = self.innovations.names(series)
+        shares = {series.names[i]: self.mixes[0, i] for i in np.flatnonzero(self.mixes[0])}
+        return {
+            "identification": "generalised" if ordering is None else "structural generalised",
+            "ordering": ordering,
+            "shock_weights": shares if len(self.names) == 1 else None,
+        }
+
+    def impacts(self, form: Form) -> FloatArray:
         system = form.system
         rows = self.mixes @ self.innovations.matrix(form)
         scale = np.sqrt(system.sigma.diagonal())
@@ -149,16 +188,75 @@ class _Responses:
                 f"The shock {self.names[sound.argmin()]!r} has no variance: its innovations "
                 "cancel each other."
             )
-        impacts /= np.sqrt(variances)
-        sizes = np.full(len(rows), self.size)
+        return impacts / np.sqrt(variances)
+
+
+@dataclass(frozen=True, eq=False)
+class _ExogenousImpulses:
+    """One unit of each of some exogenous series, for one period."""
+
+    names: list[str]
+    columns: list[int]  # of the drift
+
+    meaning = "dynamic multiplier"
+
+    def size_text(self, size: float) -> str:
+        return f"{size:g} in the units of the exogenous series, for one period"
+
+    def record(self, series: SeriesIndex) -> dict[str, Any]:
+        return {"identification": "exogenous series"}
+
+    def impacts(self, form: Form) -> FloatArray:
+        return form.system.drift[:, self.columns]
+
+
+@dataclass(frozen=True, eq=False)
+class _Responses:
+    impulses: _Surprises | _ExogenousImpulses
+    size: float
+    targets: tuple[Target, ...]
+    channels: Channels | None
+    horizon: int
+    summed: BoolArray  # (k,)
+    averages: FloatArray | None
+
+    def __call__(self, form: Form) -> FloatArray:
+        system = form.system
+        impacts = self.impulses.impacts(form)
+        sizes = np.full(impacts.shape[1], self.size)
+        scale = np.sqrt(system.sigma.diagonal())
         for target in self.targets:
             moved = append_regions(impacts, self.averages)[target.series, target.shock]
             usual = append_regions(scale[:, None], self.averages)[target.series, 0]
-            if abs(moved) <= 1e-10 * usual:
+            largest = np.abs(impacts[:, target.shock] / scale).max()
+            if abs(moved) <= 1e-10 * usual * largest:
                 raise SpecificationError(f"Cannot scale {target.description}: that impact is zero.")
             sizes[target.shock] = target.size / moved
-        path = respond(system.coefs, sizes * impacts, self.horizon, cumulative=self.summed)
+        if self.channels is None:
+            path = respond(system.coefs, sizes * impacts, self.horizon, cumulative=self.summed)
+        else:
+            path = self.channels.respond(system, sizes * impacts, self.horizon, self.summed)
         return append_regions(path, self.averages).T
+
+
+def _exogenous_columns(
+    form: Form, variable: SeriesLabel, countries: str | Iterable[str] | None
+) -> dict[str, int]:
+    """Return the columns of the drift that are shocked: none if `variable` is modelled."""
+    sample = form.sample
+    if sample is None or variable in form.series.variables or variable in form.series.names:
+        return {}
+    if isinstance(variable, tuple):
+        variable = ".".join(map(str, variable))
+    names = exogenous_named(sample, form.series.places, variable)
+    if names and countries is not None:
+        if names == [variable]:
+            raise SpecificationError(
+                f"The exogenous series {variable!r} is one series, so it takes no `countries`."
+            )
+        wanted = [f"{country}.{variable}" for country in as_labels(countries, "countries")]
+        names = [names[check_label(name, names, "exogenous series")] for name in wanted]
+    return {name: sample.regressor_names.index(name) for name in names}
 
 
 def _shocks(

@@ -22,6 +22,7 @@ from gvar.analysis.set_summaries import SummaryOptions, Weighting
 from gvar.analysis.shock_recovery import Models, Observed, recovery_record, rows_between
 from gvar.analysis.statistic import ResultLayout
 from gvar.analysis.summaries import summarise
+from gvar.arguments import as_labels, check_flag, check_label
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_memory
 from gvar.data.regions import Regions
@@ -31,6 +32,8 @@ from gvar.identification.selection.single_model import is_drawn
 from gvar.models.aggregates import append_regions, with_regions
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import oldest_first
+from gvar.models.form import Form
+from gvar.models.sample import exogenous_named
 from gvar.models.series import text_labels
 from gvar.provenance import stamp
 from gvar.typing import CountrySizes, DateLike
@@ -45,6 +48,7 @@ def history(
     start: DateLike | None = None,
     end: DateLike | None = None,
     cumulative: Cumulative = False,
+    exog: bool | str | Iterable[str] = False,
     regions: Regions | None = None,
     weights: CountrySizes | None = None,
     sizes: CountrySizes | None = None,
@@ -78,6 +82,9 @@ def history(
         end: The last date.
         cumulative: Sum from `start`, which gives the change in levels for a model in differences.
             True, or the variables to sum.
+        exog: Take exogenous series out of the baseline: True for all, or their names. Each then
+            has a label after the shocks, for Σ_l Φ_l·b·z_{t−l} over its values since `start`.
+            That is the difference from a history in which the series is zero.
         regions: Members by region. Each becomes a further `country`.
         weights: A size for each member of a region, such as GDP.
         sizes: Another name for `weights`.
@@ -102,19 +109,24 @@ def history(
     names = identified.names
     rows = rows_between(form, start, end, "history")
     sample = form.require_sample("history")
-    for name in {OTHERS, BASELINE} & set(names):
+    exogenous = _exogenous(form, exog)
+    for name in {OTHERS, BASELINE, *exogenous} & set(names):
         raise SpecificationError(f"`history` uses the label {name!r} itself. Rename that shock.")
+    for name in {OTHERS, BASELINE} & set(exogenous):
+        raise SpecificationError(f"`history` uses the label {name!r} itself. Rename that series.")
+    labels = [*names, *exogenous, OTHERS, BASELINE]
     check_units(units, form.series.variables)
     series, matrix = with_regions(form.series, regions, weights)
     cumulation = Cumulation.of(cumulative, form.series)
     summed = cumulation.mask(series)
-    state = (2 * form.lags + 6) * len(series) * (len(names) + 2) * identified.draws
+    state = (2 * form.lags + 6) * len(series) * len(labels) * identified.draws
     check_memory(state, "One date of every draw's history", "`draws`")
     time = {"time": sample.time[rows].to_numpy()}
-    coords = {**time, "shock": text_labels([*names, OTHERS, BASELINE])}
+    coords = {**time, "shock": text_labels(labels)}
     layout = ResultLayout(("time", "series", "shock"), coords, series)
+    columns = tuple(sample.regressor_names.index(name) for name in exogenous)
     statistic = Contributions(
-        layout, sample, rows, form.lags, len(names), is_drawn(identified), summed, matrix
+        layout, sample, rows, form.lags, len(names), is_drawn(identified), summed, matrix, columns
     )
     options = SummaryOptions(quantiles, weighting, pool, standardise, coordinates)
     result = summarise(identified, statistic, "contribution", options)
@@ -144,12 +156,33 @@ def history(
     return describe(result.transpose(*order, missing_dims="ignore"), units)
 
 
+def _exogenous(form: Form, exog: bool | str | Iterable[str]) -> list[str]:
+    """Return the exogenous series that get a part of their own."""
+    sample = form.require_sample("history")
+    if isinstance(exog, str | Iterable):
+        wanted = as_labels(exog, "exog")
+    elif check_flag(exog, "exog"):
+        wanted = sample.exogenous_names
+    else:
+        return []
+    if not sample.exogenous:
+        raise SpecificationError("The model has no exogenous series, so `history` takes no `exog`.")
+    names = []
+    for name in wanted:
+        found = exogenous_named(sample, form.series.places, name)
+        if not found:
+            check_label(name, sample.exogenous_names, "exogenous series")
+        names += found
+    return list(dict.fromkeys(names))
+
+
 @dataclass(frozen=True, eq=False)
 class Contributions(Observed):
-    """Contributions by date, series and shock, followed by the other shocks and the baseline."""
+    """By date and series: the shocks, some exogenous series, the other shocks and the baseline."""
 
     summed: BoolArray  # over the series, regions included
     regions: FloatArray | None
+    exogenous: tuple[int, ...] = ()  # the regressors that are taken out of the baseline
 
     def stream(self, models: Models) -> Iterator[FloatArray]:
         total: FloatArray | float = 0.0
@@ -162,30 +195,39 @@ class Contributions(Observed):
             yield block.reshape(-1, models.count)
 
     def _parts(self, models: Models) -> Iterator[FloatArray]:
-        """Yield (t, k, (s + 2)·b·N) stretches, carrying the last p dates from one to the next."""
+        """Yield (t, k, labels·b·N) stretches, carrying the last p dates from one to the next."""
         forms, size, shocks, count = models.impact.shape
         sample = self.sample
         lags = self.lags
         first = self.rows.start
         wide = oldest_first(models.coefs)
-        # One column for each shock of each model, and a last for the baseline that they share.
-        past = np.zeros((forms, lags, size, shocks * count + 1))
+        exogenous = list(self.exogenous)
+        in_baseline = models.drift.copy()
+        in_baseline[..., exogenous] = 0
+        # A column for each shock of each model. They share the exogenous series and the baseline.
+        own = shocks * count
+        past = np.zeros((forms, lags, size, own + len(exogenous) + 1))
         past[..., -1] = sample.data[first - lags : first]
         for rows in self.stretches(models):
             dates = rows.stop - rows.start
             path = np.empty((forms, lags + dates, *past.shape[2:]))
             path[:, :lags] = past
             impulses = models.impact[:, None] * models.shocks(sample, rows)[:, :, None]
-            path[:, lags:, :, :-1] = impulses.reshape(forms, dates, size, -1)
-            path[:, lags:, :, -1] = sample.regressors[rows] @ models.drift.mT
+            regressors = sample.regressors[rows]
+            path[:, lags:, :, :own] = impulses.reshape(forms, dates, size, -1)
+            path[:, lags:, :, own:-1] = (
+                models.drift[:, None][..., exogenous] * regressors[:, None, exogenous]
+            )
+            path[:, lags:, :, -1] = regressors @ in_baseline.mT
             flat = path.reshape(forms, -1, path.shape[-1])
             if lags:
                 for date in range(dates):
                     path[:, lags + date] += wide @ flat[:, date * size : (date + lags) * size]
             past = path[:, dates:].copy()
-            parts = np.empty((dates, size, shocks + 2, forms, count))
+            parts = np.empty((dates, size, shocks + len(exogenous) + 2, forms, count))
             by_form = parts.transpose(3, 0, 1, 2, 4)
-            by_form[..., :shocks, :] = path[:, lags:, :, :-1].reshape(impulses.shape)
+            by_form[..., :shocks, :] = path[:, lags:, :, :own].reshape(impulses.shape)
+            by_form[..., shocks:-2, :] = path[:, lags:, :, own:-1, None]
             by_form[..., -1, :] = path[:, lags:, :, -1:]
             parts[:, :, -2] = 0
             if shocks < size:

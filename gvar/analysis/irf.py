@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gvar.analysis.bands import described
+from gvar.analysis.channels import Channels, Cut, Part, Selection
 from gvar.analysis.kinds import Kind
 from gvar.analysis.options import (
     Level,
@@ -32,7 +33,7 @@ from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import respond
 from gvar.models.form import Form
 from gvar.models.series import text_labels
-from gvar.models.system import stack_coefs
+from gvar.models.system import System, stack_coefs
 from gvar.provenance import stamp
 from gvar.typing import CountrySizes
 
@@ -47,6 +48,10 @@ def irf(
     sizes: CountrySizes | None = None,
     size: float = 1.0,
     scale_to: ScaleTo = None,
+    cut: Cut | None = None,
+    hold: Selection = None,
+    origin: Selection = None,
+    part: Part = "remaining",
     quantiles: Iterable[float] = LEVELS,
     level: Level = None,
     units: Units = None,
@@ -80,6 +85,15 @@ def irf(
         size: Of the shocks, in standard deviations; −1 turns them round.
         scale_to: Resize every model to an impact: `("poil", 10)`, `("US", "r", 0.25)`, or a
             mapping from shocks to those.
+        cut: Links to take out of the model: `("US", "CA")` from one country to another, `"r"` for
+            all foreign interest rates, or a list. Either end of a (sender, receiver) pair may be
+            countries, variables or series. The estimates, and the shocks' identification and
+            size, stay those of the full model.
+        hold: Series, variables or countries to keep at their baseline, in the same way.
+        origin: The countries where the shocks start, for the direct and indirect parts.
+        part: The response "remaining" under `cut` and `hold`, or what they have "removed" from
+            it. "direct" is each country's response while all but it and `origin` are held, and
+            "indirect" is the rest, which goes through third countries and global series.
         quantiles: The levels of `quantiles` and `bands`.
         level: Instead of `quantiles`, the coverage of a central band, such as 0.9, or several.
         units: A text, or one for each variable, for the attributes and the plots.
@@ -103,7 +117,10 @@ def irf(
     quantiles = quantiles_or_level(quantiles, level)
     weights = weights_or_sizes(weights, sizes)
     identified = check_identified(shocks, "irf")
-    responses = Responses.of(identified, horizon, cumulative, regions, weights, scale_to, size)
+    channels = Channels.of(identified.form, cut, hold, origin, part)
+    responses = Responses.of(
+        identified, horizon, cumulative, regions, weights, scale_to, size, channels
+    )
     check_units(units, identified.form.series.variables)
     options = SummaryOptions(quantiles, weighting, pool, standardise, coordinates)
     result = summarise(identified, responses, "response", options)
@@ -121,6 +138,7 @@ class Responses(Statistic):
     regions: FloatArray | None
     targets: tuple[Target, ...] = ()
     size: float = 1.0  # of the shocks that no target scales
+    channels: Channels | None = None
 
     @classmethod
     def of(
@@ -132,6 +150,7 @@ class Responses(Statistic):
         weights: CountrySizes | None = None,
         scale_to: ScaleTo = None,
         size: float = 1.0,
+        channels: Channels | None = None,
     ) -> "Responses":
         size = check_size(size)
         horizon = check_horizon(horizon)
@@ -145,7 +164,7 @@ class Responses(Statistic):
             raise SpecificationError("Give `size` or `scale_to`, not both.")
         cumulation = Cumulation.of(cumulative, shocks.form.series)
         summed = cumulation.mask(shocks.form.series)
-        return cls(layout, horizon, cumulation, summed, matrix, targets, size)
+        return cls(layout, horizon, cumulation, summed, matrix, targets, size, channels)
 
     def finish(self, result: xr.Dataset, shocks: Identification, units: Units) -> xr.Dataset:
         """Add the units, and what these responses are."""
@@ -156,6 +175,8 @@ class Responses(Statistic):
             cumulative=self.cumulation.attribute,
             shock_size=size_text(self.targets, len(shocks.names), self._usual_size),
         )
+        if self.channels is not None:
+            self.channels.stamp(result)
         return described(result, shocks.form, units)
 
     @property
@@ -165,8 +186,16 @@ class Responses(Statistic):
         return f"{self.size:g} standard deviations"
 
     def paths(self, coefs: FloatArray, impact: FloatArray) -> FloatArray:
-        """Return the responses to the columns of `impact` as (..., series·horizon, columns)."""
-        path = respond(coefs, impact, self.horizon, cumulative=self.summed)
+        """Return the full model's responses to `impact`, as (..., series·horizon, columns)."""
+        return self._flat(respond(coefs, impact, self.horizon, cumulative=self.summed))
+
+    def paths_in(self, system: System, impact: FloatArray) -> FloatArray:
+        """Return `paths` for one system, through the channels that are open."""
+        if self.channels is None:
+            return self.paths(system.coefs, impact)
+        return self._flat(self.channels.respond(system, impact, self.horizon, self.summed))
+
+    def _flat(self, path: FloatArray) -> FloatArray:
         path = append_regions(path, self.regions).swapaxes(-3, -2)
         return path.reshape(*path.shape[:-3], -1, path.shape[-1])
 
@@ -175,7 +204,7 @@ class Responses(Statistic):
         if count * shocks <= rank:
             yield self.evaluate_replicates([form], [solution], [rotations])[0].T
             return
-        paths = self.paths(form.system.coefs, solution.factor)
+        paths = self.paths_in(form.system, solution.factor)
         multipliers = self._multipliers(solution, rotations)
         for shock in range(shocks):
             # Very many draws make each pass over them costly, so blocks keep some height.
@@ -197,7 +226,11 @@ class Responses(Statistic):
             if self.targets or self.size != 1:
                 chosen = chosen * self._multipliers(solution, chosen)[:, :, None]
             impacts.append(solution.factor @ chosen.reshape(count * shocks, -1).T)
-        paths = self.paths(stack_coefs([form.system for form in forms]), np.array(impacts))
+        systems = [form.system for form in forms]
+        if self.channels is None:
+            paths = self.paths(stack_coefs(systems), np.array(impacts))
+        else:
+            paths = np.array([self.paths_in(*pair) for pair in zip(systems, impacts, strict=True)])
         return list(paths.mT.reshape(len(forms), count, -1))
 
     def _multipliers(self, solution: Solution, rotations: FloatArray) -> FloatArray:

@@ -62,6 +62,17 @@ class Sample:
         return format_date(when, self.frequency)
 
 
+def exogenous_named(sample: Sample, places: Sequence[str], name: str) -> list[str]:
+    """Return the exogenous series of this name: one that is shared, and the units' own."""
+    labels = [name, *(own_exogenous_name(place, name) for place in places)]
+    return [label for label in labels if label in sample.exogenous_names]
+
+
+def own_exogenous_name(unit: str, name: str) -> str:
+    """Return the label of a unit's exogenous series, where another unit's has the same name."""
+    return f"{unit}.{name}"
+
+
 def included_rows(excluded: Sequence[int], start: int, stop: int) -> BoolArray:
     """Tell which of the rows from `start` up to `stop` are not excluded."""
     included = np.ones(stop, dtype=bool)
