@@ -24,6 +24,7 @@ _PLOTS = {
     Kind.HISTORY: "history",
     Kind.SHOCKS: "shock_series",
     Kind.FORECAST: "forecast",
+    Kind.SCORES: "evaluation",
     Kind.PROFILES: "persistence",
     Kind.SPILLOVERS: "spillovers",
 }
@@ -224,7 +225,8 @@ def _level_not_computed(level: float, known: list[float]) -> SpecificationError:
 
 def _why_no_band(result: xr.Dataset, line: str) -> str:
     reason = f"This result has no band around {line!r}."
-    if "replicates_used" not in result.attrs and kind_of(result) in (*_PLOTS, Kind.CYCLES):
+    has_no_bands = kind_of(result) in (None, Kind.SCORES, Kind.COVERAGE)
+    if "replicates_used" not in result.attrs and not has_no_bands:
         reason += " Error bands need a bootstrap or posterior in place of the fit."
     for other in map(str, result.data_vars):
         if name := quantiles_name(result, other):

@@ -1,6 +1,7 @@
 """Plots of results. Each function returns a matplotlib Figure."""
 
 from gvar.plot.fan_charts import forecast
+from gvar.plot.forecast_scores import evaluation
 from gvar.plot.historical_decomposition import history
 from gvar.plot.impulse_responses import irf
 from gvar.plot.persistence_profiles import persistence
@@ -12,6 +13,7 @@ from gvar.plot.variance_decomposition import fevd
 
 __all__ = [
     "eigenvalues",
+    "evaluation",
     "fevd",
     "forecast",
     "history",

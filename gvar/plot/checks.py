@@ -45,7 +45,7 @@ _WORDING = {
     Kind.SCORES: _Wording(
         "scores of past forecasts",
         "gvar.evaluate_forecasts",
-        "Only xarray draws them, as in result.rmse.sel(...).plot.line(x='horizon')",
+        "gvar.plot.evaluation draws them",
     ),
     Kind.CYCLES: _Wording(
         "trends and cycles",
@@ -65,6 +65,7 @@ _DIMS = {
     Kind.HISTORY: {*_SERIES_DIMS, "shock", "time"},
     Kind.SHOCKS: {"shock", "time", "quantile"},
     Kind.FORECAST: {*_SERIES_DIMS, "time"},
+    Kind.SCORES: {*_SERIES_DIMS, "forecaster", "benchmark", "origin", "horizon"},
     Kind.PROFILES: {"relation", "horizon", "quantile"},
     Kind.SPILLOVERS: {*_SERIES_DIMS, "origin"},
 }

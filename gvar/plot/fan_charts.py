@@ -61,7 +61,7 @@ def forecast(
     units = {name: _axis_label(result, name) for _, name in cells}
     several = len(units) > 1
     one_unit = len(set(units.values())) == 1
-    titles = [_panel_title(place, name, several) for place, name in cells]
+    titles = [panel_title(place, name, several) for place, name in cells]
     figure, panels = grid(titles, columns=per_row if columns is None else columns)
     legend: dict[str, Any] = {}
     for axes, (place, name) in zip(panels, cells, strict=True):
@@ -95,7 +95,7 @@ def _axis_label(result: xr.Dataset, variable: str) -> str:
     return ", ".join(filter(None, (units, PHRASES[measure])))
 
 
-def _panel_title(country: str | None, variable: str, several_variables: bool) -> str:
+def panel_title(country: str | None, variable: str, several_variables: bool) -> str:
     if country is None or country == GLOBAL:
         return variable
     if several_variables:

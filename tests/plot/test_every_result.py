@@ -41,7 +41,7 @@ def results():
         found |= {f"{name} of {origin}": value for name, value in made.items()}
     rates = gvar.coverage(replicates, lambda source: gvar.girf(source, "y", horizon=1), 2, seed=0)
     found["coverage"] = (rates, None)
-    return found | {"scores": (gvar.evaluate_forecasts(fit, 1, start="2019Q2"), None)}
+    return found | {"scores": (gvar.evaluate_forecasts(fit, 1, start="2019Q2"), "evaluation")}
 
 
 @pytest.mark.filterwarnings("ignore::gvar.errors.SamplingWarning")

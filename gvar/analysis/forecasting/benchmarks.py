@@ -6,7 +6,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from gvar.arrays import BoolArray, FloatArray
-from gvar.models.dynamics import simulate
+from gvar.models.dynamics import respond, simulate
 from gvar.models.least_squares import lagged
 from gvar.models.sample import Sample
 
@@ -41,7 +41,10 @@ class Benchmarks:
         return cls(sample.data, sample.included(0), seasons, trend, cumulated)
 
     def paths(self, name: str, lags: int) -> FloatArray:
-        """Return one benchmark's (horizon, k) forecasts of the series as they are modelled."""
+        """Return one benchmark's forecasts of the series as they are modelled, (2, horizon, k).
+
+        The second row holds its responses to an error of one standard deviation.
+        """
         if name in ("ar", "mean"):
             terms = np.hstack([self.seasons, self.trend])
             order = lags if name == "ar" else 0
@@ -49,7 +52,8 @@ class Benchmarks:
         # The others forecast the changes of what is scored. A cumulated series is its changes.
         both = self.included[1:] & self.included[:-1]
         changes = _changes(name, np.diff(self.data, axis=0), both, self.seasons[1:], lags)
-        levels = self.data[-1] + changes.cumsum(axis=0)
+        levels = changes.cumsum(axis=1)
+        levels[0] += self.data[-1]
         own = _changes(name, self.data, self.included, self.seasons, lags)
         return np.where(self.cumulated, own, levels)
 
@@ -67,10 +71,19 @@ def _changes(
 ) -> FloatArray:
     if name == "ar_differences":
         return _autoregressions(changes, included, terms, lags)
-    shape = (len(terms) - len(changes), changes.shape[1])
+    paths = np.zeros((2, len(terms) - len(changes), changes.shape[1]))
+    errors = changes[included]
+    degrees = len(errors)
     if name == "drift":
-        return np.full(shape, changes[included].mean(axis=0))
-    return np.zeros(shape)
+        paths[0] = errors.mean(axis=0)
+        errors = errors - errors.mean(axis=0)
+        degrees -= 1
+    paths[1, 0] = _standard_deviation(errors, degrees)
+    return paths
+
+
+def _standard_deviation(errors: FloatArray, degrees: int) -> FloatArray:
+    return np.asarray(np.sqrt((errors**2).sum(axis=0) / max(degrees, 1)))
 
 
 def _autoregressions(
@@ -89,4 +102,7 @@ def _autoregressions(
     estimates = np.linalg.pinv(design[:, rows], 1e-12) @ series[:, lags:][:, rows]
     inputs = terms[dates:] @ estimates[:, :count]
     paths = simulate(estimates[:, count:, :, None], series[:, dates - lags :], inputs)
-    return centre + scale * paths[:, lags:, 0].T
+    errors = (series[:, lags:] - design @ estimates)[:, rows, 0].T
+    impact = _standard_deviation(errors, len(errors) - design.shape[2])
+    responses = respond(estimates[:, count:, :, None], impact[:, None, None], inputs.shape[1] - 1)
+    return np.array([centre + scale * paths[:, lags:, 0].T, scale * responses[..., 0, 0].T])

@@ -34,8 +34,8 @@ class ConditionalShocks:
 
     @classmethod
     def of(cls, scenario: Scenario, rows: FloatArray, rotations: FloatArray) -> "ConditionalShocks":
-        """`rows` is R, (c, T, r), each of length one or zero."""
-        count, span, rank = rows.shape
+        """`rows` is R, (c, T, r) or one for each set, in forecast standard errors."""
+        count, span, rank = rows.shape[-3:]
         models = len(rotations)
         sizes = scenario.shocks[:span]
         free = np.isnan(sizes)

@@ -1,6 +1,7 @@
 """Out-of-sample evaluation: estimate up to a date, forecast, move on, and compare."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,13 +12,15 @@ from gvar.analysis.forecasting.benchmarks import (
     Benchmark,
     trending,
 )
+from gvar.analysis.forecasting.other_models import read_other_models
 from gvar.analysis.forecasting.paths import Calendar
-from gvar.analysis.forecasting.rolling import FutureExog, RollingForecasts, first_row
+from gvar.analysis.forecasting.predictive import PosteriorRequest
+from gvar.analysis.forecasting.rolling import AtOrigin, FutureExog, RollingForecasts, first_row
 from gvar.analysis.forecasting.scenario import read_floors
 from gvar.analysis.forecasting.scores import Scoring
 from gvar.analysis.kinds import Kind
 from gvar.analysis.options import Units, check_units
-from gvar.arguments import as_labels, check_choice, check_count
+from gvar.arguments import as_labels, as_list, check_choice, check_count, check_coverage
 from gvar.arrays import BoolArray, IntArray
 from gvar.capacity import check_horizon, check_memory
 from gvar.data.dates import future_dates, locate_dates
@@ -26,9 +29,10 @@ from gvar.inference.replicates import check_fit
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.reduced_form import ReducedForm
 from gvar.models.refit import Refitter
-from gvar.models.sample import Sample
+from gvar.models.sample import Sample, format_rows
 from gvar.models.series import text_labels
 from gvar.provenance import stamp
+from gvar.seeds import Seed
 from gvar.typing import DateLike, FuturePaths
 
 _USUAL: tuple[Benchmark, ...] = ("random_walk", "ar", "mean")
@@ -42,6 +46,16 @@ _MEANINGS = {
     "relative_rmse_to_best": "the model's RMSE over the lowest of all five benchmarks",
     "statistic": "Diebold-Mariano statistic; below zero the model is better",
     "p_value": "two-sided p-value of equal squared errors",
+    "log_score": "mean log density of the outcome; higher is better",
+    "crps": "mean continuous ranked probability score; lower is better",
+    "coverage": "share of the outcomes inside the central interval",
+    "log_density": "log of the forecast's density at the outcome",
+    "crps_by_origin": "continuous ranked probability score",
+    "pit": "the forecast's probability of a value below the outcome",
+    "log_score_gain": "the model's log score less the benchmark's; above zero the model is better",
+    "log_score_p_value": "two-sided p-value of equal log scores",
+    "relative_crps": "the model's CRPS over the benchmark's; below one the model is better",
+    "draws_used": "how many posterior draws the forecast rests on",
     "origins": "how many origins have an outcome that is scored",
     "trending": "1 where the series trends, so that a benchmark without a drift is no test",
     "explosive": "1 where the model estimated at the origin is explosive",
@@ -61,6 +75,11 @@ def evaluate_forecasts(
     exog: FutureExog = "last",
     lower: FuturePaths | None = None,
     cumulative: Cumulative = False,
+    level: float | Iterable[float] = (0.68, 0.9),
+    prior: str | Mapping[str, Any] | None = None,
+    replications: int = 500,
+    seed: Seed = None,
+    against: Mapping[str, xr.Dataset] | None = None,
     units: Units = None,
 ) -> xr.Dataset:
     """Estimate the model again at each origin, forecast, and compare with simple benchmarks.
@@ -75,6 +94,11 @@ def evaluate_forecasts(
     `relative_rmse_to_best`, which takes the most accurate of all five. Dates in the model's
     `exclude` serve as origins, but their outcomes are not scored.
 
+    Each series' forecast distribution gets a `log_score`, a `crps` (Gneiting and Raftery 2007) and
+    the `coverage` of its intervals. `log_score_gain` compares the model with each benchmark, and
+    `log_score_p_value` tests it. An exogenous series that does not vary in an origin's sample, such
+    as a dummy for a later date, is left out there, as the attribute `exog_left_out` records.
+
     Args:
         fit: From `GVAR(...).fit()` or `VAR(...).fit()`. Only its specification and data are used.
         horizon: How many dates to forecast from each origin.
@@ -88,9 +112,16 @@ def evaluate_forecasts(
         ar_lags: The lags of the two autoregressions, which have a constant.
         exog: Exogenous series stay at their "last" value, or take their "actual" path. The
             second uses what was not known at the origin.
-        lower: Bounds on all forecasts by variable or series, as in `{"r": 0}`.
+        lower: Bounds on all forecasts by variable or series, as in `{"r": 0}`. A bounded forecast
+            has no density, and so no density scores.
         cumulative: Compare sums over the horizon, of all variables or of those named: changes in
             level, for a model in differences. The random walks are then those of the level.
+        level: The central intervals whose `coverage` is counted.
+        prior: Forecast with the posterior under this prior, in place of least squares. A mapping
+            gives any keywords of `posterior`, as in `dict(prior="minnesota", tightness=0.2)`.
+        replications: How many posterior draws to make at each origin.
+        seed: For those draws: a number or a generator. Without one, a seed is drawn and recorded.
+        against: Earlier results by name, whose models become further benchmarks.
         units: A text, or one for each variable, for the attributes.
 
     Examples:
@@ -118,41 +149,79 @@ def evaluate_forecasts(
     if ar_lags > 1 or "ar" in compared:
         _check_ar_lags(sample, origins, window, ar_lags)
     cells = len(origins) * horizon * max(len(series.places), 1) * len(series.variables)
-    check_memory(5 * (len(BENCHMARKS) + 2) * cells, "The forecasts", "the horizon, or raise `step`")
+    check_memory(
+        16 * (len(BENCHMARKS) + 2) * cells, "The forecasts", "the horizon, or raise `step`"
+    )
     floors = read_floors(lower, Calendar(sample.time, future_dates(sample.time, horizon)), series)
     if floors is not None and (floors != floors[0]).any():
         raise SpecificationError(
             "Here `lower` takes one number a series, which holds at all dates."
         )
+    levels = _levels(level)
+    request = PosteriorRequest.of(prior, replications, seed)
     rolling = RollingForecasts(
-        Refitter.of(fit), origins, window, horizon, ar_lags, exog, floors, summed
+        Refitter.of(fit),
+        form.lags,
+        origins,
+        window,
+        horizon,
+        ar_lags,
+        exog,
+        floors,
+        summed,
+        request,
     )
-    forecasts, explosive = rolling.compute()
-    padded = np.vstack([sample.data, np.full((horizon, len(series)), np.nan)])
-    actual = padded[origins[:, None] + np.arange(1, horizon + 1)]
-    scored = _scored(sample, origins, horizon, bool(cumulation))
-    forecasts[..., summed] = forecasts[..., summed].cumsum(axis=2)
-    actual[..., summed] = actual[..., summed].cumsum(axis=1)
+    actual = np.array([rolling.actual(row) for row in origins])
+    dates = sample.time[origins].rename("origin")
+    others = read_other_models(against, dates, series, actual, floors is None)
+    results = rolling.compute()
+    by_forecaster = np.array([one.scored for one in results]).transpose(1, 2, 0, 3, 4)
+    forecasters = dict(zip(("model", *BENCHMARKS), by_forecaster, strict=True)) | others
     coords = {
-        "origin": sample.time[origins].rename("origin"),
-        "forecaster": text_labels(("model", *compared)),
-        "benchmark": text_labels(compared),
+        "origin": dates,
+        "forecaster": text_labels(("model", *compared, *others)),
+        "benchmark": text_labels((*compared, *others)),
         "horizon": np.arange(1, horizon + 1),
+        "level": levels,
     }
-    result = Scoring(scored, step, series, coords).scores(forecasts, actual)
+    scored = _scored(sample, origins, horizon, bool(cumulation))
+    result = Scoring(scored, step, series, coords, floors is None).scores(forecasters, actual)
+    explosive = np.array([one.explosive for one in results])
+    if request:
+        result["draws_used"] = ("origin", [one.draws for one in results], {"units": "1"})
     result["trending"] = series.label(trends.astype(float), ("series",), {}).assign_attrs(units="1")
     result["explosive"] = ("origin", explosive.astype(np.int8), {"units": "1"})
     result["horizon"].attrs["long_name"] = "periods after the origin"
     stamp(
         result,
         form.record,
+        request.record if request else {},
         kind=Kind.SCORES,
         window=window or "expanding",
         ar_lags=ar_lags,
         future_exog=exog if sample.exogenous else None,
+        exog_left_out=_left_out(sample, origins, results),
         cumulative=cumulation.attribute,
     )
     return described(result, form, units, **_MEANINGS)
+
+
+def _levels(level: float | Iterable[float]) -> list[float]:
+    given: list[Any] = [level]
+    if isinstance(level, Iterable) and not isinstance(level, str):
+        given = as_list(level, "level")
+    if not given:
+        raise SpecificationError("level takes a coverage such as 0.9, or several, and is empty.")
+    return sorted({check_coverage(one, "level") for one in given})
+
+
+def _left_out(sample: Sample, origins: IntArray, results: list[AtOrigin]) -> dict[str, str] | None:
+    """Return the origins at which each exogenous series was left out, if any was."""
+    rows: dict[str, list[int]] = {}
+    for row, result in zip(origins, results, strict=True):
+        for name in result.left_out:
+            rows.setdefault(name, []).append(row)
+    return {name: format_rows(sample, own) for name, own in rows.items()} or None
 
 
 def _origins(

@@ -58,7 +58,7 @@ class ForecastOrigin:
         else:
             future = future_dates(time, horizon)
         calendar = Calendar(time, future)
-        names = exogenous_names(sample)
+        names = sample.exogenous_names if sample else ()
         outside = _exogenous(names, exog, calendar)
         if sample is None:
             return cls(calendar, data, outside)
@@ -70,13 +70,6 @@ class ForecastOrigin:
 
 def _is_dated_frame(history: Any, time: pd.Index) -> bool:
     return isinstance(history, pd.DataFrame) and isinstance(time, pd.DatetimeIndex)
-
-
-def exogenous_names(sample: Sample | None) -> tuple[str, ...]:
-    """Return the names of the user's exogenous series."""
-    if sample is None:
-        return ()
-    return sample.regressor_names[len(sample.regressor_names) - sample.exogenous :]
 
 
 def _calendar_to(sample: Sample, last: Any, beyond: int) -> pd.Index:

@@ -188,10 +188,13 @@ def _student_scores(levels: Sequence[float], degrees: float) -> FloatArray:
 def _set_up(
     spec: ForecastSpec, form: Form, solution: Solution | None
 ) -> tuple[Projection, FloatArray]:
-    system = form.forecast_system
     if solution is None:
-        return Projection(spec, system, form.factor), np.empty((1, 0, form.covariance_rank))
-    return Projection(spec, system, solution.factor), solution.rotations
+        factor = form.factor
+        rotations = np.empty((1, 0, form.covariance_rank))
+    else:
+        factor = solution.factor
+        rotations = solution.rotations
+    return Projection(spec, form.forecast_system, factor, volatility=form.volatility), rotations
 
 
 def _unmet(spec: ForecastSpec, expected: Paths) -> IdentificationError:

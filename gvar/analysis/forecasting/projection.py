@@ -14,11 +14,13 @@ from gvar.analysis.forecasting.scenario import Scenario
 from gvar.analysis.growth import GrowthRates, levels_up_to
 from gvar.analysis.statistic import block_slices
 from gvar.arrays import BoolArray, FloatArray, IntArray
+from gvar.errors import SpecificationError
 from gvar.lazy import lazy
 from gvar.models.aggregates import append_regions
 from gvar.models.dynamics import oldest_first, respond, simulate
 from gvar.models.form import Form
 from gvar.models.system import System
+from gvar.models.volatility import Volatility
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +84,15 @@ class Projection:
     factor: FloatArray  # (k, r)
     error: PredictionError | None = None  # widens the intervals, and moves no expected path
     ranges: Ranges | None = None
+    volatility: Volatility | None = None  # scales the random shocks, and moves no expected path
 
     def with_ranges(self, rng: np.random.Generator, draws: int) -> "Projection":
         """Prepare the conditions that are ranges. Their expected values take `draws` draws."""
+        if self.volatility is not None:
+            raise SpecificationError(
+                "A range does not combine with stochastic volatility or outlier states. Give the "
+                "condition a `value` and an `sd` instead."
+            )
         conditions = self._scenario.conditions
         expected = conditions.measured(self._calm[None])[0]
         effects = self._condition_effects.reshape(len(conditions), -1)
@@ -134,6 +142,8 @@ class Projection:
         each += conditions * (conditions + 4 * span * (rank if models > 1 else self.system.size))
         if self.error is not None:
             each = 2 * each + self.error.leverage[:, 0].size
+        if self.volatility is not None:
+            each *= 3
         shared = self._conditioning(rotations) if models == 1 else None
         expected = self.ranges.mean if self.ranges else self.spec.scenario.conditions.values
         parts = []
@@ -235,7 +245,46 @@ class Projection:
         if self.ranges:
             own = conditions.measured(self._run(shocks[:, :span], None, errors))
             targets = self.ranges.draw(rng, own, targets)
+        if self.volatility:
+            shocks, errors = self._with_volatility(conditioning, rng, shocks, targets)
         return self._conditioned_paths(conditioning, shocks, errors, targets)
+
+    def _with_volatility(
+        self,
+        conditioning: ConditionalShocks,
+        rng: np.random.Generator,
+        shocks: FloatArray,
+        targets: FloatArray,
+    ) -> tuple[FloatArray, FloatArray]:
+        """Draw the volatility of each path. Return its shocks, and what the scales add to its η.
+
+        Shocks of stated sizes, and the moves of those in `driven_by`, are at typical volatility.
+        Other conditions are met in the mix that is most likely under the path's own volatility.
+        """
+        volatility = self.volatility
+        assert volatility is not None
+        scenario = self._scenario
+        span = scenario.span
+        count = len(shocks)
+        scales = volatility.scales(rng, count, self.spec.horizon)
+
+        def added() -> FloatArray:
+            free = shocks.copy()
+            free[:, :span] = conditioning.unpinned(shocks[:, :span])
+            innovations = free @ self.factor.T
+            return volatility.rescale(innovations, scales) - innovations
+
+        if len(scenario.conditions) and scenario.drivers is None:
+            early = conditioning.pinned(shocks[:, :span])
+            gaps = targets - scenario.conditions.measured(self._run(early, None, added()))
+            effects = self._on_conditions(volatility.loadings) * scales[:, None, :span]
+            rows = effects @ (volatility.inverse_loadings @ self.factor)
+            rows /= self._condition_errors[:, None, None]
+            rotations = conditioning.rotations
+            rotations = np.broadcast_to(rotations, (count, *rotations.shape[1:]))
+            own = ConditionalShocks.of(scenario, rows, rotations)
+            shocks[:, :span] = own.moved(early, gaps / self._condition_errors)
+        return shocks, added()
 
     @lazy
     def _condition_rows(self) -> FloatArray:

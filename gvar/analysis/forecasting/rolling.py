@@ -6,13 +6,19 @@ from typing import Literal
 import numpy as np
 
 from gvar.analysis.forecasting.benchmarks import BENCHMARKS, Benchmarks
-from gvar.analysis.forecasting.origin import ForecastOrigin, exogenous_names
-from gvar.analysis.forecasting.projection import run
+from gvar.analysis.forecasting.densities import Scored, score_mixture
+from gvar.analysis.forecasting.dummies import fit_without_idle
+from gvar.analysis.forecasting.origin import ForecastOrigin
+from gvar.analysis.forecasting.predictive import PosteriorRequest, score_fit, score_posterior
+from gvar.analysis.forecasting.projection import ForecastSpec
+from gvar.analysis.forecasting.scenario import Scenario
 from gvar.arguments import listing
 from gvar.arrays import BoolArray, FloatArray, IntArray
 from gvar.errors import DataWarning, GVARError, StabilityWarning, silenced, warn
+from gvar.inference.replicates import estimate_of
 from gvar.models.dynamics import is_stable
 from gvar.models.refit import Refitter
+from gvar.models.sample import Sample
 from gvar.parallel import map_batches
 
 FutureExog = Literal["last", "actual"]
@@ -21,10 +27,21 @@ _SERIES_A_BATCH = 200
 
 
 @dataclass(frozen=True, eq=False)
+class AtOrigin:
+    """What became of the forecasts from one origin."""
+
+    scored: list[Scored]  # of the model, and then of all the benchmarks
+    explosive: bool
+    draws: int  # of the posterior, that were used
+    left_out: tuple[str, ...]  # exogenous series that the sample could not estimate
+
+
+@dataclass(frozen=True, eq=False)
 class RollingForecasts:
     """The forecasts of the model and of every benchmark, each from the data up to its origin."""
 
     refitter: Refitter
+    lags: int  # of the fit to all dates
     origins: IntArray  # rows of the sample
     window: int | None
     horizon: int
@@ -32,15 +49,15 @@ class RollingForecasts:
     exog: FutureExog
     floors: FloatArray | None
     summed: BoolArray  # (k,)
+    posterior: PosteriorRequest | None
 
-    def compute(self) -> tuple[FloatArray, BoolArray]:
-        """Return (origins, forecasters, horizon, k) forecasts, and where the model is explosive."""
-        size = max(1, _SERIES_A_BATCH // len(self.summed))
-        # The user's own fit has warned about the data, and one warning below counts the explosive.
+    def compute(self) -> list[AtOrigin]:
+        size = 1 if self.posterior else max(1, _SERIES_A_BATCH // len(self.summed))
+        # The user's own fit has warned about the data, and the warnings below count the explosive.
         with silenced(DataWarning, StabilityWarning):
             batches = map_batches(self._batch, len(self.origins), size, "origins")
-        forecasts = np.array([paths for batch in batches for paths, _ in batch])
-        explosive = np.array([flag for batch in batches for _, flag in batch])
+        results = [result for batch in batches for result in batch]
+        explosive = np.array([result.explosive for result in results])
         if explosive.any():
             dates = listing(map(self.refitter.sample.date, self.origins[explosive]), 4)
             warn(
@@ -49,41 +66,80 @@ class RollingForecasts:
                     f"({dates}). Their forecasts count like the others; `explosive` marks them."
                 )
             )
-        return forecasts, explosive
+        if self.posterior:
+            asked = self.posterior.replications * len(results)
+            if dropped := asked - sum(result.draws for result in results):
+                warn(
+                    StabilityWarning(
+                        f"{dropped:,} of {asked:,} posterior draws were explosive or unusable, and "
+                        "were dropped; `draws_used` counts the others by origin. Put "
+                        "unstable='keep' in `prior` to keep explosive ones."
+                    )
+                )
+        return results
 
-    def _batch(self, batch: range) -> list[tuple[FloatArray, bool]]:
-        return [self._at(int(self.origins[index])) for index in batch]
+    def actual(self, row: int) -> FloatArray:
+        """Return the (horizon, k) outcomes after an origin, NaN past the end of the data."""
+        seen = self.refitter.sample.data[row + 1 : row + 1 + self.horizon]
+        unseen = np.full((self.horizon - len(seen), seen.shape[1]), np.nan)
+        return self._cumulated(np.vstack([seen, unseen]))
 
-    def _at(self, row: int) -> tuple[FloatArray, bool]:
+    def _cumulated(self, path: FloatArray) -> FloatArray:
+        return np.where(self.summed, path.cumsum(axis=0), path)
+
+    def _batch(self, batch: range) -> list[AtOrigin]:
+        results = []
+        for row in self.origins[batch].tolist():
+            try:
+                results.append(self._at(row))
+            except GVARError as error:
+                date = self.refitter.sample.date(row)
+                raise type(error)(f"At the origin {date}: {error}") from None
+        return results
+
+    def _at(self, row: int) -> AtOrigin:
+        rows = slice(first_row(row, self.window), row + 1)
+        form = fit_without_idle(self.refitter, rows, self.lags)
+        sample = form.require_sample("evaluation")
+        origin = ForecastOrigin.of(form, self.horizon, self._exogenous(sample, row))
+        scenario = Scenario.bounded(self.floors, self.horizon, len(self.summed))
+        spec = ForecastSpec(origin, scenario, self.summed, None, self.posterior is None)
+        actual = self.actual(row)
+        draws = 0
+        if self.posterior:
+            replicates = self.posterior.draw(form, row)
+            form = estimate_of(replicates)
+            model, draws = score_posterior(spec, replicates, self.posterior.seed_at(row), actual)
+        else:
+            model = score_fit(spec, form, actual)
+        benchmarks = Benchmarks.of(sample, origin.regressors, self.summed)
+        scored = [model, *(self._score(benchmarks, name, actual) for name in BENCHMARKS)]
+        stable = is_stable(form.system.coefs[None], form.system.unit_roots)[0]
+        all_names = self.refitter.sample.exogenous_names
+        left_out = tuple(name for name in all_names if name not in sample.exogenous_names)
+        return AtOrigin(scored, not stable, draws, left_out)
+
+    def _score(self, benchmarks: Benchmarks, name: str, actual: FloatArray) -> Scored:
+        path, responses = benchmarks.paths(name, self.ar_lags)
+        if self.floors is not None:
+            return Scored.without_density(self._cumulated(np.maximum(path, self.floors)))
+        sds = np.sqrt((self._cumulated(responses) ** 2).cumsum(axis=0))
+        return score_mixture(self._cumulated(path)[None], sds[None], actual)
+
+    def _exogenous(self, fitted: Sample, row: int) -> dict[str, FloatArray] | None:
+        """Return the future paths of the exogenous series of the sample up to `row`."""
         sample = self.refitter.sample
-        try:
-            form = self.refitter.on(sample.time[first_row(row, self.window) : row + 1])
-        except GVARError as error:
-            raise type(error)(f"At the origin {sample.date(row)}: {error}") from None
-        system = form.system
-        origin = ForecastOrigin.of(form, self.horizon, self._exogenous(row))
-        no_shocks = np.zeros((1, self.horizon, system.size))
-        paths = [run(system, origin, no_shocks, self.floors)[0]]
-        benchmarks = Benchmarks.of(
-            form.require_sample("evaluation"), origin.regressors, self.summed
-        )
-        for name in BENCHMARKS:
-            path = benchmarks.paths(name, self.ar_lags)
-            if self.floors is not None:
-                path = np.maximum(path, self.floors)
-            paths.append(path)
-        return np.array(paths), not is_stable(system.coefs[None], system.unit_roots)[0]
-
-    def _exogenous(self, row: int) -> dict[str, FloatArray] | None:
-        sample = self.refitter.sample
-        if not sample.exogenous:
-            return None
         rows = np.full(self.horizon, row)
         if self.exog == "actual":
             # Past the end of the data there is no outcome to compare with, so any value serves.
             rows = np.minimum(row + np.arange(1, self.horizon + 1), len(sample.time) - 1)
-        columns = sample.regressors[rows, -sample.exogenous :].T
-        return dict(zip(exogenous_names(sample), columns, strict=True))
+        paths = {}
+        for name in fitted.exogenous_names:
+            column = sample.regressors[:, sample.regressor_names.index(name)]
+            paths[name] = column[rows]
+            if np.count_nonzero(column) == 1 and column[row]:
+                paths[name] = np.zeros(self.horizon)  # a dummy for one date does not stay on
+        return paths or None
 
 
 def first_row(origin: int, window: int | None) -> int:

@@ -63,6 +63,11 @@ class Scenario:
             scenario._check_floors(SpecificationError)
         return scenario
 
+    @classmethod
+    def bounded(cls, floors: FloatArray | None, horizon: int, size: int) -> "Scenario":
+        """Return the scenario that fixes nothing, but may have floors."""
+        return cls(Conditions((), size, np.empty(0)), np.empty((horizon, 0)), None, floors)
+
     def around(self, baseline: FloatArray) -> "Scenario":
         """Measure the deviations from one model's (horizon, k) baseline."""
         scenario = replace(self, conditions=self.conditions.around(baseline))

@@ -1,0 +1,115 @@
+"""A model's forecast distribution at one origin: by least squares, or under a prior."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gvar.analysis.forecasting.densities import Scored, score_mixture, score_student
+from gvar.analysis.forecasting.projection import ForecastSpec, Projection
+from gvar.arguments import check_count, check_label
+from gvar.arrays import FloatArray
+from gvar.errors import SpecificationError
+from gvar.inference.posterior import posterior
+from gvar.inference.replicates import Replicates, map_replicates
+from gvar.models.dynamics import respond
+from gvar.models.form import Form
+from gvar.models.reduced_form import labelled
+from gvar.seeds import Seed, resolve_seed, stream
+
+
+@dataclass(frozen=True, eq=False)
+class PosteriorRequest:
+    """How to call `posterior` at each origin."""
+
+    options: Mapping[str, Any]
+    replications: int
+    seed: int
+
+    @classmethod
+    def of(cls, prior: Any, replications: int, seed: Seed) -> "PosteriorRequest | None":
+        replications = check_count(replications, "replications", 1)
+        if prior is None:
+            return None
+        options = {"prior": prior} if isinstance(prior, str) else prior
+        if not isinstance(options, Mapping):
+            raise SpecificationError(
+                "prior takes a name such as 'minnesota', or keywords of `posterior`, as in "
+                f"dict(prior='minnesota', tightness=0.2), not {prior!r}."
+            )
+        parameters = inspect.signature(posterior).parameters.values()
+        keywords = [one.name for one in parameters if one.kind is one.KEYWORD_ONLY]
+        for name in options:
+            if name in ("replications", "seed"):
+                raise SpecificationError(f"Pass `{name}` to `evaluate_forecasts`, not in `prior`.")
+            check_label(name, keywords, "keyword", "those of `posterior`")
+        return cls(dict(options), replications, resolve_seed(seed))
+
+    @property
+    def record(self) -> dict[str, Any]:
+        return {
+            "posterior": self.options,
+            "replications": self.replications,
+            "replication_seed": self.seed,
+        }
+
+    def seed_at(self, row: int) -> int:
+        """Return an origin's own seed, which does not depend on the other origins."""
+        return int(stream(self.seed, "origin", row).integers(2**53))
+
+    def draw(self, fit: Form, row: int) -> Replicates:
+        return posterior(labelled(fit), self.replications, seed=self.seed_at(row), **self.options)
+
+
+def score_fit(spec: ForecastSpec, fit: Form, actual: FloatArray) -> Scored:
+    """Score the t distribution that `forecast` gives for a fit."""
+    projection = Projection(spec, fit.system, fit.factor)
+    mean = projection.baseline.reshape(actual.shape)
+    if spec.scenario.floors is not None:
+        return Scored.without_density(mean)
+    rank = fit.covariance_rank
+    projection = projection.with_error(fit, np.empty((0, rank)))
+    assert projection.error is not None
+    scale = projection.standard_errors(np.empty((1, 0, rank))).reshape(actual.shape)
+    return score_student(mean, scale, projection.error.degrees, actual)
+
+
+def score_posterior(
+    spec: ForecastSpec, replicates: Replicates, seed: int, actual: FloatArray
+) -> tuple[Scored, int]:
+    """Score the mixture of the draws' normal forecasts. Also return how many draws it has."""
+    outcomes = map_replicates(replicates, partial(_moments, spec, seed), extra=2 * actual.size)
+    means, sds = np.reshape(outcomes.results, (-1, 2, *actual.shape)).swapaxes(0, 1)
+    if spec.scenario.floors is not None:
+        return Scored.without_density(means.mean(axis=0)), len(means)
+    return score_mixture(means, sds, actual), len(means)
+
+
+def _moments(
+    spec: ForecastSpec, seed: int, forms: list[Form], indices: list[int]
+) -> list[FloatArray]:
+    """Return each draw's means and standard deviations, given one path of its volatility."""
+    moments = []
+    for form, index in zip(forms, indices, strict=True):
+        projection = Projection(spec, form.forecast_system, form.factor)
+        if form.volatility is None:
+            sds = projection.standard_errors(np.empty((1, 0, form.covariance_rank)))
+        else:
+            sds = _under_volatility(spec, form, stream(seed, "volatility", index))
+        moments.append(np.array([projection.baseline, sds]))
+    return moments
+
+
+def _under_volatility(spec: ForecastSpec, form: Form, rng: np.random.Generator) -> FloatArray:
+    volatility = form.volatility
+    assert volatility is not None
+    variance = np.zeros((spec.horizon, form.system.size))
+    for step, scales in enumerate(volatility.scales(rng, 1, spec.horizon)[0]):
+        impact = volatility.rescale(form.factor.T, scales).T
+        later = spec.horizon - step - 1
+        responses = respond(form.system.coefs, impact, later, cumulative=spec.cumulative)
+        variance[step:] += (responses**2).sum(axis=2)
+    return np.sqrt(variance).ravel()
