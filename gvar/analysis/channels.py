@@ -4,9 +4,9 @@ The units' equations are G_0·x_t = Σ_j G_j·x_{t−j} + u_t. A cut sets entrie
 and a held series loses its row and its column. The shock stays the full model's u = G_0·η.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -210,11 +210,11 @@ def _used_links(system: System) -> BoolArray:
 
 
 def _as_links(series: SeriesIndex, cut: Cut) -> Sequence[tuple[Selection, Selection]]:
-    items = [cut] if isinstance(cut, str | tuple) else as_list(cut, "cut")
-    if isinstance(cut, dict) or not items:
-        items = [cut]
+    items: list[Any] = []
+    if not isinstance(cut, str | tuple | Mapping):
+        items = as_list(cut, "cut")
     links: list[tuple[Selection, Selection]] = []
-    for item in items:
+    for item in items or [cut]:
         if isinstance(item, str):
             links.append((item, None))
             continue

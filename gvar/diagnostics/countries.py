@@ -68,9 +68,12 @@ def unused_foreign(fit: GVARFit, variable: str) -> pd.DataFrame:
     pairs = zip(series.country_of or (), series.variable_of, strict=True)
     national = dict.fromkeys(name for place, name in pairs if place != GLOBAL)
     check_label(variable, list(national), "variable")
+    model = fit.model
     with silenced(DataWarning):  # the fit has given them
-        weights = as_weights(fit.model.weights, series.countries)
-    stars = ForeignVariables(series, sample.data, weights, sample.time, fit.model.solve_year)
+        weights = as_weights(model.weights, series.countries, rescale=model.rescale_weights)
+    stars = ForeignVariables(
+        series, sample.data, weights, sample.time, model.solve_year, model.rescale_weights
+    )
     linked = [name for name in series.countries if stars.add_foreign(name, variable) is not None]
     values = as_columns(stars.values, len(sample.time))
     return pd.DataFrame(values, sample.time.rename("time"), pd.Index(linked, name="country"))

@@ -21,7 +21,7 @@ def contemporaneous_effects(
 
     It comes with three standard errors and their t-ratios: least squares, White's (1980), and Newey
     and West's (1987). All carry the factor T/(T − c), and take cointegrating vectors as known.
-    Equations without the foreign variable have no row.
+    Equations without the current foreign variable have no row.
 
     Args:
         fit: A fitted GVAR.
@@ -34,10 +34,12 @@ def contemporaneous_effects(
     """
     fit = require_gvar(fit, "contemporaneous_effects")
     units = linked_countries(fit)
+    if not any(unit.current_foreign for unit in units):
+        raise SpecificationError("No foreign or global series enters this GVAR within the period.")
     if bandwidth is not None:
         check_count(bandwidth, "bandwidth")
     if foreign is not None:
-        known = dict.fromkeys(name for unit in units for name in unit.foreign.names)
+        known = dict.fromkeys(name for unit in units for name in unit.current_foreign)
         check_label(foreign, list(known), "foreign variable")
     regressions = {regression.name: regression for regression in regressions_of(fit)}
     rows = {}
@@ -49,7 +51,7 @@ def contemporaneous_effects(
         degrees = len(residuals) - len(coefficients)
         for column, variable in enumerate(unit.domestic.names):
             name = foreign or f"{variable}*"
-            if name not in unit.foreign.names:
+            if name not in unit.current_foreign:
                 continue
             (regressor,) = (
                 unit.foreign.only([name]).at([0], differenced=unit.rank is not None).names

@@ -190,7 +190,7 @@ def _settle_by_squaring(matrix: FloatArray) -> bool | None:
     return None
 
 
-def warn_if_explosive(system: System, solve_year: int | None = None) -> None:
+def warn_if_explosive(system: System, solve_year: int | str | None = None) -> None:
     """Warn when an estimated system is explosive. Time-varying weights have a `solve_year`."""
     if is_stable(system.coefs[None], system.unit_roots)[0]:
         return
@@ -202,7 +202,7 @@ def warn_if_explosive(system: System, solve_year: int | None = None) -> None:
     if solve_year is not None:
         message += (
             " The time-varying weights may be the cause: the countries are estimated with each "
-            f"year's weights, and solved with those of {solve_year}. Try another `solve_year`, or "
+            f"date's weights, and solved with those of {solve_year}. Try another `solve_year`, or "
             "fixed weights."
         )
     warn(StabilityWarning(message))

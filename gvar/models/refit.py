@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from gvar.data.panel import align_series, as_panel
+from gvar.data.panel import GLOBAL, align_series, as_panel
 from gvar.models.form import Form
 from gvar.models.gvar.model import GVAR
+from gvar.models.gvar.solving_weights import SolveYear, solve_years
 from gvar.models.reduced_form import Fit, ReducedForm, fit_options_of, form_of
-from gvar.models.sample import Sample, exclusions_within
+from gvar.models.sample import Sample, exclusions_within, own_exogenous_name
 from gvar.models.var import VAR
 
 
@@ -29,7 +30,7 @@ class Refitter:
         sample = form_of(fit).require_sample("dates to fit it on")
         model = fit.model
         if isinstance(model, GVAR):
-            model = _with_dated_exog(model, sample.time)
+            model = _with_dated_exog(model, sample)
         return cls(model, fit_options_of(fit), sample)
 
     def on(self, time: pd.Index) -> Form:
@@ -39,24 +40,44 @@ class Refitter:
         if isinstance(model, VAR):
             model = replace(model, frame=model.frame.loc[time], exclude=exclude)
         else:
-            # Weights of a later year than the last date's must not solve the model.
-            year = model.solve_year and min(model.solve_year, time[-1].year)
+            year = _known_years(model.solve_year, time)
             panel = as_panel(model.panel).sel(time=time)
             model = replace(model, panel=panel, solve_year=year, exclude=exclude)
         return form_of(model.fit(**self.options))
 
 
-def _with_dated_exog(model: GVAR, time: pd.Index) -> GVAR:
-    """Put dates on a GVAR's exogenous series: an array fits the whole sample only."""
+def _known_years(solve_year: SolveYear, time: pd.Index) -> SolveYear:
+    """Return the years that have ended by the last date: later weights must not solve the model."""
+    if solve_year is None:
+        return None
+    first, last = solve_years(solve_year)
+    following = time[-1] + (time[-1] - time[-2]) * 1.5  # well inside the next period
+    ended = following.year - 1
+    if first > ended:
+        return None  # the last date's own weights
+    return first, min(last, ended)
 
-    def dated(exog: Any) -> Any:
+
+def _with_dated_exog(model: GVAR, sample: Sample) -> GVAR:
+    """Put dates on a GVAR's exogenous series: an array fits the whole sample only.
+
+    They take the names that they have in the fit, since series that share a name can differ in
+    the whole sample and agree in a part of it.
+    """
+
+    def dated(exog: Any, unit: str | None = None) -> Any:
         if exog is None or exog is False:
             return exog
-        return align_series(exog, time, "exog")
+        frame = align_series(exog, sample.time, "exog")
+        if unit is None:
+            return frame
+        own = {name: own_exogenous_name(unit, name) for name in frame}
+        renamed = {name: label for name, label in own.items() if label in sample.exogenous_names}
+        return frame.rename(columns=renamed)
 
     overrides = {country: dict(own) for country, own in (model.overrides or {}).items()}
-    for own in overrides.values():
+    for country, own in overrides.items():
         if "exog" in own:
-            own["exog"] = dated(own["exog"])
-    dominant = model.dominant and replace(model.dominant, exog=dated(model.dominant.exog))
+            own["exog"] = dated(own["exog"], country)
+    dominant = model.dominant and replace(model.dominant, exog=dated(model.dominant.exog, GLOBAL))
     return replace(model, exog=dated(model.exog), overrides=overrides, dominant=dominant)

@@ -1,12 +1,13 @@
 """One unit's VARX* or VECMX* with its lags and rank settled, and its estimation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gvar.arrays import FloatArray
 from gvar.lazy import lazy
+from gvar.models.gvar.foreign_lags import ForeignLags
 from gvar.models.gvar.johansen import ReducedRankRegression, normalised
 from gvar.models.gvar.links import Terms
 from gvar.models.least_squares import regress
@@ -102,6 +103,20 @@ class UnitModel:
     # The reduced-rank regression: a country's own equations, or the dominant unit's first stage.
     long_run: Equations | None = None
     imposed: FloatArray | None = None  # (l, r)
+    foreign_lags: ForeignLags = field(default_factory=ForeignLags)
+
+    @property
+    def current_foreign(self) -> list[str]:
+        """The foreign variables and global series that enter within the period."""
+        return [] if self.is_dominant else self.foreign_lags.current(self.foreign)
+
+    @property
+    def is_conditional(self) -> bool:
+        """Whether it takes all its weakly exogenous series' current values as given.
+
+        The asymptotic distributions of the tests of rank and vectors hold only then.
+        """
+        return len(self.current_foreign) == self.weakly_exogenous
 
     @property
     def weakly_exogenous(self) -> int:

@@ -1,5 +1,6 @@
 """A GVAR in words, for its notebook view and for the attributes of results."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import xarray as xr
@@ -52,7 +53,7 @@ def specification_record(estimator: GVAREstimator) -> dict[str, Any]:
 
 
 def data_record(
-    panel: xr.DataArray, weights: xr.DataArray, solve_year: int | None
+    panel: xr.DataArray, weights: xr.DataArray, solve_year: int | str | None, rescaled: bool
 ) -> dict[str, Any]:
     """Return where the data and the weights come from."""
     source = panel.attrs.get("source")
@@ -62,15 +63,36 @@ def data_record(
     parts = ["time-varying" if "time" in weights.dims else "fixed"]
     if "variable" in weights.dims:
         parts.append("by variable")
+    if not rescaled:
+        parts.append("as given")
     parts += [f"{x} {weights.attrs[x]}" for x in ("years", "window") if x in weights.attrs]
     record = {"data_source": source, "weights": ", ".join(parts), "solve_year": solve_year}
     return {name: value for name, value in record.items() if value is not None}
 
 
 def _order(unit: UnitModel, equations: Equations) -> str:
-    if len(unit.foreign):
-        return str(equations.lags)
-    return f"({equations.lags[0]})"
+    p, q = equations.lags
+    if not len(unit.foreign):
+        return f"({p})"
+    lags = unit.foreign_lags
+    text = f"{p}, {lags_text(lags.up_to(q))}"
+    if lags.of_globals is not None:
+        text += f", global {lags_text(lags.of_globals)}"
+    return f"({text})"
+
+
+def lags_text(lags: Sequence[int]) -> str:
+    """Return lags as users give them: "2" for all from 0 to 2, and otherwise a list."""
+    if list(lags) == list(range(len(lags))):
+        return str(len(lags) - 1)
+    return str(list(lags))
+
+
+def feedback_of(unit: UnitModel, equations: Equations) -> list[str]:
+    """Return the foreign variables that enter these equations."""
+    rows = equations.short_run.rows
+    pairs = zip(unit.foreign.names, unit.foreign.rows, strict=True)
+    return [name for name, row in pairs if row in rows]
 
 
 def _sentence(unit: UnitModel, first_fixed_row: int) -> str:
@@ -82,4 +104,9 @@ def _sentence(unit: UnitModel, first_fixed_row: int) -> str:
     text = f"{model_name(unit)} in {', '.join(unit.domestic.names)}"
     if len(unit.foreign):
         text += f" given {', '.join(unit.foreign.names)}"
+    if unit.is_dominant:
+        for group in unit.equations:
+            own = feedback_of(unit, group)
+            if len(own) < len(unit.foreign):
+                text += f" ({', '.join(group.variables)} given {', '.join(own) or 'none'})"
     return f"{text}; {', '.join(terms)}"

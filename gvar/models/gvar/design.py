@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,16 @@ from gvar.errors import DataError, DataWarning, LabelError, SpecificationError, 
 from gvar.models.gvar.links import ForeignVariables, LinkMatrix, Terms
 from gvar.models.gvar.options import Dominant, UnitOptions, dominant_options
 from gvar.models.gvar.specification import UnitSpec
-from gvar.models.sample import Exclude, Sample, as_columns, deterministic_terms, excluded_rows
+from gvar.models.sample import (
+    Exclude,
+    Sample,
+    as_columns,
+    deterministic_terms,
+    excluded_rows,
+    own_exogenous_name,
+)
 from gvar.models.series import SeriesIndex
+from gvar.typing import CountrySizes
 
 
 def select_series(
@@ -69,7 +78,7 @@ def specify_units(
         options = {**options, GLOBAL: dominant_options(common, dominant)}
         foreign[GLOBAL] = _feedback(stars, dominant, options[GLOBAL], domestic[GLOBAL], world)
 
-    fixed = _fixed_regressors(options, stars.time, series.variables)
+    fixed = _fixed_regressors(common, options, stars.time, series.variables)
     regressors = read_only(np.nan_to_num(fixed.values))
     excluded = excluded_rows(exclude, stars.time)
     sample = Sample(stars.time, stars.data, regressors, fixed.names, fixed.exogenous, excluded)
@@ -92,6 +101,7 @@ def specify_units(
             own,
             domestic=Terms.current(domestic[name]),
             foreign=Terms.current(foreign[name]),
+            global_names=list(world),
             fixed=Terms.current(rows),
             last_missing={term: last_missing[term] for term in rows if term in last_missing},
             excluded=excluded,
@@ -225,8 +235,23 @@ def _feedback(
         if name in world:
             rows[name] = world[name]
         else:
-            rows[f"{name}*"] = stars.add_feedback(name, dominant.weights)
+            rows[f"{name}*"] = stars.add_feedback(name, _feedback_sizes(dominant, name))
     return rows
+
+
+def _feedback_sizes(dominant: Dominant, variable: str) -> CountrySizes | None:
+    """Return the sizes for one variable. A mapping of numbers is by country, and serves all."""
+    sizes: Any = dominant.weights
+    if not isinstance(sizes, Mapping) or not any(map(_is_sizes, sizes.values())):
+        return cast(CountrySizes | None, sizes)
+    check_label(variable, list(sizes), "feedback variable", "the weights of the dominant unit")
+    return cast(CountrySizes, sizes[variable])
+
+
+def _is_sizes(value: object) -> bool:
+    if isinstance(value, str):
+        return value == "equal"
+    return isinstance(value, Mapping) or np.size(cast(Any, value)) > 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,7 +264,10 @@ class _FixedRegressors:
 
 
 def _fixed_regressors(
-    options: Mapping[str, UnitOptions], time: pd.Index, variables: Sequence[str]
+    common: UnitOptions,
+    options: Mapping[str, UnitOptions],
+    time: pd.Index,
+    variables: Sequence[str],
 ) -> _FixedRegressors:
     """Return "const", "trend", the seasons and the exogenous series that any unit uses."""
     seasonal = any(own.seasonal for own in options.values())
@@ -251,7 +279,7 @@ def _fixed_regressors(
         seasonal=seasonal,
     )
     seasons = [name for name in fixed_names if name.startswith("season_")]
-    exogenous, used = _exogenous(options, time, ("const", "trend", *seasons, *variables))
+    exogenous, used = _exogenous(common, options, time, ("const", "trend", *seasons, *variables))
     names = (*fixed_names, *exogenous)
     centred = np.eye(len(names))[[names.index(name) for name in seasons]]
     if seasonal:
@@ -276,12 +304,42 @@ def _fixed_regressors(
 
 
 def _exogenous(
-    options: Mapping[str, UnitOptions], time: pd.Index, taken: Sequence[str]
+    common: UnitOptions, options: Mapping[str, UnitOptions], time: pd.Index, taken: Sequence[str]
 ) -> tuple[dict[str, FloatArray], dict[str, list[str]]]:
-    frames: dict[int, pd.DataFrame] = {}
+    """Return the exogenous series by label, and the labels that each unit uses.
+
+    Where series of one name differ, the units' own are labelled as in "US.rain".
+    """
+    given = _exogenous_by_unit(options, time, taken)
+    versions: dict[str, list[FloatArray]] = {}
+    for own in given.values():
+        for name, values in own.items():
+            versions.setdefault(name, []).append(values)
+    differing = {
+        name
+        for name, (first, *others) in versions.items()
+        if not all(_is_same(first, other) for other in others)
+    }
     columns: dict[str, FloatArray] = {}
-    first_user: dict[str, str] = {}
     used: dict[str, list[str]] = {unit: [] for unit in options}
+    for unit, own in given.items():
+        for name, values in own.items():
+            label = name
+            if name in differing and options[unit].exog is not common.exog:
+                label = own_exogenous_name(unit, name)
+            if label in used[unit] or not _is_same(columns.setdefault(label, values), values):
+                raise SpecificationError(
+                    f"Two exogenous series would both be named {label!r}. Rename one of them."
+                )
+            used[unit].append(label)
+    return columns, used
+
+
+def _exogenous_by_unit(
+    options: Mapping[str, UnitOptions], time: pd.Index, taken: Sequence[str]
+) -> dict[str, dict[str, FloatArray]]:
+    frames: dict[int, pd.DataFrame] = {}
+    given = {}
     # Sorted, so that the order of the regressors does not depend on that of the countries.
     for unit in sorted(options, key=lambda name: (options[name].dominant is None, name)):
         if (exog := options[unit].exog) is None:
@@ -289,18 +347,15 @@ def _exogenous(
         if id(exog) not in frames:
             shared = sum(own.exog is exog for own in options.values()) > 1
             frames[id(exog)] = align_series(exog, time, "exog" if shared else f"exog of {unit!r}")
-        for name, column in frames[id(exog)].items():
+        given[unit] = {str(name): column.to_numpy() for name, column in frames[id(exog)].items()}
+        for name in given[unit]:
             if name in taken:
                 raise SpecificationError(
                     f"The exogenous series {name!r} has the name of a variable or of a "
                     "deterministic term. Rename it."
                 )
-            first_user.setdefault(name, unit)
-            values = column.to_numpy()
-            if not np.array_equal(columns.setdefault(name, values), values, equal_nan=True):
-                raise SpecificationError(
-                    f"{first_user[name]!r} and {unit!r} have different exogenous series that are "
-                    f"both named {name!r}. Give each a name of its own."
-                )
-            used[unit].append(name)
-    return columns, used
+    return given
+
+
+def _is_same(first: FloatArray, second: FloatArray) -> bool:
+    return np.array_equal(first, second, equal_nan=True)

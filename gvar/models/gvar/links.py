@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gvar.arguments import check_count, check_label
+from gvar.arguments import check_label
 from gvar.arrays import FloatArray, IntArray
 from gvar.data.regions import country_sizes
 from gvar.data.weights import PAIR, row_shares
 from gvar.errors import SpecificationError, WeightsError
 from gvar.lazy import lazy
+from gvar.models.gvar.solving_weights import SolveYear, WeightCalendar
 from gvar.models.series import SeriesIndex
 from gvar.typing import CountrySizes
 
@@ -175,13 +176,14 @@ class ForeignVariables:
     data: FloatArray  # (n, k)
     weights: xr.DataArray  # checked, in the order of `series.countries`
     time: pd.Index
-    solve_year: int | None
+    solve_year: SolveYear
+    rescale: bool = True  # make the weights of the partners that have a variable sum to one
     links: list[FloatArray] = field(default_factory=list)  # (k,) each: the weights that solve
     values: list[FloatArray] = field(default_factory=list)  # (n,) each: with each date's weights
 
     def __post_init__(self) -> None:
         self.varying = "time" in self.weights.dims
-        self._years, self._year_of = self._calendar()
+        self.calendar = WeightCalendar.of(self.weights, self.time, self.solve_year)
         grid = self.weights.expand_dims(
             [x for x in ("time", "variable") if x not in self.weights.dims]
         )
@@ -205,19 +207,25 @@ class ForeignVariables:
         if all(places[position] == country for position in holders):
             return None
         partners = [self._row_of[places[position]] for position in holders]
-        shares = row_shares(self._partners(country, variable)[partners].T)
-        used = np.unique(self._year_of)
-        empty = used[~shares[used].any(axis=1)]
+        matrices = self._partners(country, variable)[partners].T
+        calendar = self.calendar
+        linked = matrices.sum(axis=1) > 0
+        used = np.union1d(calendar.in_force, np.flatnonzero(calendar.solving))
+        empty = used[~linked[used]]
         if len(empty) == len(used):
             return None
         if len(empty):
             raise WeightsError(
-                f"In {self._years[empty[0]]}, {country!r} gives no weight to any country that "
+                f"In {calendar.dates[empty[0]]}, {country!r} gives no weight to any country that "
                 f"has {variable!r}, though it does in other years. Change the weights, or leave "
                 f"{variable!r} out of its foreign variables."
             )
-        values = np.einsum("th,th->t", self.data[:, holders], shares[self._year_of[:-1]])
-        return self._add(holders, shares[self._year_of[-1]], values)
+        solving: FloatArray = calendar.solving @ matrices
+        if self.rescale:
+            matrices = row_shares(matrices)
+            solving = row_shares(solving)
+        values = np.einsum("th,th->t", self.data[:, holders], matrices[calendar.in_force])
+        return self._add(holders, solving, values)
 
     def add_feedback(self, variable: str, weights: CountrySizes | None) -> int:
         """Return the row of z of a new world mean, weighted by the countries' sizes."""
@@ -240,29 +248,8 @@ class ForeignVariables:
         return len(self.series) + len(self.links) - 1
 
     def _partners(self, country: str, variable: str) -> FloatArray:
-        """Return the country's weights for a variable, (partners, years)."""
+        """Return the country's weights for a variable, (partners, matrices)."""
         layer = 0
         if self._by_variable is not None:
             layer = check_label(variable, self._by_variable, "foreign variable", "the weights")
         return self._grid[layer, self._row_of[country]]
-
-    def _calendar(self) -> tuple[list[int], np.ndarray]:
-        """Return the weights' years, and which of them serves each date and, last, the solution."""
-        if not self.varying:
-            if self.solve_year is not None:
-                raise SpecificationError("`solve_year` needs weights that vary over time.")
-            return [], np.zeros(len(self.time) + 1, dtype=int)
-        years = self.weights.get_index("time").year.tolist()
-        needed = self.time.year.tolist()
-        span = f"{years[0]} to {years[-1]}"
-        if needed[0] < years[0] or needed[-1] > years[-1]:
-            raise WeightsError(
-                f"The weights cover {span}, but the sample runs from {needed[0]} to {needed[-1]}. "
-                f"gvar.trade_weights(flows, window=..., years=({needed[0]}, {needed[-1]})) "
-                "extends the first and last windows."
-            )
-        if self.solve_year is None:
-            self.solve_year = needed[-1]
-        if check_count(self.solve_year, "solve_year") not in years:
-            raise WeightsError(f"solve_year is {self.solve_year}, but the weights cover {span}.")
-        return years, np.array([*needed, self.solve_year]) - years[0]

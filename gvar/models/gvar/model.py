@@ -24,12 +24,14 @@ from gvar.models.gvar.covariance import Covariance, Shrinkage, check_covariance,
 from gvar.models.gvar.description import country_kind, data_record, model_name, specification_record
 from gvar.models.gvar.design import select_series, specify_units
 from gvar.models.gvar.estimator import GlobalModel, GVAREstimator
+from gvar.models.gvar.foreign_lags import ForeignLags
 from gvar.models.gvar.links import ForeignVariables, LinkMatrix
 from gvar.models.gvar.options import (
     OPTIONS,
     Deterministic,
     Dominant,
     Labels,
+    LagChoice,
     Lags,
     Rank,
     UnitOptions,
@@ -39,6 +41,7 @@ from gvar.models.gvar.options import (
     stated,
 )
 from gvar.models.gvar.selection import fit_units, given_units
+from gvar.models.gvar.solving_weights import SolveYear
 from gvar.models.gvar.specification import UnitSpec
 from gvar.models.gvar.unit_results import UnitFit
 from gvar.models.outliers import warn_if_dominated
@@ -69,8 +72,9 @@ class GVAR(Described):
         panel: Dims `time, country, variable`, NaN where a country lacks a variable. World series
             stand under `country="global"`.
         weights: Dims `country, partner`, and optionally `time` and `variable`; a labelled
-            DataFrame; or `{variable: matrix}`.
-        lags: (p, q), one number for both, or "aic" or "bic" to choose them by country.
+            DataFrame; or `{variable: matrix}`. Along `time`, a matrix holds until the next.
+        lags: (p, q), one number for both, or "aic" or "bic" to choose them by country. In place
+            of q, a list names the foreign lags that enter: `(2, [1])` leaves out the current x*.
         foreign: The variables whose foreign counterparts enter. By default, all.
         deterministic: "none", "const" or "trend" (with a constant). With a rank, also
             "restricted_const" (case II) and "restricted_trend" (case IV); "const" is case III.
@@ -81,21 +85,27 @@ class GVAR(Described):
         dominant: The model of the other global series. By default, a VAR(p) in levels without
             feedback.
         overrides: Options for single countries, as in `{"US": {"foreign": ["y", "Dp"]}}`: any of
-            `variables`, `foreign`, `global_variables`, `lags`, `max_lags`, `deterministic`,
-            `seasonal`, `exog`, `rank` and `vectors`.
+            `variables`, `foreign`, `global_variables`, `lags`, `max_lags`, `global_lags`,
+            `deterministic`, `seasonal`, `exog`, `rank` and `vectors`.
         variables: The countries' variables to explain. By default, all in the panel. Estimated
             cointegrating vectors are normalised on the first of them.
         global_variables: The global series that enter the countries' models. By default, all.
-        max_lags: The longest (p, q) that "aic" and "bic" try.
+        max_lags: The longest (p, q) that "aic" and "bic" try. With a list in place of q, such as
+            `(2, [1, 2])`, they try its leading parts.
         seasonal: Adds seasonal dummies to quarterly or monthly models.
         vectors: Cointegrating vectors to impose, usually in `overrides`, as in
             `[{"r": 1, "Dp": -1}, {"lr": 1, "lr*": -1}]`. Entries left out are zero.
         rank_level: The size of the rank tests.
-        solve_year: With time-varying weights, the year whose weights solve the model. By default,
-            the last of the sample. Residuals and covariance are those of each date's own weights.
+        solve_year: With time-varying weights, the year, or the years (first, last), whose mean
+            weights solve the model. By default, those of the sample's last date. Residuals and
+            covariance are those of each date's own weights.
         exclude: Dates and (first, last) windows that get no weight, as in
             `[("2020Q1", "2021Q1")]`. They still serve as lags. The coefficients equal those with a
             dummy for each date in every unit.
+        global_lags: The global series' own order in the countries' models, or a list of their
+            lags. By default, those of the foreign variables.
+        rescale_weights: False takes the weights as given, so that x*_it = Σ_j w_ij·x_jt over the
+            partners that have the variable, whatever the weights sum to.
 
     Examples:
         >>> model = gvar.GVAR(panel, weights, lags=(2, 1), overrides={"US": {"foreign": ["y"]}})
@@ -116,12 +126,14 @@ class GVAR(Described):
     overrides: Mapping[str, Mapping[str, Any]] | None = None
     variables: Labels = None
     global_variables: Labels = None
-    max_lags: int | tuple[int, int] = (2, 2)
+    max_lags: int | tuple[int, LagChoice] = (2, 2)
     seasonal: bool = False
     vectors: Vectors = None
     rank_level: float = 0.05
-    solve_year: int | None = None
+    solve_year: SolveYear = None
     exclude: Exclude = None
+    global_lags: LagChoice | None = None
+    rescale_weights: bool = True
 
     def __post_init__(self) -> None:
         # The wrong kind of object is refused here, and its contents in `fit`. None may stand in a
@@ -134,6 +146,7 @@ class GVAR(Described):
         freeze_fields(self)
         self._options()
         check_significance(self.rank_level, "rank_level")
+        check_flag(self.rescale_weights, "rescale_weights")
 
     def fit(
         self,
@@ -181,7 +194,7 @@ class GVAR(Described):
         estimator = replace(estimator, rule=rule)
 
         system = estimator.reduce(stacked)[0]
-        warn_if_explosive(system, stars.solve_year)
+        warn_if_explosive(system, stars.calendar.solved_with)
         regressors = max(len(group.regressors) for unit in units for group in unit.equations)
         warn_if_dominated(series, system, sample, regressors)
 
@@ -251,7 +264,10 @@ class GVARFit(Fit):
 
     @property
     def specification(self) -> pd.DataFrame:
-        """Each unit's variables, foreign variables, lags `p` and `q`, rank and fixed terms."""
+        """Each unit's variables, foreign variables, lags `p` and `q`, rank and fixed terms.
+
+        If lags are listed, or the global series have their own, the column `model` shows them.
+        """
         exogenous = self._form.require_sample("regressors").exogenous_names
         rows = {
             unit.name: {
@@ -266,6 +282,9 @@ class GVARFit(Fit):
             for unit in self._estimator.units
         }
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("unit")
+        units = self._estimator.units
+        if any(unit.foreign_lags != ForeignLags() for unit in units):
+            table["model"] = [model_name(unit) for unit in units]
         return table.astype({"rank": "Int64"})
 
     @property
@@ -463,12 +482,12 @@ def _design(model: GVAR) -> _Design:
     countries = [str(name) for name in panel["country"].to_numpy() if name != GLOBAL]
     if not countries:
         raise DataError("The panel has only global series. Fit a gvar.VAR to those.")
-    weights = as_weights(model.weights, countries)
+    weights = as_weights(model.weights, countries, rescale=model.rescale_weights)
     common = model._options()
     options = country_options(common, model.overrides, countries)
 
     series, time, data = select_series(panel, common, options)
-    stars = ForeignVariables(series, data, weights, time, model.solve_year)
+    stars = ForeignVariables(series, data, weights, time, model.solve_year, model.rescale_weights)
     sample, links, specs = specify_units(
         stars,
         common,
@@ -478,7 +497,8 @@ def _design(model: GVAR) -> _Design:
         exclude=model.exclude,
         rank_level=model.rank_level,
     )
-    return _Design(stars, sample, links, specs, data_record(panel, weights, stars.solve_year))
+    provenance = data_record(panel, weights, stars.calendar.solved_with, model.rescale_weights)
+    return _Design(stars, sample, links, specs, provenance)
 
 
 def _check_size(series: SeriesIndex, lags: int) -> None:

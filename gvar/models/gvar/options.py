@@ -25,7 +25,8 @@ from gvar.typing import CountrySizes, TimeSeries
 
 Deterministic = Literal["none", "const", "trend", "restricted_const", "restricted_trend"]
 Criterion = Literal["aic", "bic"]
-Lags = int | tuple[int, int] | Criterion
+LagChoice = int | Sequence[int]  # all lags from 0 to this one, or those listed
+Lags = int | tuple[int, LagChoice] | Criterion
 Rank = int | RankTest | None
 Labels = str | Iterable[str] | None
 Vectors: TypeAlias = Sequence[Mapping[str, float]] | pd.DataFrame | None
@@ -46,8 +47,10 @@ class Dominant(Described):
         lags: The lags (own, feedback), one number for both, "aic" or "bic"; or one of these for
             each series, as in `{"poil": (2, 2), "pmat": (1, 1)}`. They count levels with
             `rank=None`, and differences otherwise. By default, the order of the country models.
-        feedback: The countries' variables whose world means enter, such as `["y", "Dp"]`.
-        weights: A size for each country, such as its GDP, to weigh those means.
+        feedback: The countries' variables whose world means enter, such as `["y", "Dp"]`; or those
+            of each series' equation, as in `{"poil": ["y", "Dp"], "pmat": []}`.
+        weights: A size for each country, such as its GDP, to weigh those means; or sizes for each
+            variable, as in `{"y": gdp, "Dp": "equal"}`.
         rank: None, a number, "trace" or "max". Zero is a VAR in differences.
         rank_lags: The order in levels of the first stage, or "aic" or "bic". By default, one more
             than the longest own lag, or the criterion that `lags` names.
@@ -64,8 +67,8 @@ class Dominant(Described):
     """
 
     lags: Lags | Mapping[str, Lags] | None = None
-    feedback: Labels = None
-    weights: CountrySizes | None = None
+    feedback: Labels | Mapping[str, Labels] = None
+    weights: CountrySizes | Mapping[str, CountrySizes] | None = None
     rank: Rank = None
     rank_lags: int | Criterion | None = None
     max_lags: int | tuple[int, int] | None = None
@@ -92,6 +95,7 @@ class UnitOptions:
     global_variables: Any
     lags: Any
     max_lags: Any
+    global_lags: Any
     deterministic: Any
     seasonal: Any
     exog: Any
@@ -118,11 +122,21 @@ class UnitOptions:
         for name in ("variables", "foreign", "global_variables"):
             if getattr(self, name) is not None:
                 labels[name] = as_labels(getattr(self, name), name + where)
+        # The dominant unit's feedback never enters within the period, so it takes no lists.
+        pair = as_pair if self.dominant else _as_listed_pair
+        if isinstance(self.lags, str):
+            lags: Any = as_lags(self.lags, f"lags{where}")
+        else:
+            lags = pair(self.lags, f"lags{where}")
+        global_lags = self.global_lags
+        if global_lags is not None:
+            global_lags = _as_lag_choice(global_lags, f"global_lags{where}")
         return replace(
             self,
             **labels,
-            lags=as_lags(self.lags, f"lags{where}"),
-            max_lags=as_pair(self.max_lags, f"max_lags{where}"),
+            lags=lags,
+            max_lags=pair(self.max_lags, f"max_lags{where}"),
+            global_lags=global_lags,
             exog=None if self.exog is False else self.exog,
             vectors=_as_vectors(self.vectors, f"vectors{where}"),
         )
@@ -168,6 +182,8 @@ def dominant_options(common: UnitOptions, dominant: Dominant) -> UnitOptions:
         variables=None,
         foreign=(),
         global_variables=(),
+        global_lags=None,
+        max_lags=longest_of(common.max_lags),
         rank=dominant.rank,
         vectors=dominant.vectors,
         dominant=dominant,
@@ -176,7 +192,7 @@ def dominant_options(common: UnitOptions, dominant: Dominant) -> UnitOptions:
     if in_levels and common.deterministic in UNRESTRICTED:
         options = replace(options, deterministic=UNRESTRICTED[common.deterministic])
     if not isinstance(common.lags, str):
-        p, q = common.lags
+        p, q = longest_of(common.lags)
         if not in_levels:
             p = max(p - 1, 0)  # its lags count differences
         options = replace(options, lags=(p, max(q, 1)))
@@ -187,9 +203,26 @@ def dominant_options(common: UnitOptions, dominant: Dominant) -> UnitOptions:
             options = replace(options, **{name: getattr(dominant, name)})
     if dominant.lags is not None and not isinstance(dominant.lags, Mapping):
         options = replace(options, lags=dominant.lags)
-    if dominant.feedback is not None:
+    if isinstance(dominant.feedback, Mapping):
+        every = [name for own in feedback_by_series(dominant.feedback).values() for name in own]
+        options = replace(options, foreign=tuple(dict.fromkeys(every)))
+    elif dominant.feedback is not None:
         options = replace(options, foreign=as_labels(dominant.feedback, "feedback"))
     return options.checked(" of the dominant unit")
+
+
+def feedback_by_series(feedback: Mapping[str, Labels]) -> dict[str, tuple[str, ...]]:
+    """Return the feedback variables of each of the dominant unit's equations."""
+    return {
+        name: () if own is None else as_labels(own, f"feedback of {name!r}")
+        for name, own in feedback.items()
+    }
+
+
+def longest_of(pair: tuple[int, LagChoice]) -> tuple[int, int]:
+    """Return (p, q) of a checked pair, where q is the longest of any listed lags."""
+    p, q = pair
+    return p, q if isinstance(q, int) else max(q)
 
 
 def as_lags(lags: Any, argument: str) -> tuple[int, int] | str:
@@ -205,6 +238,24 @@ def as_pair(lags: Any, argument: str) -> tuple[int, int]:
     if len(pair) != 2:
         raise SpecificationError(f"{argument} is a pair (p, q) or one number, not {lags!r}.")
     return check_count(pair[0], argument), check_count(pair[1], argument)
+
+
+def _as_listed_pair(lags: Any, argument: str) -> tuple[int, LagChoice]:
+    if isinstance(lags, tuple | list) and len(lags) == 2:
+        return check_count(lags[0], argument), _as_lag_choice(lags[1], argument)
+    return as_pair(lags, argument)
+
+
+def _as_lag_choice(lags: Any, argument: str) -> LagChoice:
+    if not isinstance(lags, tuple | list | range) and not np.ndim(lags):
+        return check_count(lags, argument)
+    listed = sorted(check_count(lag, argument) for lag in lags)
+    if not listed or len(set(listed)) < len(listed):
+        raise SpecificationError(
+            f"{argument} lists each lag that enters once, as in [1, 2], not {lags!r}. To leave "
+            "series out altogether, use `foreign` or `global_variables`."
+        )
+    return tuple(listed)
 
 
 def freeze_fields(specification: Any) -> None:

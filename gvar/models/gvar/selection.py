@@ -38,12 +38,12 @@ def fit_units(
         _check_dates(spec, spec.longest_lag, z)
     countries = [spec for spec in specs if not spec.is_dominant]
 
-    start = max(max(order) for spec in countries for order in spec.candidates(spec.lags))
+    start = max(spec.reach(order) for spec in countries for order in spec.candidates(spec.lags))
     choices = _for_each(countries, partial(_choose_lags, z, start))
     orders = {spec.name: order for spec, (order, _) in zip(countries, choices, strict=True)}
     compared = [row for _, rows in choices for row in rows]
 
-    start = max(max(order) for order in orders.values())
+    start = max(spec.reach(orders[spec.name]) for spec in countries)
     fitted = _for_each(countries, partial(_fit_country, z, start, orders))
     for spec in specs:
         if spec.is_dominant:
@@ -67,11 +67,11 @@ def given_units(specs: Sequence[UnitSpec], z: FloatArray) -> tuple[UnitModel, ..
                 "relations. Fit the model first, or give the lags as numbers, with rank=None."
             )
     orders = {spec.name: spec.candidates(spec.lags)[0] for spec in specs if not spec.is_dominant}
-    start = max(max(order) for order in orders.values())
+    start = max(spec.reach(orders[spec.name]) for spec in specs if not spec.is_dominant)
     units = []
     for spec in specs:
         if spec.is_dominant:
-            own = {name: spec.candidates(lags)[0] for name, lags in spec.equation_lags.items()}
+            own = {name: spec.dominant_candidates(name)[0] for name in spec.equation_lags}
             groups = _dominant_groups(spec, own)
         else:
             groups = (spec.joint_equations(orders[spec.name], start, in_levels=True),)
@@ -109,7 +109,7 @@ def _dominant_model(spec: UnitSpec, z: FloatArray) -> tuple[UnitModel, Compared]
 
     chosen = {}
     for name, lags in spec.equation_lags.items():
-        orders = spec.candidates(lags)
+        orders = spec.dominant_candidates(name)
         start = spec.dominant_equations([name], orders[-1]).start
         candidates = [spec.dominant_equations([name], order, start) for order in orders]
         chosen[name], rows = _best(spec, name, lags, candidates, z, vectors)
@@ -123,10 +123,10 @@ def _dominant_model(spec: UnitSpec, z: FloatArray) -> tuple[UnitModel, Compared]
 
 def _dominant_groups(spec: UnitSpec, orders: Mapping[str, Order]) -> tuple[Equations, ...]:
     """Join the dominant unit's equations that have the same regressors."""
-    series_of: dict[Order, list[str]] = {}
+    series_of: dict[tuple[Order, tuple[str, ...]], list[str]] = {}
     for name, order in orders.items():
-        series_of.setdefault(order, []).append(name)
-    return tuple(spec.dominant_equations(names, order) for order, names in series_of.items())
+        series_of.setdefault((order, spec.equation_feedback[name].names), []).append(name)
+    return tuple(spec.dominant_equations(names, order) for (order, _), names in series_of.items())
 
 
 def _best(

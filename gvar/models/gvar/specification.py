@@ -10,8 +10,16 @@ from gvar.arguments import check_count, check_label, listing
 from gvar.arrays import FloatArray
 from gvar.errors import LabelError, SpecificationError
 from gvar.models.gvar.country_model import CASES, Equations, Order, UnitModel
+from gvar.models.gvar.foreign_lags import ForeignLags
 from gvar.models.gvar.links import Terms
-from gvar.models.gvar.options import UNRESTRICTED, Dominant, UnitOptions, as_lags
+from gvar.models.gvar.options import (
+    UNRESTRICTED,
+    Dominant,
+    UnitOptions,
+    as_lags,
+    feedback_by_series,
+    longest_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +36,9 @@ class UnitSpec:
     deterministic: str
     lags: Order | str  # a country's, or those of the dominant unit's first stage
     equation_lags: Mapping[str, Order | str]  # the dominant unit's, by series
+    equation_feedback: Mapping[str, Terms]  # likewise
     max_lags: Order
+    foreign_lags: ForeignLags
     rank: int | str | None
     rank_level: float
     imposed: FloatArray | None
@@ -41,6 +51,7 @@ class UnitSpec:
         *,
         domestic: Terms,
         foreign: Terms,
+        global_names: Sequence[str],
         fixed: Terms,
         last_missing: Mapping[str, tuple[int, str]],
         excluded: tuple[int, ...],
@@ -66,16 +77,25 @@ class UnitSpec:
         _check_rank(rank, len(domestic), options.deterministic, owner)
 
         lags = options.lags
+        max_lags = longest_of(options.max_lags)
+        foreign_lags = _foreign_lags(options, weakly_exogenous, global_names)
+        if not isinstance(lags, str):
+            lags = longest_of(lags)
         equation_lags = {}
+        equation_feedback = {}
         if dominant:
+            equation_feedback = _equation_feedback(dominant, options, foreign, domestic.names)
             equation_lags = _equation_lags(dominant, options, domestic.names)
             lags = _first_stage_lags(dominant, equation_lags, rank)
-        own, other = _longest(lags, options.max_lags)
-        if rank is not None and (not own or (len(weakly_exogenous) and not other)):
+        own, other = _longest(lags, max_lags)
+        if rank is not None and not own:
             raise SpecificationError(
                 f"{owner} is error-correcting, so its lags count levels and must be at least "
                 "(1, 1). That order has no lagged differences."
             )
+        if rank is not None:
+            tested = isinstance(rank, str)
+            foreign_lags.check_error_correcting(weakly_exogenous, other, tested, owner)
         return cls(
             name=name,
             is_dominant=dominant is not None,
@@ -87,7 +107,9 @@ class UnitSpec:
             deterministic=options.deterministic,
             lags=lags,
             equation_lags=equation_lags,
-            max_lags=options.max_lags,
+            equation_feedback=equation_feedback,
+            max_lags=max_lags,
+            foreign_lags=foreign_lags,
             rank=rank,
             rank_level=rank_level,
             imposed=imposed,
@@ -101,7 +123,11 @@ class UnitSpec:
     @property
     def longest_lag(self) -> int:
         every = (self.lags, *self.equation_lags.values())
-        return max(max(_longest(lags, self.max_lags)) for lags in every)
+        return max(self.reach(_longest(lags, self.max_lags)) for lags in every)
+
+    def reach(self, order: Order) -> int:
+        """Return the longest lag of any regressor in a model of this order."""
+        return max(order[0], self.foreign_lags.reach(order[1]))
 
     def candidates(self, lags: Order | str, *, foreign: bool = True) -> list[Order]:
         """Return the orders to choose from. With no foreign variables, q is zero."""
@@ -109,9 +135,10 @@ class UnitSpec:
         other: Sequence[int]
         if isinstance(lags, str):
             own, other = (range(min(1, most), most + 1) for most in self.max_lags)
+            other = [q for q in other if q in self.foreign_lags.up_to(q)]
         else:
             own, other = ([given] for given in lags)
-        if not foreign or not len(self.foreign):
+        if not foreign or len(self.foreign) == len(self.foreign_lags.global_names):
             other = [0]
         return list(product(own, other))
 
@@ -121,11 +148,16 @@ class UnitSpec:
         domestic = self.domestic
         foreign = Terms() if self.is_dominant else self.foreign
         if in_levels:
-            lagged = domestic.at(range(1, p + 1)) + foreign.at(range(q + 1))
+            lagged = domestic.at(range(1, p + 1))
+            lagged += self.foreign_lags.terms(foreign, q, differenced=False)
             return self._in_levels(domestic, lags, start, lagged)
         changes = domestic.at(range(1, p), differenced=True)
-        changes += foreign.at(range(q), differenced=True)
+        changes += self.foreign_lags.terms(foreign, q, differenced=True)
         return self._error_correcting(domestic, lags, start, changes, domestic + foreign)
+
+    def dominant_candidates(self, name: str) -> list[Order]:
+        """Return the orders to choose from for one of the dominant unit's equations."""
+        return self.candidates(self.equation_lags[name], foreign=bool(self.equation_feedback[name]))
 
     def dominant_equations(
         self, variables: Sequence[str], lags: Order, start: int | None = None
@@ -137,7 +169,7 @@ class UnitSpec:
             start = max(lags) + differenced
         explained = self.domestic.only(variables)
         lagged = self.domestic.at(range(1, p + 1), differenced=differenced)
-        lagged += self.foreign.at(range(1, q + 1), differenced=differenced)
+        lagged += self.equation_feedback[variables[0]].at(range(1, q + 1), differenced=differenced)
         if differenced:
             return self._error_correcting(explained, lags, start, lagged, self.domestic)
         return self._in_levels(explained, lags, start, lagged)
@@ -154,6 +186,7 @@ class UnitSpec:
             rank=rank,
             long_run=None if rank is None else equations[0],
             imposed=self.imposed,
+            foreign_lags=self.foreign_lags,
         )
 
     def _in_levels(self, explained: Terms, lags: Order, start: int, lagged: Terms) -> Equations:
@@ -223,15 +256,45 @@ def _imposed(
     return matrix
 
 
+def _foreign_lags(options: UnitOptions, foreign: Terms, world: Sequence[str]) -> ForeignLags:
+    """Return the lags that are listed, of the series that the unit has."""
+    own = options.global_lags
+    names = tuple(name for name in foreign.names if name in world and own is not None)
+    if isinstance(own, int):
+        own = tuple(range(own + 1))
+    listed = (options.max_lags if isinstance(options.lags, str) else options.lags)[1]
+    if isinstance(listed, int) or len(names) == len(foreign):
+        listed = None
+    return ForeignLags(listed, own if names else None, names)
+
+
+def _equation_feedback(
+    dominant: Dominant, options: UnitOptions, feedback: Terms, variables: Sequence[str]
+) -> dict[str, Terms]:
+    if not isinstance(dominant.feedback, Mapping):
+        return dict.fromkeys(variables, feedback)
+    wanted = feedback_by_series(dominant.feedback)
+    _check_every_series(wanted, variables, "feedback of the dominant unit leaves")
+    term_of = dict(zip(options.foreign, feedback.names, strict=True))
+    return {
+        series: feedback.only(term for name, term in term_of.items() if name in wanted[series])
+        for series in variables
+    }
+
+
+def _check_every_series(given: Mapping[str, object], variables: Sequence[str], what: str) -> None:
+    for name in given:
+        check_label(name, variables, "series", "the dominant unit")
+    if absent := [name for name in variables if name not in given]:
+        raise SpecificationError(f"The {what} out {listing(absent)}.")
+
+
 def _equation_lags(
     dominant: Dominant, options: UnitOptions, variables: Sequence[str]
 ) -> dict[str, Order | str]:
     if not isinstance(dominant.lags, Mapping):
         return dict.fromkeys(variables, options.lags)
-    for name in dominant.lags:
-        check_label(name, variables, "series", "the dominant unit")
-    if absent := [name for name in variables if name not in dominant.lags]:
-        raise SpecificationError(f"The lags of the dominant unit leave out {listing(absent)}.")
+    _check_every_series(dominant.lags, variables, "lags of the dominant unit leave")
     return {name: as_lags(dominant.lags[name], f"lags of {name!r}") for name in variables}
 
 

@@ -152,11 +152,12 @@ class UnitFit(Described):
         """The trace and maximum-eigenvalue tests, a row for each rank under the null.
 
         Critical values, at the model's `rank_level`, and p-values are asymptotic. They are NaN
-        outside cases II, III and IV, and past 20 endogenous or weakly exogenous variables.
+        outside cases II, III and IV, past 20 endogenous or weakly exogenous variables, and if
+        current foreign variables are left out.
         """
         stage, _, correlations = self._long_run("rank tests")
         count = len(correlations)
-        case = CASES.get(self._unit.deterministic)
+        case = CASES.get(self._unit.deterministic) if self._unit.is_conditional else None
         table = pd.DataFrame({"eigenvalue": correlations}, pd.RangeIndex(count, name="rank"))
         dates = int(self._sample.included(stage.start).sum())
         for test, values in rank_statistics(correlations, dates).items():
@@ -177,12 +178,15 @@ class UnitFit(Described):
         """The likelihood-ratio test of the imposed vectors: `statistic`, `df` and `p_value`.
 
         The p-value is from the asymptotic χ², which rejects too often in samples of usual length.
+        It is NaN if current foreign variables are left out.
         """
         if self._unit.imposed is None:
             raise SpecificationError(f"{self.name!r} has no imposed vectors to test.")
         statistics, freedom = self._unit.likelihood_ratio(self._z)
         statistic = max(float(statistics[0]), 0.0)
-        p_value = scipy.special.chdtrc(freedom, statistic) if freedom else np.nan
+        p_value = np.nan
+        if freedom and self._unit.is_conditional:
+            p_value = scipy.special.chdtrc(freedom, statistic)
         return pd.Series(
             {"statistic": statistic, "df": freedom, "p_value": p_value}, name=self.name
         )

@@ -73,7 +73,8 @@ _MODELS = (
         "GVAR",
         GVAR,
         "panel weights lags foreign deterministic rank exog hosts dominant overrides variables "
-        "global_variables max_lags seasonal vectors rank_level solve_year exclude",
+        "global_variables max_lags seasonal vectors rank_level solve_year exclude global_lags "
+        "rescale_weights",
     ),
     by_arguments(
         "Dominant",

@@ -67,7 +67,6 @@ REFUSALS = [
     (only("B", vectors=[{"y": np.nan}]), SpecificationError, "one dict"),
     (only("B", exog=TAX[5:]), DataError, "'B' needs the exogenous 'tax' at 1991Q1"),
     (only("B", exog=0 * TAX + 2), EstimationError, "'B' .* 'tax' is collinear with 'const'"),
-    ({"exog": TAX, **only("B", exog=-TAX)}, SpecificationError, "both named 'tax'"),
     ({"exog": TAX.rename("trend")}, SpecificationError, "Rename"),
     ({"dominant": "A"}, SpecificationError, "hosts="),
     ({"dominant": Dominant(), "hosts": {"oil": "A"}}, SpecificationError, "nothing to explain"),
