@@ -6,7 +6,7 @@ The names in `__all__` are public. Everything else may change.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from gvar import datasets, diagnostics, errors
+from gvar import datasets, diagnostics, errors, prepare
 from gvar.analysis.accessor import use_plots as _use_plots
 from gvar.analysis.beveridge_nelson import trend_cycle
 from gvar.analysis.bounds import bounds
@@ -158,6 +158,7 @@ __all__ = [
     "persistence",
     "plot",
     "posterior",
+    "prepare",
     "proxy_sets",
     "read_flows",
     "read_panel",

@@ -19,6 +19,7 @@ WIDTH = 100
 # A name falls under the longest of these modules that holds its definition.
 TOPICS = {
     "Data and weights": ["data"],
+    "Preparing data": ["prepare"],
     "Datasets": ["datasets"],
     "Models": ["models"],
     "Diagnostics": ["diagnostics"],

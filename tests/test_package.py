@@ -11,11 +11,13 @@ def test_importing_loads_no_plotting_or_statsmodels():
     modules = set(loaded.stdout.split())
     assert "gvar" in modules
     assert not modules & {"matplotlib", "statsmodels", "distributed", "pooch", "openpyxl"}
+    assert "pycountry" not in modules
 
 
 def test_the_public_names_are_the_deliberate_ones():
     """A released name stays for ever, so adding one must be a decision."""
-    parts = {"": gvar, **{f"{n}.": getattr(gvar, n) for n in ("datasets", "diagnostics", "plot")}}
+    namespaces = ("datasets", "diagnostics", "plot", "prepare")
+    parts = {"": gvar, **{f"{name}.": getattr(gvar, name) for name in namespaces}}
     names = {prefix + name for prefix, part in parts.items() for name in part.__all__}
     assert names == set((Path(__file__).parent / "public_names.txt").read_text().split())
     assert all(hasattr(part, name) for part in parts.values() for name in part.__all__)

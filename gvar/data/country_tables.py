@@ -55,6 +55,7 @@ SPELLINGS = {
     "PR": ("Puerto Rico (US)",),
     "PS": ("West Bank and Gaza",),
     "RO": ("ROM",),
+    "SO": ("Somalia, Fed. Rep.",),
     "SX": ("Sint Maarten", "Sint Maarten, Kingdom of the Netherlands"),
     "SZ": ("Swaziland",),
     "TL": ("East Timor",),
@@ -101,8 +102,8 @@ AGGREGATE_NUMBERS = {
         903, 910, 998,
     ),
     "comtrade": (
-        0, 97, 129, 221, 290, 471, 473, 490, 492, 527, 568, 577, 636, 637, 697, 837, 838, 839, 879,
-        899,
+        0, 97, 129, 221, 290, 471, 472, 473, 490, 492, 527, 568, 577, 636, 637, 697, 837, 838, 839,
+        879, 899,
     ),
 }  # fmt: skip
 

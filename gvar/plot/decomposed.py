@@ -77,11 +77,14 @@ def series_cells(
 ) -> dict[str, dict[str, Any]]:
     """Return the title and the labels of each series to draw."""
     if series := named_series(values, variable, countries):
-        return {f"{place} {name}": {"country": place, "variable": name} for place, name in series}
+        return {
+            style.series_title(values, place, name): {"country": place, "variable": name}
+            for place, name in series
+        }
     variables = choose(values, "variable", variable)
     places = choose(values, "country", countries)
     if not places:
-        return {name: {"variable": name} for name in variables}
+        return {style.name_of(values, "variable", name): {"variable": name} for name in variables}
     if variable is None and countries is None and min(len(places), len(variables)) > 1:
         raise SpecificationError(
             f"Choose among the variables {listing(variables)}, or name some `countries`."
@@ -89,18 +92,19 @@ def series_cells(
     having = {
         name: holders(values, name, None if variable is None else countries) for name in variables
     }
-    return {
-        place if len(variables) == 1 else f"{place} {name}": {"country": place, "variable": name}
-        for place in places
-        for name in variables
-        if place in having[name]
-    }
+    cells: dict[str, dict[str, Any]] = {}
+    for place in places:
+        for name in variables:
+            if place in having[name]:
+                title = style.series_title(values, place, name if len(variables) > 1 else None)
+                cells[title] = {"country": place, "variable": name}
+    return cells
 
 
-def of_variable(cells: dict[str, dict[str, Any]]) -> str:
+def of_variable(result: xr.Dataset, cells: dict[str, dict[str, Any]]) -> str:
     """Return " of y" if the panels are countries and share that variable."""
     variables = {cell["variable"] for cell in cells.values()}
     by_country = all("country" in cell for cell in cells.values())
     if by_country and len(variables) == 1:
-        return f" of {variables.pop()}"
+        return f" of {style.name_of(result, 'variable', variables.pop())}"
     return ""

@@ -110,7 +110,7 @@ def history(
     subject = "Historical decomposition"
     if shock is not None:
         subject = f"Contribution of {names[0]} to the history"
-    subject += of_variable(cells) + style.cumulation_suffix(decomposition, variables)
+    subject += of_variable(decomposition, cells) + style.cumulation_suffix(decomposition, variables)
     return style.finish(
         figure,
         decomposition,

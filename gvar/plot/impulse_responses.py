@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -87,7 +88,7 @@ def irf(
     one_unit = len(set(units.values())) == 1
 
     figure, panels = grid(
-        _titles(keys), columns=per_row if columns is None else columns, share_y=share_y
+        _titles(first, keys), columns=per_row if columns is None else columns, share_y=share_y
     )
     legend: dict[str, Any] = {}
     for axes, key in zip(panels, keys, strict=True):
@@ -110,14 +111,15 @@ def irf(
     )
 
 
-def _titles(keys: Sequence[ResponseKey]) -> list[str]:
+def _titles(result: xr.Dataset, keys: Sequence[ResponseKey]) -> list[str]:
     """Name in each panel what the figure's title does not."""
     several_shocks, _, several_variables = (len(set(x)) > 1 for x in zip(*keys, strict=True))
     titles = []
     for shock, country, variable in keys:
         place = None if country == GLOBAL else country
-        series = " ".join(filter(None, (place, variable if several_variables else None)))
-        titles.append(f"{series or variable}" + (f" ← {shock}" if several_shocks else ""))
+        subject = variable if several_variables or place is None else None
+        series = style.series_title(result, place, subject)
+        titles.append(series + (f" ← {shock}" if several_shocks else ""))
     return titles
 
 

@@ -15,7 +15,7 @@ from gvar.models.cumulation import is_cumulated
 from gvar.plot.checks import check_result
 from gvar.plot.panels import Labels, labels_of
 from gvar.plot.shading import Bands, replicates_of, shading_of, unshaded_note, words
-from gvar.plot.style import sentence, unit_of
+from gvar.plot.style import name_of, sentence, unit_of
 
 Results = xr.Dataset | Mapping[str, xr.Dataset]
 # A shock, a country and a variable. None stands for a dim that the result does not have.
@@ -214,7 +214,9 @@ def heading(overlays: Sequence[Overlay], variables: Sequence[str | None], shock:
         _is_cumulated(overlay, name) for name in variables for overlay in _with(overlays, name)
     )
     kind = "cumulated response" if summed else "response"
-    subject = f"{kind} of {variables[0]}" if len(variables) == 1 and variables[0] else f"{kind}s"
+    subject = f"{kind}s"
+    if len(variables) == 1 and variables[0]:
+        subject = f"{kind} of {name_of(overlays[0].result, 'variable', variables[0])}"
     return sentence(subject + (f" to the {shock} shock" if shock else ""))
 
 

@@ -60,19 +60,20 @@ def persistence(
         if "relation" in result["country"].dims:
             result = result.isel(relation=result["country"].isin(owners).to_numpy())
     names = result["relation"].to_numpy()
+    titles = _titles(result)
     steps = result["horizon"].to_numpy()
     profiles = result["profile"].transpose("relation", "horizon").to_numpy()
     shading = shading_of(result, ["profile"])
     if together is None:
         together = shading is None or len(names) > 36
     together = check_flag(together, "together")
-    figure, panels = grid([None] if together else list(names), columns=columns)
+    figure, panels = grid([None] if together else titles, columns=columns)
     legend: dict[str, Any] = {}
     note = None
     if together:
         slowest = np.argsort(-profiles.sum(axis=1), kind="stable")
         for rank, row in enumerate(slowest[:_NAMED]):
-            (legend[names[row]],) = panels[0].plot(
+            (legend[titles[row]],) = panels[0].plot(
                 steps, profiles[row], **line_style(rank), zorder=3
             )
         if rest := len(slowest[_NAMED:]):
@@ -97,3 +98,12 @@ def persistence(
         legend=legend,
         note=note,
     )
+
+
+def _titles(result: xr.Dataset) -> list[str]:
+    """Return the relations' labels, each with the name of its country if there is one."""
+    relations = [str(label) for label in result["relation"].to_numpy()]
+    if "country_name" not in result.coords:
+        return relations
+    places = np.broadcast_to(result["country_name"].to_numpy(), len(relations))
+    return [f"{place} ({relation})" for place, relation in zip(places, relations, strict=True)]

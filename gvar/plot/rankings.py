@@ -101,7 +101,7 @@ def ranking(
     note = explanation(overlays, rows.keys, "Whiskers")
 
     figure = style.new_figure(6.4, 0.2 * (rows.positions[-1] + 1) + 1.8)
-    axes = _frame(figure, rows, list(members))
+    axes = _frame(figure, first, rows, list(members))
     legend = _draw(axes, overlays, rows)
     if title is None:
         title = f"{heading(overlays, [variable], shock)}, at horizon {periods.pop()}"
@@ -167,9 +167,10 @@ def _grouped(ranked: list[str], groups: Groups, known: Sequence[str]) -> dict[st
     return {group: members for group, members in found.items() if members}
 
 
-def _frame(figure: Figure, rows: _Rows, groups: Sequence[str]) -> Axes:
+def _frame(figure: Figure, result: xr.Dataset, rows: _Rows, groups: Sequence[str]) -> Axes:
     axes = style.dress(figure.add_subplot())
-    axes.set_yticks(rows.positions, [style.plain(country) for _, country, _ in rows.keys])
+    names = [style.name_of(result, "country", country) for _, country, _ in rows.keys]
+    axes.set_yticks(rows.positions, [style.plain(name) for name in names])
     axes.set_ylim(rows.positions[-1] + 0.8, -1.6 if groups[0] else -0.8)
     axes.use_sticky_edges = False
     axes.tick_params(axis="y", length=0)

@@ -11,7 +11,7 @@ from gvar.analysis.kinds import Kind
 from gvar.errors import SpecificationError
 from gvar.plot.checks import check_result
 from gvar.plot.panels import Labels, choose
-from gvar.plot.style import FAINT, INK, SMALL, cumulation_suffix, finish, new_figure, plain
+from gvar.plot.style import FAINT, INK, SMALL, cumulation_suffix, finish, name_of, new_figure, plain
 
 _MOST_NUMBERED = 30
 
@@ -47,9 +47,11 @@ def spillovers(result: xr.Dataset, *, countries: Labels = None, title: str | Non
     top = float(abroad.filled(0).max()) or 1.0
     colours = colormaps["Blues"].with_extremes(bad=FAINT)
     image = axes.imshow(abroad, cmap=colours, vmin=0, vmax=top, aspect="auto")
-    turned = max(map(len, origins)) > 11 * cell
-    axes.set_xticks(range(len(origins)), map(plain, origins), rotation=90 * turned)
-    axes.set_yticks(range(len(rows)), map(plain, rows))
+    across = [name_of(result, "origin", origin) for origin in origins]
+    down = [name_of(result, dim, row) for row in rows]
+    turned = max(map(len, across)) > 11 * cell
+    axes.set_xticks(range(len(origins)), map(plain, across), rotation=90 * turned)
+    axes.set_yticks(range(len(rows)), map(plain, down))
     axes.tick_params(labelsize=SMALL, length=0, labelcolor=INK)
     axes.spines[:].set_visible(False)
     if len(origins) <= _MOST_NUMBERED:
@@ -64,7 +66,7 @@ def spillovers(result: xr.Dataset, *, countries: Labels = None, title: str | Non
     variables = json.loads(result.attrs.get("decomposed_variables", "[]"))
     default = "Spillovers"
     if len(variables) == 1:
-        default += f" to {variables[0]}"
+        default += f" to {name_of(result, 'variable', variables[0])}"
     if horizon is not None:
         default += f" up to horizon {horizon}"
     default += cumulation_suffix(result, variables)

@@ -1,6 +1,7 @@
 """The look that all plots share. It is set artist by artist, never through rcParams."""
 
 import io
+import json
 import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -64,6 +65,24 @@ def plain(label: object) -> str:
     return str(label).replace("$", r"\$")
 
 
+def name_of(result: Result, key: str, label: str | None) -> str:
+    """Return what to show for a country or variable: its name from `with_names`, or the label."""
+    if label is None:
+        return ""
+    if f"{key}_name" not in result.coords:
+        return str(json.loads(result.attrs.get(f"{key}_names", "{}")).get(label, label))
+    codes = np.ravel(result[key].to_numpy())
+    names = np.ravel(result[f"{key}_name"].to_numpy())
+    return str(dict(zip(codes, names, strict=True)).get(label, label))
+
+
+def series_title(result: Result, country: str | None, variable: str | None) -> str:
+    """Return a title such as "US y" or "United States: Output". None leaves that part out."""
+    parts = [name_of(result, "country", country), name_of(result, "variable", variable)]
+    separator = ": " if "variable_name" in result.coords else " "
+    return separator.join(filter(None, parts))
+
+
 def colour(index: int) -> str:
     """Return the palette's colours in turn."""
     return PALETTE[index % len(PALETTE)]
@@ -82,6 +101,7 @@ def dress(axes: Axes, title: object = None) -> Axes:
     axes.tick_params(labelsize=SMALL, length=2.5, width=0.6, color=GREY, labelcolor=INK)
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
     axes.yaxis.get_offset_text().set_fontsize(SMALL)
+    axes.yaxis.set_offset_position("right")  # the title would cover a factor such as 1e-15
     axes.set_axisbelow(True)
     if title is not None:
         # A fixed height spares matplotlib measuring every panel to place its title.
@@ -183,7 +203,7 @@ def cumulation_suffix(result: xr.Dataset, variables: Iterable[str]) -> str:
         return ""
     if summed == shown:
         return ", cumulated"
-    return f", with {', '.join(summed)} cumulated"
+    return f", with {', '.join(name_of(result, 'variable', x) for x in summed)} cumulated"
 
 
 def horizon_label(result: Result) -> str:

@@ -137,7 +137,7 @@ def _title(
     shares: xr.Dataset, cells: dict[str, dict[str, Any]], names: list[str], horizon: int | None
 ) -> str:
     title = "Generalised share" if _is_generalised(shares) else "Share"
-    title += " of forecast error variance" + of_variable(cells)
+    title += " of forecast error variance" + of_variable(shares, cells)
     if len(names) == 1:
         title += f" due to {names[0]}"
     title += style.cumulation_suffix(shares, (cell["variable"] for cell in cells.values()))
