@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gvar.data.panel import GLOBAL, align_series, as_panel
@@ -32,6 +33,13 @@ class Refitter:
         if isinstance(model, GVAR):
             model = _with_dated_exog(model, sample)
         return cls(model, fit_options_of(fit), sample)
+
+    @property
+    def longest_candidate(self) -> int:
+        """The longest lag that a criterion would try."""
+        most = self.model.max_lags
+        parts = most if isinstance(most, tuple | list) else [most]
+        return max(int(np.max(part)) for part in parts)
 
     def on(self, time: pd.Index) -> Form:
         """Fit on consecutive dates of the sample. Criteria and tests choose lags and ranks anew."""
