@@ -53,7 +53,7 @@ the version. `python -m scripts.write_reference` writes this page: edit the docs
 
 The examples take these names as given:
 
-```py
+```python
 {SET_UP}```"""
 
 
@@ -158,7 +158,7 @@ def _entry(name: str, value: Any) -> Iterator[str]:
 def _is_called_by_users(value: Any) -> bool:
     if not inspect.isclass(value):
         return True
-    if issubclass(value, Exception):
+    if issubclass(value, Exception) or value is gvar.Solution:  # built by `from_impact`
         return False
     # Results are made by gvar: they have private fields, or document attributes for arguments.
     if any(name.startswith("_") for name in inspect.signature(value).parameters):

@@ -1,7 +1,7 @@
 """What lag coefficients imply: responses, paths, residuals, the long run and the roots."""
 
 import numpy as np
-from scipy.linalg import matrix_balance
+from scipy.linalg import matrix_balance, svd
 
 from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import EstimationError, StabilityWarning, warn
@@ -85,7 +85,7 @@ def long_run(system: System) -> FloatArray:
     # Equal scales keep the null spaces accurate when series differ by orders of magnitude.
     scale = np.sqrt(np.diag(system.sigma))
     coefs = system.coefs * scale / scale[:, None]
-    left, values, right = np.linalg.svd(np.eye(system.size) - coefs.sum(axis=0))
+    left, values, right = _svd(np.eye(system.size) - coefs.sum(axis=0))
     if roots := system.unit_roots:
         alpha = left[:, -roots:]
         beta = right[-roots:].T
@@ -163,7 +163,7 @@ def _without_idle_roots(coefs: FloatArray, unit_roots: int) -> FloatArray:
         matrix = matrix[used][:, used]
     if unit_roots:
         # Their eigenvectors repeat a null vector at every lag; the other roots act on the rest.
-        trends = np.linalg.svd(np.eye(size) - coefs.sum(axis=0))[2][-unit_roots:].T
+        trends = _svd(np.eye(size) - coefs.sum(axis=0))[2][-unit_roots:].T
         rest = np.linalg.qr(np.tile(trends, (lags, 1))[used], mode="complete")[0][:, unit_roots:]
         matrix = rest.T @ matrix @ rest
     return matrix
@@ -206,3 +206,11 @@ def warn_if_explosive(system: System, solve_year: int | str | None = None) -> No
             "fixed weights."
         )
     warn(StabilityWarning(message))
+
+
+def _svd(matrix: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """NumPy's quick algorithm now and then fails on a matrix with many zero singular values."""
+    try:
+        return np.linalg.svd(matrix)
+    except np.linalg.LinAlgError:
+        return svd(matrix, lapack_driver="gesvd")

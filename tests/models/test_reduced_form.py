@@ -111,3 +111,12 @@ def test_the_long_run_of_a_stationary_model_sums_its_responses():
     np.testing.assert_allclose(long_run(known_form()._form.system), summed, atol=1e-12)
     with pytest.raises(gvar.GVARError, match="unit root"):
         long_run(known_form(np.eye(3))._form.system)
+
+
+def test_stability_survives_a_failure_of_the_quick_svd(monkeypatch):
+    def fail(matrix):
+        raise np.linalg.LinAlgError("SVD did not converge")
+
+    monkeypatch.setattr(np.linalg, "svd", fail)
+    coefs = np.array([[np.diag([1, 0.5])], [np.diag([1, 1.5])]])
+    assert is_stable(coefs, unit_roots=1).tolist() == [True, False]

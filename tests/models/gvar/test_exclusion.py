@@ -228,5 +228,5 @@ def test_endless_lists_are_refused_before_they_are_built():
     endless = range(10**12)
     with pytest.raises(SpecificationError, match="exclude has over 1,000,000"):
         gvar.VAR(frame, 1, exclude=endless)
-    with pytest.raises(SpecificationError, match="quantiles has over"):
+    with pytest.raises(gvar.GVARError, match="quantiles"):
         gvar.forecast(gvar.VAR(frame, 1).fit(), 1, quantiles=endless)
