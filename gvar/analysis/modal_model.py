@@ -191,6 +191,7 @@ class _Scored:
     rotations: FloatArray
     factor: FloatArray | None
     log_weight: float
+    combinations: FloatArray | None  # as in `Solution`
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,7 +252,10 @@ class _Ranking:
         """Return the best model, with a scheme that holds the `count` best."""
         places = self.table[["replicate", "draw"]][:count].to_numpy().tolist()
         models = tuple(
-            StructuralModel(self.kept[at].rotations[i], self.kept[at].factor) for at, i in places
+            StructuralModel(
+                self.kept[at].rotations[i], self.kept[at].factor, self.kept[at].combinations
+            )
+            for at, i in places
         )
         record = dict(zip(("replicate", "draw"), places[0], strict=True))
         return fix_models(
@@ -294,6 +298,11 @@ def _scorer(
         raise SpecificationError(
             f"The density is that of `Shock`s without zeros, not of {scheme!r}. {_USE_LOSS}"
         )
+    if scheme.given is not None or any(shock.within for shock in scheme.shocks):
+        raise SpecificationError(
+            "The density is that of shocks that rotate freely, so not of those with `within` or "
+            f"beside a scheme. {_USE_LOSS}"
+        )
     return ResponseDensity(block)
 
 
@@ -312,7 +321,13 @@ def _score(
             values = np.resize(scorer.log(form.system.coefs, impact), count) + one.log_importance
         factor = StructuralModel.of(form, one, 0).factor
         scored.append(
-            _Scored(values, one.rotations, factor, one.log_probability + one.log_importance)
+            _Scored(
+                values,
+                one.rotations,
+                factor,
+                one.log_probability + one.log_importance,
+                one.combinations,
+            )
         )
     return scored
 

@@ -15,7 +15,8 @@ from gvar.blas import single_threaded_blas
 from gvar.capacity import check_limit, check_memory
 from gvar.display import Described
 from gvar.errors import EmptySetError, GVARError, GVARWarning, SpecificationError, warn
-from gvar.identification.restrictions.base import Shock
+from gvar.identification.combined import Combined
+from gvar.identification.restrictions.base import Shock, within_label
 from gvar.identification.scheme import Scheme, Solution
 from gvar.identification.sets.restricted import Restricted, Sampler
 from gvar.identification.solver import Solver, solver_for
@@ -177,9 +178,11 @@ class Identified(Described):
         replicates = shocks.replicates
         facts: dict[str, object] = {"shocks": ", ".join(self.names)}
         if isinstance(self.scheme, Restricted):
+            if self.scheme.given is not None:
+                facts["scheme"] = repr(self.scheme.given)
             for shock in self.scheme.shocks:
                 restrictions = "; ".join(map(repr, shock.restrictions))
-                facts[f"restrictions on {shock.name}"] = restrictions or "none"
+                facts[f"restrictions on {shock.name}{within_label(shock)}"] = restrictions or "none"
         if shocks.is_point:
             facts["scheme"] = repr(self.scheme)
         else:
@@ -299,14 +302,17 @@ def identify(
     seed: Seed = None,
     sampler: Sampler = "auto",
 ) -> Identified:
-    """Identify shocks by restrictions, or by one scheme such as `Recursive()`.
+    """Identify shocks by restrictions, by a scheme such as `Recursive()`, or by both.
 
     Under restrictions a shock is Bα, with BB′ the covariance of the whole system and α uniform
     over the unit vectors that meet them. Several shocks are orthogonal and uniform jointly.
 
+    Schemes come first, and `Shock`s are orthogonal to their shocks. Of several schemes, the first
+    keeps its shocks, and each later `Proxy` gives a shock net of those before it.
+
     Args:
         source: A fit, a `ReducedForm`, or the replicates from `bootstrap` or `posterior`.
-        *shocks: One or more `Shock`s, or one scheme.
+        *shocks: `Shock`s, schemes that give one model, or both.
         draws: How many admissible draws to return, for each replicate if there are any.
         seed: A number or a generator. Without one, a seed is drawn and recorded.
         sampler: "auto" picks the fastest. "tilting" and "rejection" force independent draws,
@@ -347,12 +353,9 @@ def identify(
 
 
 def _as_scheme(given: tuple[Shock | Scheme, ...], sampler: Sampler) -> Scheme:
-    if len(given) == 1 and isinstance(given[0], Scheme):
-        if sampler != "auto":
-            raise SpecificationError(f"`sampler` applies to `Shock`s, not to {given[0]!r}.")
-        return given[0]
     shocks = tuple(shock for shock in given if isinstance(shock, Shock))
-    if not shocks or len(shocks) < len(given):
+    schemes = tuple(scheme for scheme in given if isinstance(scheme, Scheme))
+    if not given or len(shocks) + len(schemes) < len(given):
         kinds = ", ".join(type(item).__name__ for item in given) or "nothing"
         remedy = ""
         if any(isinstance(item, list | tuple) for item in given):
@@ -360,10 +363,19 @@ def _as_scheme(given: tuple[Shock | Scheme, ...], sampler: Sampler) -> Scheme:
         elif any(isinstance(item, int) for item in given):
             remedy = " Name the options, as in draws=1000."
         raise SpecificationError(
-            "After the fit, `identify` takes shocks, as in Shock('oil', Sign('poil', '+')), or "
-            f"one scheme, as in Recursive(). It got {kinds}.{remedy}"
+            "After the fit, `identify` takes shocks, as in Shock('oil', Sign('poil', '+')), and "
+            f"schemes, as in Recursive(). It got {kinds}.{remedy}"
         )
-    return Restricted(shocks, sampler)
+    if not schemes:
+        return Restricted(shocks, sampler)
+    point = schemes[0]
+    if len(schemes) > 1:
+        point = Combined(schemes)
+    if shocks:
+        return Restricted(shocks, sampler, point)
+    if sampler != "auto":
+        raise SpecificationError(f"`sampler` applies to `Shock`s, not to {point!r}.")
+    return point
 
 
 def _probe(

@@ -57,6 +57,14 @@ class Whitening:
             return cls(matrix, matrix, method)
         return cls(matrix, _out_of_sample(matrix, residuals), method)
 
+    def exact_for(self, factor: FloatArray, combinations: FloatArray) -> "Whitening":
+        """Return matrices that are exact for the shocks made of (m, k) combinations of η alone."""
+        inverse = left_inverse(combinations @ factor)
+        exact = inverse @ combinations
+        others = np.eye(factor.shape[1]) - exact @ factor
+        included = exact + others @ self.included
+        return Whitening(included, exact + others @ self.excluded, self.method)
+
     def apply(self, residuals: FloatArray, included: BoolArray) -> FloatArray:
         """Return the (t, r) shocks of (t, k) residuals, of which the marked ones had weight."""
         return np.where(included[:, None], residuals @ self.included.T, residuals @ self.excluded.T)

@@ -101,6 +101,13 @@ def catalogue():
         "replicate": gvar.bootstrap(var, 2, seed=0)[1],
         "bootstrap": gvar.bootstrap(var, 5, seed=0, **options),
         "joint": joint,
+        "within": gvar.identify(
+            fit, Shock("own", Sign("C0.y", "+"), within="C0"), draws=12, seed=0
+        ),
+        "composed": gvar.identify(
+            var, gvar.Proxy(outside, "a"), Shock("up", Sign("b", "+")), draws=12, seed=0
+        ),
+        "combined": gvar.identify(var, gvar.Recursive(["b"]), gvar.Proxy(outside, "a")),
         "posterior": drawn,
         "predicate": gvar.identify(
             var, Shock("p", gvar.Predicate(late_peak, horizon=1)), draws=12, seed=0

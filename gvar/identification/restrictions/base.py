@@ -181,17 +181,27 @@ class Shock:
         name: Its label in results, and in other shocks' restrictions.
         *restrictions: `Sign`, `Zero`, `Ratio`, `Event`, `Correlation` and the others, in any mix.
             A shock with none is only orthogonal to the other shocks.
+        within: A unit of a GVAR, such as "US" or "global", or a list of units or series. The
+            shock is then made of their innovations u = G₀η alone. Other innovations move by their
+            covariance with it, and so not at all under `covariance="block"`. By default it is
+            made of the whole system's.
 
     Examples:
         >>> supply = gvar.Shock("supply", gvar.Sign("y", "+"), gvar.Sign("p", "-"))
         >>> gvar.identify(var_fit, supply, draws=50, seed=0).names
         ['supply']
+        >>> signs = gvar.Sign("US.r", "+"), gvar.Sign("US.y", "-")
+        >>> policy = gvar.Shock("policy", *signs, within="US")
+        >>> shocks = gvar.identify(fit, policy, draws=50, seed=0)
     """
 
     name: str
     restrictions: tuple[Restriction, ...]
+    within: tuple[str, ...] | None = None
 
-    def __init__(self, name: str, *restrictions: Restriction) -> None:
+    def __init__(
+        self, name: str, *restrictions: Restriction, within: str | Iterable[str] | None = None
+    ) -> None:
         if not isinstance(name, str) or not name:
             raise SpecificationError(f"A Shock takes its name first, not {name!r}.")
         for restriction in restrictions:
@@ -202,9 +212,20 @@ class Shock:
                 )
         object.__setattr__(self, "name", name)
         object.__setattr__(self, "restrictions", restrictions)
+        if within is not None:
+            check_length(within, "within", "series")
+            within = as_labels(within, "within")
+            if not within:
+                raise SpecificationError(f"`within` of the shock {name!r} names no unit.")
+        object.__setattr__(self, "within", within)
 
     def __repr__(self) -> str:
-        return f"Shock({', '.join(map(repr, (self.name, *self.restrictions)))})"
+        arguments = [repr(argument) for argument in (self.name, *self.restrictions)]
+        if self.within is not None and len(self.within) == 1:
+            arguments.append(f"within={self.within[0]!r}")
+        elif self.within is not None:
+            arguments.append(f"within={list(self.within)!r}")
+        return f"Shock({', '.join(arguments)})"
 
     def _repr_html_(self) -> str:
         """Return a table with a row for each restriction, and a column for each option in use."""
@@ -219,4 +240,21 @@ class Shock:
         body = "<p>No restrictions</p>"
         if rows:
             body = pd.DataFrame(rows).to_html(index=False, na_rep="", border=0)
-        return f"<div><strong>Shock {escape(self.name)}</strong>{body}</div>"
+        title = escape(self.name + within_label(self))
+        return f"<div><strong>Shock {title}</strong>{body}</div>"
+
+
+def within_label(shock: Shock) -> str:
+    """Return " within US", to follow a shock's name, or nothing for a shock of the whole system."""
+    if shock.within is None:
+        return ""
+    return f" within {', '.join(shock.within)}"
+
+
+@dataclass(frozen=True, repr=False)
+class Given(Restriction):
+    """Marks a shock that a point scheme has found. This wall tells it from its negative."""
+
+    def _conditions(self, context: ShockContext) -> Iterable[Condition]:
+        quantity = Quantity(context.names[context.shock], context.shock, 0, "given")
+        return [Row("as its scheme gives it", ((context.shock, quantity, 1.0),))]

@@ -25,9 +25,9 @@ class Quantity:
     """A response, or the shock at a date. These sort by name, however countries were listed."""
 
     name: str
-    position: int  # of the series, or of the residual for a date
+    position: int  # of the series, of the residual for a date, or of a given shock
     horizon: int
-    kind: Literal["response", "cumulative", "long_run", "date"]
+    kind: Literal["response", "cumulative", "long_run", "date", "given"]
 
     def __str__(self) -> str:
         if self.kind == "date":

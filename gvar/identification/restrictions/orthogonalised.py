@@ -55,8 +55,9 @@ def row_lengths(rows: FloatArray) -> FloatArray:
 class Orthogonalised:
     """One reduced form in the coordinates of B. Times q, each vector is that of the shock Bq."""
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: Form, combinations: FloatArray | None = None) -> None:
         self.form = form
+        self.combinations = combinations  # as in `Solution`
 
     def responses(self, horizon: int, summed: BoolArray) -> FloatArray:
         """Return Φ_h·B for h = 0, ..., horizon, as (horizon + 1, k, r), with some series summed."""
@@ -105,6 +106,8 @@ class Orthogonalised:
 
     def _shocks(self, residuals: FloatArray) -> FloatArray:
         whitening = Whitening.of(self.form, self.form.factor, residuals)
+        if self.combinations is not None:
+            whitening = whitening.exact_for(self.form.factor, self.combinations)
         return whitening.apply(residuals, included_dates(self.form))
 
     @lazy

@@ -81,6 +81,8 @@ class Proposal:
         cones: list[FloatArray] = [np.empty((0, self.size))] * count
         if checked:
             cones = [_cone(admissible, shock) for shock in range(count)]
+        for shock in range(admissible.compiled.given):
+            cones[shock] = admissible.spaces[shock].T
         tilts: list[Tilt | None] = [None] * count
         if tilted:
             tilts = [_tilt(cone, self.size) for cone in cones]
@@ -89,6 +91,8 @@ class Proposal:
             admissible.order,
             key=lambda j: (-len(admissible.zeros[j]), round(_log_size(tilts[j], len(cones[j])), 6)),
         )
+        if admissible.compiled.is_confined:  # only this order is known to leave each shock room
+            order = admissible.order
         self.stages: list[_Stage] = []
         for position, shock in enumerate(order):
             stage = self._next_stage(shock, cones[shock], tilts[shock])
@@ -97,11 +101,12 @@ class Proposal:
                 reads = enumerate(admissible.compiled.reads)
                 stage.checks = [i for i, shocks in reads if shock in shocks and shocks <= drawn]
             self.stages.append(stage)
-        nested = all(
-            admissible.within_zeros(j, i) for at, j in enumerate(order) for i in order[:at]
-        )
+        rivals = {j: admissible.rivals(j, order[:at]) for at, j in enumerate(order)}
+        nested = all(admissible.within_zeros(j, i) for j in order for i in rivals[j])
         self.zeros_weigh = not nested
-        self.weighted = not nested or any(stage.tilt is not None for stage in self.stages[1:])
+        self.weighted = not nested or any(
+            stage.tilt is not None and rivals[stage.shock] for stage in self.stages
+        )
         self.tilted = any(stage.tilt is not None for stage in self.stages)
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
@@ -150,19 +155,20 @@ class Proposal:
                 tried, total, squares = stage.moments
                 log_share += stage.tilt.log_bound[0] + math.log(total / tried)
                 variance += max(squares / total**2 - 1 / tried, 0)
-            elif stage.flip is not None:
+            elif stage.flip is not None and stage.shock >= self.admissible.compiled.given:
                 log_share -= math.log(2)
         return float(log_share), float(variance)
 
     def _next_stage(self, shock: int, cone: FloatArray, tilt: Tilt | None) -> _Stage:
         """Decide how to draw the next shock: tilted, with a sign flip, or freely."""
         zeros = self.admissible.zeros[shock]
-        if self.stages and tilt is not None:
+        rivals = self.admissible.rivals(shock, [stage.shock for stage in self.stages])
+        if rivals and tilt is not None:
             # One direction more than orthogonality takes keeps the weights' variance finite.
-            room = self.size - len(zeros) - len(self.stages) - 1
+            room = self.admissible.room(shock, rivals) - 1
             if room < tilt.shift.shape[1]:
                 tilt = _tilt(cone, room)
-            if tilt is not None and not self._suits(tilt, zeros):
+            if tilt is not None and not self._suits(tilt, zeros, rivals):
                 tilt = None
         if tilt is not None:
             return _Stage(shock, np.vstack([zeros, _span(tilt)]), tilt=tilt)
@@ -192,11 +198,11 @@ class Proposal:
             missing -= parts[-1].shape[1]
         return np.hstack(parts)
 
-    def _suits(self, tilt: Tilt, zeros: FloatArray) -> bool:
+    def _suits(self, tilt: Tilt, zeros: FloatArray, rivals: list[int]) -> bool:
         """Tell whether a later shock's cone is small, and leaves room to be orthogonal."""
         if tilt.log_bound[0] > _LOG_LARGE_CONE:
             return False
-        if not self.admissible.compiled.zeros:
+        if not self.admissible.compiled.has_zeros:
             return True
         # Zeros can hold an earlier shock inside the walls' span. One trial rotation shows it.
         rng = np.random.default_rng(0)
@@ -205,7 +211,8 @@ class Proposal:
             own = self.admissible.zeros[stage.shock]
             directions = orthogonality(rotation, own).directions
             rotation.append(unit(project_off(rng.standard_normal((1, self.size)), own, directions)))
-        outside = project_off(np.vstack(rotation), np.vstack([zeros, _span(tilt)]))
+        is_rival = [stage.shock in rivals for stage in self.stages]
+        outside = project_off(np.vstack(rotation)[is_rival], np.vstack([zeros, _span(tilt)]))
         return bool(np.linalg.svd(outside, compute_uv=False).min() > 1e-3)
 
 
@@ -389,7 +396,7 @@ def zero_weights(admissible: RestrictedSet, count: int, rng: np.random.Generator
 
 def zero_warnings(admissible: RestrictedSet, rng: np.random.Generator) -> tuple[GVARWarning, ...]:
     """Warn if the zeros' own weights are so uneven that no sampler can be trusted."""
-    if not admissible.compiled.zeros or len(admissible.compiled.names) == 1:
+    if not admissible.compiled.has_zeros or not Proposal(admissible, checked=False).zeros_weigh:
         return ()
     weights = zero_weights(admissible, _ZERO_DRAWS, rng)
     # The mean barely settles only near a singular point; one outlier must not raise the alarm.
@@ -402,6 +409,10 @@ def zero_warnings(admissible: RestrictedSet, rng: np.random.Generator) -> tuple[
         f"{effective:,.0f} of {len(weights):,}. One shock's zeros nearly follow from another's, as "
         "when the series' residuals are uncorrelated. Drop the zeros that are nearly redundant."
     )
+    if any(admissible.compiled.blocks):
+        message += (
+            " `within` sets zeros too: for units nearly uncorrelated, use covariance='block'."
+        )
     return (SamplingWarning(message),)
 
 

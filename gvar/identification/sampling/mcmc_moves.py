@@ -137,13 +137,14 @@ class Moves:
         spread = admissible.margins(reference).std(axis=1) * math.sqrt(size)
         spread[: self._first_nonlinear] = 1
         self._scales = np.where(spread > 1e-12, spread, 1)[:, None]
+        self._scales[admissible.compiled.given_walls] = _ON_WALL  # no slack turns these round
         self._involves = np.count_nonzero(admissible.inequalities[0], axis=2) > 0
         pairs = list(itertools.combinations(admissible.order, 2))
         self._pairs = [pair for pair in pairs if admissible.same_zeros(*pair)]
         self._free = [j for j in admissible.order if not len(admissible.zeros[j])]
         # With fewer than two free directions, the others fix a shock up to its sign.
         self._movable_alone = [
-            j for j in admissible.order if size - len(admissible.zeros[j]) - count >= 1
+            j for j in admissible.order if admissible.room(j, admissible.order) >= 2
         ]
         self._unsigned = [
             j
@@ -151,7 +152,8 @@ class Moves:
             if not (admissible.inequalities[1][admissible.own_walls(j)] >= 0).any()
         ]
         self._steps = 0  # of differential evolution, in a sweep
-        if count * size <= _SMALL_ROTATION or len(self._movable_alone) < count:
+        drawn = count - admissible.compiled.given
+        if count * size <= _SMALL_ROTATION or len(self._movable_alone) < drawn:
             self._steps = 2
 
     def margins(self, state: FloatArray, which: list[int] | None = None) -> FloatArray:

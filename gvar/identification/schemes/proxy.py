@@ -136,7 +136,10 @@ class Proxy(PointScheme):
             time = time[form.lags :]
         aligned = align_series(self.series, time, "the instrument")
         if aligned.shape[1] != 1:
-            raise DataError(f"Proxy takes one instrument, but got {aligned.shape[1]} columns.")
+            raise DataError(
+                f"Proxy takes one instrument, but got {aligned.shape[1]} columns. "
+                "Give `identify` a Proxy for each."
+            )
         values = aligned.to_numpy(float)[-len(form.residuals) :, 0]
         included = included_dates(form)
         values = np.where(included, values, np.nan)

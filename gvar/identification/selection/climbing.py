@@ -42,7 +42,7 @@ def _local_maximum(
 ) -> FloatArray:
     shape = start.shape
     zeros = block_diag(*region.zeros)
-    first, second = np.triu_indices(len(start))
+    first, second = np.nonzero(np.triu(region.overlaps))  # the zeros imply the other pairs
 
     def objective(flat: FloatArray) -> tuple[float, FloatArray]:
         vector = flat.reshape(shape)[shock]

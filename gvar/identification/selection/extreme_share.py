@@ -232,6 +232,7 @@ class ExtremeShare(SelectionRule):
                 "optimum": "exact" if exact else "local",
             },
             warnings=() if exact else (caveat,),
+            combinations=solution.combinations,
         )
 
 

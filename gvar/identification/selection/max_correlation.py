@@ -55,4 +55,5 @@ class MaxCorrelation(SelectionRule):
             record={"draw": draw, "collective_correlation": float(lengths[draw])},
             details={"correlations": pd.Series(values[draw], labels, name="correlation")},
             warnings=solution.warnings,
+            combinations=solution.combinations,
         )

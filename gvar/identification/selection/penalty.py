@@ -21,7 +21,7 @@ from gvar.identification.sets.compiled import CompiledRestrictions
 from gvar.identification.sets.restricted import Restricted, RestrictedSolver
 from gvar.identification.solver import BuiltInScheme, Solver
 from gvar.models.form import Form
-from gvar.models.reduced_form import ReducedForm, form_of
+from gvar.models.reduced_form import ReducedForm
 
 Scale = Literal["changes", "residuals"]
 
@@ -78,8 +78,7 @@ class Penalty(BuiltInScheme):
         return f"Penalty({shocks}, weight={self.weight:g}, scale={self.scale!r})"
 
     def _solver(self, estimate: ReducedForm) -> Solver:
-        signs = RestrictedSolver(self.signs, self.signs.compiled(form_of(estimate)))
-        return _PenaltySolver(signs, self.weight, self.scale)
+        return _PenaltySolver(self.signs.solver(estimate), self.weight, self.scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +134,7 @@ class _PenaltySolver(Solver):
             rotation[None],
             record={"penalty": _penalty(responses, self.weight), "signs_broken": len(broken)},
             warnings=tuple(notes),
+            combinations=region.combinations,
         )
 
     def _deviations(self, form: Form, compiled: CompiledRestrictions) -> FloatArray:

@@ -1,6 +1,7 @@
 """The admissible set of a list of shocks in one reduced form."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ from gvar.identification.sampling.zero_restrictions import (
 )
 from gvar.identification.scheme import AdmissibleSet, Cone
 from gvar.identification.sets.compiled import CompiledRestrictions
+from gvar.identification.sets.within import innovation_space
 from gvar.lazy import lazy
 from gvar.models.form import Form
 
@@ -40,7 +42,7 @@ class RestrictedSet(AdmissibleSet):
 
     def admits(self, rotations: FloatArray) -> BoolArray:
         holds = self.margins(rotations).min(axis=0, initial=np.inf) >= -_ROUNDING
-        if not self.compiled.zeros:
+        if not self.compiled.has_zeros:
             return holds
         for shock, zeros in enumerate(self.zeros):
             holds &= (np.abs(zeros @ rotations[:, shock].T) < _ZERO).all(axis=0)
@@ -49,9 +51,9 @@ class RestrictedSet(AdmissibleSet):
     def cone(self) -> Cone | None:
         if not self.compiled.is_cone:
             return None
-        if not self.compiled.zeros:
+        if not self.compiled.has_zeros:
             return Cone(self.rows[:, 0])
-        basis = free_basis(self.zeros[0])
+        basis = self.spaces[0]
         return Cone(self.walls[:, 0] @ basis, basis)
 
     def settle(self, centre: FloatArray) -> FloatArray:
@@ -59,7 +61,7 @@ class RestrictedSet(AdmissibleSet):
         weights = np.ones((len(centre), 1))
         if len(centre) > 1:
             weights[self.unsigned] = _UNSIGNED_WEIGHT
-        if not self.compiled.zeros:
+        if not self.compiled.has_zeros:
             return super().settle(centre * weights)
         if len(centre) > 1:
             for _ in range(_PROJECTION_STEPS):
@@ -134,7 +136,7 @@ class RestrictedSet(AdmissibleSet):
         rows = self.rows[:count]
         bounds = np.array([row.bound for row in self.compiled.rows[:count]])
         lengths = np.sqrt(np.square(rows).sum(axis=(1, 2)))
-        if self.compiled.zeros:
+        if self.compiled.has_zeros:
             rows = np.stack(
                 [project_off(rows[:, j], zeros) for j, zeros in enumerate(self.zeros)], axis=1
             )
@@ -165,6 +167,50 @@ class RestrictedSet(AdmissibleSet):
     @lazy
     def zeros(self) -> list[FloatArray]:
         """For each shock, orthonormal rows (z, r) that it is orthogonal to."""
+        if not self.compiled.is_confined:
+            return self._stated_zeros
+        return [free_basis(space.T).T for space in self.spaces]
+
+    @lazy
+    def spaces(self) -> list[FloatArray]:
+        """For each shock, orthonormal columns (r, d) that span what its `zeros` leave free."""
+        compiled = self.compiled
+        if not compiled.is_confined:
+            return [free_basis(zeros) for zeros in self._stated_zeros]
+        given = self.rows[compiled.given_walls, np.arange(compiled.given)]
+        spaces = [vector[:, None] for vector in given]
+        for shock in range(compiled.given, len(compiled.names)):
+            space = np.eye(self.rows.shape[2])
+            if block := compiled.blocks[shock]:
+                space = innovation_space(self.form, block)
+            for rows in (given, self._stated_zeros[shock]):
+                if len(rows) and space.size:
+                    space = space @ free_basis(row_basis(rows @ space))
+            spaces.append(space)
+        return spaces
+
+    @lazy
+    def overlaps(self) -> BoolArray:
+        """(s, s): False for two shocks that are orthogonal wherever in their spaces they lie."""
+        count = len(self.compiled.names)
+        overlaps = np.ones((count, count), dtype=bool)
+        if self.compiled.is_confined:
+            for first, second in itertools.combinations(range(count), 2):
+                cosines = self.spaces[first].T @ self.spaces[second]
+                overlaps[first, second] = np.abs(cosines).max(initial=0) > DEPENDENT
+                overlaps[second, first] = overlaps[first, second]
+        return overlaps
+
+    def rivals(self, shock: int, among: Iterable[int]) -> list[int]:
+        """Return those other shocks that each take a direction from this one's space."""
+        return [other for other in among if other != shock and self.overlaps[shock, other]]
+
+    def room(self, shock: int, among: Iterable[int]) -> int:
+        """Return how many directions a shock has left, once it is orthogonal to these others."""
+        return self.rows.shape[2] - len(self.zeros[shock]) - len(self.rivals(shock, among))
+
+    @lazy
+    def _stated_zeros(self) -> list[FloatArray]:
         rows = self.rows[len(self.rows) - len(self.compiled.zeros) :]
         owners = np.array([row.terms[0][0] for row in self.compiled.zeros], dtype=int)
         return [row_basis(unit_rows(rows[owners == j, j])) for j in range(rows.shape[1])]
@@ -173,7 +219,8 @@ class RestrictedSet(AdmissibleSet):
     def order(self) -> list[int]:
         """The shocks with the most zeros first, as building them in turn requires."""
         names = self.compiled.names
-        return sorted(range(len(names)), key=lambda j: (-len(self.zeros[j]), names[j]))
+        rivals = self.overlaps.sum(axis=1)
+        return sorted(range(len(names)), key=lambda j: (-len(self.zeros[j]), -rivals[j], names[j]))
 
     @lazy
     def trial_rotations(self) -> FloatArray:
@@ -224,11 +271,17 @@ class RestrictedSet(AdmissibleSet):
         )
 
     def same_zeros(self, first: int, second: int) -> bool:
+        if not self.overlaps[first, second]:
+            return False
         return self.within_zeros(first, second) and self.within_zeros(second, first)
 
     @lazy
     def orthogonalised(self) -> Orthogonalised:
-        return Orthogonalised(self.form)
+        return Orthogonalised(self.form, self.combinations)
+
+    @lazy
+    def combinations(self) -> FloatArray | None:
+        return self.compiled.combinations(self.form)
 
     @lazy
     def _nonlinear(self) -> list[Margin]:

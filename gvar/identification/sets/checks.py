@@ -11,6 +11,7 @@ from scipy.optimize import nnls
 from gvar.arguments import listing
 from gvar.arrays import FloatArray
 from gvar.errors import EmptySetError, GVARWarning, IdentificationError, IdentificationWarning
+from gvar.identification.restrictions.base import within_label
 from gvar.identification.restrictions.event import ABSORBED
 from gvar.identification.restrictions.orthogonalised import row_lengths
 from gvar.identification.sampling.cone import ConflictingRows, central_direction
@@ -35,8 +36,10 @@ def check_zeros(admissible: RestrictedSet) -> None:
         raise EmptySetError(f"A covariance of rank {size} has no {len(names)} orthogonal shocks.")
     for position, shock in enumerate(admissible.order):
         count = len(admissible.zeros[shock])
-        if count < size - position:
+        if admissible.room(shock, admissible.order[:position]) > 0:
             continue
+        if admissible.compiled.is_confined:
+            raise _no_room(admissible, shock, admissible.order[:position])
         zeros = _joined(admissible, _zeros_of(admissible, shock))
         if count == size:
             raise EmptySetError(f"No shock {names[shock]!r} can meet these together: {zeros}.")
@@ -45,6 +48,30 @@ def check_zeros(admissible: RestrictedSet) -> None:
             f"with the most may have {size - 1}, the next {size - 2}, and so on. It has {count}, "
             f"and may have {size - 1 - position}."
         )
+
+
+def _no_room(admissible: RestrictedSet, shock: int, earlier: list[int]) -> IdentificationError:
+    """Return the error for a shock whose innovations are too few for all that it must avoid."""
+    compiled = admissible.compiled
+    rivals = admissible.rivals(shock, earlier)
+    demands = []
+    if zeros := _zeros_of(admissible, shock):
+        demands.append(f"meet {_joined(admissible, zeros)}")
+    if others := [compiled.names[j] for j in (*range(compiled.given), *rivals)]:
+        demands.append(f"be uncorrelated with {listing(others)}")
+    block = compiled.blocks[shock]
+    count = len(block or ()) or admissible.rows.shape[2]
+    message = (
+        f"The shock {compiled.names[shock]!r}{within_label(compiled.shocks[shock])} is made of "
+        f"{count} innovations, too few to {' and '.join(demands)}: each takes one direction."
+    )
+    foreign = [j for j in rivals if set(compiled.blocks[j] or ()).isdisjoint(block or ())]
+    if block and foreign:
+        message += (
+            " Other units' shocks take none under covariance='block', or if each unit's shocks "
+            "are identified in a call of their own."
+        )
+    return IdentificationError(message)
 
 
 def check_walls(admissible: RestrictedSet) -> None:
@@ -77,6 +104,9 @@ def conflict(
     if not np.allclose(project_off(rows, admissible.zeros[shock]), rows, rtol=1e-9, atol=0):
         named += _zeros_of(admissible, shock)
     name = admissible.compiled.names[shock]
+    kind += within_label(admissible.compiled.shocks[shock])
+    if given := admissible.compiled.names[: admissible.compiled.given]:
+        kind += f" that is uncorrelated with {listing(given)}"
     return EmptySetError(
         f"No shock {name!r}{kind} can meet these together: {_joined(admissible, named)}."
     )
@@ -112,6 +142,8 @@ def _pass_rates(admissible: RestrictedSet, rng: np.random.Generator) -> str:
     sources = compiled.sources[: len(holds)]
     rates = []
     for shock, number in dict.fromkeys(sources):
+        if shock < compiled.given:
+            continue
         own = [i for i, source in enumerate(sources) if source == (shock, number)]
         label = compiled.labels[own[0]]
         if others := len({compiled.labels[i] for i in own}) - 1:
@@ -169,8 +201,8 @@ def ambiguities(admissible: RestrictedSet, rotations: FloatArray) -> tuple[GVARW
             "with its negative, so its median responses are zero but for noise, and its scaled "
             "median is arbitrary. Add a `Sign` to say which of the two is meant."
         )
-    rank = rotations.shape[2]
     for component in compiled.components:
+        rank = len(compiled.blocks[component.shock] or ()) or rotations.shape[2]
         if (dates := component.dates) < 2 * rank:
             messages.append(
                 f"The correlation of {component.label} rests on {dates} dates, and the model has "
@@ -238,7 +270,7 @@ def check_vanishing(admissible: RestrictedSet) -> None:
         tied = np.abs(admissible.margins(admissible.trial_rotations, nonlinear)).max(axis=1) < _TIED
         if tied.any():
             cause = "it lies exactly on its bound for every shock"
-            zeros = " that the zeros allow" if compiled.zeros else ""
+            zeros = " that the zeros allow" if compiled.has_zeros else ""
             raise _unmet(admissible, nonlinear[tied.argmax()], cause + zeros)
 
 
@@ -259,6 +291,8 @@ def vanishing_warnings(admissible: RestrictedSet) -> tuple[GVARWarning, ...]:
 
 def _cause(admissible: RestrictedSet, row: int) -> str:
     terms = admissible.compiled.rows[row].terms
+    if admissible.rows[row].any() and admissible.compiled.is_confined:
+        return "the restricted number is zero for every shock that `within`, zeros or schemes allow"
     if admissible.rows[row].any():
         zeros = listing(dict.fromkeys(zero.label for zero in admissible.compiled.zeros))
         return f"the restricted number is zero for every shock that meets {zeros}"

@@ -9,7 +9,7 @@ from gvar.arrays import FloatArray, IntArray
 from gvar.capacity import check_memory
 from gvar.errors import DataError, SpecificationError
 from gvar.identification.long_run_effects import long_run_effects
-from gvar.identification.restrictions.base import Shock, ShockContext, conditions_of
+from gvar.identification.restrictions.base import Given, Shock, ShockContext, conditions_of
 from gvar.identification.restrictions.conditions import (
     Condition,
     Disjunction,
@@ -25,6 +25,12 @@ from gvar.identification.restrictions.orthogonalised import (
     row_lengths,
 )
 from gvar.identification.restrictions.sign import OnResponses
+from gvar.identification.sets.within import (
+    Equations,
+    independent_rows,
+    innovation_rows,
+    locate_within,
+)
 from gvar.lazy import lazy
 from gvar.models.form import Form
 from gvar.models.system import stack_coefs
@@ -45,12 +51,36 @@ class CompiledRestrictions:
     zeros: tuple[Row, ...]
     sources: tuple[Place, ...]  # where each of the four above came from, in turn
     components: tuple[Component, ...]  # the correlations with external series
+    blocks: tuple[Equations | None, ...]  # the innovations that each shock is made of, if not all
+    given: int  # so many shocks come first, and are those of a point scheme
     # The residuals that are zero at the estimate. In a replicate they hold only estimation error.
     absorbed: tuple[int, ...] = ()
 
     @lazy
     def names(self) -> tuple[str, ...]:
         return tuple(shock.name for shock in self.shocks)
+
+    @lazy
+    def is_confined(self) -> bool:
+        """Whether some shock is given, or is made of some of the innovations."""
+        return bool(self.given) or any(self.blocks)
+
+    @lazy
+    def has_zeros(self) -> bool:
+        """Whether some shock lies in a subspace, for whichever reason."""
+        return bool(self.zeros) or self.is_confined
+
+    @lazy
+    def given_walls(self) -> list[int]:
+        """The number of each given shock's wall, whose row is that shock."""
+        return [self.sources.index((shock, 0)) for shock in range(self.given)]
+
+    def combinations(self, form: Form) -> FloatArray | None:
+        """Return the innovations that make all the shocks, as in `Solution`, if only some do."""
+        if not all(self.blocks):
+            return None
+        equations = [position for block in self.blocks for position in block or ()]
+        return independent_rows(form, innovation_rows(form, equations))
 
     @lazy
     def labels(self) -> tuple[str, ...]:
@@ -96,16 +126,16 @@ class CompiledRestrictions:
         sets = [frozenset(term[0] for row in rows for term in row.terms) for rows in linear]
         return (*sets, *(frozenset(one.shocks) for one in self.nonlinear))
 
-    def evaluate(self, forms: Sequence[Form]) -> FloatArray:
+    def evaluate(self, forms: Sequence[Form], given: Sequence[FloatArray] = ()) -> FloatArray:
         """Return `rows` as (b, rows, s, r), for forms whose covariances have the same rank.
 
-        What is zero up to rounding comes back as exactly zero.
+        `given` holds each form's given shocks. What is zero up to rounding comes back as zero.
         """
         shape = len(forms), len(self.rows) * len(self.shocks), forms[0].covariance_rank
         result = np.zeros(shape)
         if self.rows:
             quantity_of, coefficients, starts, slots = self._terms
-            vectors, sizes = self._quantity_vectors(forms)
+            vectors, sizes = self._quantity_vectors(forms, given)
             sums = vectors[:, quantity_of] * coefficients[:, None]
             sizes = sizes[:, quantity_of] * np.abs(coefficients)
             if len(slots) < len(quantity_of):
@@ -146,7 +176,9 @@ class CompiledRestrictions:
             for kind in sorted({quantity.kind for quantity in self._quantities}, reverse=True)
         }
 
-    def _quantity_vectors(self, forms: Sequence[Form]) -> tuple[FloatArray, FloatArray]:
+    def _quantity_vectors(
+        self, forms: Sequence[Form], given: Sequence[FloatArray]
+    ) -> tuple[FloatArray, FloatArray]:
         """Return the quantities, (b, quantities, r), and the total length of the terms of each."""
         vectors = np.empty((len(forms), len(self._quantities), forms[0].covariance_rank))
         sizes = np.zeros(vectors.shape[:2])
@@ -166,9 +198,12 @@ class CompiledRestrictions:
                 sizes[:, quantities] = lengths.cumsum(axis=1)[:, horizons, positions]
             elif kind == "long_run":
                 vectors[:, quantities] = [long_run_effects(form)[positions] for form in forms]
+            elif kind == "given":
+                vectors[:, quantities] = [rotation[positions] for rotation in given]
             else:
                 vectors[:, quantities] = [
-                    Orthogonalised(form).at_dates(positions.tolist()) for form in forms
+                    Orthogonalised(form, self.combinations(form)).at_dates(positions.tolist())
+                    for form in forms
                 ]
                 vectors[:, quantities[np.isin(positions, self.absorbed)]] = 0
         return vectors, np.maximum(sizes, row_lengths(vectors))
@@ -191,13 +226,22 @@ def _check_size(shocks: tuple[Shock, ...], form: Form) -> None:
 
 
 def compile_restrictions(
-    shocks: tuple[Shock, ...], form: Form, without: Collection[Place] = ()
+    shocks: tuple[Shock, ...],
+    form: Form,
+    without: Collection[Place] = (),
+    given: Sequence[str] = (),
 ) -> CompiledRestrictions:
-    """Resolve the restrictions against a model's labels, leaving out those in `without`."""
+    """Resolve the restrictions against a model's labels, leaving out those in `without`.
+
+    `given` names the shocks of a point scheme, which are put first.
+    """
+    shocks = (*(Shock(name, Given()) for name in given), *shocks)
+    without = {(len(given) + shock, number) for shock, number in without}
     if len(shocks) > form.covariance_rank:
+        remedy = " Keep fewer of the scheme's shocks with `shocks=`." if given else ""
         raise SpecificationError(
             f"There are {len(shocks)} shocks, but the covariance has rank {form.covariance_rank}, "
-            "so the model has no more than that."
+            f"so the model has no more than that.{remedy}"
         )
     names = tuple(shock.name for shock in shocks)
     context = ShockContext(form, names, tuple(shock.restrictions for shock in shocks), 0)
@@ -240,6 +284,8 @@ def compile_restrictions(
         zeros=tuple(row for row, _ in zeros),
         sources=tuple(place for _, place in (*walls, *disjunctions, *nonlinear, *zeros)),
         components=components_of(context),
+        blocks=tuple(locate_within(form, shock) for shock in shocks),
+        given=len(given),
     )
     if not compiled.is_cone:  # its samplers compare every pair of walls
         check_memory(2 * len(walls) ** 2, "The restrictions", "their number")

@@ -10,7 +10,7 @@ from gvar.arguments import check_count
 from gvar.blas import single_threaded_blas
 from gvar.capacity import check_limit, check_memory
 from gvar.errors import EmptySetError, GVARError, SamplingWarning, SpecificationError, warn
-from gvar.identification.identified import Identified, check_identified
+from gvar.identification.identified import Identified, check_identified, fit_of
 from gvar.identification.restrictions.sign import Zero
 from gvar.identification.scheme import Solution
 from gvar.identification.sets.compiled import Place, compile_restrictions
@@ -58,11 +58,15 @@ def narrowing(shocks: Identified, *, draws: int = 2000) -> pd.DataFrame:
     }
     shared = [place for place, restriction in given.items() if not isinstance(restriction, Zero)]
     doubts: list[Warning] = []
+    solver = scheme.solver(fit_of(identified.source))
+    first = solver.compiled.given
 
     def solve(without: Collection[Place]) -> Solution | None:
-        compiled = compile_restrictions(scheme.shocks, form, without)
+        compiled = compile_restrictions(scheme.shocks, form, without, identified.names[:first])
         rng = stream(identified.seed, "narrowing")
-        (found,) = solve_forms(compiled, [form], draws, [rng], "auto", replicates=False)
+        (found,) = solve_forms(
+            compiled, [form], draws, [rng], "auto", replicates=False, given=solver.given_at_estimate
+        )
         if isinstance(found, EmptySetError):
             return None
         if isinstance(found, GVARError):
@@ -91,7 +95,7 @@ def narrowing(shocks: Identified, *, draws: int = 2000) -> pd.DataFrame:
                 else:
                     row["so_far"] = share(whole)
                 row["given_others"] = _passing(whole, rest)
-            shock, _ = place
+            shock = first + place[0]
             if whole is not None and rest is not None and _spread(rest, shock) > 1e-8:
                 row["spread"] = _spread(whole, shock) / _spread(rest, shock)
             rows.append(row)

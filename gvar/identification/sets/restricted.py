@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gvar.arguments import as_labels, check_choice, listing
+from gvar.arrays import FloatArray
 from gvar.errors import (
     EstimationError,
     GVARError,
@@ -14,6 +15,7 @@ from gvar.errors import (
     IdentificationError,
     IdentificationWarning,
 )
+from gvar.identification.combined import check_distinct, own_rotation
 from gvar.identification.restrictions.base import Shock
 from gvar.identification.restrictions.event import Dated, residual_rows
 from gvar.identification.sampling.cone import ConflictingRows
@@ -22,7 +24,7 @@ from gvar.identification.sampling.importance import zero_warnings
 from gvar.identification.sampling.one_shock import Outcome, sample_cones
 from gvar.identification.sampling.one_shock import Sampler as Sampler
 from gvar.identification.sampling.several_shocks import sample_set
-from gvar.identification.scheme import Solution
+from gvar.identification.scheme import Scheme, Solution
 from gvar.identification.sets.admissible_set import RestrictedSet
 from gvar.identification.sets.checks import (
     ambiguities,
@@ -34,37 +36,50 @@ from gvar.identification.sets.checks import (
 )
 from gvar.identification.sets.compiled import CompiledRestrictions, compile_restrictions
 from gvar.identification.sets.narrative import episodes_of, pool_size, reweighted
-from gvar.identification.solver import BuiltInScheme, Solver
+from gvar.identification.sets.within import chance_correlation_warnings, one_country_warnings
+from gvar.identification.solver import BuiltInScheme, Solver, solver_for
 from gvar.models.form import Form, PosteriorDraw
-from gvar.models.reduced_form import ReducedForm, form_of
+from gvar.models.reduced_form import ReducedForm, form_of, labelled
 
 Result = Solution | GVARError
 
 
 @dataclass(frozen=True, repr=False)
 class Restricted(BuiltInScheme):
-    """Shocks that are jointly uniform over the rotations that meet their restrictions."""
+    """Shocks that are jointly uniform over the rotations that meet their restrictions.
+
+    They are orthogonal to the shocks of `given`, a point scheme, which come first.
+    """
 
     shocks: tuple[Shock, ...]
     sampler: Sampler = "auto"
+    given: Scheme | None = None
 
     def __post_init__(self) -> None:
         check_choice(self.sampler, Sampler, "sampler")
         as_labels([shock.name for shock in self.shocks], "The list of shocks")
 
     def __repr__(self) -> str:
-        return "; ".join(map(repr, self.shocks))
+        return "; ".join(repr(part) for part in (self.given, *self.shocks) if part is not None)
 
     def _solver(self, estimate: ReducedForm) -> "RestrictedSolver":
-        return RestrictedSolver(self, self.compiled(form_of(estimate)))
+        return self.solver(estimate)
 
-    def compiled(self, form: Form) -> CompiledRestrictions:
-        """Return the restrictions with their labels resolved."""
-        return compile_restrictions(self.shocks, form)
+    def solver(self, estimate: ReducedForm) -> "RestrictedSolver":
+        """Resolve the labels of the restrictions, which may name the given shocks."""
+        form = form_of(estimate)
+        if self.given is None:
+            return RestrictedSolver(self, compile_restrictions(self.shocks, form))
+        solver = solver_for(self.given, estimate)
+        found = solver.solve(form, 1, np.random.default_rng(0))
+        check_distinct([*found.names, *(shock.name for shock in self.shocks)])
+        compiled = compile_restrictions(self.shocks, form, given=found.names)
+        rotation = own_rotation(form, found, self.given)
+        return RestrictedSolver(self, compiled, GivenShocks(self.given, solver, found, rotation))
 
     def region(self, form: Form) -> RestrictedSet:
         """Return the admissible set in one reduced form, without sampling it."""
-        return RestrictedSolver(self, self.compiled(form)).region(form)
+        return self.solver(labelled(form)).region(form)
 
     def event_rows(self, form: Form) -> dict[str, list[int]]:
         """Return, for each shock, the rows of the residuals that its events and episodes name."""
@@ -76,19 +91,42 @@ class Restricted(BuiltInScheme):
 
 
 @dataclass(frozen=True, eq=False)
+class GivenShocks:
+    """A point scheme that is combined with restrictions, and what it finds at the estimate."""
+
+    scheme: Scheme
+    solver: Solver
+    solution: Solution
+    rotation: FloatArray  # (s, r)
+
+
+@dataclass(frozen=True, eq=False)
 class RestrictedSolver(Solver):
     """Samples the admissible set of a fit, and of each of its replicates."""
 
     scheme: Restricted
     compiled: CompiledRestrictions
+    given: GivenShocks | None = None
+
+    @property
+    def given_at_estimate(self) -> list[FloatArray]:
+        """The argument `given` of `solve_forms`, for the estimate alone."""
+        if self.given is None:
+            return []
+        return [self.given.rotation]
 
     def region(self, form: Form) -> RestrictedSet:
-        """Return the admissible set in one reduced form, without sampling it."""
-        return RestrictedSet(self.compiled, form, self.compiled.evaluate([form])[0])
+        """Return the admissible set without sampling it; with given shocks, the estimate's."""
+        (rows,) = self.compiled.evaluate([form], self.given_at_estimate)
+        return RestrictedSet(self.compiled, form, rows)
 
     def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
         sampler = self.scheme.sampler
-        (found,) = solve_forms(self.compiled, [form], draws, [rng], sampler, replicates=False)
+        compiled = self.compiled
+        given = self.given_at_estimate
+        (found,) = solve_forms(
+            compiled, [form], draws, [rng], sampler, replicates=False, given=given
+        )
         if isinstance(found, GVARError):
             raise found
         admissible = found.region
@@ -99,11 +137,23 @@ class RestrictedSolver(Solver):
             *self._excluded_warnings(admissible),
             *ambiguities(admissible, found.rotations),
             *zero_warnings(admissible, rng),
+            *one_country_warnings(form, self.scheme.shocks, found.rotations[:, compiled.given :]),
+            *chance_correlation_warnings(
+                form, compiled.names, compiled.blocks, admissible.overlaps
+            ),
         )
         details = {}
         if components := admissible.compiled.components:
             details["correlation_dates"] = {one.label: one.dates for one in components}
-        return replace(found, warnings=notes, details=details)
+        if self.given is None:
+            return replace(found, warnings=notes, details=details)
+        point = self.given.solution
+        return replace(
+            found,
+            record={**point.record, **found.record},
+            details={**point.details, **details},
+            warnings=(*point.warnings, *notes),
+        )
 
     def _excluded_warnings(self, admissible: RestrictedSet) -> tuple[GVARWarning, ...]:
         """Warn of events and episodes at dates that the estimates leave out."""
@@ -129,7 +179,25 @@ class RestrictedSolver(Solver):
     def solve_replicates(
         self, forms: Sequence[Form], draws: int, rngs: Sequence[np.random.Generator]
     ) -> list[Result]:
-        return solve_forms(self.compiled, forms, draws, rngs, self.scheme.sampler, replicates=True)
+        sampler = self.scheme.sampler
+        if self.given is None:
+            return solve_forms(self.compiled, forms, draws, rngs, sampler, replicates=True)
+        # The scheme draws what it would draw alone, and the rotations get streams of their own.
+        streams = [rng.spawn(1) for rng in rngs]
+        points = self.given.solver.solve_replicates(forms, 1, rngs)
+        results: list[Result] = []
+        for form, point, own in zip(forms, points, streams, strict=True):
+            if isinstance(point, GVARError):
+                results.append(point)
+                continue
+            given = [own_rotation(form, point, self.given.scheme)]
+            (found,) = solve_forms(
+                self.compiled, [form], draws, own, sampler, replicates=True, given=given
+            )
+            if isinstance(found, Solution):
+                found = replace(found, warnings=(*point.warnings, *found.warnings))
+            results.append(found)
+        return results
 
 
 def solve_forms(
@@ -140,8 +208,12 @@ def solve_forms(
     sampler: Sampler,
     *,
     replicates: bool,
+    given: Sequence[FloatArray] = (),
 ) -> list[Result]:
-    """Sample each form's set from its own generator. Failures are returned, not raised."""
+    """Sample each form's set from its own generator. Failures are returned, not raised.
+
+    A form with `given` shocks comes alone.
+    """
     by_rank = defaultdict(list)
     for index, form in enumerate(forms):
         by_rank[form.covariance_rank].append(index)
@@ -150,7 +222,7 @@ def solve_forms(
         members = [forms[i] for i in group]
         streams = [rngs[i] for i in group]
         try:
-            rows = compiled.evaluate(members)
+            rows = compiled.evaluate(members, given)
         except EstimationError as error:  # some form has no long run
             found: list[Result] = [error.with_traceback(None)]
             if len(group) > 1:
@@ -180,7 +252,7 @@ def _solve_cones(
         cone = admissible.cone()
         assert cone is not None
         try:
-            if admissible.compiled.zeros:
+            if admissible.compiled.has_zeros:
                 check_zeros(admissible)
             if not cone.rows.any(axis=1).all():
                 check_vanishing(admissible)
@@ -240,4 +312,5 @@ def _solution(admissible: RestrictedSet, found: Draws) -> Solution:
         found.log_importance,
         found.record,
         warnings=found.warnings,
+        combinations=admissible.combinations,
     )

@@ -155,7 +155,11 @@ def _region(scheme: Restricted, form: Form, fields: Fields) -> AdmissibleSet:
     if not (absent := _absent_functions(scheme)):
         return scheme.region(form)
     known = tuple(
-        Shock(shock.name, *(one for one in shock.restrictions if not _lacks_function(one)))
+        Shock(
+            shock.name,
+            *(one for one in shock.restrictions if not _lacks_function(one)),
+            within=shock.within,
+        )
         for shock in scheme.shocks
     )
     unknown = f"the predicate {listing(absent)}, whose function `load` was not given"

@@ -7,6 +7,7 @@ from typing import Any
 
 from gvar.errors import SpecificationError
 from gvar.identification import restrictions, schemes
+from gvar.identification.combined import Combined
 from gvar.identification.futures import Futures, FuturesPath
 from gvar.identification.futures.path import path_from_events
 from gvar.identification.restrictions import Predicate, Shock
@@ -125,15 +126,22 @@ _RESTRICTIONS = (
     Codec(
         "Shock",
         (Shock,),
-        ("name", "restrictions"),
-        lambda shock, _: {"name": shock.name, "restrictions": shock.restrictions},
-        lambda fields, _: Shock(fields["name"], *fields["restrictions"]),
+        ("name", "restrictions", "within"),
+        lambda shock, _: {
+            "name": shock.name,
+            "restrictions": shock.restrictions,
+            "within": shock.within,
+        },
+        lambda fields, _: Shock(
+            fields["name"], *fields["restrictions"], within=fields.get("within")
+        ),
     ),
 )
 
 _SCHEMES = (
     # The `Shock`s and the `sampler` that `identify` was given.
-    by_arguments("restricted", Restricted, "shocks sampler"),
+    by_arguments("restricted", Restricted, "shocks sampler given"),
+    by_arguments("combined", Combined, "schemes"),
     by_arguments("Recursive", schemes.Recursive, "order names shocks residuals"),
     by_arguments("ShortRun", schemes.ShortRun, "a b block names shocks variances"),
     by_arguments("LongRun", schemes.LongRun, "order effects impact names shocks"),
