@@ -76,6 +76,8 @@ def match_countries(
     wanted = None
     if countries is not None:
         wanted = [_spelled(x, new, to, numbers) for x in as_labels(countries, "countries")]
+        if not wanted:
+            raise SpecificationError("countries names no country.")
     elif unmatched:
         raise LabelError(
             f"{why_unmatched(unmatched, numbers)} Give a label of your own by "

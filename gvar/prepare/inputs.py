@@ -9,6 +9,7 @@ import xarray as xr
 
 from gvar.arguments import as_labels, check_choice, check_label, listing
 from gvar.arrays import BoolArray
+from gvar.capacity import check_limit
 from gvar.data.country_codes import Country, as_number, find_country
 from gvar.data.dates import FREQUENCY_NAMES, format_date, spacing_of
 from gvar.data.panel import DIMS, GLOBAL, as_panel, labelled_frame
@@ -20,7 +21,7 @@ PERIODS_A_YEAR = {"Y": 1, "Q": 4, "M": 12}
 
 
 def as_draft(source: Any) -> xr.DataArray:
-    """Return a checked panel that may have holes, with a row for every year, quarter or month.
+    """Return a checked panel that may have holes, with a row for every date that it skips.
 
     The series of a DataFrame stand under the country "global".
     """
@@ -55,9 +56,16 @@ def frequency_of_panel(panel: xr.DataArray) -> str:
 
 
 def every_date(time: pd.Index, frequency: str) -> pd.Index:
-    """Return sorted dates with the years, quarters or months that they skip."""
-    if frequency not in PERIODS_A_YEAR:
+    """Return sorted dates with those that they skip. Days stay, since they skip holidays."""
+    if frequency == "D":
         return time
+    if frequency == "N":
+        check_limit("cells", int(time[-1] - time[0]), "The range of the numbered dates")
+        return pd.Index(np.arange(time[0], time[-1] + 1), name="time")
+    if frequency == "W":
+        if time.day_of_week.nunique() > 1:
+            raise DataError("These weekly dates fall on different days of the week. Use one.")
+        return pd.date_range(time[0], time[-1], freq="7D", name="time", unit="ns")
     if not time.is_month_start.all():
         raise DataError(
             "These dates are scattered days, not periods. Write them as periods, such as '1990Q3'."

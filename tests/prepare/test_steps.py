@@ -231,6 +231,13 @@ def test_holes_are_filled_as_by_pandas_and_ends_are_not(holes):
         assert ("imputed" in filled.attrs) == (expected["y"].count() > frame["y"].count())
 
 
+@pytest.mark.parametrize("time", [np.arange(12), pd.date_range("2000", periods=12, freq="W")])
+def test_a_skipped_week_or_number_is_a_hole(time):
+    whole = made_up().assign_coords(time=time)
+    filled = prepare.fill(whole.drop_isel(time=[4]), "linear")
+    assert_allclose(filled[4], (whole[3] + whole[5]) / 2)
+
+
 def test_only_what_is_asked_for_is_filled_and_results_say_so(tmp_path):
     panel = made_up(dates=40).drop_isel(time=[5, 6, 20])
     some = prepare.fill(panel, "linear", countries="DE", variables="p", longest=1)
