@@ -1,6 +1,5 @@
 """`export`: tidy tables in CSV and Excel, for co-authors."""
 
-import json
 from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,13 +13,12 @@ from gvar.data.dates import format_date, period_starts, spacing_of
 from gvar.errors import StorageError
 from gvar.provenance import is_simulated, netcdf_attribute
 from gvar.storage.atomic import as_path, replacing
+from gvar.storage.workbook import FORMULA_STARTS, write_workbook
 from gvar.typing import PathLike
 
 _PERIODS = ("Y", "Q", "M")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _EXCEL_ROWS = 1_048_576
 _EXCEL_COLUMNS = 16_384
-_EXCEL_TEXT = 32_767
 
 
 def export(
@@ -120,7 +118,7 @@ def _period_of(dates: pd.DatetimeIndex) -> str:
 
 def _as_text(cell: Any) -> Any:
     # The readers take one apostrophe off again, so a label's own needs another before it.
-    guarded = isinstance(cell, str) and cell.lstrip("'").startswith(_FORMULA_STARTS)
+    guarded = isinstance(cell, str) and cell.lstrip("'").startswith(FORMULA_STARTS)
     if guarded:
         return f"'{cell}"
     return cell
@@ -136,10 +134,6 @@ def _about(obj: Any) -> Mapping[str, Any]:
 
 
 def _write_workbook(table: pd.DataFrame, about: Mapping[str, Any], file: Path, path: Path) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
     if len(table) >= _EXCEL_ROWS or table.shape[1] > _EXCEL_COLUMNS:
         raise StorageError(
             f"{path} would have {len(table):,} rows of {table.shape[1]:,} columns, more than an "
@@ -147,29 +141,6 @@ def _write_workbook(table: pd.DataFrame, about: Mapping[str, Any], file: Path, p
         )
     notes = [(name, netcdf_attribute(value)) for name, value in about.items()]
     sheets = {"data": table, "about": pd.DataFrame(notes, columns=["attribute", "value"])}
-    book = Workbook(write_only=True)
-
-    def cell(sheet: Any, value: Any) -> Any:
-        if isinstance(value, np.generic):
-            value = value.item()
-        if isinstance(value, bool | int) or (isinstance(value, float) and np.isfinite(value)):
-            return value
-        if pd.api.types.is_scalar(value) and pd.isna(value):
-            return None
-        # Excel cannot hold control characters, so they are spelt out as in JSON.
-        text = ILLEGAL_CHARACTERS_RE.sub(lambda found: json.dumps(found[0])[1:-1], str(value))
-        if len(text) > _EXCEL_TEXT:
-            text = text[:32_760] + " [cut]"
-        written = WriteOnlyCell(sheet, text)
-        written.data_type = "s"
-        if text.startswith(_FORMULA_STARTS):
-            written.quotePrefix = True
-        return written
-
-    for title, frame in sheets.items():
-        if title == "data" or len(frame):
-            sheet = book.create_sheet(title)
-            sheet.freeze_panes = "A2"
-            for row in (frame.columns, *frame.itertuples(index=False, name=None)):
-                sheet.append([cell(sheet, value) for value in row])
-    book.save(file)
+    if not notes:
+        del sheets["about"]
+    write_workbook(sheets, file)

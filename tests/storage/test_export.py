@@ -88,3 +88,32 @@ def test_days_are_not_rounded_to_months(tmp_path):
 def test_a_name_that_cannot_serve_is_refused(tmp_path, name):
     with pytest.raises(StorageError, match=r"cannot be used|gvar\.export"):
         gvar.save(pd.Series([1.0]), tmp_path / name)
+
+
+def test_every_kind_of_cell_reaches_a_workbook(tmp_path, monkeypatch):
+    monkeypatch.setattr("gvar.storage.workbook._CELLS_AT_ONCE", 8)
+    cells = [
+        (0.1 + 0.2, 0.30000000000000004),
+        (np.float32(-1.5), -1.5),
+        (1e-300, 1e-300),
+        (np.int64(7), 7),
+        (np.True_, True),
+        (np.nan, None),
+        (pd.NA, None),
+        (None, None),
+        (-np.inf, "-inf"),
+        (" <a> & {0} é\r\n", " <a> & {0} é\r\n"),
+        ("bell\a", "bell\\u0007"),
+        ([1, 2], "[1, 2]"),
+        ("x" * 40_000, "x" * 32_760 + " [cut]"),
+    ]
+    given, expected = zip(*cells, strict=True)
+    table = pd.DataFrame({"{1}": pd.Series(given, dtype=object), "row": range(len(cells))})
+    gvar.export(table, tmp_path / "cells.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "cells.xlsx")
+    assert book.sheetnames == ["data"]
+    found = list(book["data"].values)
+    assert found == [("{1}", "row"), *zip(expected, range(len(cells)), strict=True)]
+    assert [type(value) for value, _ in found[1:]] == list(map(type, expected))
+    assert [cell.value for cell in book["data"]["A"] if cell.quotePrefix] == ["-inf"]
+    assert book["data"].freeze_panes == "A2"
