@@ -6,6 +6,7 @@ the chosen series still move the response.
 """
 
 import numbers
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -20,7 +21,7 @@ from gvar.analysis.kinds import BoundsKind
 from gvar.analysis.options import Units, check_units, weights_or_sizes
 from gvar.analysis.quantiles import quantiles_of_blocks
 from gvar.analysis.scaling import ScaleTo, Target
-from gvar.analysis.statistic import blocks_across
+from gvar.analysis.statistic import block_slices, blocks_across
 from gvar.arguments import check_choice, check_coverage
 from gvar.arrays import FloatArray
 from gvar.data.regions import Regions
@@ -42,6 +43,7 @@ from gvar.provenance import stamp
 from gvar.typing import CountrySizes
 
 _ZERO = 1e-9  # among vectors of length one
+_WORKING_COPIES = 16  # of a block of directions, while its maxima are found
 
 Interval = Literal["shortest", "percentile"]
 
@@ -65,7 +67,7 @@ def scaled_range(
     """Return the least and greatest size·c′α / impact′α over rows·α ≥ 0, for each direction c."""
     rows = unit_rows(rows)
     length = np.linalg.norm(impact)
-    if length <= 1e-12 * np.linalg.norm(directions, axis=1).max():
+    if length <= 1e-12 * np.sqrt(np.einsum("ij,ij->i", directions, directions).max()):
         raise SpecificationError(f"Cannot scale {target.description}: that impact is zero.")
     # By Farkas's lemma, the impact has one sign if it is a positive combination of the rows.
     signs = [sign for sign in (1, -1) if _is_combination(rows, sign * impact / length)]
@@ -74,10 +76,17 @@ def scaled_range(
             f"Cannot scale {target.description}: that impact is positive for some admissible "
             "shocks and negative for others. Restrict its sign, or scale on another series."
         )
-    scaled = directions * (target.size * signs[0] / length)
-    maxima = _maxima(rows, signs[0] * impact / length, np.vstack([-scaled, scaled]))
-    below, upper = maxima.reshape(2, -1)
+    normal = signs[0] * impact / length
+    blocks = _both_ways(directions, target.size * signs[0] / length)
+    below, upper = np.hstack([_maxima(rows, normal, block).reshape(2, -1) for block in blocks])
     return 0.0 - below, upper
+
+
+def _both_ways(directions: FloatArray, size: float) -> Iterator[FloatArray]:
+    """Yield blocks of resized directions, each below its negative, so that few are copied."""
+    for part in block_slices(len(directions), _WORKING_COPIES * directions.shape[1]):
+        resized = size * directions[part]
+        yield np.vstack([-resized, resized])
 
 
 def _maxima(rows: FloatArray, normal: FloatArray, directions: FloatArray) -> FloatArray:
@@ -272,10 +281,9 @@ def _ends(responses: Responses, form: Form, solution: Solution) -> _Ends:
         (target,) = responses.targets
         loading = append_regions(impact, responses.regions)[target.series]
         return _Ends(*scaled_range(cone.rows, directions, loading, target), BoundsKind.EXACT)
-    directions = responses.size * directions
-    maxima, unresolved = cone_maxima(cone.rows, np.vstack([-directions, directions]))
-    below, upper = maxima.reshape(2, -1)
-    method = BoundsKind.OUTER if unresolved else BoundsKind.EXACT
+    found = [cone_maxima(cone.rows, block) for block in _both_ways(directions, responses.size)]
+    below, upper = np.hstack([maxima.reshape(2, -1) for maxima, _ in found])
+    method = BoundsKind.OUTER if any(unresolved for _, unresolved in found) else BoundsKind.EXACT
     return _Ends(0.0 - below, upper, method)
 
 

@@ -1,14 +1,22 @@
 """Generalised forecast error variance decompositions (Pesaran and Shin 1998)."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from gvar.analysis.bands import check_kept, described, loadings, several_with_bands, unidentified
+from gvar.analysis.bands import (
+    check_kept,
+    described,
+    loadings,
+    quantiles_across,
+    several_with_bands,
+    unidentified,
+)
 from gvar.analysis.innovations import DEGENERATE, Innovations, Ordering
 from gvar.analysis.kinds import Kind
 from gvar.analysis.options import (
@@ -19,19 +27,23 @@ from gvar.analysis.options import (
     split_horizon,
     weights_or_sizes,
 )
-from gvar.analysis.quantiles import LEVELS
-from gvar.analysis.statistic import ResultLayout
+from gvar.analysis.quantiles import LEVELS, check_levels
+from gvar.analysis.statistic import ResultLayout, block_slices
 from gvar.arguments import check_flag
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_horizon
 from gvar.data.regions import Regions
-from gvar.inference.replicates import Source
+from gvar.inference.replicates import Replicates, Source, estimate_of, map_replicates
 from gvar.models.aggregates import append_regions, with_regions
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.form import Form
 from gvar.models.series import SeriesIndex, text_labels
+from gvar.parallel import map_as_they_come
 from gvar.provenance import stamp
 from gvar.typing import CountrySizes
+
+_BLOCKS_AT_ONCE = 4  # of shares across replicates; fewer series at a time would be slower
+_ALL = slice(None)
 
 
 def gfevd(
@@ -103,12 +115,17 @@ def gfevd(
         tuple(series.variable_of[i] for i in chosen),
         series.country_of and tuple(series.country_of[i] for i in chosen),
     )
-    check_kept(source, len(series) * len(chosen) * (horizon + 1))
+    cells = len(series) * len(chosen) * (horizon + 1)
+    check_kept(form, cells)
     layouts = {"share": _layout("shock", own.names, targets, horizon)}
     if averages is not None:
         regional = series.names[len(own) :]
         layouts["regional_share"] = _layout("regional_shock", regional, targets, horizon)
-    result = several_with_bands(source, _Tables(shares, averages), layouts, quantiles)
+    tables = _Tables(shares, averages)
+    if isinstance(source, Replicates) and cells > 2 * _parameter_count(form):
+        result = _with_bands_by_series(source, tables, layouts, quantiles)
+    else:
+        result = several_with_bands(source, tables, layouts, quantiles)
     result.coords["shock_variable"] = ("shock", text_labels(own.variable_of))
     if own.country_of:
         result.coords["shock_country"] = ("shock", text_labels(own.country_of))
@@ -125,6 +142,18 @@ def gfevd(
 def _layout(dim: str, shocks: Iterable[str], series: SeriesIndex, horizon: int) -> ResultLayout:
     coords = {dim: text_labels(shocks), "horizon": np.arange(horizon + 1)}
     return ResultLayout((dim, "series", "horizon"), coords, series)
+
+
+class Parameters(NamedTuple):
+    """All that the shares need of a reduced form."""
+
+    coefs: FloatArray
+    sigma: FloatArray
+    impacts: FloatArray  # of innovations of one standard deviation
+
+
+def _parameter_count(form: Form) -> int:
+    return form.system.coefs.size + 2 * form.system.sigma.size
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,15 +177,23 @@ class GeneralisedShares:
         }
 
     def __call__(self, form: Form) -> FloatArray:
+        return self.of_rows(self.parameters(form), _ALL)
+
+    def parameters(self, form: Form) -> Parameters:
         system = form.system
         matrix = self.innovations.matrix(form)
         impacts = system.sigma @ matrix.T
         impacts /= np.sqrt(np.einsum("jk,kj->j", matrix, impacts))
-        paths = loadings(system.coefs, self.rows, self.horizon, summed=self.summed)
+        return Parameters(system.coefs, system.sigma, impacts)
+
+    def of_rows(self, parameters: Parameters, part: slice) -> FloatArray:
+        """Return the shares in some of the m series."""
+        coefs, sigma, impacts = parameters
+        paths = loadings(coefs, self.rows[part], self.horizon, summed=self.summed[part])
         explained = np.square(paths @ impacts).cumsum(axis=0)
-        total = ((paths @ system.sigma) * paths).sum(axis=2).cumsum(axis=0)
+        total = ((paths @ sigma) * paths).sum(axis=2).cumsum(axis=0)
         # Under a singular covariance a mean of series can have no forecast error to share out.
-        exists = total > DEGENERATE * (paths**2 @ system.sigma.diagonal()).cumsum(axis=0)
+        exists = total > DEGENERATE * (paths**2 @ sigma.diagonal()).cumsum(axis=0)
         if self.normalise:
             total = explained.sum(axis=2)
         return (explained / np.where(exists, total, np.nan)[..., None]).T
@@ -168,7 +205,50 @@ class _Tables:
     averages: FloatArray | None
 
     def __call__(self, form: Form) -> list[FloatArray]:
-        values = self.shares(form)
+        return self.of_rows(self.shares.parameters(form), _ALL)
+
+    def of_rows(self, parameters: Parameters, part: slice) -> list[FloatArray]:
+        values = self.shares.of_rows(parameters, part)
         if self.averages is None:
             return [values]
         return [values, np.tensordot(self.averages, values, 1)]
+
+
+def _with_bands_by_series(
+    replicates: Replicates,
+    tables: _Tables,
+    layouts: Mapping[str, ResultLayout],
+    levels: Iterable[float],
+) -> xr.Dataset:
+    """Return what `several_with_bands` does, keeping the replicates' parameters, not their shares.
+
+    The shares of all replicates then exist for only a few series at a time.
+    """
+    _, count, periods = layouts["share"].shape
+    heights = [layout.shape[0] for layout in layouts.values()]
+    one_series = sum(heights) * periods
+    kept = _parameter_count(estimate_of(replicates))
+    check_kept(replicates, kept + one_series)
+    levels = check_levels(levels, count * one_series)
+    result = several_with_bands(replicates.estimate, tables, layouts, levels)
+    outcomes = map_replicates(replicates, partial(_parameters_of_each, tables.shares), extra=kept)
+    bands = np.empty((len(levels), sum(heights), count, periods))
+    for part in block_slices(count, len(replicates) * one_series // _BLOCKS_AT_ONCE):
+        work = partial(_flat_tables, tables, part)
+        quantiles = quantiles_across(list(map_as_they_come(work, outcomes.results)), levels)
+        bands[:, :, part] = quantiles.reshape(len(levels), sum(heights), -1, periods)
+    for name, values in zip(layouts, np.split(bands, heights[:-1], axis=1), strict=True):
+        labelled = layouts[name].label(values, quantile=levels)
+        labelled.attrs["long_name"] = f"quantiles of {name} across replicates"
+        result["bands" if name == "share" else f"{name}_bands"] = labelled
+    return stamp(result, outcomes.record)
+
+
+def _parameters_of_each(
+    shares: GeneralisedShares, forms: list[Form], indices: list[int]
+) -> list[Parameters]:
+    return [shares.parameters(form) for form in forms]
+
+
+def _flat_tables(tables: _Tables, part: slice, parameters: Parameters) -> FloatArray:
+    return np.concatenate(tables.of_rows(parameters, part)).ravel()
