@@ -7,7 +7,7 @@ at that date then approaches the length of the whole standardised residual, abou
 
 import numpy as np
 
-from gvar.analysis.scaled_median import Coordinates, central_rotations
+from gvar.analysis.scaled_median import Centring, Coordinates
 from gvar.analysis.shock_recovery import first_replicates, whitening
 from gvar.blas import single_threaded_blas
 from gvar.errors import IdentificationWarning, warn
@@ -45,7 +45,7 @@ def check_events(shocks: Identification, rows: range, coordinates: Coordinates) 
         if solved is None:
             return
         form, solution = solved
-        centre = central_rotations(solution, coordinates)[0]
+        centre = Centring.of(shocks, coordinates).in_fit(solution).rotations()[0]
         included = form.require_sample("shocks").included(form.lags)
         standardised = whitening(form, solution, True).apply(form.observed_residuals, included)
     findings = []

@@ -1,16 +1,21 @@
 """Single models that stand for a set of draws."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from gvar.analysis.cone_integration import Points, Proposal, proposals_for
 from gvar.analysis.statistic import block_slices
 from gvar.arrays import FloatArray
+from gvar.identification.identified import Identification
 from gvar.identification.sampling.cone import unit_rows
 from gvar.identification.scheme import Solution
+from gvar.identification.sets.restricted import Restricted
 from gvar.lazy import lazy
 from gvar.models.factor import principal_axes, symmetric_axes
+from gvar.seeds import stream
 
 Coordinates = Literal["auto", "symmetric", "cholesky"]
 
@@ -19,23 +24,100 @@ NUDGE = 1e-4
 _LARGEST_SUBSAMPLE = 101
 _DEPENDENT = 1e-12  # a singular value of unit rows that is rounding error
 
+# Integration is at least as accurate as the median of this many draws, or of all if they are more.
+FEWEST_INTEGRATED = 1000
+_LEAST_POINTS_PER_DRAW = 1 / 8
+_FIT_POINTS = 2000
+_FIT_GROUPS = 16  # give a simulation error to within about 18%
+_REPLICATE_GROUPS = 2  # few, since the noise is averaged across replicates
+
+
+@dataclass(frozen=True, eq=False)
+class Centring:
+    """How the centres of a fit's set, or of its replicates' sets, are found."""
+
+    coordinates: Coordinates
+    uniform: bool  # the draws are known to be uniform over their set, unlike a user's own
+    draws: int
+    seed: int
+
+    @classmethod
+    def of(cls, shocks: Identification, coordinates: Coordinates) -> "Centring":
+        return cls(coordinates, isinstance(shocks.scheme, Restricted), shocks.draws, shocks.seed)
+
+    def in_fit(self, solution: Solution) -> "Centres | IntegratedCentres":
+        (proposal,) = self._proposals([solution])
+        points = None
+        if proposal is not None:
+            effective = max(self._effective_points(proposal), _FIT_POINTS)
+            points = Points.of(proposal, effective, _FIT_GROUPS, stream(self.seed, "centre"))
+        return self._centres(solution, points)
+
+    def in_replicates(
+        self, solutions: Sequence[Solution], indices: Sequence[int]
+    ) -> "Iterator[Centres | IntegratedCentres]":
+        proposals = self._proposals(solutions)
+        for solution, index, proposal in zip(solutions, indices, proposals, strict=True):
+            points = None
+            if proposal is not None:
+                rng = stream(self.seed, "centre", index)
+                effective = self._effective_points(proposal)
+                points = Points.of(proposal, effective, _REPLICATE_GROUPS, rng)
+            yield self._centres(solution, points)
+
+    def _proposals(self, solutions: Sequence[Solution]) -> Sequence[Proposal | None]:
+        if self.coordinates == "cholesky" or not self.uniform:
+            return [None] * len(solutions)
+        return proposals_for([one.region.cone() if one.region else None for one in solutions])
+
+    def _effective_points(self, proposal: Proposal) -> float:
+        """The fewer directions are restricted, the more draws a point is worth."""
+        share = max((proposal.restricted / proposal.dimensions) ** 2, _LEAST_POINTS_PER_DRAW)
+        return share * max(self.draws, FEWEST_INTEGRATED)
+
+    def _centres(self, solution: Solution, points: Points | None) -> "Centres | IntegratedCentres":
+        if points is None:
+            return Centres.of(solution, self.coordinates, self.uniform)
+        axes = _axes(solution.factor, self.coordinates)
+        medians, errors = points.medians(axes)
+        # The axes can outnumber the dimensions, or lead out of the space that zeros leave.
+        nearest = (axes @ points.directions.T) @ points.directions
+        return IntegratedCentres(medians @ nearest, points.mean(), errors @ nearest)
+
+
+@dataclass(frozen=True, eq=False)
+class IntegratedCentres:
+    """The median and the mean of one shock over its cone, found without the draws."""
+
+    median: FloatArray  # (r,)
+    mean: FloatArray  # (r,), of any length
+    errors: FloatArray  # (groups, r): draws of the median's error
+
+    def rotations(self) -> FloatArray:
+        """Return the scaled median and the scaled mean, (2, 1, r)."""
+        return unit_rows(np.array([self.median, self.mean]))[:, None]
+
+    def nudged(self, count: int) -> FloatArray:
+        """Return scaled medians as `Centres.nudged` does, but at most one for each group."""
+        return unit_rows(self.median + NUDGE * self.errors[:count])[:, None]
+
 
 def central_rotations(solution: Solution, coordinates: Coordinates = "auto") -> FloatArray:
     """Return med(α)/‖med(α)‖ (Chudik and Fidora 2011) and the same for the mean, as (2, s, r).
 
-    Unlike the median of the responses, each is itself a one-standard-deviation shock.
+    Both come from the draws. Unlike the median of the responses, each is itself a
+    one-standard-deviation shock.
     """
-    if len(solution.rotations) == 1:
-        return solution.rotations.repeat(2, axis=0)
     return Centres.of(solution, coordinates).rotations()
 
 
 @dataclass(frozen=True, eq=False)
 class Centres:
-    """The median and the mean of two or more draws. The median is taken along each of `axes`.
+    """The median and the mean of the draws. The median is taken along each of `axes`.
 
     With a `mirror`, each draw's mirror image counts as a further draw. Such antithetic pairs
     cancel most of the noise that would otherwise shrink the scaled summaries in a large system.
+    They serve the cones that are too thin to integrate.
     """
 
     solution: Solution
@@ -43,17 +125,17 @@ class Centres:
     mirror: FloatArray | None = None  # (r, r): a reflection that maps the set onto itself
 
     @classmethod
-    def of(cls, solution: Solution, coordinates: Coordinates) -> "Centres":
-        if coordinates == "cholesky":  # the papers' formula, as it stands
+    def of(cls, solution: Solution, coordinates: Coordinates, uniform: bool = True) -> "Centres":
+        # "cholesky" is the papers' formula, as it stands.
+        if coordinates == "cholesky" or len(solution.rotations) == 1:
             return cls(solution, np.eye(solution.factor.shape[1]))
-        size, rank = solution.factor.shape
-        axes = principal_axes(solution.factor) if coordinates == "auto" and rank < size else None
-        if axes is None:
-            axes = symmetric_axes(solution.factor)
-        return cls(solution, axes, _mirror(solution))
+        mirror = _mirror(solution) if uniform else None
+        return cls(solution, _axes(solution.factor, coordinates), mirror)
 
     def rotations(self) -> FloatArray:
         """Return the scaled median and the scaled mean, (2, s, r)."""
+        if len(self.solution.rotations) == 1:
+            return self.solution.rotations.repeat(2, axis=0)
         mean = self.solution.rotations.mean(axis=0)
         if self.mirror is not None:
             mean = (mean + mean @ self.mirror) / 2
@@ -65,6 +147,7 @@ class Centres:
         The median of b of the n draws differs from that of all with a variance in proportion to
         1/b − 1/n, as in the delete-d jackknife (Shao and Wu 1989). The error has 1/n in its place,
         with the sampler's effective n if the draws come from chains or from resampling by weight.
+        It takes two draws or more.
         """
         draws = self.solution.rotations
         # An odd size, because the mean of two middle values varies less than a median does.
@@ -110,6 +193,15 @@ class Centres:
         # Draws of +α and −α alone cancel exactly; there is then no direction to scale.
         fallback = self.solution.rotations[0].copy()
         return self.solution.region.settle(np.divide(centre, length, fallback, where=length > 0))
+
+
+def _axes(factor: FloatArray, coordinates: Coordinates) -> FloatArray:
+    """Return the axes of "auto" or "symmetric" coordinates, (A, r), with orthonormal columns."""
+    size, rank = factor.shape
+    axes = principal_axes(factor) if coordinates == "auto" and rank < size else None
+    if axes is None:
+        return symmetric_axes(factor)
+    return axes
 
 
 def _mirror(solution: Solution) -> FloatArray | None:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from gvar.analysis.bands import check_kept
 from gvar.analysis.quantiles import LEVELS, quantiles_of, quantiles_of_blocks
-from gvar.analysis.scaled_median import Centres, Coordinates
+from gvar.analysis.scaled_median import Centring, Coordinates, IntegratedCentres
 from gvar.analysis.simulation_error import (
     Noise,
     band_noise,
@@ -22,7 +22,7 @@ from gvar.analysis.simulation_error import (
 from gvar.analysis.statistic import ResultLayout, Statistic
 from gvar.arrays import FloatArray, IntArray
 from gvar.errors import IdentificationWarning, SamplingWarning, SpecificationError, warn
-from gvar.identification.identified import Identification, map_solutions
+from gvar.identification.identified import Identification, map_numbered_solutions
 from gvar.identification.sampling.draws import kish_size
 from gvar.identification.scheme import Solution
 from gvar.models.form import Form
@@ -115,6 +115,7 @@ class _Kept:
     pooled: FloatArray  # the statistic at some of the draws
     noise: FloatArray  # by shock, from `noise_shares`
     admissible: bool  # whether the scaled median is
+    integrated: bool
     log_weight: float
 
 
@@ -127,14 +128,14 @@ def summarise_set(
     assert solution.region is not None
     blocks = statistic.blocks(form, solution, solution.rotations)
     pointwise = Pointwise.of(blocks, levels, None, options.standardise)
-    if len(solution.rotations) > 1:
-        medians = Centres.of(solution, options.coordinates)
-        centres = medians.rotations()
+    medians = Centring.of(shocks, options.coordinates).in_fit(solution)
+    centres = medians.rotations()
+    integrated = isinstance(medians, IntegratedCentres)
+    if integrated or len(solution.rotations) > 1:
         nudged = medians.nudged(_NUDGES)
         error = scaled_median_error(statistic, form, solution, centres[0], nudged)
         shares = noise_shares(centres[0], nudged)
     else:
-        centres = solution.rotations.repeat(2, axis=0)
         error = np.full(statistic.layout.size, np.nan)
         shares = np.full(len(solution.names), np.nan)
     models = np.concatenate([centres, solution.rotations[pointwise.nearest, None]])
@@ -149,10 +150,11 @@ def summarise_set(
         quantiles=pointwise.quantiles,
         simulation_error=error,
     )
-    noise = Noise.of(solution, shares)
+    noise = Noise.of(solution, shares, integrated)
     median_admissible, mean_admissible = solution.region.admits(centres)
     result.attrs.update(
         scaled_median_coordinates=options.coordinates,
+        scaled_median_method=_method([integrated]),
         scaled_median_admissible=median_admissible,
         scaled_mean_admissible=mean_admissible,
         scaled_median_shrinkage=noise.shrinkage,
@@ -171,9 +173,13 @@ def summarise_replicated_sets(
     each = _pooled_per_replicate(shocks, statistic.layout.size, options.pool)
     extra = (each + _CENTRES) * statistic.kept_size
     check_kept(shocks.source, extra)
-    work = partial(_keep_sets, statistic, each, options.coordinates)
-    outcomes = map_solutions(shocks, work, extra=extra)
+    if shocks.draws == 1:
+        work = partial(_keep_draws, statistic)
+    else:
+        work = partial(_keep_sets, statistic, each, Centring.of(shocks, options.coordinates))
+    outcomes = map_numbered_solutions(shocks, work, extra=extra)
     kept = outcomes.results
+    integrated = [one.integrated for one in kept]
     logs = np.array([one.log_weight for one in kept])
     weights, effective = replicate_weights(logs, options.weighting)
     draw_weights = None if weights is None else weights.repeat(each)
@@ -181,7 +187,7 @@ def summarise_replicated_sets(
     # The two quantiles beside the median give its standard error.
     wider = (*median_levels(effective), *levels)
     if shocks.draws == 1:
-        # A replicate's only draw is its own scaled median and mean.
+        # A replicate's only draw is its own scaled median and mean: the usual pooled bands.
         pointwise = Pointwise.of(pooled, wider, draw_weights, options.standardise)
         quantiles = pointwise.quantiles[2:]
         across = np.vstack([pointwise.median, pointwise.quantiles])
@@ -209,13 +215,18 @@ def summarise_replicated_sets(
         bands=bands,
     )
     within = "from 1 draw" if shocks.draws == 1 else f"from {shocks.draws:,} draws"
+    if all(integrated):
+        within = "by integration"
+    elif any(integrated):
+        within = f"by integration or {within}"
     for name, meaning in _REPLICATED_MEANINGS.items():
         result[name].attrs["long_name"] = f"{meaning} within a replicate, {within}"
     shares = np.average([one.noise for one in kept], axis=0, weights=weights)
-    noise = Noise.of(shocks.solution, shares, band_shares)
+    noise = Noise.of(shocks.solution, shares, all(integrated), band_shares)
     result.attrs.update(
         outcomes.record,
         scaled_median_coordinates=options.coordinates,
+        scaled_median_method=_method(integrated),
         weighting=options.weighting,
         pooled_draws=each * len(kept),
         effective_replicates=effective,
@@ -262,35 +273,54 @@ def _spaced(count: int, draws: int) -> IntArray:
     return np.arange(count) * draws // count
 
 
+def _method(integrated: Sequence[bool]) -> str:
+    """Say where the scaled medians of a fit or of its replicates come from."""
+    return ", ".join(sorted({"integration" if one else "draws" for one in integrated}))
+
+
+def _keep_draws(
+    statistic: Statistic, forms: list[Form], solutions: list[Solution], indices: list[int]
+) -> list[_Kept]:
+    """Keep each replicate's only draw."""
+    values = statistic.evaluate_replicates(forms, solutions, [one.rotations for one in solutions])
+    unknown = np.full(len(solutions[0].names), np.nan)
+    return [
+        _Kept(own[:0], own, unknown, True, False, _log_weight(solution))
+        for solution, own in zip(solutions, values, strict=True)
+    ]
+
+
 def _keep_sets(
     statistic: Statistic,
     pooled: int,
-    coordinates: Coordinates,
+    centring: Centring,
     forms: list[Form],
     solutions: list[Solution],
+    indices: list[int],
 ) -> list[_Kept]:
-    chosen = [_models_to_keep(solution, pooled, coordinates) for solution in solutions]
-    values = statistic.evaluate_replicates(forms, solutions, [models for models, _, _ in chosen])
-    kept = []
-    for solution, own, (_, noise, admissible) in zip(solutions, values, chosen, strict=True):
-        log_weight = solution.log_probability + solution.log_importance
-        kept.append(_Kept(own[:-pooled], own[-pooled:], noise, admissible, log_weight))
-    return kept
+    models = []
+    findings = []
+    for solution, medians in zip(
+        solutions, centring.in_replicates(solutions, indices), strict=True
+    ):
+        assert solution.region is not None
+        centres = medians.rotations()
+        nudged = medians.nudged(_REPLICATE_NUDGES)
+        noise = noise_shares(centres[0], nudged)
+        draws = solution.rotations[_spaced(pooled, len(solution.rotations))]
+        models.append(np.concatenate([centres, nudged[:1], draws]))
+        admissible = bool(solution.region.admits(centres[:1])[0])
+        integrated = isinstance(medians, IntegratedCentres)
+        findings.append((noise, admissible, integrated, _log_weight(solution)))
+    values = statistic.evaluate_replicates(forms, solutions, models)
+    return [
+        _Kept(own[:_CENTRES], own[_CENTRES:], *found)
+        for own, found in zip(values, findings, strict=True)
+    ]
 
 
-def _models_to_keep(
-    solution: Solution, pooled: int, coordinates: Coordinates
-) -> tuple[FloatArray, FloatArray, bool]:
-    """Return the centres and pooled draws, the noise, and whether the scaled median is admitted."""
-    assert solution.region is not None
-    draws = solution.rotations
-    if len(draws) == 1:
-        return draws, np.full(len(solution.names), np.nan), True
-    medians = Centres.of(solution, coordinates)
-    centres = medians.rotations()
-    nudged = medians.nudged(_REPLICATE_NUDGES)
-    models = np.concatenate([centres, nudged[:1], draws[_spaced(pooled, len(draws))]])
-    return models, noise_shares(centres[0], nudged), bool(solution.region.admits(centres[:1])[0])
+def _log_weight(solution: Solution) -> float:
+    return solution.log_probability + solution.log_importance
 
 
 def _dataset(layout: ResultLayout, levels: Sequence[float], **values: FloatArray) -> xr.Dataset:

@@ -11,7 +11,7 @@ from math import ceil, floor, log10, pi
 
 import numpy as np
 
-from gvar.analysis.scaled_median import NUDGE
+from gvar.analysis.scaled_median import FEWEST_INTEGRATED, NUDGE
 from gvar.analysis.statistic import Statistic
 from gvar.arrays import FloatArray
 from gvar.errors import SamplingWarning, warn
@@ -101,10 +101,15 @@ class Noise:
     rank: int
     share: float  # of noise in its squared length, from `noise_shares`; NaN with a single draw
     band_share: float | None  # as from `band_noise`; None without replicates
+    integrated: bool
 
     @classmethod
     def of(
-        cls, solution: Solution, shares: FloatArray, band_shares: FloatArray | None = None
+        cls,
+        solution: Solution,
+        shares: FloatArray,
+        integrated: bool,
+        band_shares: FloatArray | None = None,
     ) -> "Noise":
         draws, shocks, rank = solution.rotations.shape
         # A shock whose sign is open has no centre, however many draws there are.
@@ -112,8 +117,8 @@ class Noise:
         signed = np.delete(np.arange(shocks), unsigned)
         share = float(np.minimum(shares[signed], 1).max(initial=0))
         if band_shares is None:
-            return cls(draws, rank, share, None)
-        return cls(draws, rank, share, float(band_shares[signed].max(initial=0)))
+            return cls(draws, rank, share, None, integrated)
+        return cls(draws, rank, share, float(band_shares[signed].max(initial=0)), integrated)
 
     @property
     def shrinkage(self) -> float:
@@ -147,12 +152,14 @@ class Noise:
         allowed = (1 - _MOST_SHRINKAGE) ** -2 - 1
         if self.band_share is None:
             allowed = min(allowed, self.rank * _MOST_ERROR**2)
-        if self.draws < _FEWEST_DRAWS or self.share > _MOSTLY_NOISE:
-            needed = max(pi / 2 * self.rank / _ONE_SIGN / allowed, 4 * self.draws)
+        # Integration takes its number of points from the draws, but only above a floor.
+        draws = max(self.draws, FEWEST_INTEGRATED) if self.integrated else self.draws
+        if draws < _FEWEST_DRAWS or self.share > _MOSTLY_NOISE:
+            needed = max(pi / 2 * self.rank / _ONE_SIGN / allowed, 4 * draws)
             return ["it cannot be told from noise, which shrinks it toward zero"], needed
         faults = []
         ratio = self.share / (1 - self.share)
-        needed = self.draws * ratio / allowed
+        needed = draws * ratio / allowed
         if self.shrinkage > _MOST_SHRINKAGE:
             faults.append(f"it shrinks toward zero by about {self.shrinkage:.0%}")
         if self.band_share is None:
@@ -166,7 +173,7 @@ class Noise:
             amount = "at least" if band_share < self.band_share else "about"
             faults.append(f"simulation noise widens the bands by {amount} {widening:.0%}")
         band_ratio = band_share / (1 - band_share)
-        return faults, max(needed, self.draws * band_ratio / ((1 + _MOST_WIDENING) ** 2 - 1))
+        return faults, max(needed, draws * band_ratio / ((1 + _MOST_WIDENING) ** 2 - 1))
 
 
 def _round_up(number: float) -> int:

@@ -65,10 +65,9 @@ def test_the_scaled_median_is_that_in_the_symmetric_root_of_the_correlations(kin
     # A draw's mirror image has the same impact on a and b, and the opposite in other directions.
     restricted = draws @ np.linalg.pinv(root[:2]) @ root[:2]
     impact = root @ np.median(np.vstack([draws, 2 * restricted - draws]), axis=0)
-    result = gvar.irf(shocks, 0, coordinates="symmetric")
+    solution = shocks._identification.solution
     expected = scale * impact / np.linalg.norm(inverse @ impact)
-    assert_allclose(result.scaled_median.squeeze(), expected)
-    assert result.attrs["scaled_median_coordinates"] == "symmetric"
+    assert_allclose(solution.factor @ central_rotations(solution, "symmetric")[0, 0], expected)
 
 
 def test_a_symmetric_problem_has_a_symmetric_answer_but_not_in_cholesky_coordinates():

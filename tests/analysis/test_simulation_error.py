@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gvar
+from gvar.analysis.scaled_median import central_rotations
 from gvar.errors import SamplingWarning
 from tests.simulated import known_form, var_frame
 
@@ -64,7 +65,7 @@ def test_draws_that_repeat_count_once():
     )
     repeated = gvar.Identified(replace(once._identification, draws=9000, solution=solution))
     assert repeated.details["effective_sample_size"] == 1000
-    errors = [gvar.irf(one, 0).simulation_error for one in (once, repeated)]
+    errors = [gvar.irf(x, 0, coordinates="cholesky").simulation_error for x in (once, repeated)]
     assert_allclose(*errors, rtol=0.3)
 
 
@@ -80,13 +81,12 @@ def test_with_replicates_the_error_is_the_spread_across_their_seeds():
 
 
 @few_draws
-@pytest.mark.parametrize("coordinates", ["symmetric", "cholesky"])
-def test_the_predicted_shrinkage_is_the_loss_against_very_many_draws(coordinates):
+def test_the_predicted_shrinkage_is_the_loss_against_very_many_draws():
     plain, shock, _ = large_system(signs=4)
     sigma = plain.sigma + 1
     form = gvar.ReducedForm(sigma)
     limit, *results = (
-        gvar.irf(gvar.identify(form, shock, draws=draws, seed=seed), 0, coordinates=coordinates)
+        gvar.irf(gvar.identify(form, shock, draws=draws, seed=seed), 0, coordinates="cholesky")
         for seed, draws in enumerate([50_000] + 12 * [300])
     )
     along = np.linalg.solve(sigma, limit.scaled_median.squeeze().to_numpy())
@@ -108,10 +108,10 @@ def test_mirror_images_cut_the_noise_and_leave_the_limit():
 
     limit = plain(gvar.identify(form, shock, draws=100_000, seed=1))
     shocks = gvar.identify(form, shock, draws=1000, seed=0)
-    result = gvar.irf(shocks, 0).squeeze()
-    gap = np.linalg.norm(result.scaled_median - limit)
-    assert gap < 0.5 * np.linalg.norm(plain(shocks) - limit)
-    assert_allclose([result.scaled_median[2], result.scaled_mean[2]], 0, atol=1e-12)
+    solution = shocks._identification.solution
+    median, mean = central_rotations(solution)[:, 0] @ solution.factor.T
+    assert np.linalg.norm(median - limit) < 0.5 * np.linalg.norm(plain(shocks) - limit)
+    assert_allclose([median[2], mean[2]], 0, atol=1e-12)
 
 
 @pytest.mark.parametrize("draws", [1, 2, 12, 200])
@@ -127,7 +127,8 @@ def test_too_few_draws_are_named_with_a_number_that_does(draws):
 
 def test_a_large_error_is_named_even_where_nothing_shrinks():
     with pytest.warns(SamplingWarning, match="with 150, the simulation error of a typical"):
-        result = gvar.irf(gvar.identify(known_form(), SHOCK, draws=150, seed=0), 0)
+        shocks = gvar.identify(known_form(), SHOCK, draws=150, seed=0)
+        result = gvar.irf(shocks, 0, coordinates="cholesky")
     assert result.scaled_median_shrinkage < 0.02
 
 
@@ -136,7 +137,8 @@ def test_noise_that_widens_the_bands_is_named():
 
     def width(draws):
         shocks = gvar.identify(replicates, SHOCK, draws=draws, seed=0)
-        return gvar.irf(shocks, 0, quantiles=(0.16, 0.84)).bands.diff("quantile").mean().item()
+        result = gvar.irf(shocks, 0, quantiles=(0.16, 0.84), coordinates="cholesky")
+        return result.bands.diff("quantile").mean().item()
 
     with pytest.warns(SamplingWarning, match="60 in each replicate, .*widens the bands") as caught:
         few = width(60)
@@ -154,7 +156,7 @@ def test_replicates_with_few_draws_warn_in_every_output():
             gvar.shock_series,
         ):
             with pytest.warns(SamplingWarning, match=f"its bands: with {draws} in each replicate"):
-                result = output(shocks)
+                result = output(shocks, coordinates="cholesky")
             assert result.simulation_error.dims == result.scaled_median.dims
             assert result.simulation_error.min() >= 0
 

@@ -31,7 +31,9 @@ def load(name, **options):
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_files_of_every_format_still_open_whole(version, tmp_path):
+def test_files_of_every_format_still_open_whole(version, tmp_path, monkeypatch):
+    # The stored scaled medians are those of the stored draws, which they thereby check.
+    monkeypatch.setattr("gvar.analysis.cone_integration._rank_to_integrate", lambda cone: 0)
     (items, outputs), said = load(f"{version}-objects", predicates={"late_peak": late_peak})
     assert "refuse" not in said
     assert "cannot" not in said
