@@ -3,15 +3,17 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
+from gvar.analysis.options import UNSTATED, Units
 from gvar.arguments import check_choice, check_label
 from gvar.arrays import BoolArray, FloatArray, IntArray
 from gvar.data.dates import frequency_of, period_starts
 from gvar.errors import SpecificationError
+from gvar.models.cumulation import Cumulation
 from gvar.models.series import SeriesIndex
 
 Rate = Literal["period", "year_on_year", "annual"]
@@ -82,6 +84,27 @@ class GrowthRates:
         ends = np.intersect1d(rows, year_ends(time))
         return ends, period_starts(pd.DatetimeIndex(time[ends]), "Y")
 
+    def units(self, units: Units, variables: tuple[str, ...]) -> Units:
+        """Add to the units of each variable what it is reported as."""
+        if not isinstance(units, Mapping):
+            units = dict.fromkeys(variables, units or UNSTATED)
+        changed = {
+            name: f"{units.get(name, UNSTATED)}, {PHRASES[measure]}"
+            for name, measure in self.measures.items()
+        }
+        return {**units, **changed}
+
+    def record(self, cumulation: Cumulation) -> dict[str, Any]:
+        """Return the attributes. The growth of a sum is no sum, so `cumulative` leaves it out."""
+        rates = get_args(Rate)
+        grown = [name for name in cumulation.variables if self.measures.get(name) in rates]
+        sums = [name for name in cumulation.variables if name not in grown]
+        return {
+            "growth": self.measures,
+            "cumulative": sums or False,
+            "cumulated_before_growth": grown or None,
+        }
+
 
 def lag_weights(measure: str, time: pd.Index) -> FloatArray:
     """Return the weights of the levels at lags 0, 1, ... in one of the `PHRASES`."""
@@ -114,10 +137,9 @@ def levels_up_to(data: FloatArray, summed: BoolArray, dates: int) -> FloatArray:
     return np.where(summed, sums, recent)
 
 
-def measure_of(attributes: Mapping[Any, Any], variable: str) -> str | None:
-    """Tell from a result's attributes which of the `PHRASES` a variable is reported as."""
-    measure: str | None = json.loads(attributes.get("growth", "{}")).get(variable)
-    return measure
+def is_annual(attributes: Mapping[Any, Any]) -> bool:
+    """Tell from a result's attributes whether it has a value a year."""
+    return "annual" in json.loads(attributes.get("growth", "{}")).values()
 
 
 def _measures(growth: Rate | Mapping[str, Rate], series: SeriesIndex) -> dict[str, str]:

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import xarray as xr
 
 from gvar.analysis.event_check import check_events
+from gvar.analysis.growth import Growth, GrowthRates, levels_up_to
 from gvar.analysis.kinds import Kind
 from gvar.analysis.options import (
     Level,
@@ -48,6 +50,7 @@ def history(
     start: DateLike | None = None,
     end: DateLike | None = None,
     cumulative: Cumulative = False,
+    growth: Growth = None,
     exog: bool | str | Iterable[str] = False,
     regions: Regions | None = None,
     weights: CountrySizes | None = None,
@@ -82,6 +85,9 @@ def history(
         end: The last date.
         cumulative: Sum from `start`, which gives the change in levels for a model in differences.
             True, or the variables to sum.
+        growth: Split changes of the level, as in `forecast`: on the "period" before,
+            "year_on_year" or "annual". A variable in differences must also be in `cumulative`.
+            The result starts at the first date that has enough data before it.
         exog: Take exogenous series out of the baseline: True for all, or their names. Each then
             has a label after the shocks, for Σ_l Φ_l·b·z_{t−l} over its values since `start`.
             That is the difference from a history in which the series is zero.
@@ -119,14 +125,41 @@ def history(
     series, matrix = with_regions(form.series, regions, weights)
     cumulation = Cumulation.of(cumulative, form.series)
     summed = cumulation.mask(series)
-    state = (2 * form.lags + 6) * len(series) * len(labels) * identified.draws
+    rates = GrowthRates.of(growth, series, sample.time)
+    reach = rates.reach if rates else 0
+    state = (2 * form.lags + 3 * reach + 6) * len(series) * len(labels) * identified.draws
     check_memory(state, "One date of every draw's history", "`draws`")
-    time = {"time": sample.time[rows].to_numpy()}
+    observed = append_regions(sample.data.T, matrix).T
+    data = np.where(summed, observed[rows].cumsum(axis=0), observed[rows])
+    dates = sample.time[rows]
+    changes = None
+    if rates:
+        before = levels_up_to(observed[: rows.start], summed, reach)
+        data = rates.apply(np.vstack([before, data]))
+        complete = np.array(rows)[~np.isnan(data).any(axis=1)]
+        reported, dates = rates.reported(sample.time, complete)
+        if not reported.size:
+            raise SpecificationError(
+                f"`growth` has no value from {sample.date(rows[0])} to {sample.date(rows[-1])}: it "
+                f"needs {reach} earlier dates, and 'annual' the end of a year. Raise `end`."
+            )
+        changes = _Changes(rates, before, np.isin(rows, reported))
+        data = data[changes.reported]
+    time = {"time": dates.to_numpy()}
     coords = {**time, "shock": text_labels(labels)}
     layout = ResultLayout(("time", "series", "shock"), coords, series)
     columns = tuple(sample.regressor_names.index(name) for name in exogenous)
     statistic = Contributions(
-        layout, sample, rows, form.lags, len(names), is_drawn(identified), summed, matrix, columns
+        layout,
+        sample,
+        rows,
+        form.lags,
+        len(names),
+        is_drawn(identified),
+        summed,
+        matrix,
+        columns,
+        changes,
     )
     options = SummaryOptions(quantiles, weighting, pool, standardise, coordinates)
     result = summarise(identified, statistic, "contribution", options)
@@ -136,11 +169,11 @@ def history(
         models |= {"scaled_median", "scaled_mean"}
     for variable, values in result.data_vars.items():
         values.attrs["adds_up"] = "always" if variable in models else "not in general"
-    data = append_regions(sample.data[rows].T, matrix)
-    data = np.where(summed[:, None], data.cumsum(axis=1), data)
-    result["data"] = series.label(data, ("series", "time"), time)
+    result["data"] = series.label(data.T, ("series", "time"), time)
     meaning = "the observed data"
-    if cumulation.everything:
+    if rates:
+        meaning += ", transformed as `growth` says"
+    elif cumulation.everything:
         meaning += ", summed"
     elif cumulation:
         meaning += f", with {', '.join(cumulation.variables)} summed"
@@ -152,6 +185,9 @@ def history(
         output="historical decomposition",
         cumulative=cumulation.attribute,
     )
+    if rates:
+        stamp(result, rates.record(cumulation))
+        units = rates.units(units, series.variables)
     order = ("quantile", "shock", "country", "variable", "time")
     return describe(result.transpose(*order, missing_dims="ignore"), units)
 
@@ -177,14 +213,44 @@ def _exogenous(form: Form, exog: bool | str | Iterable[str]) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False)
+class _Changes:
+    """Growth rates of the contributions. Levels before the first date belong to the baseline."""
+
+    rates: GrowthRates
+    before: FloatArray  # (reach, series)
+    reported: BoolArray  # over the decomposed dates
+
+    def of(self, blocks: Iterator[FloatArray], models: int) -> Iterator[FloatArray]:
+        """Transform consecutive (t, series, labels·models) levels."""
+        first = next(blocks)
+        recent: FloatArray = np.zeros((self.rates.reach, *first.shape[1:]))
+        recent[..., -models:] = self.before[..., None]
+        done = 0
+        for block in chain([first], blocks):
+            levels = np.concatenate([recent, block])
+            recent = levels[len(block) :]
+            wanted = self.reported[done : done + len(block)]
+            done += len(block)
+            if wanted.any():
+                yield self.rates.apply(levels)[wanted]
+
+
+@dataclass(frozen=True, eq=False)
 class Contributions(Observed):
     """By date and series: the shocks, some exogenous series, the other shocks and the baseline."""
 
     summed: BoolArray  # over the series, regions included
     regions: FloatArray | None
     exogenous: tuple[int, ...] = ()  # the regressors that are taken out of the baseline
+    changes: _Changes | None = None
 
     def stream(self, models: Models) -> Iterator[FloatArray]:
+        blocks = self._levels(models)
+        if self.changes:
+            blocks = self.changes.of(blocks, models.count)
+        return (block.reshape(-1, models.count) for block in blocks)
+
+    def _levels(self, models: Models) -> Iterator[FloatArray]:
         total: FloatArray | float = 0.0
         for parts in self._parts(models):
             block = append_regions(parts, self.regions)
@@ -192,7 +258,7 @@ class Contributions(Observed):
                 block[0, self.summed] += total
                 block[:, self.summed] = block[:, self.summed].cumsum(axis=0)
                 total = block[-1, self.summed]
-            yield block.reshape(-1, models.count)
+            yield block
 
     def _parts(self, models: Models) -> Iterator[FloatArray]:
         """Yield (t, k, labels·b·N) stretches, carrying the last p dates from one to the next."""

@@ -1,5 +1,6 @@
 """Fan charts of forecasts, and the effects of scenarios."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gvar.analysis.growth import ANNUAL, PHRASES, measure_of
+from gvar.analysis.growth import is_annual
 from gvar.analysis.kinds import Kind
 from gvar.arguments import check_count, check_flag
 from gvar.data.panel import GLOBAL
@@ -19,6 +20,9 @@ from gvar.plot.shading import replicates_of
 from gvar.plot.time_axes import excluded_note, mark_excluded
 
 _TICKS = 4
+# The longest line of a label beside one panel, and beside all
+_LETTERS_A_PANEL = 28
+_LETTERS_A_FIGURE = 36
 
 
 def forecast(
@@ -58,7 +62,7 @@ def forecast(
         )
     count = max(2 * horizon, 12) if past is None else check_count(past, "past")
     cells, per_row = arrange_series(result["forecast"], variable, countries)
-    units = {name: _axis_label(result, name) for _, name in cells}
+    units = {name: style.axis_label(result["forecast"], result, name) for _, name in cells}
     several = len(units) > 1
     one_unit = len(set(units.values())) == 1
     titles = [panel_title(place, name, several) for place, name in cells]
@@ -71,7 +75,8 @@ def forecast(
             continue
         legend |= _effect(axes, values) if effect else _fan(axes, result, values, count)
         if not one_unit:
-            axes.set_ylabel(style.plain(units[name]), fontsize=style.SMALL, color=style.INK)
+            label = textwrap.fill(units[name], _LETTERS_A_PANEL)
+            axes.set_ylabel(style.plain(label), fontsize=style.SMALL, color=style.INK)
     first = cells[0][1]
     if title is None:
         title = _title(result, list(units), effect)
@@ -79,20 +84,10 @@ def forecast(
         figure,
         result,
         title=title,
-        ylabel=style.sentence(units[first]) if one_unit else None,
+        ylabel=textwrap.fill(style.sentence(units[first]), _LETTERS_A_FIGURE) if one_unit else None,
         legend=legend,
         note=style.joined(_note(result, effect), excluded_note(result)),
     )
-
-
-def _axis_label(result: xr.Dataset, variable: str) -> str:
-    measure = measure_of(result.attrs, variable)
-    if measure is None:
-        return style.axis_label(result["forecast"], result, variable)
-    units = style.unit_of(result["forecast"], variable)
-    if measure == "annual_average":
-        units = style.axis_label(result["forecast"], result, variable)
-    return ", ".join(filter(None, (units, PHRASES[measure])))
 
 
 def panel_title(country: str | None, variable: str, several_variables: bool) -> str:
@@ -113,9 +108,6 @@ def _title(result: xr.Dataset, variables: list[str], effect: bool) -> str:
         title = "Scenario"
     if len(variables) == 1:
         title += f" {link} {variables[0]}"
-    # The change of a cumulated series is not a sum, and the axes say what it is.
-    if any(measure_of(result.attrs, name) for name in variables):
-        return title
     return title + style.cumulation_suffix(result, variables)
 
 
@@ -179,7 +171,7 @@ def _fan(
         fan = xr.DataArray(joined, {"quantile": levels["quantile"]}, ("quantile", "time"))
         legend |= style.shade(axes, time, fan, name="interval")
     # Excluded dates are seldom whole years. The note names them.
-    if measure_of(result.attrs, str(values["forecast"]["variable"].item())) not in ANNUAL:
+    if not is_annual(result.attrs):
         legend |= mark_excluded(axes, shown, result)
     style.time_axis(axes, shown, _TICKS)
     return legend

@@ -17,12 +17,12 @@ from gvar.plot.panels import Labels, SeriesLabels, arrange_series, choose, grid,
 Score = Literal["rmse", "mae", "bias", "crps", "log_score", "coverage"]
 
 _AXES = {
-    "rmse": "Root mean squared error (lower is better)",
-    "mae": "Mean absolute error (lower is better)",
-    "bias": "Mean of the outcome less the forecast",
-    "crps": "CRPS (lower is better)",
-    "log_score": "Mean log density (higher is better)",
-    "coverage": "Share of outcomes inside the interval",
+    "rmse": "Root mean squared error",
+    "mae": "Mean absolute error",
+    "bias": "Mean outcome less forecast",
+    "crps": "CRPS",
+    "log_score": "Mean log density",
+    "coverage": "Share inside the interval",
 }
 
 
@@ -81,9 +81,10 @@ def evaluation(
             axes.set_visible(False)
             continue
         for index, forecaster in enumerate(names):
-            look = style.line_style(index) | {"marker": "o", "markersize": 2.5, "clip_on": False}
+            look = style.line_style(index)
+            look.update(marker="o", markersize=2.5, clip_on=False)
             if forecaster == "model":
-                look |= {"linewidth": 2.2, "zorder": 3}
+                look.update(linewidth=2.2, zorder=3)
             line = pick(own, forecaster=forecaster)
             (legend[forecaster],) = axes.plot(own["horizon"], line, **look)
         if score == "coverage":
@@ -102,7 +103,7 @@ def evaluation(
         xlabel=style.horizon_label(result),
         ylabel=_AXES[score],
         legend=legend,
-        note=_note(result),
+        note=style.joined("Higher is better." if score == "log_score" else "", _note(result)),
     )
 
 

@@ -157,8 +157,8 @@ class _Reader:
         subject = repr(self.series.names[position])
         measure = statement.get("on")
         calendar = self.origin.calendar
-        steps = np.arange(len(calendar.future))
-        lags = np.ones(1)
+        steps: IntArray = np.arange(len(calendar.future))
+        lags: FloatArray = np.ones(1)
         if measure is not None:
             check_choice(measure, Measure, f"In the condition on {subject}, `on`")
             subject = f"the {_PHRASES[measure]} of {subject}"
@@ -222,8 +222,8 @@ def _read_numbers(
             "`high`, of which one may be left out."
         )
     value, sd, low, high = (calendar.read(statement.get(key, np.nan), what) for key in _KEYS[1:])
-    dates = np.flatnonzero(~np.isnan([value, low, high]).all(axis=0))
-    if not dates.size:
+    dates = np.flatnonzero(~np.isnan([value, low, high]).all(axis=0)).tolist()
+    if not dates:
         raise SpecificationError(f"{what} has no values.")
     if "sd" not in statement:
         sd = np.zeros_like(value)
@@ -237,4 +237,4 @@ def _read_numbers(
                 f"{what} has an empty range in {calendar.date(date)}: `low` is {low[date]:g} and "
                 f"`high` is {high[date]:g}."
             )
-    return {int(date): (value[date], sd[date], low[date], high[date]) for date in dates}
+    return {date: (value[date], sd[date], low[date], high[date]) for date in dates}

@@ -200,9 +200,11 @@ def forecast(
         _scenario_record(scenario, names, form.series, values["distance"]),
         kind=Kind.FORECAST,
         cumulative=cumulation.attribute,
-        growth=rates.measures if rates else None,
         estimation_error=analytic or replicated,
     )
+    if rates:
+        stamp(result, rates.record(cumulation))
+        units = rates.units(units, series.variables)
     if not (analytic or replicated):
         for name in ("quantiles", "standard_error"):
             result[name].attrs["comment"] = "future shocks only: the parameters are taken as known"

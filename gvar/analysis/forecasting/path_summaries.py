@@ -190,7 +190,7 @@ def _set_up(
 ) -> tuple[Projection, FloatArray]:
     if solution is None:
         factor = form.factor
-        rotations = np.empty((1, 0, form.covariance_rank))
+        rotations: FloatArray = np.empty((1, 0, form.covariance_rank))
     else:
         factor = solution.factor
         rotations = solution.rotations

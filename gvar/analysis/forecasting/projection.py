@@ -227,10 +227,10 @@ class Projection:
         """Draw (n, horizon, r) shocks, estimation errors and soft conditions, and meet these."""
         conditions = self._scenario.conditions
         span = self.spec.scenario.span
-        shocks = rng.standard_normal(shape)
+        shocks: FloatArray = rng.standard_normal(shape)
         count = len(shocks)
         student = np.ones((count, 1, 1))
-        errors = None
+        errors: FloatArray | None = None
         if self.error is not None:
             degrees = self.error.degrees
             student = np.sqrt(degrees / rng.chisquare(degrees, (count, 1, 1)))

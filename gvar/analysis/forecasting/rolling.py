@@ -14,11 +14,12 @@ from gvar.analysis.forecasting.projection import ForecastSpec
 from gvar.analysis.forecasting.scenario import Scenario
 from gvar.arguments import listing
 from gvar.arrays import BoolArray, FloatArray, IntArray
-from gvar.errors import DataWarning, GVARError, StabilityWarning, silenced, warn
+from gvar.errors import DataWarning, GVARError, SpecificationError, StabilityWarning, silenced, warn
 from gvar.inference.replicates import estimate_of
 from gvar.models.dynamics import is_stable
+from gvar.models.form import Form
 from gvar.models.refit import Refitter
-from gvar.models.sample import Sample
+from gvar.models.sample import Sample, exogenous_named
 from gvar.parallel import map_batches
 
 FutureExog = Literal["last", "actual"]
@@ -101,7 +102,9 @@ class RollingForecasts:
         rows = slice(first_row(row, self.window), row + 1)
         form = fit_without_idle(self.refitter, rows, self.lags)
         sample = form.require_sample("evaluation")
-        origin = ForecastOrigin.of(form, self.horizon, self._exogenous(sample, row))
+        sources = self._sources(form, rows)
+        future = {name: self._future(labels, row) for name, labels in sources.items()}
+        origin = ForecastOrigin.of(form, self.horizon, future or None)
         scenario = Scenario.bounded(self.floors, self.horizon, len(self.summed))
         spec = ForecastSpec(origin, scenario, self.summed, None, self.posterior is None)
         actual = self.actual(row)
@@ -115,8 +118,8 @@ class RollingForecasts:
         benchmarks = Benchmarks.of(sample, origin.regressors, self.summed)
         scored = [model, *(self._score(benchmarks, name, actual) for name in BENCHMARKS)]
         stable = is_stable(form.system.coefs[None], form.system.unit_roots)[0]
-        all_names = self.refitter.sample.exogenous_names
-        left_out = tuple(name for name in all_names if name not in sample.exogenous_names)
+        used = {label for labels in sources.values() for label in labels}
+        left_out = tuple(name for name in self.refitter.sample.exogenous_names if name not in used)
         return AtOrigin(scored, not stable, draws, left_out)
 
     def _score(self, benchmarks: Benchmarks, name: str, actual: FloatArray) -> Scored:
@@ -126,20 +129,42 @@ class RollingForecasts:
         sds = np.sqrt((self._cumulated(responses) ** 2).cumsum(axis=0))
         return score_mixture(self._cumulated(path)[None], sds[None], actual)
 
-    def _exogenous(self, fitted: Sample, row: int) -> dict[str, FloatArray] | None:
-        """Return the future paths of the exogenous series of the sample up to `row`."""
+    def _sources(self, form: Form, rows: slice) -> dict[str, list[str]]:
+        """Return what the whole sample calls each exogenous series of a fit to these rows.
+
+        Units' own series of one name are labelled apart only where their values differ.
+        """
+        whole = self.refitter.sample
+        part = form.require_sample("evaluation")
+        sources = {}
+        for name in part.exogenous_names:
+            sources[name] = [
+                label
+                for label in exogenous_named(whole, form.series.places, name)
+                if np.array_equal(_column(whole, label)[rows], _column(part, name))
+            ]
+        return sources
+
+    def _future(self, labels: list[str], row: int) -> FloatArray:
+        """Return the future path of exogenous series that have been one series up to `row`."""
         sample = self.refitter.sample
         rows = np.full(self.horizon, row)
         if self.exog == "actual":
             # Past the end of the data there is no outcome to compare with, so any value serves.
             rows = np.minimum(row + np.arange(1, self.horizon + 1), len(sample.time) - 1)
-        paths = {}
-        for name in fitted.exogenous_names:
-            column = sample.regressors[:, sample.regressor_names.index(name)]
-            paths[name] = column[rows]
-            if np.count_nonzero(column) == 1 and column[row]:
-                paths[name] = np.zeros(self.horizon)  # a dummy for one date does not stay on
-        return paths or None
+        first, *others = (_column(sample, label) for label in labels)
+        if any((other[rows] != first[rows]).any() for other in others):
+            raise SpecificationError(
+                f"The exogenous series {listing(labels)} are the same up to this date, and differ "
+                "after it. Give each a name of its own."
+            )
+        if np.count_nonzero(first) == 1 and first[row]:
+            return np.zeros(self.horizon)  # a dummy for one date does not stay on
+        return first[rows]
+
+
+def _column(sample: Sample, name: str) -> FloatArray:
+    return sample.regressors[:, sample.regressor_names.index(name)]
 
 
 def first_row(origin: int, window: int | None) -> int:

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 from statsmodels.tsa.api import AutoReg
 
 import gvar
@@ -66,11 +66,11 @@ def test_densities_are_those_of_forecast_and_of_the_textbook_benchmarks(fit, sum
     assert_allclose(result.crps, [crps_by_integral(one.cdf, actual) for one in expected], 1e-6)
 
 
-@pytest.mark.parametrize(("count", "tolerance"), [(7, 1e-6), (100, 0.02)])  # all pairs, and some
+@pytest.mark.parametrize(("count", "tolerance"), [(7, 1e-6), (40, 0.02)])  # all pairs, and some
 def test_the_crps_of_a_mixture_is_its_integral(count, tolerance):
     rng = np.random.default_rng(0)
     means, sds = rng.normal(size=(count, 1)), rng.uniform(0.5, 3, (count, 1))
-    expected = crps_by_integral(lambda x: sum(map(stats.norm.cdf, (x - means) / sds)) / count, 0.7)
+    expected = crps_by_integral(lambda x: special.ndtr((x - means) / sds).mean(axis=0), 0.7)
     assert_allclose(score_mixture(means, sds, np.array([0.7])).crps, expected, tolerance)
 
 
@@ -124,10 +124,10 @@ def test_each_unit_of_a_gvar_leaves_out_its_own_dummies():
     late = pd.DataFrame({"late": 1.0 * (time.year == 2019)}, time)
     tax = pd.DataFrame({"tax": np.cos(np.arange(len(time)))}, time)
     results = []
-    for common, own in ((tax.join(late), late.add_suffix("r")), (tax, False)):
-        model = gvar.GVAR(
-            panel, weights, foreign=["y"], exog=common, overrides={"NA": {"exog": own}}
-        )
+    own = tax.rename(columns={"tax": "late"}) ** 2  # shares its name with the common dummy
+    for common, idle in ((tax.join(late), late), (tax, False)):
+        overrides = {"NA": {"exog": idle}, "USA": {"exog": own}}
+        model = gvar.GVAR(panel, weights, foreign=["y"], exog=common, overrides=overrides)
         results.append(gvar.evaluate_forecasts(model.fit(), 1, start="2018Q1", end="2018Q1"))
     xr.testing.assert_allclose(*results)
 

@@ -82,7 +82,7 @@ def test_growth_is_taken_path_by_path_and_joins_the_data(fit):
     assert_allclose(result.observed.sel(variable="y")[-5:], years.loc[2010:2014])
     assert result.past.dt.year[-1] == 2014
     figure = gvar.plot.forecast(result, "y")
-    assert "hange in the annual average" in " ".join(text.get_text() for text in figure.texts)
+    assert "hange in the annual average" in " ".join(figure.get_supylabel().split())
 
 
 def test_exact_intervals_with_estimation_error_match_the_paths(fit):
@@ -174,6 +174,33 @@ def test_the_truncated_normal_has_the_mean_of_a_numerical_integral():
     normal = TruncatedNormal.of(covariance, np.array([5, -1]), np.array([np.inf, 1]))
     draws = normal.draw(np.random.default_rng(0), 40_000)
     assert_allclose(draws.mean(axis=0), density @ points / density.sum(), atol=0.005)
+
+
+@pytest.mark.parametrize("summed", [False, True])
+def test_history_splits_growth_rates(fit, summed, monkeypatch):
+    monkeypatch.setattr("gvar.analysis.shock_recovery._STRETCH_NUMBERS", 40)  # many stretches
+    shocks = gvar.identify(fit, gvar.Recursive())
+    plain = gvar.history(shocks, start="2005Q3").contribution.sel(variable="y").to_pandas().T
+    before = pd.DataFrame({"baseline": DATA["y"][:"2005Q2"].to_timestamp()})
+    levels = pd.concat([before, plain]).fillna(0)[plain.columns]
+    levels = levels.cumsum() if summed else levels
+    years = levels.groupby(levels.index.year).mean().diff().loc[2005:2014]
+    for rate, expected in (("year_on_year", levels.diff(4)["2005-07":]), ("annual", years)):
+        result = gvar.history(shocks, start="2005Q3", cumulative=summed, growth={"y": rate})
+        assert_allclose(result.contribution.sel(variable="y").T, expected, atol=1e-10)
+        assert_allclose(result.contribution.sum("shock"), result["data"], atol=1e-10)
+        assert "y" not in result.gvar.cumulative
+
+
+def test_history_of_a_set_under_replicates_starts_where_growth_exists(fit):
+    supply = gvar.Shock("supply", gvar.Sign("y", "+"), gvar.Sign("p", "-"))
+    shocks = gvar.identify(gvar.posterior(fit, 4, seed=0), supply, draws=200, seed=0)
+    result = gvar.history(shocks, growth="year_on_year")
+    assert_allclose(result["data"].T, DATA.diff(4)[4:])
+    assert_allclose(result.median_target.sum("shock"), result["data"], atol=1e-10)
+    assert result.bands.notnull().all()
+    with pytest.raises(SpecificationError, match="no value from 2005Q1 to 2005Q3"):
+        gvar.history(shocks, start="2005Q1", end="2005Q3", growth="annual")
 
 
 def test_a_plain_forecast_holds_few_responses_at_a_time(monkeypatch):
