@@ -39,7 +39,7 @@ def _regression_dates(refitter: Refitter, rows: slice, lags: int) -> Iterator[pd
     sample = refitter.sample
     exogenous = sample.regressors[:, len(sample.regressor_names) - sample.exogenous :]
     count = 0
-    for presample in range(max(lags, int(np.max(refitter.model.max_lags))) + 1):
+    for presample in range(max(lags, refitter.longest_candidate) + 1):
         used = np.arange(rows.start + presample, rows.stop)
         used = used[sample.included(0)[used]]
         idle = int(_is_idle(exogenous[used]).sum())
