@@ -211,7 +211,7 @@ def _used_links(system: System) -> BoolArray:
 
 def _as_links(series: SeriesIndex, cut: Cut) -> Sequence[tuple[Selection, Selection]]:
     items: list[Any] = []
-    if not isinstance(cut, str | tuple | Mapping):
+    if isinstance(cut, Iterable) and not isinstance(cut, str | tuple | Mapping):
         items = as_list(cut, "cut")
     links: list[tuple[Selection, Selection]] = []
     for item in items or [cut]:
@@ -223,14 +223,26 @@ def _as_links(series: SeriesIndex, cut: Cut) -> Sequence[tuple[Selection, Select
                 "cut takes a sender such as 'r' or 'US.r', a (sender, receiver) tuple such as "
                 f"('US', 'CA'), or a list of these, not {item!r}."
             )
+        if any(isinstance(end, tuple) and not _is_series(series, end) for end in item):
+            raise SpecificationError(
+                f"cut={item!r} could be one link or two. Put several links in a list, as in "
+                "[('US', 'CA'), ('CA', 'US')], and likewise several senders or receivers."
+            )
         sender, receiver = item
-        if sender in series.places and receiver in series.variables:
+        if _is_series(series, item):
             raise SpecificationError(
                 f"cut={item!r} could be one series or a link. Write '{sender}.{receiver}' for the "
                 f"series, or ({sender!r}, [{receiver!r}]) for the link."
             )
         links.append((sender, receiver))
     return links
+
+
+def _is_series(series: SeriesIndex, pair: tuple[object, ...]) -> bool:
+    """Tell whether a tuple reads as a (country, variable)."""
+    if len(pair) != 2 or not all(isinstance(item, str) for item in pair):
+        return False
+    return pair[0] in series.places and pair[1] in series.variables
 
 
 def _select(series: SeriesIndex, given: Selection, argument: str) -> tuple[BoolArray, str]:

@@ -249,6 +249,9 @@ def _exogenous_columns(
     if isinstance(variable, tuple):
         variable = ".".join(map(str, variable))
     names = exogenous_named(sample, form.series.places, variable)
+    if not names and sample.exogenous and isinstance(variable, str) and "." not in variable:
+        known = [*form.series.variables, *sample.exogenous_names]
+        check_label(variable, known, "variable or exogenous series")
     if names and countries is not None:
         if names == [variable]:
             raise SpecificationError(

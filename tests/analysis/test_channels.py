@@ -163,6 +163,8 @@ def test_holding_a_stabilising_series_warns():
         ({"cut": {"A": "B"}}, "cut takes"),
         ({"cut": [["A", "B"]]}, "cut takes"),
         ({"cut": []}, "cut takes"),
+        ({"cut": 3}, "cut takes"),
+        ({"cut": (("A", "B"), ("B", "A"))}, "one link or two"),
         ({"hold": []}, "empty"),
         ({"hold": "A.q"}, "A.q"),
         ({"hold": [*"ABCD", "global"]}, "every series"),

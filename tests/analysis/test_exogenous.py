@@ -76,6 +76,8 @@ def test_bad_requests_are_refused(fit):
     with pytest.raises(SpecificationError, match="takes no `countries`"):
         gvar.girf(fit, "rain", "A", 2)
     with pytest.raises(LabelError, match="rain"):
+        gvar.girf(fit, "rian", 2)
+    with pytest.raises(LabelError, match="rain"):
         gvar.history(gvar.identify(fit, gvar.Recursive()), exog="rian")
     plain = gvar.GVAR(PANEL, make_weights(EVEN)).fit()
     with pytest.raises(SpecificationError, match="no exogenous series"):
