@@ -25,8 +25,8 @@ def source(path, kind):
     return "\n".join("".join(cell["source"]) for cell in cells(path, kind))
 
 
-def test_there_are_five():
-    assert [path.stem[0] for path in NOTEBOOKS] == list("12345")
+def test_there_are_six():
+    assert [path.stem[0] for path in NOTEBOOKS] == list("123456")
 
 
 @each_notebook
