@@ -1,5 +1,6 @@
 """The errors and warnings that gvar raises on purpose."""
 
+import contextlib
 import inspect
 import warnings
 from collections.abc import Iterator
@@ -101,7 +102,12 @@ def warn(warning: GVARWarning) -> None:
         return
     frame = inspect.currentframe()
     level = 1
-    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+    while frame is not None and _is_ours(frame.f_code.co_filename):
         frame = frame.f_back
-        level = level + 1
+        level += 1
     warnings.warn(warning, stacklevel=level)
+
+
+def _is_ours(file: str) -> bool:
+    # A function decorated with a context manager is called from contextlib.
+    return Path(file).is_relative_to(_PACKAGE) or file == contextlib.__file__

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import gvar
@@ -16,3 +17,10 @@ def test_a_whole_dataset_is_refused_with_the_part_to_pass():
         gvar.difference(world)
     with pytest.raises(GVARError, match=r"Pass its `\.flows`"):
         gvar.trade_weights(world)
+
+
+def test_a_warning_from_fit_points_at_the_user_s_line():
+    explosive = 1.1 ** np.arange(40)[:, None] + np.random.default_rng(0).normal(size=(40, 1))
+    with pytest.warns(gvar.GVARWarning) as caught:
+        gvar.VAR(explosive, 1).fit()
+    assert caught[0].filename == __file__

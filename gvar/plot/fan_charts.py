@@ -65,7 +65,7 @@ def forecast(
     units = {name: style.axis_label(result["forecast"], result, name) for _, name in cells}
     several = len(units) > 1
     one_unit = len(set(units.values())) == 1
-    titles = [panel_title(place, name, several) for place, name in cells]
+    titles = [panel_title(result, place, name, several) for place, name in cells]
     figure, panels = grid(titles, columns=per_row if columns is None else columns)
     legend: dict[str, Any] = {}
     for axes, (place, name) in zip(panels, cells, strict=True):
@@ -90,12 +90,12 @@ def forecast(
     )
 
 
-def panel_title(country: str | None, variable: str, several_variables: bool) -> str:
+def panel_title(
+    result: xr.Dataset, country: str | None, variable: str, several_variables: bool
+) -> str:
     if country is None or country == GLOBAL:
-        return variable
-    if several_variables:
-        return f"{country} {variable}"
-    return country
+        return style.series_title(result, None, variable)
+    return style.series_title(result, country, variable if several_variables else None)
 
 
 def _title(result: xr.Dataset, variables: list[str], effect: bool) -> str:
@@ -107,7 +107,7 @@ def _title(result: xr.Dataset, variables: list[str], effect: bool) -> str:
     elif "baseline" in result:
         title = "Scenario"
     if len(variables) == 1:
-        title += f" {link} {variables[0]}"
+        title += f" {link} {style.name_of(result, 'variable', variables[0])}"
     return title + style.cumulation_suffix(result, variables)
 
 

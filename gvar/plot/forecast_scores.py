@@ -70,7 +70,7 @@ def evaluation(
     names = choose(values, "forecaster", forecasters)
     cells, per_row = arrange_series(values, variable, countries)
     several = len({name for _, name in cells}) > 1
-    titles = [panel_title(place, name, several) for place, name in cells]
+    titles = [panel_title(result, place, name, several) for place, name in cells]
     figure, panels = grid(
         titles, columns=per_row if columns is None else columns, share_y=score == "coverage"
     )
@@ -94,7 +94,9 @@ def evaluation(
             style.zero_line(axes)
         style.horizon_axis(axes)
     if title is None:
-        title = "Out-of-sample forecasts" + ("" if several else f" of {cells[0][1]}")
+        title = "Out-of-sample forecasts"
+        if not several:
+            title += f" of {style.name_of(result, 'variable', cells[0][1])}"
         title += style.cumulation_suffix(result, [name for _, name in cells])
     return style.finish(
         figure,

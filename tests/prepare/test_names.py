@@ -26,6 +26,7 @@ def test_plots_show_names_and_choose_by_codes(fit):
     shocks = gvar.identify(fit, gvar.Recursive([("DE", "y")]))
     for figure in (
         gvar.plot.irf(responses, "y"),
+        gvar.plot.forecast(with_names(gvar.forecast(fit, 2), **NAMES), "y"),
         gvar.plot.ranking(responses, "y", horizon=1),
         gvar.plot.fevd(with_names(gvar.fevd(shocks, 3), **NAMES), "y"),
         gvar.plot.history(with_names(gvar.history(shocks), **NAMES), "y"),
