@@ -8,7 +8,7 @@ import numpy as np
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
 from gvar.errors import EstimationError, GVARWarning, SpecificationError, warn
-from gvar.inference.replicates import ReplicateMaker, Replicates, recipe_of
+from gvar.inference.replicates import ReplicateMaker, Replicates, estimate_of, recipe_of
 from gvar.models.form import BootstrapDraw
 from gvar.models.reduced_form import ReducedForm, form_of
 from gvar.parallel import map_batches
@@ -75,7 +75,7 @@ def check_replicates(fit: ReducedForm, replicates: Replicates) -> None:
             f"Critical values need simulated samples, which a posterior has not. Pass {example}."
         )
     own = form_of(fit)
-    other = form_of(call.fit)
+    other = estimate_of(call.fit)
     if not (
         np.array_equal(own.system.coefs, other.system.coefs)
         and np.array_equal(own.system.sigma, other.system.sigma)

@@ -129,14 +129,10 @@ class MinnesotaPrior:
     def of(cls, regression: Regression, own_lag: float | None) -> "MinnesotaPrior":
         shrunk = np.flatnonzero(regression.lag_of >= 0)
         rows = np.zeros((len(shrunk), len(regression.lag_of)))
-        spread = np.sqrt(_autoregressions(regression.design[:, shrunk])[1])
+        spread = np.sqrt(autoregressions(regression.design[:, shrunk])[1])
         rows[np.arange(len(shrunk)), shrunk] = spread * np.maximum(regression.lag_of[shrunk], 1)
-        slopes, variances = _autoregressions(regression.targets)
-        centres = slopes > 0.5 if own_lag is None else np.full(len(slopes), own_lag)
-        mean = np.zeros((len(regression.lag_of), len(slopes)))
-        levels = np.flatnonzero(regression.own_lag >= 0)
-        mean[regression.own_lag[levels], levels] = centres[levels]
-        return cls(regression, rows, mean, variances)
+        variances = autoregressions(regression.targets)[1]
+        return cls(regression, rows, prior_mean(regression, own_lag), variances)
 
     def update(self, tightness: float) -> NormalInverseWishart:
         rows = self.rows / tightness
@@ -157,6 +153,16 @@ class MinnesotaPrior:
         return float(len(self.variances) * shrinkage - posterior.degrees * misfit)
 
 
+def prior_mean(regression: Regression, own_lag: float | None) -> FloatArray:
+    """Return zeros, (s, m), but for own first lags: `own_lag`, or 1 for a persistent series."""
+    slopes = autoregressions(regression.targets)[0]
+    centres = slopes > 0.5 if own_lag is None else np.full(len(slopes), own_lag)
+    mean = np.zeros((len(regression.lag_of), len(slopes)))
+    levels = np.flatnonzero(regression.own_lag >= 0)
+    mean[regression.own_lag[levels], levels] = centres[levels]
+    return mean
+
+
 def _best_tightness(prior: MinnesotaPrior) -> float:
     best = int(np.argmax([prior.log_marginal_likelihood(value) for value in _TIGHTNESS_GRID]))
     neighbours = np.log(_TIGHTNESS_GRID[max(best - 1, 0) : best + 2])
@@ -168,7 +174,7 @@ def _best_tightness(prior: MinnesotaPrior) -> float:
     return float(np.exp(found.x))
 
 
-def _autoregressions(series: FloatArray) -> tuple[FloatArray, FloatArray]:
+def autoregressions(series: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the slope and the residual variance of each column's AR(1) with a constant."""
     past, present = (part - part.mean(axis=0) for part in (series[:-1], series[1:]))
     slopes = (past * present).sum(axis=0) / np.maximum((past**2).sum(axis=0), 1e-300)

@@ -3,12 +3,13 @@
 import operator
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Generic, Literal, Protocol, TypeVar
 
 import numpy as np
 
+from gvar.arrays import BoolArray, FloatArray
 from gvar.display import Described
 from gvar.errors import (
     EmptySetError,
@@ -21,6 +22,7 @@ from gvar.errors import (
     StabilityWarning,
     warn,
 )
+from gvar.models import GVAR, VAR
 from gvar.models.dynamics import ROOT_LIMIT, is_stable, largest_root
 from gvar.models.estimator import Estimator
 from gvar.models.form import Form
@@ -30,8 +32,9 @@ from gvar.parallel import map_batches
 
 T = TypeVar("T")
 UnstableChoice = Literal["drop", "keep"]
-# "warn" keeps explosive replicates, as "keep" does, and says so.
-Unstable = Literal["drop", "keep", "warn"]
+# "warn" keeps explosive replicates, as "keep" does, and says so. "drop_unless_all" drops them,
+# but turns to "warn" if all are explosive. A number drops those with a root above it.
+Unstable = Literal["drop", "keep", "warn", "drop_unless_all"] | float
 
 _BATCH_NUMBERS = 3_000_000
 _LARGEST_BATCH = 125
@@ -48,7 +51,7 @@ class Call:
     """The call that made the replicates, to repeat it after loading or on other data."""
 
     function: Literal["bootstrap", "posterior"]
-    fit: ReducedForm
+    fit: ReducedForm | VAR | GVAR  # a posterior may start from a model
     options: Mapping[str, Any]
 
 
@@ -61,6 +64,10 @@ class Recipe:
     unstable: Unstable
     record: Mapping[str, Any]
     call: Call | None = None
+
+    @property
+    def drops(self) -> bool:
+        return self.unstable not in ("keep", "warn")
 
     def form(self, index: int) -> Form:
         return self.maker.generate(range(index, index + 1))[0]
@@ -182,6 +189,11 @@ def map_replicates(replicates: Replicates, work: Work[T], *, extra: int = 0) -> 
         total.largest_root = max(total.largest_root, part.largest_root)
         total.lost += part.lost
         total.first_error = total.first_error or part.first_error
+    recipe = replicates._recipe
+    all_explosive = total.unstable + total.lost["singular"] == len(replicates)
+    if recipe.unstable == "drop_unless_all" and all_explosive:
+        keeping = replace(recipe, unstable="warn", record={**recipe.record, "unstable": "keep"})
+        return map_replicates(replace(replicates, _recipe=keeping), work, extra=extra)
     _report(replicates, total)
     total.record = {
         **replicates._recipe.record,
@@ -203,9 +215,9 @@ def _run_batch(replicates: Replicates, work: Work[T], batch: range) -> Outcomes[
     outcomes.lost["singular"] = int((~usable).sum())
     explosive = usable.copy()
     unit_roots = forms[0].system.unit_roots
-    explosive[usable] = ~is_stable(coefs[usable], unit_roots)
+    explosive[usable] = ~_within_limit(coefs[usable], unit_roots, replicates._recipe.unstable)
     outcomes.unstable = int(explosive.sum())
-    if replicates._recipe.unstable == "drop" and explosive.any():
+    if replicates._recipe.drops and explosive.any():
         outcomes.largest_root = max(largest_root(one, unit_roots) for one in coefs[explosive])
         usable &= ~explosive
     indices = [index for index, use in zip(batch, usable, strict=True) if use]
@@ -220,21 +232,34 @@ def _run_batch(replicates: Replicates, work: Work[T], batch: range) -> Outcomes[
     return outcomes
 
 
+def _within_limit(coefs: FloatArray, unit_roots: int, unstable: Unstable) -> BoolArray:
+    if isinstance(unstable, str) or unstable <= ROOT_LIMIT:
+        return is_stable(coefs, unit_roots)
+    # Dividing lag j by the threshold to the power j divides every root by the threshold.
+    powers = unstable ** np.arange(1, coefs.shape[1] + 1)
+    return is_stable(coefs / powers[:, None, None], 0)
+
+
 def _report(replicates: Replicates, total: Outcomes[T]) -> None:
     of_all = f"of {len(replicates):,} replicates"
     problems = list[GVARWarning]()
-    if total.unstable and replicates._recipe.unstable == "drop":
+    recipe = replicates._recipe
+    if total.unstable and recipe.drops:
+        fault = "were explosive"
+        if not isinstance(recipe.unstable, str):
+            fault = f"had a root above {recipe.unstable:g}"
         problems.append(
             StabilityWarning(
-                f"{total.unstable:,} {of_all} were explosive and were dropped; the largest root "
+                f"{total.unstable:,} {of_all} {fault} and were dropped; the largest root "
                 f"was {total.largest_root:.4f}. Pass unstable='keep' to keep them."
             )
         )
-    elif total.unstable and replicates._recipe.unstable == "warn":
+    elif total.unstable and recipe.unstable == "warn":
         problems.append(
             StabilityWarning(
                 f"{total.unstable:,} {of_all} are explosive and were kept. Pass unstable='drop' "
-                "to drop them, or unstable='keep' to keep them without this warning."
+                "to drop them, a number such as 1.05 to drop those with a larger root, or "
+                "unstable='keep' to keep them without this warning."
             )
         )
     if count := total.lost["singular"]:

@@ -89,7 +89,7 @@ class VAREstimator:
         lag_of = np.append(np.full(terms, -1), np.repeat(np.arange(1, self.lags + 1), size))
         design = self.included(self.design(data))
         regressions = []
-        blocks = self._blocks()
+        blocks = self.blocks()
         for number, equations in enumerate(blocks, 1):
             kept = self.free[:, equations[0]]
             own_lag = np.full(len(equations), -1)
@@ -120,7 +120,7 @@ class VAREstimator:
         vectors: Mapping[str, FloatArray] | None = None,
     ) -> System:
         whole = np.zeros((len(coefficients[0]), *self.free.shape))
-        for equations, block in zip(self._blocks(), coefficients, strict=True):
+        for equations, block in zip(self.blocks(), coefficients, strict=True):
             whole[:, np.flatnonzero(self.free[:, equations[0]])[:, None], equations] = block
         return self._system(whole, data[self.lags :] - self.design(data) @ whole)
 
@@ -157,7 +157,7 @@ class VAREstimator:
         shape = (*lags.shape[:-1], self.regressors.shape[1])
         return np.concatenate([np.broadcast_to(self.regressors[self.lags :], shape), lags], axis=-1)
 
-    def _blocks(self) -> list[IntArray]:
+    def blocks(self) -> list[IntArray]:
         """Return the groups of equations that have the same regressors."""
         groups: dict[bytes, list[int]] = {}
         for equation, column in enumerate(self.free.T):
@@ -192,7 +192,7 @@ class VARFit(Fit):
         design, targets = _regression(sample, estimator)
         estimates, errors = estimator.feasible_gls(design, targets)
         equations, rows = np.nonzero(estimator.free.T)
-        names = _regressor_names(sample, self.variables, self.lags)
+        names = regressor_names(sample, self.variables, self.lags)
         index = pd.MultiIndex.from_arrays(
             [[self.variables[i] for i in equations], [names[i] for i in rows]],
             names=["equation", "regressor"],
@@ -307,7 +307,7 @@ class VAR(Described):
             (3, 3)
         """
         debiased = check_flag(debiased, "debiased")
-        lags = self._chosen_lags() if isinstance(self.lags, str) else int(self.lags)
+        lags = self._lag_order()
         sample, estimator = self._set_up(lags)
         estimator = replace(estimator, debiased=debiased)
         if self.zeros and sample.included(lags).sum() - len(estimator.free) < self.frame.shape[1]:
@@ -316,7 +316,18 @@ class VAR(Described):
         series = SeriesIndex(tuple(self.frame))
         warn_if_explosive(system)
         warn_if_dominated(series, system, sample, len(estimator.free))
-        record: dict[str, Any] = {
+        record = self._record(sample, lags)
+        options = {}
+        if not debiased:
+            options["debiased"] = record["debiased"] = False
+        form = Form(series, system, sample, record, estimator=estimator)
+        return VARFit(form, self, options, estimator)
+
+    def _lag_order(self) -> int:
+        return self._chosen_lags() if isinstance(self.lags, str) else int(self.lags)
+
+    def _record(self, sample: Sample, lags: int) -> dict[str, Any]:
+        return {
             "model": "VAR",
             "lags": lags,
             "lags_chosen_by": self.lags if isinstance(self.lags, str) else None,
@@ -325,13 +336,18 @@ class VAR(Described):
             **sample_record(sample, lags),
             "data_source": self.frame.attrs.get("source"),
         }
-        options = {}
-        if not debiased:
-            options["debiased"] = record["debiased"] = False
-        form = Form(series, system, sample, record, estimator=estimator)
-        return VARFit(form, self, options, estimator)
 
     def _set_up(self, lags: int) -> tuple[Sample, VAREstimator]:
+        """Return the sample and the estimator, if least squares has an answer."""
+        sample, estimator = self._specify(lags)
+        names = list(self.frame)
+        labels = regressor_names(sample, names, lags)
+        design, targets = _regression(sample, estimator)
+        excluded = len(sample.time) - lags - len(design)
+        check_regression(design, targets, labels, names, "The VAR", excluded)
+        return sample, estimator
+
+    def _specify(self, lags: int) -> tuple[Sample, VAREstimator]:
         frame = self.frame
         names = list(frame)
         if lags >= len(frame):
@@ -359,9 +375,6 @@ class VAR(Described):
                 f"{sample.date(lags + row)}. Extend it, or shorten the VAR's sample."
             )
         estimator = VAREstimator(lags, regressors, self._free(regressors.shape[1], lags), excluded)
-        labels = _regressor_names(sample, names, lags)
-        design, targets = _regression(sample, estimator)
-        check_regression(design, targets, labels, names, "The VAR", len(data) - lags - len(design))
         return sample, estimator
 
     def _chosen_lags(self) -> int:
@@ -406,6 +419,31 @@ class VAR(Described):
         return "VAR, not yet fitted", facts
 
 
+@dataclass(frozen=True, eq=False)
+class UnestimatedVAR:
+    """All of a `Form` but its system, for a prior to estimate what least squares cannot."""
+
+    series: SeriesIndex
+    sample: Sample
+    estimator: VAREstimator
+    record: dict[str, Any]
+
+
+def unestimated(model: VAR) -> UnestimatedVAR:
+    """Settle a VAR whose regressors may outnumber its dates."""
+    lags = model._lag_order()
+    sample, estimator = model._specify(lags)
+    targets = _regression(sample, estimator)[1]
+    if len(targets) < 2:
+        raise EstimationError("The VAR needs two dates with weight after its lags.")
+    for name, column in zip(model.frame, targets.T, strict=True):
+        if np.ptp(column) == 0:
+            raise EstimationError(f"The VAR cannot be estimated: {name!r} is constant.")
+    series = SeriesIndex(tuple(model.frame))
+    estimator = replace(estimator, debiased=False)  # there may be no degrees of freedom
+    return UnestimatedVAR(series, sample, estimator, model._record(sample, lags))
+
+
 def _regression(sample: Sample, estimator: VAREstimator) -> tuple[FloatArray, FloatArray]:
     """Return the design and the targets at the dates that have weight."""
     design = estimator.design(sample.data)
@@ -413,6 +451,6 @@ def _regression(sample: Sample, estimator: VAREstimator) -> tuple[FloatArray, Fl
     return estimator.included(design), estimator.included(targets)
 
 
-def _regressor_names(sample: Sample, variables: Sequence[str], lags: int) -> list[str]:
+def regressor_names(sample: Sample, variables: Sequence[str], lags: int) -> list[str]:
     lagged = [f"{name}(-{lag})" for lag in range(1, lags + 1) for name in variables]
     return [*sample.regressor_names, *lagged]

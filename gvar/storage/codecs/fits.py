@@ -18,6 +18,7 @@ from gvar.models.sample import Sample
 from gvar.models.series import SeriesIndex
 from gvar.models.system import System
 from gvar.models.var import VARFit
+from gvar.models.volatility import Volatility
 from gvar.storage.codecs.base import (
     Codec,
     Fields,
@@ -31,7 +32,7 @@ from gvar.storage.codecs.base import (
 _FORM = (
     *("variables", "countries", "coefs", "sigma", "factor", "drift", "residuals", "g0"),
     *("relations", "unit_roots", "weight_effects", "sample", "resample", "attributes"),
-    "posterior_draw",
+    *("posterior_draw", "volatility"),
 )
 _TOLERANCE = 1e-6  # far above what another machine's rounding does to an estimate
 
@@ -62,6 +63,7 @@ def _encode_form(reduced_form: ReducedForm, saving: Saving) -> Fields:
         "sample": form.sample,
         "resample": form.origin if isinstance(form.origin, BootstrapDraw) else None,
         "posterior_draw": isinstance(form.origin, PosteriorDraw),
+        "volatility": form.volatility,
         "attributes": form.record,
     }
 
@@ -78,7 +80,9 @@ def _decode_form(fields: Fields, loading: Loading) -> ReducedForm:
         unit_roots=fields["unit_roots"],
         weight_effects=fields.get("weight_effects"),
     )
-    origin = fields["resample"] or (PosteriorDraw() if fields.get("posterior_draw") else Estimate())
+    origin = fields["resample"] or Estimate()
+    if fields.get("posterior_draw"):
+        origin = PosteriorDraw(fields.get("volatility"))
     record = fields["attributes"]
     # The format keeps these three facts among the attributes.
     form = Form(
@@ -180,6 +184,9 @@ CODECS = (
     ),
     # How a bootstrap replicate's own sample was drawn.
     by_arguments("resample", BootstrapDraw, "rows multipliers data held forecast_drift"),
+    by_arguments(
+        "volatility", Volatility, "loadings last mean persistence step_sd outlier_probability"
+    ),
     Codec("reduced_form", (ReducedForm,), _FORM, _encode_form, _decode_form),
     Codec(
         "fit", (GVARFit, VARFit, SavedFit), ("model", "options", *_FORM), _encode_fit, _decode_fit

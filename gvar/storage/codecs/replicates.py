@@ -1,4 +1,7 @@
-"""Replicates, stored as the call that made them and a fingerprint of what it drew."""
+"""Replicates, stored as the call that made them and a fingerprint of what it drew.
+
+Chains take long to run, so their draws are stored too.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,8 +10,13 @@ from gvar.analysis.modal_model import CredibleSetForms
 from gvar.blas import single_threaded_blas
 from gvar.errors import StorageError
 from gvar.inference.bootstrap import bootstrap
-from gvar.inference.posterior import posterior
+from gvar.inference.mcmc.chains import BlockDraws
+from gvar.inference.mcmc.forms import SampledForms
+from gvar.inference.mcmc.regressors import regressors_of
+from gvar.inference.mcmc.sample import PosteriorSample, sampled_forms
+from gvar.inference.posterior import posterior, posterior_form, sampler_settings, unstable_policy
 from gvar.inference.replicates import Call, Recipe, Replicates, recipe_of
+from gvar.models import GVAR, VAR
 from gvar.models.form import Form
 from gvar.models.reduced_form import ReducedForm
 from gvar.storage.codecs.base import (
@@ -18,6 +26,7 @@ from gvar.storage.codecs.base import (
     Loading,
     Saving,
     attempt,
+    by_arguments,
     check_options,
     digest,
     matches,
@@ -46,7 +55,7 @@ def _encode(replicates: Replicates, saving: Saving) -> Fields:
     recipe = recipe_of(replicates)
     maker = recipe.maker
     call: str
-    source: ReducedForm | Replicates | None = None
+    source: ReducedForm | VAR | GVAR | Replicates | None = None
     if recipe.call is not None:
         call = recipe.call.function
         source = recipe.call.fit
@@ -96,6 +105,50 @@ def _decode(fields: Fields, loading: Loading) -> Replicates:
     return replicates
 
 
+def _encode_sample(sample: PosteriorSample, saving: Saving) -> Fields:
+    forms = sampled_forms(sample)
+    fields = _encode(sample, saving)
+    del fields["call"]
+    regressors = [block.names for block in regressors_of(forms.form)]
+    # The defaults of a later version must not regroup the draws.
+    lengths = {name: getattr(forms.settings, name) for name in ("chains", "burn_in", "thin")}
+    return fields | {
+        "lengths": lengths,
+        "blocks": forms.blocks,
+        "equations": forms.equations,
+        "regressors": regressors,
+        "row": forms.row,
+    }
+
+
+def _decode_sample(fields: Fields, loading: Loading) -> Replicates:
+    options = fields["options"]
+    check_options(posterior, options)
+    call = Call("posterior", fields["source"], options)
+    form, refusal = attempt(posterior_form, call.fit)
+    if refusal is None and [block.names for block in regressors_of(form)] != fields["regressors"]:
+        refusal = "Their model would have other regressors."
+    if refusal is not None:
+        reason = f"This version of gvar cannot make reduced forms of the saved draws. {refusal}"
+        return _lost(fields, reason, loading, call)
+    settings = sampler_settings(options)
+    assert settings is not None
+    settings = replace(settings, **fields["lengths"])
+    forms = SampledForms(
+        form, settings, fields["equations"], fields["blocks"], options["seed"], fields["row"]
+    )
+    count = options["replications"]
+    recipe = Recipe(forms, count, unstable_policy(call), fields["attributes"], call)
+    sample = PosteriorSample(fields["estimate"], recipe)
+    if not matches(_fingerprint(sample), fields["fingerprint"]):
+        loading.notes.append(
+            "The saved draws give other reduced forms here than they did when they were saved, so "
+            "bands will differ. NumPy or gvar has changed since."
+        )
+        loading.changed.append(sample)
+    return sample
+
+
 def _decode_members(fields: Fields, loading: Loading) -> Replicates:
     source = fields["source"]
     options = fields["options"]
@@ -133,4 +186,14 @@ def _fingerprint(replicates: Replicates) -> Fingerprint | None:
 
 
 _FIELDS = ("call", "source", "options", "estimate", "attributes", "fingerprint", "known_change")
-CODECS = (Codec("replicates", (Replicates,), _FIELDS, _encode, _decode),)
+_SAMPLE_FIELDS = (
+    *("source", "options", "estimate", "attributes", "fingerprint"),
+    *("lengths", "blocks", "equations", "regressors", "row"),
+)
+CODECS = (
+    Codec("replicates", (Replicates,), _FIELDS, _encode, _decode),
+    Codec("posterior_sample", (PosteriorSample,), _SAMPLE_FIELDS, _encode_sample, _decode_sample),
+    by_arguments(
+        "block_draws", BlockDraws, "slopes triangle log_variances outliers process inclusion"
+    ),
+)

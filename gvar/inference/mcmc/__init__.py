@@ -1,0 +1,1 @@
+"""Posteriors with shrinkage priors, stochastic volatility or outliers, by Gibbs sampling."""

@@ -1,0 +1,63 @@
+"""Whether chains agree, and how many independent draws they are worth.
+
+Both are computed on split chains of normal scores, as Vehtari, Gelman, Simpson, Carpenter and
+Bürkner (2021) propose.
+"""
+
+import numpy as np
+from scipy import fft
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from gvar.arrays import FloatArray
+
+FEWEST_DRAWS = 4  # in each chain
+
+
+def diagnose(draws: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return R̂ and the bulk effective draws of (parameters, chains, n) draws."""
+    if draws.shape[-1] < FEWEST_DRAWS:
+        return np.full(len(draws), np.nan), np.full(len(draws), np.nan)
+    halves = split(draws)
+    scores = _normal_scores(halves)
+    folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.maximum(_r_hat(scores), _r_hat(folded)), effective_draws(scores)
+
+
+def split(draws: FloatArray) -> FloatArray:
+    """Make two chains of each, so that a drift shows as disagreement."""
+    half = draws.shape[-1] // 2
+    return np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
+
+
+def effective_draws(draws: FloatArray) -> FloatArray:
+    """Return the effective draws of the mean, by Geyer's (1992) initial monotone sequence."""
+    chains, length = draws.shape[1:]
+    padded = fft.next_fast_len(2 * length)
+    spectrum = fft.rfft(draws - draws.mean(axis=2, keepdims=True), padded)
+    covariances = fft.irfft((np.abs(spectrum) ** 2).mean(axis=1), padded)[:, :length] / length
+    within, pooled = _variances(draws)
+    correlations = 1 - (within[:, None] - covariances) / pooled[:, None]
+    correlations[:, 0] = 1
+    pairs = correlations[:, 0 : length - 1 : 2] + correlations[:, 1:length:2]
+    monotone = np.maximum(np.minimum.accumulate(pairs, axis=1), 0)
+    total = chains * length
+    return total / np.maximum(2 * monotone.sum(axis=1) - 1, 1 / np.log10(total))
+
+
+def _normal_scores(draws: FloatArray) -> FloatArray:
+    flat = draws.reshape(len(draws), -1)
+    ranks = rankdata(flat, axis=1)
+    return ndtri((ranks - 3 / 8) / (flat.shape[1] + 1 / 4)).reshape(draws.shape)
+
+
+def _variances(draws: FloatArray) -> tuple[FloatArray, FloatArray]:
+    length = draws.shape[2]
+    within = draws.var(axis=2, ddof=1).mean(axis=1)
+    return within, within * (length - 1) / length + draws.mean(axis=2).var(axis=1, ddof=1)
+
+
+def _r_hat(draws: FloatArray) -> FloatArray:
+    within, pooled = _variances(draws)
+    return np.sqrt(pooled / within)
