@@ -22,6 +22,9 @@ class Kind(StrEnum):
     SCORES = "forecast_evaluation"
     CYCLES = "trend_cycle"
     COVERAGE = "coverage"
+    VOLATILITY = "volatility"
+    OUTLIERS = "outliers"
+    INCLUSION = "inclusion"
 
 
 class BoundsKind(StrEnum):
@@ -44,6 +47,9 @@ VALUES = {
     Kind.SCORES: ("rmse", "forecast", "relative_rmse", "mae"),
     Kind.FORECAST: ("forecast",),
     Kind.PROFILES: ("profile",),
+    Kind.VOLATILITY: ("volatility",),
+    Kind.OUTLIERS: ("probability",),
+    Kind.INCLUSION: ("inclusion",),
     Kind.CYCLES: ("cycle", "trend"),
     Kind.RESPONSES: ("response", *SET_SUMMARIES, "lower"),
 }
@@ -74,6 +80,7 @@ _REPLICATED = ("response", "share", "contribution", "value", "profile", "cycle",
 _QUANTILES = {
     "pointwise_median": "quantiles",
     "forecast": "quantiles",
+    "volatility": "bands",
     "effect": "effect_quantiles",
 }
 

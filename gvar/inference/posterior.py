@@ -14,7 +14,12 @@ from gvar.blas import single_threaded_blas
 from gvar.capacity import check_limit
 from gvar.errors import EstimationError, SpecificationError
 from gvar.inference.cointegrating_vectors import posterior_vectors
-from gvar.inference.conjugate import NormalInverseWishart, flat_posterior, minnesota_posterior
+from gvar.inference.conjugate import (
+    NormalInverseWishart,
+    autoregressions,
+    flat_posterior,
+    minnesota_posterior,
+)
 from gvar.inference.covariance_bias import reduced_covariance
 from gvar.inference.joined_covariance import ACROSS_BLOCKS, joined_covariance
 from gvar.inference.mcmc.forms import SampledForms
@@ -158,7 +163,7 @@ def posterior_form(source: ReducedForm | VAR | GVAR) -> Form:
     data = settled.sample.data
     regressions = settled.estimator.regressions(data)
     for regression in regressions:
-        _check_regression(regression, alone=len(regressions) == 1)
+        _check_regression(regression, settled.series.names, alone=len(regressions) == 1)
     zeros = [np.zeros((1, x.design.shape[1], len(x.equations))) for x in regressions]
     system = settled.estimator.solve(data, zeros)[0]
     return Form(settled.series, system, settled.sample, settled.record, estimator=settled.estimator)
@@ -390,7 +395,7 @@ def _tightness_record(
     return chosen
 
 
-def _check_regression(regression: Regression, alone: bool) -> None:
+def _check_regression(regression: Regression, names: Sequence[str], alone: bool) -> None:
     """Refuse what no prior can make up for."""
     dates, size = regression.targets.shape
     free = regression.design[:, regression.lag_of < 0]
@@ -399,6 +404,12 @@ def _check_regression(regression: Regression, alone: bool) -> None:
         raise EstimationError(
             f"The deterministic and exogenous terms of {regression.name} are collinear, or "
             f"outnumber its {dates} dates. No prior shrinks them, so leave some out."
+        )
+    exact = autoregressions(regression.targets)[1] <= 1e-24 * (regression.targets**2).max(axis=0)
+    if exact.any():
+        raise EstimationError(
+            f"{names[regression.equations[exact][0]]!r} is an exact function of its own past, so "
+            "it has no innovation. Leave it out, or make it `exog`."
         )
     if not alone and dates <= size:
         raise EstimationError(

@@ -5,6 +5,7 @@ from gvar.plot.forecast_scores import evaluation
 from gvar.plot.historical_decomposition import history
 from gvar.plot.impulse_responses import irf
 from gvar.plot.persistence_profiles import persistence
+from gvar.plot.posterior_states import inclusion, outliers, volatility
 from gvar.plot.rankings import ranking
 from gvar.plot.roots import eigenvalues
 from gvar.plot.shocks import shock_series
@@ -17,9 +18,12 @@ __all__ = [
     "fevd",
     "forecast",
     "history",
+    "inclusion",
     "irf",
+    "outliers",
     "persistence",
     "ranking",
     "shock_series",
     "spillovers",
+    "volatility",
 ]

@@ -42,6 +42,15 @@ _WORDING = {
         "persistence profiles", "gvar.persistence", "gvar.plot.persistence draws them"
     ),
     Kind.SPILLOVERS: _Wording("spillovers", "gvar.spillovers", "gvar.plot.spillovers draws them"),
+    Kind.VOLATILITY: _Wording(
+        "volatilities", "a posterior's .volatility()", "gvar.plot.volatility draws them"
+    ),
+    Kind.OUTLIERS: _Wording(
+        "outlier probabilities", "a posterior's .outliers()", "gvar.plot.outliers draws them"
+    ),
+    Kind.INCLUSION: _Wording(
+        "inclusion probabilities", "a posterior's .inclusion()", "gvar.plot.inclusion draws them"
+    ),
     Kind.SCORES: _Wording(
         "scores of past forecasts",
         "gvar.evaluate_forecasts",
@@ -66,6 +75,9 @@ _DIMS = {
     Kind.SHOCKS: {"shock", "time", "quantile"},
     Kind.FORECAST: {*_SERIES_DIMS, "time"},
     Kind.SCORES: {*_SERIES_DIMS, "forecaster", "benchmark", "origin", "horizon"},
+    Kind.VOLATILITY: {*_SERIES_DIMS, "time"},
+    Kind.OUTLIERS: {"country", "variable", "time"},
+    Kind.INCLUSION: {"country", "variable", "regressor"},
     Kind.PROFILES: {"relation", "horizon", "quantile"},
     Kind.SPILLOVERS: {*_SERIES_DIMS, "origin"},
 }

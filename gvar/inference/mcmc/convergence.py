@@ -7,7 +7,6 @@ Bürkner (2021) propose.
 import numpy as np
 from scipy import fft
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from gvar.arrays import FloatArray
 
@@ -48,8 +47,11 @@ def effective_draws(draws: FloatArray) -> FloatArray:
 
 def _normal_scores(draws: FloatArray) -> FloatArray:
     flat = draws.reshape(len(draws), -1)
-    ranks = rankdata(flat, axis=1)
-    return ndtri((ranks - 3 / 8) / (flat.shape[1] + 1 / 4)).reshape(draws.shape)
+    count = flat.shape[1]
+    ordered = ndtri((np.arange(1, count + 1) - 3 / 8) / (count + 1 / 4))
+    scores = np.empty(flat.shape)
+    np.put_along_axis(scores, np.argsort(flat, axis=1), ordered, axis=1)
+    return scores.reshape(draws.shape)
 
 
 def _variances(draws: FloatArray) -> tuple[FloatArray, FloatArray]:
