@@ -21,7 +21,10 @@ SampledPrior = Literal["minnesota", "ssvs", "normal_gamma", "horseshoe"]
 _TIGHTNESS = 0.2  # Minnesota's, or the median of its prior
 _OTHER_LAGS = 0.5  # Minnesota's standard deviations, relative to that of an own lag
 _MINNESOTA_TRIANGLE = 7.0
-_SSVS_ERRORS = (0.1, 3.0)  # the spike's and the slab's standard deviation, in standard errors
+# The spike's and the slab's standard deviation, in standard errors. However long the sample,
+# BGVAR's slab takes a tenth off every coefficient, and the wider one a hundredth.
+_SSVS_ERRORS = (0.1, 10.0)
+_SSVS_ERRORS_OF_BGVAR = (0.1, 3.0)
 _SSVS_TRIANGLE = (0.1, 7.0)
 _FIXED_TERMS = 1e4  # their variance in standardised data
 _FIXED_TERMS_IN_UNITS = 10.0
@@ -208,8 +211,9 @@ def _variances(
         variances[:, :count] = ((settings.tightness or _TIGHTNESS) * relative) ** 2
         variances[:, count:] = _MINNESOTA_TRIANGLE
     elif settings.prior == "ssvs":
+        widths = _SSVS_ERRORS if settings.standardise else _SSVS_ERRORS_OF_BGVAR
         for values, in_errors, in_triangle in zip(
-            (spikes, variances), _SSVS_ERRORS, _SSVS_TRIANGLE, strict=True
+            (spikes, variances), widths, _SSVS_TRIANGLE, strict=True
         ):
             values[:, :count] = (in_errors * errors) ** 2
             values[:, count:] = in_triangle**2
