@@ -16,6 +16,7 @@ import xarray as xr
 from scipy.optimize import linprog, nnls
 
 from gvar.analysis.bands import check_kept
+from gvar.analysis.channels import Channels, Cut, Part, Selection
 from gvar.analysis.irf import Responses
 from gvar.analysis.kinds import BoundsKind
 from gvar.analysis.options import Units, check_units, weights_or_sizes
@@ -134,6 +135,10 @@ def bounds(
     sizes: CountrySizes | None = None,
     size: float = 1.0,
     scale_to: ScaleTo = None,
+    cut: Cut | None = None,
+    hold: Selection = None,
+    origin: Selection = None,
+    part: Part = "remaining",
     level: float = 0.9,
     interval: Interval = "shortest",
     units: Units = None,
@@ -159,6 +164,10 @@ def bounds(
         size: Of the shocks, in standard deviations; −1 turns them round.
         scale_to: Resize every admissible shock to an impact, as in `irf`. Where that impact can
             come close to zero, exact bounds are infinite, and there is a warning.
+        cut: Links to take out of the model, such as `("US", "CA")` or `"r"`, as in `irf`.
+        hold: Series, variables or countries to keep at their baseline.
+        origin: The countries where the shock starts, for the direct and indirect parts.
+        part: "remaining", "removed", "direct" or "indirect", as in `irf`.
         level: The share of replicates whose set `bands` holds.
         interval: How `bands` is chosen: "shortest" or "percentile".
         units: A text, or one for each variable, for the attributes and the plots.
@@ -171,7 +180,10 @@ def bounds(
     """
     identified = check_identified(shocks, "bounds")
     weights = weights_or_sizes(weights, sizes)
-    responses = Responses.of(identified, horizon, cumulative, regions, weights, scale_to, size)
+    channels = Channels.of(identified.form, cut, hold, origin, part)
+    responses = Responses.of(
+        identified, horizon, cumulative, regions, weights, scale_to, size, channels
+    )
     layout = responses.layout
     check_units(units, identified.form.series.variables)
     if isinstance(level, bool) or not isinstance(level, numbers.Real) or not 0 < level <= 1:
@@ -276,7 +288,7 @@ def _ends(responses: Responses, form: Form, solution: Solution) -> _Ends:
     impact = solution.factor
     if cone.basis is not None:
         impact = impact @ cone.basis
-    directions = responses.paths(form.system.coefs, impact)
+    directions = responses.paths_in(form.system, impact)
     if responses.targets:
         (target,) = responses.targets
         loading = append_regions(impact, responses.regions)[target.series]

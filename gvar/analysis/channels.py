@@ -107,9 +107,8 @@ class Channels:
         return path
 
     def stamp(self, result: xr.Dataset) -> None:
-        """Say what these responses are, once the result says how large the shock is."""
+        """Say what these responses are."""
         result.attrs["counterfactual"] = self.description
-        result.attrs["shock_size"] += ", in the full model"
 
     def _polynomial(self, system: System) -> FloatArray:
         """Return G_0, ..., G_p without the links that are cut."""

@@ -8,6 +8,7 @@ import xarray as xr
 from scipy.special import chdtri
 
 from gvar.analysis.bands import check_kept
+from gvar.analysis.channels import Channels, Cut, Part, Selection
 from gvar.analysis.options import Units, check_units, describe
 from gvar.analysis.scaling import check_size
 from gvar.analysis.statistic import ResultLayout
@@ -49,6 +50,10 @@ def proxy_sets(
     size: float = 1.0,
     cumulative: Cumulative = False,
     hac_lags: int = 0,
+    cut: Cut | None = None,
+    hold: Selection = None,
+    origin: Selection = None,
+    part: Part = "remaining",
     units: Units = None,
 ) -> xr.Dataset:
     """Return Anderson-Rubin sets for the responses (Montiel Olea, Stock and Watson 2021).
@@ -70,6 +75,11 @@ def proxy_sets(
         size: The impact on the instrumented series.
         cumulative: Sum the responses: True, or the variables to sum.
         hac_lags: Newey-West lags for the analytic covariance.
+        cut: Links to take out of the model, such as `("US", "CA")` or `"r"`, as in `irf`.
+            Counterfactuals need replicates.
+        hold: Series, variables or countries to keep at their baseline.
+        origin: The countries where the shock starts, for the direct and indirect parts.
+        part: "remaining", "removed", "direct" or "indirect", as in `irf`.
         units: A text, or one for each variable.
 
     Examples:
@@ -92,17 +102,20 @@ def proxy_sets(
     critical = float(chdtri(1, 1 - check_coverage(level, "level")))
     check_kept(identified.source, 3 * (horizon + 1) * len(form.series))
     gamma = covariance_with(form.residuals, instrument.values)
-    paths = respond(form.system.coefs, gamma[:, None], horizon)[..., 0]
-    errors, record = _errors(identified, instrument, paths, check_count(hac_lags, "hac_lags"))
+    channels = Channels.of(form, cut, hold, origin, part)
+    paths = _paths(form, gamma, horizon, channels)
+    hac_lags = check_count(hac_lags, "hac_lags")
+    errors, record = _errors(identified, instrument, paths, horizon, channels, hac_lags)
     summed = cumulation.mask(form.series)
-    paths[:, summed] = paths[:, summed].cumsum(axis=0)
-    errors[:, :, summed] = errors[:, :, summed].cumsum(axis=1)
+    shown = slice(-horizon - 1, None)
+    paths[shown, summed] = paths[shown, summed].cumsum(axis=0)
+    errors[:, shown, summed] = errors[:, shown, summed].cumsum(axis=1)
     values, wald = _sets(paths * size, errors * size, size, instrument.position, critical)
     coords = {"shock": text_labels(identified.names), "horizon": np.arange(horizon + 1)}
     layout = ResultLayout(("shock", "series", "horizon"), coords, form.series)
     result = xr.Dataset()
     for (name, meaning), one in zip(_MEANINGS.items(), values, strict=True):
-        result[name] = layout.label(one.T).assign_attrs(long_name=meaning)
+        result[name] = layout.label(one[shown].T).assign_attrs(long_name=meaning)
     stamp(
         result,
         identified.record,
@@ -115,25 +128,41 @@ def proxy_sets(
         cumulative=cumulation.attribute,
         shock_size=f"an impact of {size:g} on {form.series.names[instrument.position]!r}",
     )
+    if channels is not None:
+        channels.stamp(result)
     return describe(result, units, form.require_sample("dates").frequency)
 
 
+def _paths(form: Form, gamma: FloatArray, horizon: int, channels: Channels | None) -> FloatArray:
+    """Return the Φ_h·Γ. The first row is always the full model's impact, which sizes the shock."""
+    if channels is None:
+        return respond(form.system.coefs, gamma[:, None], horizon)[..., 0]
+    summed = np.zeros(len(gamma), dtype=bool)
+    paths = channels.respond(form.system, gamma[:, None], horizon, summed)
+    return np.vstack([gamma, paths[..., 0]])
+
+
 def _errors(
-    shocks: Identification, instrument: Instrument, paths: FloatArray, hac_lags: int
+    shocks: Identification,
+    instrument: Instrument,
+    paths: FloatArray,
+    horizon: int,
+    channels: Channels | None,
+    hac_lags: int,
 ) -> tuple[FloatArray, dict[str, Any]]:
     """Return (n, horizons, k) terms whose sum of products is the covariance of the Φ_h·Γ."""
     if shocks.replicates is not None:
         if hac_lags:
             raise SpecificationError("With replicates, use a block bootstrap, not `hac_lags`.")
-        work = partial(_paths_of_each, instrument, len(paths) - 1, shocks.seed)
+        work = partial(_paths_of_each, instrument, horizon, channels, shocks.seed)
         outcomes = map_replicates(shocks.replicates, work, extra=paths.size)
         if len(drawn := np.array(outcomes.results)) < _FEWEST_REPLICATES:
             raise EstimationError(f"{len(drawn)} replicates are too few for a covariance.")
         return (drawn - drawn.mean(axis=0)) / np.sqrt(len(drawn) - 1), outcomes.record
     form = shocks.form
-    if not isinstance(form.estimator, VAREstimator) or not form.estimator.free.all():
+    if channels or not isinstance(form.estimator, VAREstimator) or not form.estimator.free.all():
         raise SpecificationError(
-            "The analytic covariance is for a VAR without zeros. For this model, identify the "
+            "The analytic covariance is for a whole VAR without zeros. For this one, identify the "
             "shock on `gvar.bootstrap(fit, 500, method='block')`."
         )
     dates = len(form.residuals)
@@ -172,7 +201,12 @@ def _influence(
 
 
 def _paths_of_each(
-    instrument: Instrument, horizon: int, seed: int, forms: list[Form], indices: list[int]
+    instrument: Instrument,
+    horizon: int,
+    channels: Channels | None,
+    seed: int,
+    forms: list[Form],
+    indices: list[int],
 ) -> list[FloatArray | GVARError]:
     results: list[FloatArray | GVARError] = []
     for form, index in zip(forms, indices, strict=True):
@@ -180,7 +214,7 @@ def _paths_of_each(
         values, weights = follow_dates(form, instrument.values, rng, "an external instrument")
         try:
             gamma = covariance_with(form.residuals, values, weights)
-            results.append(respond(form.system.coefs, gamma[:, None], horizon)[..., 0])
+            results.append(_paths(form, gamma, horizon, channels))
         except IdentificationError as error:
             results.append(error.with_traceback(None))
     return results

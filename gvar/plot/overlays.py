@@ -233,12 +233,15 @@ def explanation(overlays: Sequence[Overlay], keys: Sequence[ResponseKey], marks:
     """Return the note: the size of the shock, what the `marks` are, and where results differ."""
     facts = {
         "Shock size": [str(x.result.attrs.get("shock_size", "")) for x in overlays],
+        "Counterfactual": [str(x.result.attrs.get("counterfactual", "")) for x in overlays],
         marks: [x.meaning for x in overlays],
     }
     sentences = []
     for topic, texts in facts.items():
         stated = {overlay.name: text for overlay, text in zip(overlays, texts, strict=True) if text}
-        if len(distinct := set(stated.values())) == 1:
+        # A counterfactual is often drawn beside the full model, which states none.
+        is_shared = topic != "Counterfactual" or len(stated) == len(overlays)
+        if is_shared and len(distinct := set(stated.values())) == 1:
             sentences.append(f"{topic}: {distinct.pop()}.")
         else:
             sentences += [f"{topic} for {name}: {text}." for name, text in stated.items()]

@@ -173,3 +173,36 @@ def test_holding_a_stabilising_series_warns():
 def test_bad_counterfactuals_are_refused(fit, options, message):
     with pytest.raises((SpecificationError, LabelError), match=message):
         girf(fit, **options)
+
+
+def test_bounds_are_the_ends_of_the_counterfactual_draws():
+    names = ["y", "r"]
+    sigma = pd.DataFrame([[1.0, 0.3], [0.3, 0.5]], names, names)
+    form = gvar.ReducedForm(sigma, [pd.DataFrame([[0.5, -0.4], [0.3, 0.6]], names, names)])
+    shock = gvar.Shock("s", gvar.Sign("y", "+"), gvar.Sign("r", "+"))
+    shocks = gvar.identify(form, shock, draws=4000, seed=0)
+    for part in ("remaining", "removed"):
+        ends = gvar.bounds(shocks, 3, hold="r", part=part)
+        drawn = gvar.irf(shocks, 3, hold="r", part=part, quantiles=[0, 1]).quantiles
+        np.testing.assert_allclose([ends.lower, ends.upper], drawn, atol=2e-3)
+
+
+def test_proxy_sets_surround_the_counterfactual_response(fit):
+    residual = fit.residuals["A", "r"]
+    noisy = residual + np.random.default_rng(0).normal(size=len(residual))
+    replicates = gvar.bootstrap(fit, 30, method="block", seed=0)
+    shocks = gvar.identify(replicates, gvar.Proxy(noisy.rename("z"), "A.r"))
+    options = {"cut": "r", "cumulative": ["y"]}
+    sets = gvar.proxy_sets(shocks, HORIZON, **options)
+    expected = gvar.irf(shocks, HORIZON, scale_to=("A.r", 1), **options).response
+    np.testing.assert_allclose(sets.response, expected, atol=1e-10)
+    # Holding a series removes its whole response, so that part has the full model's set.
+    held = gvar.proxy_sets(shocks, HORIZON, hold="D.y", part="removed").sel(country="D")
+    whole = gvar.proxy_sets(shocks, HORIZON).sel(country="D")
+    np.testing.assert_allclose(held.upper.sel(variable="y"), whole.upper.sel(variable="y"))
+
+
+def test_the_plot_says_which_line_is_counterfactual(fit):
+    figure = gvar.plot.irf({"Full": girf(fit), "Cut": girf(fit, cut="r")}, "B.y")
+    note = " ".join(" ".join(text.get_text() for text in figure.texts).split())
+    assert "Counterfactual for Cut: the response with no link from r to all others." in note
