@@ -14,13 +14,18 @@ import pandas as pd
 FIRST_YEAR, LAST_YEAR = 1678, 2261  # what datetime64[ns] holds
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 _MONTH_NAMES = (
-    "january february march april may june july august september october november december"
+    "january february march april may june july august september october november december",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
 )
 _MONTHS = {
     name[:length]: number
-    for number, name in enumerate(_MONTH_NAMES.split(), 1)
-    for length in (3, 4, 9)
-}
+    for language in _MONTH_NAMES
+    for number, name in enumerate(language.split(), 1)
+    for length in (3, 4, 5, 10)
+    if name[:length] != "jui"  # juin or juillet
+} | {"mrz": 3}
 ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 _GAP = r"[\s\-_:./,]*"
 _CLOCK = re.compile(r"[t\s]+\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$")
@@ -63,13 +68,15 @@ def readings(value: object) -> dict[str, Reading]:
 def _from_text(text: str) -> dict[str, Reading]:
     if found := re.fullmatch(rf"(\d{{4}}){_GAP}([qm])\s?(\d\d?)", text):
         return _valid({"": _part(found[1], found[2].upper(), found[3])})
+    if found := re.fullmatch(r"(\d{4})-?w(\d\d)", text):
+        return _iso_week(int(found[1]), int(found[2]))
     if found := re.fullmatch(r"(\d\d) ?q([1-4])", text):
         return _valid({"": _part(_full_year(found[1]), "Q", found[2])})
     if found := re.fullmatch(rf"(\d{{4}}){_GAP}(?:t([1-4])|(i{{1,3}}|iv))", text):
         return _valid({"": _part(found[1], "Q", found[2] or ROMAN[found[3]])})
     if found := re.fullmatch(rf"(?:[qt]([1-4])|([1-4])q){_GAP}(\d{{4}}|\d\d)", text):
         return _valid({"": _part(_full_year(found[3]), "Q", found[1] or found[2])})
-    if found := re.fullmatch(r"(?:y|yr|x)?(\d{4})(?:[.,]0+|a1?)?", text):
+    if found := re.fullmatch(r"(?:y|yr|x)?(\d{4})(?:[.,]0+|-?a1?)?", text):
         whole = {"": (int(found[1]), 1, 1, "Y")}
         if not text[-1].isdigit() or not text[0].isdigit():
             return _valid(whole)
@@ -89,6 +96,14 @@ def _from_text(text: str) -> dict[str, Reading]:
     if found := re.fullmatch(r"(\d{5,8})(?:[.,]0+)?", text):
         return _from_digits(found[1])
     return _from_month_name(text)
+
+
+def _iso_week(year: int, week: int) -> dict[str, Reading]:
+    try:
+        monday = dt.date.fromisocalendar(year, week, 1)
+    except ValueError:
+        return {}
+    return _valid({"": (monday.year, monday.month, monday.day, "")})
 
 
 def _month_or_quarter(year: str, part: str) -> dict[str, Reading]:
@@ -123,9 +138,9 @@ def _from_digits(digits: str) -> dict[str, Reading]:
 
 
 def _from_month_name(text: str) -> dict[str, Reading]:
-    if not re.fullmatch(r"[a-z\d\s\-./,]+", text):
+    if not re.fullmatch(r"[a-zäéû\d\s\-./,]+", text):
         return {}
-    parts = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    parts = re.findall(r"[a-zäéû]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     words = [part for part in parts if part.isalpha()]
     digits = [part for part in parts if part.isdigit()]
     if len(words) != 1 or words[0] not in _MONTHS or len(digits) not in (1, 2):

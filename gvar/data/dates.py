@@ -24,13 +24,16 @@ FREQUENCY_NAMES = {
     "N": "numbered",
 }
 _MONTHS_IN = {"Y": 12, "Q": 3, "M": 1}
+_LONGEST_HOLIDAY = 7  # weekdays, as at the Lunar New Year
+_MOST_HOLIDAYS = 0.15  # of all weekdays; no exchange is closed as often
 _EXAMPLES = "Write dates such as '1979Q3', '1990-08', '1990-08-02' or 1990."
+_TAKEN = "annual, quarterly, monthly, weekly or daily data"
 _NUMBER_THEM = "To treat the rows as consecutive, use `frame.reset_index(drop=True)`."
 
 
 def parse_date(value: object) -> pd.Timestamp:
     """Return the first day of the period that `value` names, such as "1979Q3" or "1990-08"."""
-    return pd.Timestamp(_read_one(value).day).as_unit("ns")
+    return pd.Timestamp(read_one(value).day).as_unit("ns")
 
 
 def as_time_index(
@@ -91,7 +94,8 @@ def spacing_of(dates: Any) -> str | None:
 def frequency_of(index: Any) -> str:
     """Return "Y", "Q", "M", "W", "B" (weekdays), "D", or "N" for an index of whole numbers.
 
-    Doubled dates, dates out of order, gaps and mixed frequencies are refused by name.
+    Doubled dates, dates out of order, gaps and mixed frequencies are refused by name. Trading
+    days are weekdays: their holidays are no gaps.
     """
     index = _as_index(index)
     frequency = spacing_of(index) if isinstance(index, pd.DatetimeIndex) else "N"
@@ -101,9 +105,31 @@ def frequency_of(index: Any) -> str:
     if frequency is None:
         raise DataError("At least two dates are needed to tell their frequency.")
     steps = np.diff(ordinals_of(index, frequency))
-    if (steps != 1).any():
+    if (steps != 1).any() and not (frequency == "B" and _are_holidays(steps)):
         raise DataError(_irregularity(index, steps, frequency))
     return frequency
+
+
+def _are_holidays(steps: IntArray) -> bool:
+    skipped = steps - 1
+    if skipped.min() < 0 or skipped.max() > _LONGEST_HOLIDAY:
+        return False
+    return bool(skipped.sum() <= _MOST_HOLIDAYS * steps.sum())
+
+
+def every_date(index: pd.Index) -> pd.Index:
+    """Return sorted years, quarters or months with none skipped, and other dates as they are."""
+    if (
+        not isinstance(index, pd.DatetimeIndex)
+        or (frequency := spacing_of(index)) not in _MONTHS_IN
+    ):
+        return index
+    first, last = ordinals_of(index[[0, -1]], frequency)
+    days = _shift(index[0], np.arange(last - first + 1), frequency)
+    whole = pd.DatetimeIndex(days.astype("M8[ns]"), name="time")
+    if not index.isin(whole).all():  # scattered days
+        return index
+    return whole
 
 
 def format_date(date: Any, frequency: str) -> str:
@@ -163,11 +189,12 @@ def locate_dates(index: Any, when: Any) -> IntArray:
         _, last = _ordinal_span(ends[1], index, frequency)
     if min(first, last) < ordinals[0] or max(first, last) > ordinals[-1]:
         raise LabelError(f"{when!r} is not within the sample, {format_span(index)}.")
-    if first > last:
+    positions = np.flatnonzero((ordinals >= first) & (ordinals <= last))
+    if not positions.size:
         raise LabelError(
             f"{when!r} ends before it starts, or holds no date of the sample, {format_span(index)}."
         )
-    return np.arange(first, last + 1) - ordinals[0]
+    return positions
 
 
 def period_starts(index: pd.DatetimeIndex, frequency: str) -> pd.DatetimeIndex:
@@ -196,10 +223,13 @@ def _options(value: object, error: type[DataError]) -> dict[str, Reading]:
         return options
     if isinstance(value, pd.Timestamp | pd.Period):
         raise error(f"The date {value} is outside the years {FIRST_YEAR} to {LAST_YEAR}.")
+    if re.fullmatch(r"\d{4}[- ]?[SH][12]", str(value), re.IGNORECASE):
+        raise error(f"{value!r} is a half-year, and gvar takes {_TAKEN}.")
     raise error(f"{value!r} is not a date. {_EXAMPLES}")
 
 
-def _read_one(value: object, frequency: str | None = None) -> Reading:
+def read_one(value: object, frequency: str | None = None) -> Reading:
+    """Return the day or period that one typed date names, in data of this frequency."""
     options = _options(value, LabelError)
     text = str(value)
     preferred = ["year"]
@@ -219,6 +249,7 @@ def _read_one(value: object, frequency: str | None = None) -> Reading:
 
 def _read_column(labels: list[Any], dayfirst: bool | None) -> tuple[np.ndarray, str]:
     """Return the days under the convention that spaces them most evenly, and their period."""
+    _refuse_split_years(labels)
     options = [_options(label, DataError) for label in labels]
     conventions = dict.fromkeys(name for option in options for name in option)
     if dayfirst is not None:
@@ -233,6 +264,8 @@ def _read_column(labels: list[Any], dayfirst: bool | None) -> tuple[np.ndarray, 
     days = {name: np.array([x.day for x in column], "M8[D]") for name, column in columns.items()}
     faults = {name: _count_missing(values) for name, values in days.items()}
     best, *rivals = sorted(faults, key=faults.__getitem__)
+    if faults.get("month") == 0 and all(re.fullmatch(r"\d{4}-\d\d", str(x)) for x in labels):
+        best, rivals = "month", []  # ISO's months, though they stop before May
     for rival in rivals:
         # Among scattered dates, the more even reading is no more likely than the other.
         if faults[rival] > faults[best] and 2 * faults[best] <= len(labels):
@@ -249,6 +282,16 @@ def _read_column(labels: list[Any], dayfirst: bool | None) -> tuple[np.ndarray, 
             )
     _refuse_mixed(labels, columns[best])
     return days[best], min(reading.period for reading in columns[best])
+
+
+def _refuse_split_years(labels: list[Any]) -> None:
+    """The fiscal years 2001/02 and 2002/03 are not February and March."""
+    found = (re.fullmatch(r"\d\d(\d\d)[/-](?:\d\d)?(\d\d)", str(label)) for label in labels)
+    if len(labels) > 1 and all(x and (int(x[1]) + 1) % 100 == int(x[2]) for x in found):
+        raise DataError(
+            f"Dates such as {labels[0]!r} are fiscal years, which straddle two of the calendar's. "
+            "Write each as the one year that it is to count for."
+        )
 
 
 def _refuse_conventions(
@@ -340,7 +383,7 @@ def _ordinal_span(when: Any, index: pd.Index, frequency: str) -> tuple[int, int]
                 f"{format_span(index)}. Give a number, or index the data by date."
             )
         return int(when), int(when)
-    reading = _read_one(when, frequency)
+    reading = read_one(when, frequency)
     first, last = np.array([reading.day, last_day(reading)], "M8[D]")
     after = last + np.timedelta64(1, "D")
     if frequency == "W" and reading.period:  # the weeks that are dated inside the period
@@ -371,9 +414,11 @@ def _irregularity(index: pd.Index, steps: IntArray, frequency: str) -> str:
         unit = "weeks" if frequency == "W" else "months"
         return (
             f"The dates are {steps[0] * _MONTHS_IN.get(frequency, 1)} {unit} apart, and gvar takes "
-            f"annual, quarterly, monthly, weekly or daily data. {_NUMBER_THEM}"
+            f"{_TAKEN}. {_NUMBER_THEM}"
         )
     odd = np.flatnonzero(steps != 1)
+    if frequency == "B" and steps.max() > _LONGEST_HOLIDAY + 1:
+        odd = np.flatnonzero(steps > _LONGEST_HOLIDAY + 1)
     if frequency in _MONTHS_IN:
         months = steps * _MONTHS_IN[frequency]
         for name in "QY":
@@ -390,7 +435,7 @@ def _irregularity(index: pd.Index, steps: IntArray, frequency: str) -> str:
     if len(odd) > 1:
         more += f" There are {len(odd)} gaps in all."
     if frequency in "BD":
-        more += " To treat trading days as consecutive, use `frame.reset_index(drop=True)`."
+        more += f" That is more than holidays explain. {_NUMBER_THEM}"
     return (
         f"The dates have a gap: {format_date(absent, frequency)} is missing ({pair(odd[0])}).{more}"
     )

@@ -134,8 +134,8 @@ def _refuse_days_between(
     """Refuse days that a sample of weeks or weekdays would skip, and so lose."""
     if frequency not in "WB":
         return
-    if frequency == "B" and _step(np.unique(dates), "D") == 1:
-        return  # a series for every day of the week has all that weekdays need
+    if frequency == "B" and 1 in (_step(np.unique(dates), "D"), _step(np.unique(dates), "B")):
+        return  # a daily series has all that trading days need, and more
     inside = dates[(dates >= index.min()) & (dates <= index.max())]
     between = inside[~inside.isin(index)]
     if len(between):

@@ -1,5 +1,6 @@
 """The public readers of panels, series, flows and weights. `gvar.data.reading` has their steps."""
 
+import datetime as dt
 import io
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -10,10 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from gvar.arguments import as_labels, check_choice, check_flag, check_label, listing
+from gvar.data.dates import as_time_index, every_date
 from gvar.data.flows import as_flows
 from gvar.data.panel import GLOBAL, as_panel, check_series, labelled_frame
 from gvar.data.reading.agencies import foreign_columns, gather_globals
 from gvar.data.reading.assembly import (
+    GAPS_ADVICE,
     Key,
     KeyedTable,
     assemble,
@@ -25,9 +28,24 @@ from gvar.data.reading.assembly import (
 from gvar.data.reading.countries import UNKNOWN, with_countries
 from gvar.data.reading.layouts import keyed_pairs, keyed_series
 from gvar.data.reading.options import CheckedOptions, ReadOptions, checked_options
-from gvar.data.reading.sources import describe, is_folder, labelled_array, naming, read_tables
+from gvar.data.reading.selection import chosen_rows
+from gvar.data.reading.sources import (
+    advising,
+    describe,
+    is_folder,
+    labelled_array,
+    naming,
+    read_tables,
+)
+from gvar.data.reading.trade import (
+    DIRECTION,
+    among_reporters,
+    both_directions,
+    is_list,
+    without_own_trade,
+)
 from gvar.data.weights import PAIR, as_pairs, as_weights
-from gvar.errors import DataError, DataWarning, WeightsError, warn
+from gvar.errors import DataError, DataWarning, SpecificationError, WeightsError, warn
 from gvar.typing import PathLike
 
 _Tabular: TypeAlias = PathLike | io.StringIO | pd.DataFrame | pd.Series
@@ -44,6 +62,7 @@ def read_panel(
     countries: Labels = None,
     global_variables: Labels = None,
     by: By | None = None,
+    gaps: bool = False,
     **options: Unpack[ReadOptions],
 ) -> xr.DataArray:
     """Read a panel with dims `time, country, variable`, NaN where a country lacks a variable.
@@ -61,7 +80,10 @@ def read_panel(
         global_variables: World series that stand among the countries' own columns. By default,
             any that is the same in every country, with a warning.
         by: Whether each file, sheet or key is a "country" or a "variable".
-        **options: For every reader. `sheets`: those to read. `columns`: the header of a key
+        gaps: Allows missing dates and holes in tables, which become NaN. A model refuses them.
+        **options: For every reader. `sheets`: those to read. `where`: the rows to read, as in
+            `{"MEASURE": "CPI", "UNIT": ["IX", "PC"]}`. `dates`: the first and last to read, as in
+            `("1990Q1", None)`. `columns`: the header or number of a key
             column, as in `{"country": "Land"}`. `names`: new labels for old ones, as in
             `{110: "US"}`. `missing`: further marks of a missing value. `encoding`: such as
             "cp1250". `decimal`: "." or ",". `dayfirst`: for dates such as 01/04/1990.
@@ -75,6 +97,7 @@ def read_panel(
     """
     settings = checked_options(options)
     place = describe(source)
+    gaps = check_flag(gaps, "gaps")
     if by is not None:
         check_choice(by, By, "by")
     variables = _labels(variables, "variables")
@@ -84,23 +107,29 @@ def read_panel(
 
     if (array := labelled_array(source)) is not None:
         with naming(place):
-            panel = _relabelled(as_panel(array), settings)
+            panel = _relabelled(as_panel(_within(array, settings)), settings)
         if countries is not None and GLOBAL in panel["country"]:
             countries = _with_global(countries)
         panel = _chosen(panel, {"variable": variables, "country": countries}, place)
         return gather_globals(panel, global_variables or (), place)
 
-    tables = read_tables(source, settings)
+    tables = chosen_rows(read_tables(source, settings), settings)
     keyed_tables = [keyed_series(table, settings, two_levels=by is None) for table in tables]
     usual = "country" if isinstance(source, Mapping) or is_folder(source) else None
-    keyed_tables = with_countries(keyed_tables, by, usual)
+    keyed_tables = with_countries(keyed_tables, by, usual, settings.names)
     keyed_tables = renamed(keyed_tables, ["variable"], settings)
     keyed_tables = renamed(keyed_tables, ["country"], settings)
     keyed_tables, labels = _chosen_series(keyed_tables, variables, countries, place)
-    panel = assemble(keyed_tables, {"time": time_axis(keyed_tables), **labels}, settings, place)
+    time = time_axis(keyed_tables, place, gaps)
+    if gaps:
+        time = every_date(time)
+    panel = assemble(keyed_tables, {"time": time, **labels}, settings, place)
     panel = gather_globals(panel, global_variables, place)
-    with naming(place):
-        panel = as_panel(panel)
+    if panel.isnull().all():
+        raise DataError(f"{place}: There are no values: every series is empty.")
+    if not gaps:
+        with naming(place), advising(GAPS_ADVICE):
+            panel = as_panel(panel)
     _warn_of_strays(panel, place)
     return panel
 
@@ -133,7 +162,7 @@ def read_series(
     wanted = _labels(variables, "variables")
     if (array := labelled_array(source)) is not None:
         source = _frame_of(array, place, gaps)
-    tables = read_tables(source, settings)
+    tables = chosen_rows(read_tables(source, settings), settings)
     keyed_tables = [_by_variable(keyed_series(x, settings, two_levels=False)) for x in tables]
     keyed_tables = renamed(keyed_tables, ["variable"], settings)
     if wanted is not None:
@@ -143,13 +172,14 @@ def read_series(
             if x.keys["variable"].labels
         ]
     coords = {
-        "time": time_axis(keyed_tables, gaps),
+        "time": time_axis(keyed_tables, place, gaps),
         "variable": list(wanted or labels_of(keyed_tables, "variable")),
     }
     series = assemble(keyed_tables, coords, settings, place)
     with naming(place):
         frame = labelled_frame(series, "the file", events=gaps)
-        if not gaps:
+    if not gaps:
+        with naming(place), advising(GAPS_ADVICE):
             check_series(frame.to_numpy(), frame.index, lambda i: repr(frame.columns[i]))
     return frame
 
@@ -164,11 +194,13 @@ def read_flows(
     """Read trade flows with dims `year, country, partner`, or without `year` if there is none.
 
     A pair that the file does not give is NaN, which `trade_weights` refuses in the years it uses.
+    A reporter's exports and imports are added. Totals, own trade and partners that report nothing
+    are left out of a list of pairs, with a warning.
 
     Args:
         source: A table of reporter, partner, year and value (or with years across); or matrices
             with reporters down and partners across, one for each year or one for each reporter.
-        countries: Those to read, in this order, which leaves out totals such as "World".
+        countries: Those to read, in this order.
         transposed: The partners are down and the reporters across.
         **options: As for `read_panel`.
 
@@ -231,21 +263,65 @@ def _read_pairs(
                 raise WeightsError(f"{place} must hold one array, and holds {len(array)}.")
             (array,) = array.data_vars.values()
         with naming(place):
-            pairs = _relabelled(as_pairs(array, "the array"), settings)
+            pairs = _relabelled(as_pairs(_within(array, settings), "the array"), settings)
         pairs = _chosen(pairs, dict.fromkeys(PAIR, wanted), place)
     else:
-        keyed_tables = keyed_pairs(list(read_tables(source, settings)), settings, by_variable)
-        keyed_tables = renamed(keyed_tables, PAIR, settings)
-        if wanted:
-            for dim in PAIR:
-                keyed_tables = selected(keyed_tables, dim, wanted, place)
-        coords = {dim: labels_of(keyed_tables, dim) for dim in keyed_tables[0].keys}
-        if wanted:
-            coords |= {dim: list(wanted) for dim in PAIR}
-        pairs = assemble(keyed_tables, coords, settings, place)
+        pairs = _pairs_of_tables(source, wanted, settings, by_variable)
     if transposed:
         return pairs.rename(country="partner", partner="country")
     return pairs
+
+
+def _pairs_of_tables(
+    source: Readable, wanted: tuple[str, ...] | None, settings: CheckedOptions, by_variable: bool
+) -> xr.DataArray:
+    place = describe(source)
+    tables = list(chosen_rows(read_tables(source, settings), settings))
+    keyed_tables = renamed(keyed_pairs(tables, settings, by_variable), PAIR, settings)
+    if settings.dates:
+        keyed_tables = _in_years(keyed_tables, settings, place)
+    is_trade_list = not by_variable and all(map(is_list, keyed_tables))
+    if wanted:
+        for dim in PAIR:
+            keyed_tables = selected(keyed_tables, dim, wanted, place)
+    elif is_trade_list:
+        keyed_tables = among_reporters(keyed_tables, place)
+    coords = {dim: labels_of(keyed_tables, dim) for dim in keyed_tables[0].keys}
+    if wanted:
+        coords |= {dim: list(wanted) for dim in PAIR}
+    pairs = assemble(keyed_tables, coords, settings, place)
+    if is_trade_list:
+        pairs = without_own_trade(pairs, place)
+    if DIRECTION in pairs.dims:
+        pairs = both_directions(pairs, place)
+    return pairs
+
+
+def _in_years(
+    keyed_tables: list[KeyedTable], settings: CheckedOptions, place: str
+) -> list[KeyedTable]:
+    """Apply `dates` to years, which may come from the names of sheets or files."""
+    if "year" not in keyed_tables[0].keys:
+        raise DataError(f"{place} has no years for dates= to choose from.")
+    years = labels_of(keyed_tables, "year")
+    kept = [year for year in years if settings.covers(dt.date(year, 1, 1))]
+    if not kept:
+        raise DataError(f"{place} has no year within those that dates= gives.")
+    return selected(keyed_tables, "year", kept, place)
+
+
+def _within(
+    array: xr.DataArray | xr.Dataset, settings: CheckedOptions
+) -> xr.DataArray | xr.Dataset:
+    """Apply `dates` to an array."""
+    if settings.where:
+        raise SpecificationError("where= chooses the rows of a table. On an array, use `.sel`.")
+    if settings.dates is None:
+        return array
+    for dim in {"time", "year"} & set(array.indexes):
+        dates = as_time_index(array.get_index(dim))
+        return array.isel({dim: np.flatnonzero([settings.covers(x.date()) for x in dates])})
+    raise DataError("There are no dates for dates= to choose from.")
 
 
 def _chosen_series(

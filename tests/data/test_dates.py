@@ -76,7 +76,8 @@ def test_a_few_typed_periods_stay_where_they_are():
         (["1990Q4", "1991M01"], "'1990Q4' is quarterly"),
         (QUARTERS[::-1], "out of order"),
         (pd.Index([1, 2, 4]), "3 is missing"),
-        (pd.bdate_range("2020-01-01", periods=30).delete(7), "2020-01-10 is missing"),
+        (pd.bdate_range("2020-01-01", periods=99).delete(range(7, 15)), "2020-01-10 is missing"),
+        (pd.bdate_range("2020-01-01", periods=30).delete(range(1, 30, 4)), "more than holidays"),
     ],
 )
 def test_uneven_dates_are_named(index, message):

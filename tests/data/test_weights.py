@@ -194,8 +194,8 @@ def test_totals_and_absent_pairs_are_never_taken_for_trade(tmp_path):
     path.write_text(
         "reporter,partner,value\nUS,DE,1\nUS,JP,3\nUS,World,9\nDE,US,1\nJP,US,2\nJP,DE,2\n"
     )
-    with pytest.raises(WeightsError, match="'World' has a column but no row"):
-        gvar.read_flows(path)
+    with pytest.warns(DataWarning, match="left out, as they are totals or groups: 'World'"):
+        assert list(gvar.read_flows(path)["partner"]) == ["US", "DE", "JP"]
     flows = gvar.read_flows(path, countries=["US", "DE", "JP"])
     with pytest.raises(WeightsError, match=r"'DE' with 'JP' is missing.*fillna"):
         gvar.trade_weights(flows)

@@ -2,76 +2,197 @@
 
 Knowledge of a source enters at one of three points:
 
-- `HEADERS` has its names for the key columns.
-- `ordinary_text` and `ordinary_sheet` turn its peculiar rows into ordinary ones, before the table
-  is looked for. Eurostat's and R's need this.
+- The tables below have its words: names of columns, of frequencies and of directions of trade.
+- `ordinary_text` and `ordinary_table` turn its peculiar rows into ordinary ones, before and after
+  the table is found.
 - `foreign_columns` and `gather_globals` tidy the series once they are labelled. The Toolbox's
   country sheets need this.
 """
 
 import re
-from collections.abc import Sequence
-from itertools import pairwise, takewhile
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gvar.arguments import check_label, listing
+from gvar.data.country_codes import Numbering
+from gvar.data.date_forms import readings
 from gvar.data.panel import GLOBAL
+from gvar.data.reading.cells import label
+from gvar.data.reading.tables import RawTable, word_of
 from gvar.errors import DataError, DataWarning, warn
 
 Rows = Sequence[Sequence[Any]]
-_FLAGGED = re.compile(r"(:|-?[\d.]+) +(@?[A-Za-z]{1,4})")
+_FLAGGED = re.compile(r"(:|-?[\d.]+) *(@?[A-Za-z]{1,4}|\|[A-Z])")
+_CODE_AND_NAME = re.compile(r"[A-Z\d_]+:.+")
+_ID_AND_NAME = re.compile(r"([A-Za-z][\w@]*): ?(\S.*)")
 
-# What each key column is called, without case, spaces and punctuation, the preferred one first.
-HEADERS = {
+# What each key column is called, without case, spaces and punctuation. The preferred one is first,
+# and so codes stand before names.
+KEYS = {
     "time": "date time period timeperiod dates observationdate obs qdate mdate datum timecode "
-    "fecha période",
+    "fecha période sasdate",
     "year": "year yr years refyear jahr année annee año anno",
     "quarter": "quarter qtr quartal trimestre",
     "month": "month monat mois",
-    "country": "country reporter countrycode iso iso2 iso3 iso2c iso3c isocode ccode reporteriso "
-    "reportercode refarea location geo economy countryname reportername referencearea countries "
-    "weocountrycode exporter origin isoo land pays país pais paese",
-    "partner": "partner partneriso partnercode partnername counterpart counterpartarea "
-    "counterpartcountry counterpartcountrycode counterpartcountryname importer destination isod",
-    "variable": "variable series indicator seriescode indicatorcode weosubjectcode subject "
-    "seriesname indicatorname variables subjectdescriptor naitem coicop",
-    "value": "value obsvalue values weight flow trade tradevalue primaryvalue wert valeur",
+    "country": "countrycode iso iso2 iso3 iso2c iso3c isocode countryiso3code countryid ccode "
+    "reporteriso reporteriso3 iso3o isoo reportercode refarea borrowerscty repcty location cou geo "
+    "geocodes country reporter economy countryname reporterdesc reportername referencearea "
+    "borrowerscountry geolabels geotime geopoliticalentityreporting countries weocountrycode "
+    "exporter origin iso3numo land pays país pais paese",
+    "partner": "partneriso partneriso3 iso3d isod partnercode counterpartcountrycode "
+    "counterpartcountryid counterpartarea par partner partnerdesc partnername partnercountry "
+    "counterpart counterpartcountry counterpartcountryname importer destination iso3numd",
+    "variable": "variable variablecode seriescode indicatorcode indicatorid series indicator "
+    "weosubjectcode subject seriesname indicatorname variablename variables subjectdescriptor "
+    "naitem coicop",
+    "value": "obsvalue value values weight flow trade tradevalue primaryvalue tradevalueus "
+    "tradevaluein1000usd tradeflowbaci tradeflowcomtradeo tradeflowcomtraded tradeflowimfo "
+    "tradeflowimfd wert valeur",
 }
+# The other columns that mean something, in the same spelling.
+HEADERS = KEYS | {
+    "frequency": "freq frequency freqcode frequencyid frequencyofobservation",
+    "direction": "flowcode flowdesc tradeflow tradeflowname flow stkflow direction indicatorcode "
+    "indicatorid indicator indicatorname",
+    "scale": "unitmult unitmultiplier powercode scale",
+    # Only an agency's table of several dimensions has one of these.
+    "mark of long": "obsvalue flagcodes flagandfootnotes",
+    "mark of wide": "freq frequency refarea referencearea geo geocodes geolabels",
+    "mark of trade": "obsvalue flowcode tradeflow counterpartcountry counterpartcountryname "
+    "counterpartcountrycode",
+    "no dimension": "dataflow dataflowid dataset structure structureid structurename action "
+    "lastupdate key serieskey timeseriestitle title titlets time timeperiod decimals "
+    "timeformat compilation sourceref publicationsource suppinfobreaks",
+    "national": "currency",  # differs between countries as a matter of course
+    "series key": "seriescode series",  # in SDMX, all the dimensions in one, the country too
+}
+FREQUENCIES = {
+    word: frequency
+    for frequency, words in {
+        "Y": "a y annual yearly",
+        "S": "s h half-yearly semi-annual",
+        "Q": "q quarterly",
+        "M": "m monthly",
+        "W": "w weekly",
+        "D": "d b daily",
+    }.items()
+    for word in words.split()
+}
+# Comtrade's, the IMF's and Eurostat's labels. Re-exports and balances match neither.
+DIRECTIONS = {
+    "exports": r"x|exp|t?xg_fob_usd|(goods, value of |gross )?exports?(,.*| of goods.*)?",
+    "imports": r"m|imp|t?mg_(cif|fob)_usd|(goods, value of |gross )?imports?(,.*| of goods.*)?",
+}
+# Whose numbers stand for the countries in a table that has this column.
+NUMBERINGS: dict[str, Numbering] = {"counterpartcountrycode": "imf", "partnercode": "comtrade"}
+# The place of the country in the ECB's series keys, as in ICP.M.DE.N.000000.4.INX.
+ECB_AREA = dict.fromkeys(("BSI", "CISS", "FM", "ICP", "IRS", "LFSI", "MIR", "RESR", "STS"), 2)
+ECB_AREA |= dict.fromkeys(("BP6", "ENA", "GFS", "MNA", "QSA"), 3)
+# The IMF's rows of values, among rows of their status.
+_ROWS_OF_VALUES = {"attribute": "value", "obsmeasure": "obsvalue"}
+# Files that come in one archive with the World Bank's and BACI's data.
+COMPANIONS = ("metadata_", "country_codes_v", "product_codes_hs")
 
 
 def ordinary_text(rows: Rows, text: str, delimiter: str, place: str) -> Rows:
     """Return the rows of a text file, one for one, with a header cell above each column."""
     if not rows or not rows[0]:
         return rows
-    if delimiter == "\t" and re.fullmatch(r"[\w,]+\\time(_period)?", rows[0][0], re.IGNORECASE):
+    if delimiter == "\t" and re.fullmatch(
+        r"[\w,]+\\(time(_period)?|geo)", rows[0][0], re.IGNORECASE
+    ):
         return _eurostat_text(rows, place)
     if delimiter in " \t" and _has_row_names(rows, text):
         return [("", *rows[0]), *rows[1:]]
     return rows
 
 
-def ordinary_sheet(rows: Rows, lines: list[int], place: str) -> tuple[Rows, list[int]]:
-    """Return a sheet of Eurostat's without its flags and their legend, and any other as it is."""
-    corners = [str(row[0])[:5] for row in rows[:40]]
-    if ("TIME", "GEO (") not in pairwise(corners):
-        return rows, lines
-    top = list(pairwise(corners)).index(("TIME", "GEO ("))
-    row, below = rows[top : top + 2]
-    body = list(takewhile(lambda cells: any(cell != "" for cell in cells), rows[top + 2 :]))
-    keys = [i for i, cell in enumerate(below) if str(cell).startswith("GEO (")]
-    dated = [i for i, cell in enumerate(row) if i > keys[-1] and cell != ""]
-    others = set(range(len(row))) - {*keys, *dated}
-    flags = {cells[i] for cells in body for i in others} - {""}
-    after = [cell for cells in rows[top + 2 + len(body) :] for cell in cells]
-    if not all(isinstance(cell, str) for cell in (*flags, *after)):  # numbers are never dropped
-        return rows, lines
-    _warn_of_flags(flags, place)
-    table = [[cells[i] for i in (keys[0], *dated)] for cells in (row, *body)]
-    table[0][0] = "geo"
-    return table, [lines[top], *lines[top + 2 : top + 2 + len(body)]]
+def ordinary_table(table: RawTable, named: Iterable[str]) -> RawTable:
+    """Return a table with one thing in each cell and no rows but data. `named` columns stay."""
+    table = _codes_and_names(table, {header.casefold() for header in named})
+    table = _series_across(table)
+    if table.find(["countrycode"]) is not None and table.find(["timeperiod"]) is not None:
+        titles = table.header[-1]  # the IMF has a column of flags beside each series
+        table = table.without_columns([i for i, title in enumerate(titles) if title == "Status"])
+    if table.title(0).casefold() == "sasdate":
+        table = _fred_database(table)
+    for header, kind in _ROWS_OF_VALUES.items():
+        if (column := table.find([header])) is not None:
+            codes, cells = pd.factorize(table.body[:, column])
+            rows = np.array([word_of(label(cell)) == kind for cell in cells])[codes]
+            if rows.any():
+                table = table.with_rows(rows)
+    action = table.find(["action"])
+    if action is not None and table.find(["obsvalue"]) is not None:
+        deleted = table.body[:, action] == "D"
+        if deleted.any():
+            others = sorted(set(table.body[~deleted, action]))
+            raise DataError(
+                f"{table.where(int(deleted.argmax()))} deletes an observation, so the file is an "
+                f"update. To read its other rows, pass where={{{table.title(action)!r}: {others}}}."
+            )
+    return table
+
+
+def _codes_and_names(table: RawTable, named: set[str]) -> RawTable:
+    """Cut SDMX's "REF_AREA: Reference area" to its id, and "US: United States" to its code."""
+    titles = table.header[-1]
+    found = {i: match[1] for i, x in enumerate(titles) if (match := _ID_AND_NAME.fullmatch(x))}
+    if not {"TIME_PERIOD", "REF_AREA", "FREQ"} & {name.upper() for name in found.values()}:
+        # The BIS's older files have codes in their cells alone.
+        coded = [i for i, x in enumerate(table.body[0]) if _CODE_AND_NAME.fullmatch(str(x))]
+        if table.find(["referencearea"]) not in coded:
+            return table
+        found = {i: titles[i] for i in coded}
+    titles = list(titles)
+    body = table.body.copy()
+    for column, name in found.items():
+        if titles[column].casefold() in named:
+            continue
+        titles[column] = name
+        if name.upper() not in ("OBS_VALUE", "TIME_PERIOD"):
+            codes, cells = pd.factorize(body[:, column])
+            cut = [label(cell).partition(":")[0].strip() for cell in cells]
+            body[:, column] = np.array(cut, dtype=object)[codes]
+    return replace(table, header=[*table.header[:-1], titles], body=body)
+
+
+def _series_across(table: RawTable) -> RawTable:
+    """The BIS's older files may have a header row for each dimension, above the series' keys."""
+    corners = [word_of(row[0]) for row in table.header]
+    if corners[-1] != "timeperiod" or "referencearea" not in corners:
+        return table
+    if not all(map(_CODE_AND_NAME.fullmatch, table.header[-1][1:])):
+        return table
+    codes = [[cell.partition(":")[0] for cell in row[1:]] for row in table.header[:-1]]
+    countries = codes.pop(corners.index("referencearea"))
+    varying = [row for row in codes if len(set(row)) > 1]
+    variables = ["_".join(parts) for parts in zip(*varying, strict=True)]
+    variables = variables or [table.name or "value"] * len(countries)
+    header = [["country", *countries], ["variable", *variables], ["date", *[""] * len(countries)]]
+    return replace(table, header=header)
+
+
+def _fred_database(table: RawTable) -> RawTable:
+    """FRED-MD and FRED-QD have rows of codes below the header, and the month before the day."""
+    is_code = np.array([word_of(label(x)) in ("transform", "factors") for x in table.body[:, 0]])
+    if is_code.any():
+        warn(
+            DataWarning(
+                f"{table.place}: the rows of codes {listing(table.body[is_code, 0])} are left out. "
+                "The series are read as they stand, with no transformation."
+            )
+        )
+    table = table.with_rows(~is_code)
+    for row, cell in enumerate(table.body[:, 0]):
+        if "/" in str(cell) and (reading := readings(cell).get("month first")):
+            table.body[row, 0] = reading.day.isoformat()
+    return table
 
 
 def _eurostat_text(rows: Rows, place: str) -> Rows:
@@ -82,15 +203,16 @@ def _eurostat_text(rows: Rows, place: str) -> Rows:
     for row in rows[1:]:
         cells = list(row[1:])
         for position, cell in enumerate(cells):
-            if " " in cell and (found := _FLAGGED.fullmatch(cell)):
+            if cell[-1:].isalpha() and (found := _FLAGGED.fullmatch(cell)):
                 cells[position] = found[1]
                 flags.add(found[2])
         table.append((*row[0].split(","), *cells) if row else ())
-    _warn_of_flags(flags, place)
+    warn_of_flags(flags, place)
     return table
 
 
-def _warn_of_flags(flags: set[str], place: str) -> None:
+def warn_of_flags(flags: set[str], place: str) -> None:
+    """Name the letters that stood beside values, such as p for provisional."""
     if flags:
         warn(DataWarning(f"{place}: the values' flags are left out: {listing(sorted(flags))}."))
 

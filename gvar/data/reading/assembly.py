@@ -17,9 +17,11 @@ from gvar.capacity import check_limit, check_memory
 from gvar.data.dates import FREQUENCY_NAMES, format_date, frequency_of, spacing_of
 from gvar.data.reading.cells import label
 from gvar.data.reading.options import CheckedOptions
-from gvar.data.reading.sources import naming
+from gvar.data.reading.sources import advising, naming
 from gvar.data.reading.tables import RawTable
 from gvar.errors import DataError
+
+GAPS_ADVICE = "To read the data as it is, pass gaps=True, or choose a span with dates=."
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,21 +79,36 @@ def labels_of(keyed_tables: Iterable[KeyedTable], dim: str) -> list[Any]:
     return order
 
 
-def time_axis(keyed_tables: list[KeyedTable], gaps: bool = False) -> pd.DatetimeIndex:
+def time_axis(keyed_tables: list[KeyedTable], place: str, gaps: bool = False) -> pd.Index:
     """Return all the dates, after checking each table's spacing against itself and the others."""
+    everything = {date for keyed in keyed_tables for date in keyed.keys["time"].labels}
+    if not everything:
+        raise DataError(f"{place} has no date within those that dates= gives.")
+    if any(isinstance(date, int) for date in everything):
+        return _numbered_axis(keyed_tables)
     places: dict[str, str] = {}
     for keyed in keyed_tables:
         dates = pd.DatetimeIndex(keyed.keys["time"].labels).unique().sort_values()
-        with naming(keyed.table.place):
+        with naming(keyed.table.place), advising(GAPS_ADVICE):
             if not gaps and len(dates) > 1:
                 frequency_of(dates)  # refuses gaps
         if frequency := spacing_of(dates):
             places.setdefault(frequency, keyed.table.place)
     if len(places) > 1:
         both = ", but ".join(f"{place} is {FREQUENCY_NAMES[x]}" for x, place in places.items())
-        raise DataError(f"The frequencies are mixed: {both}.")
-    everything = {date for keyed in keyed_tables for date in keyed.keys["time"].labels}
+        raise DataError(f"The frequencies are mixed: {both}. Read them one at a time.")
     return pd.DatetimeIndex(sorted(everything), name="time").as_unit("ns")
+
+
+def _numbered_axis(keyed_tables: list[KeyedTable]) -> pd.Index:
+    first, *others = keyed_tables
+    for other in others:
+        if set(other.keys["time"].labels) != set(first.keys["time"].labels):
+            raise DataError(
+                f"The rows of {first.table.place} cannot be matched with those of "
+                f"{other.table.place}. Without dates, all tables must have the same rows."
+            )
+    return pd.Index(sorted(first.keys["time"].labels), name="time")
 
 
 def renamed(
@@ -127,12 +144,13 @@ def _form(name: str) -> str:
 
 
 def selected(
-    keyed_tables: list[KeyedTable], dim: str, wanted: Sequence[str], place: str
+    keyed_tables: list[KeyedTable], dim: str, wanted: Sequence[Any], place: str
 ) -> list[KeyedTable]:
     """Skip all labels but those wanted, which must exist."""
     known = labels_of(keyed_tables, dim)
     for name in wanted:
-        check_label(name, known, dim, place)
+        if name not in known:
+            check_label(name, known, dim, place)
     kept = set(wanted)
     return [
         keyed.mapped(dim, lambda name: name if name in kept else None) for keyed in keyed_tables
@@ -222,13 +240,17 @@ def _difference(keyed: KeyedTable, one: int, two: int) -> str:
     """Name the columns that tell two rows apart, although no key does."""
     table = keyed.table
     differing = [
-        f"{table.title(i) or i + 1!r} ({label(a)[:30]!r}, {label(b)[:30]!r})"
+        (table.title(i) or i + 1, label(a), label(b))
         for i, (a, b) in enumerate(zip(table.body[one], table.body[two], strict=True))
         if i not in keyed.columns and "" not in (a, b) and label(a) != label(b)
     ]
     if not differing:
         return " If a column tells such rows apart, name it, as in columns={'country': 'Nation'}."
-    return (
-        f" They differ in {' and '.join(differing[:3])}. Keep the rows of one kind, or give that "
-        "column its role with columns=, as in columns={'variable': 'Measure'}."
-    )
+    words = " and ".join(f"{title!r} ({a[:30]!r}, {b[:30]!r})" for title, a, b in differing[:3])
+    title, value, other = differing[0]
+    if other.casefold() == "total":
+        value = other
+    message = f" They differ in {words}. Keep one kind, as with where={{{title!r}: {value!r}}}"
+    if "partner" in keyed.keys:
+        return f"{message}."
+    return f"{message}, or give that column a role, as in columns={{'variable': {title!r}}}."

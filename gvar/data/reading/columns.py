@@ -11,23 +11,23 @@ from gvar.arguments import check_label
 from gvar.data.date_forms import ROMAN, readings
 from gvar.data.dates import FREQUENCY_NAMES, as_time_index, read_days
 from gvar.data.matching import frequency_of_days
-from gvar.data.reading.agencies import HEADERS
+from gvar.data.reading.agencies import KEYS
 from gvar.data.reading.assembly import Key
 from gvar.data.reading.cells import is_number, label
 from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.sources import naming
-from gvar.data.reading.tables import PLAIN_KEYS, RawTable
+from gvar.data.reading.tables import PLAIN_KEYS, RawTable, word_of
 from gvar.data.reading.text import check_decoded
 from gvar.errors import DataError
 
 _ALSO_VARIABLES = ("land", "indicator")  # keys only if they hold text
-_NO_CONVERSION = "frequency= keeps the rows of one frequency, and does not convert any."
+NO_CONVERSION = "frequency= keeps the rows of one frequency, and does not convert any."
 
 
 def role_of(title: str) -> str | None:
     """Return the role that a header names, if it names one."""
-    word = _word(title)
-    return next((role for role, words in HEADERS.items() if word in words.split()), None)
+    word = word_of(title)
+    return next((role for role, words in KEYS.items() if word in words.split()), None)
 
 
 @dataclass
@@ -54,39 +54,53 @@ class ColumnRoles:
         if role in self.options.columns:
             titles = [table.title(i).casefold() for i in self.free]
             wanted = self.options.columns[role]
+            if exact := [i for i in self.free if table.title(i) == wanted]:
+                return exact[:1]
             if wanted.casefold() not in titles:
+                if wanted.isdecimal() and int(wanted) - 1 in self.free:
+                    return [int(wanted) - 1]
                 check_label(wanted, [table.title(i) for i in self.free], "column", table.place)
             return [self.free[titles.index(wanted.casefold())]]
-        words = HEADERS[role].split()
+        words = KEYS[role].split()
         taken = {title.casefold() for title in self.options.columns.values()}
         ranks = {
             i: words.index(word)
             for i in self.free
             for row in table.header
-            if (word := _word(row[i])) in words and row[i].casefold() not in taken
+            if (word := word_of(row[i])) in words and row[i].casefold() not in taken
         }
         keys = [i for i in ranks if role == "value" or not self._holds_measurements(i)]
-        return sorted(keys, key=ranks.__getitem__)
+        filled = [i for i in keys if (table.body[:, i] != "").any()]
+        return sorted(filled or keys, key=ranks.__getitem__)
 
     def take(self, role: str) -> Key | None:
         """Return the labels in the role's column. Synonyms, such as a name beside a code, go."""
         found = self.named(role)
         if not found:
             return None
-        complete = [i for i in found if (self.table.body[:, i] != "").all()]
-        chosen = (complete or found)[0]
-        self.drop([i for i in found if not self._varies_within(i, chosen)])
-        return self.labels(chosen)
+        # A column that is headed "country" yields to a code, but not to some other "location".
+        plain = [i for i in found if word_of(self.table.title(i)) in PLAIN_KEYS]
+        if plain:
+            found = [i for i in found if self._is_code_for(i, plain[0])]
+        chosen, *others = found
+        self.drop([i for i in self.named(role) if not self._varies_within(i, chosen)])
+        cells = self.table.body[:, chosen].copy()
+        for other in others:  # "Other Asia, nes" has a name and no code
+            if (empty := cells == "").any():
+                names = self.table.body[:, other]
+                codes = dict(zip(names[~empty], cells[~empty], strict=True)) | {"": ""}
+                cells[empty] = [codes.get(name, name) for name in names[empty]]
+        return self.labels(chosen, cells)
 
     def drop(self, columns: list[int]) -> None:
         """Remove columns from those that are free."""
         self.free = [i for i in self.free if i not in columns]
 
-    def labels(self, column: int) -> Key:
-        """Return the labels of a column."""
+    def labels(self, column: int, cells: np.ndarray | None = None) -> Key:
+        """Return the labels of a column, or of `cells` that stand for it."""
         self.drop([column])
-        codes, cells = self._distinct(column)
-        names = [label(cell) for cell in cells]
+        codes, distinct = self._distinct(column, cells)
+        names = [label(cell) for cell in distinct]
         for code, name in enumerate(names):
             if not name.isascii():
                 check_decoded(name, self.table.where(int(np.argmax(codes == code)), column))
@@ -119,6 +133,10 @@ class ColumnRoles:
         if not whole:
             return None
         codes, cells = self._distinct(whole[0])
+        alone = len(everything) == 1 and self.table.title(whole[0]) == "time"  # as gvar exports
+        if alone and _are_counted(cells) and not self.options.dates:
+            self.drop(whole)
+            return Key([int(label(cell)) for cell in cells], codes[:, None])
         dates = self._dates(list(cells), codes, whole[0])
         namesakes = [i for i in named["year"] if not self._repeats_years(i, dates)]
         self.drop([*(i for i in everything if i not in namesakes), whole[0]])
@@ -171,20 +189,25 @@ class ColumnRoles:
             for i in self.free[:3]
             if self.holds_dates(i) and (i == self.free[0] or not _is_fraction(table.body[0, i]))
         ]
-        if any(_word(table.title(i)) in ("date", "time") for i in named):
+        if any(word_of(table.title(i)) in ("date", "time") for i in named):
             # The header says where the dates are, though a series may look like years.
             return [i for i in found if not (table.title(i) and is_number(table.body[0, i]))]
         return found
 
-    def _distinct(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+    def _distinct(
+        self, column: int, cells: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's code, and the distinct cells. An empty cell repeats the one above."""
-        cells = self.table.body[:, column]
+        if cells is None:
+            cells = self.table.body[:, column]
         empty = cells == ""
         dated = self.holds_dates(column) and role_of(self.table.title(column)) != "year"
         if empty.any() and (empty[0] or not self.table.merged_cells or dated):
             message = f"{self.table.where(int(empty.argmax()), column)} is empty."
             if not dated and not self.table.merged_cells:
                 message += " If it is Namibia, pandas has read 'NA' as missing."
+            elif not dated:
+                message += " The first row needs a label there, as it has none above to repeat."
             raise DataError(message)
         above = np.maximum.accumulate(np.where(empty, 0, np.arange(len(cells))))
         try:
@@ -195,12 +218,20 @@ class ColumnRoles:
     def _holds_measurements(self, column: int) -> bool:
         """A variable may have a key's name, as real output `yr` does."""
         cells = self.table.body[:, column]
-        if _word(self.table.title(column)) in PLAIN_KEYS:  # codes may look like 10.1
+        if word_of(self.table.title(column)) in PLAIN_KEYS:  # codes may look like 10.1
             return False
-        if _word(self.table.title(column)) in _ALSO_VARIABLES and any(map(is_number, cells[:50])):
+        if word_of(self.table.title(column)) in _ALSO_VARIABLES and any(map(is_number, cells[:50])):
             return True
         fractions = any(map(_is_fraction, cells[:9]))
         return fractions and not self.holds_dates(column)
+
+    def _is_code_for(self, column: int, key: int) -> bool:
+        """Say whether a column and a key match one to one, where both are filled."""
+        cells = self.table.body[:, column]
+        keys = self.table.body[:, key]
+        filled = (cells != "") & (keys != "")
+        pairs = set(zip(keys[filled], cells[filled], strict=True))
+        return len(pairs) == len(set(keys[filled])) == len(set(cells[filled]))
 
     def _varies_within(self, column: int, key: int) -> bool:
         """Say whether a column holds numbers that are more than another name for the key."""
@@ -237,14 +268,18 @@ class ColumnRoles:
         return self._dates(cells, codes.ravel(), part)
 
     def _dates(self, cells: list[Any], codes: np.ndarray, column: int | None) -> Key:
-        """Parse distinct cells. Those of another frequency than the one asked for get code -1."""
+        """Parse distinct cells. Those of other frequencies and dates than asked for get code -1."""
         kept = np.ones(len(cells), dtype=bool)
         if wanted := self.options.frequency:
             kept = np.array([not periods or wanted in periods for periods in _periods(cells)])
             if not kept.any():
                 raise DataError(
-                    f"{self.table.place} has no dates of frequency {wanted!r}. {_NO_CONVERSION}"
+                    f"{self.table.place} has no dates of frequency {wanted!r}. {NO_CONVERSION}"
                 )
+        if self.options.dates:
+            kept &= np.array([not self._is_outside(cell) for cell in cells])
+            if not kept.any():
+                return Key([], np.full((len(codes), 1), -1))
         chosen = [cell for cell, keep in zip(cells, kept, strict=True) if keep]
         try:
             with naming(self.table.place):
@@ -254,14 +289,29 @@ class ColumnRoles:
                     _check_frequency(*read_days(chosen, dayfirst=dayfirst), wanted)
         except DataError as error:
             for code, cell in enumerate(cells):
-                if not readings(cell):
+                if kept[code] and not readings(cell):
                     with naming(self.table.where(int(np.argmax(codes == code)), column)):
                         as_time_index([cell])
             periods = _periods(chosen)
             if not wanted and len({min(x) for x in periods if len(x) == 1}) > 1:
                 raise DataError(f"{error} Keep one with frequency='Y', 'Q' or 'M'.") from None
             raise
-        return Key(list(dates), np.where(kept, kept.cumsum() - 1, -1)[codes][:, None])
+        key = Key(list(dates), np.where(kept, kept.cumsum() - 1, -1)[codes][:, None])
+        return key.mapped({date: date for date in dates if self.options.covers(date.date())}.get)
+
+    def _is_outside(self, cell: object) -> bool:
+        """Say whether a period is unwanted in any reading. Days wait for their spacing."""
+        options = readings(cell).values()
+        days = [reading.day for reading in options]
+        return any(x.period for x in options) and not any(map(self.options.covers, days))
+
+
+def _are_counted(cells: np.ndarray) -> bool:
+    """Say whether dates are the numbers 0, 1, 2, ... or 1, 2, 3, ..., in any order."""
+    if not all(label(cell).isdecimal() for cell in cells):
+        return False
+    numbers = sorted(int(label(cell)) for cell in cells)
+    return numbers[0] <= 1 and numbers[-1] - numbers[0] + 1 == len(numbers)
 
 
 def _periods(cells: list[Any]) -> list[set[str]]:
@@ -279,12 +329,8 @@ def _check_frequency(days: np.ndarray, stated: str, wanted: str) -> None:
     if found not in (None, wanted):
         raise DataError(
             f"The dates are {FREQUENCY_NAMES.get(found, found)}, not {FREQUENCY_NAMES[wanted]}. "
-            f"{_NO_CONVERSION}"
+            f"{NO_CONVERSION}"
         )
-
-
-def _word(title: str) -> str:
-    return re.sub(r"[\W_]", "", title.casefold())
 
 
 def _is_fraction(cell: object) -> bool:

@@ -3,16 +3,20 @@
 import difflib
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from gvar.arguments import listing
 from gvar.data.panel import GLOBAL
+from gvar.data.reading.agencies import ECB_AREA
 from gvar.data.reading.assembly import Key, KeyedTable, labels_of
 from gvar.data.reading.tables import RawTable
 from gvar.errors import DataError, DataWarning, warn
 
 UNKNOWN = "label"  # the key of labels that may be countries, variables or both, as in US.y
+
+# The ECB's, alone or in brackets after a description: a dataset, a frequency and more codes.
+_SERIES_KEY = re.compile(r"(?:.*\()?([A-Z][A-Z\d]+\.[ASHQMWBD](?:\.[A-Z\d_]+){3,})\)?")
 
 _ECONOMIES = """
 AE ARE United Arab Emirates; AR ARG Argentina; AT AUT Austria; AU AUS Australia; BE BEL Belgium;
@@ -56,24 +60,26 @@ def _leaning(names: set[str]) -> float:
 
 
 def with_countries(
-    keyed_tables: list[KeyedTable], by: str | None, usual: str | None
+    keyed_tables: list[KeyedTable], by: str | None, usual: str | None, names: Mapping[str, str]
 ) -> list[KeyedTable]:
     """Give every table a country and a variable, from the table's name where it lacks one."""
+    if by is None:
+        keyed_tables = [_split_series_keys(keyed, names) for keyed in keyed_tables]
     if len(keyed_tables) == 1 and by is None:
         keyed_tables = [_split_labels(keyed_tables[0])]
     elif by is None:
         keyed_tables = [_split_labels(x) if _has_prefixes(x) else x for x in keyed_tables]
     unsure = [keyed for keyed in keyed_tables if UNKNOWN in keyed.keys]
     if unsure and by is None:
-        names = [_name(keyed) for keyed in unsure]
+        outer = [_name(keyed) for keyed in unsure]
         inner = labels_of(unsure, UNKNOWN)
-        verdict = first_is_country(names, inner)
-        if verdict is None and any(name.casefold() in GLOBAL_NAMES for name in names):
+        verdict = first_is_country(outer, inner)
+        if verdict is None and any(name.casefold() in GLOBAL_NAMES for name in outer):
             verdict = True
         by = {True: "country", False: "variable", None: usual}[verdict]
         if by is None:
             raise DataError(
-                f"{unsure[0].table.place}: it is not clear whether {listing(names, 3)} or "
+                f"{unsure[0].table.place}: it is not clear whether {listing(outer, 3)} or "
                 f"{listing(inner, 3)} are the countries. Pass by='country' if each sheet or file "
                 "is a country, or by='variable'."
             )
@@ -139,6 +145,32 @@ def country_and_variable(first: Key, second: Key, in_order: bool | None = None) 
     if in_order is False:
         return {"country": second, "variable": first}
     return {"country": first, "variable": second}
+
+
+def _split_series_keys(keyed: KeyedTable, names: Mapping[str, str]) -> KeyedTable:
+    """Take the country out of the ECB's series keys, or out of the `names` given to them."""
+    key = keyed.keys.get(UNKNOWN)
+    if key is None or not all(map(_SERIES_KEY.fullmatch, key.labels)):
+        return keyed
+    countries = {}
+    variables = {}
+    for header in key.labels:
+        code = _SERIES_KEY.sub(r"\1", header)
+        parts = code.split(".")
+        given = names.get(header.casefold()) or names.get(code.casefold(), "")
+        if "." in given:
+            countries[header], variables[header] = given.split(".", 1)
+        elif parts[0] in ECB_AREA:
+            countries[header] = parts.pop(ECB_AREA[parts[0]])
+            variables[header] = given or "_".join(parts)
+        else:
+            raise DataError(
+                f"{keyed.table.place}: it is not known which part of the key {code!r} is the "
+                f"country. Name each series, as in names={{{code!r}: 'US.y'}}, or use "
+                "gvar.read_series."
+            )
+    keys = {"country": key.mapped(countries.get), "variable": key.mapped(variables.get)}
+    return replace(keyed, keys={"time": keyed.keys["time"], **keys})
 
 
 def _has_prefixes(keyed: KeyedTable) -> bool:

@@ -4,18 +4,24 @@
 """
 
 import re
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from gvar.arguments import listing
+from gvar.data.country_codes import find_country
 from gvar.data.date_forms import readings
 from gvar.data.panel import GLOBAL
+from gvar.data.reading.agencies import HEADERS
 from gvar.data.reading.assembly import Key, KeyedTable
 from gvar.data.reading.cells import is_error, is_missing, is_number, label
 from gvar.data.reading.columns import ColumnRoles, role_of
 from gvar.data.reading.countries import UNKNOWN, country_and_variable, is_country
+from gvar.data.reading.dimensions import has_dimensions, series_keys
 from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.tables import RawTable
+from gvar.data.reading.trade import DIRECTION, direction_key, direction_of, summed_over_products
 from gvar.errors import DataError, DataWarning, warn
 
 
@@ -24,16 +30,26 @@ def keyed_series(table: RawTable, options: CheckedOptions, two_levels: bool) -> 
     columns = ColumnRoles.of(table, options)
     columns.drop_row_numbers()
     corner = columns.free[0] if columns.free else 0
+    _drop_series_key(columns)
     time = columns.take_dates()
+    synonyms = columns.named("variable")  # in an agency's table, they may be dimensions
     keys = {role: key for role in ("country", "variable") if (key := columns.take(role))}
+    if time is None and not keys and _is_numbered(columns):
+        time = Key(list(range(len(table.body))), np.arange(len(table.body))[:, None])
     if time is None:
-        return _dates_across(columns, keys)
+        return _dates_across(columns, keys, synonyms)
+    if "country" not in keys and _has_unnamed_countries(columns):
+        keys["country"] = columns.labels(0)
     value = columns.named("value")
+    if value and has_dimensions(table, "long"):
+        # Attributes follow the dates and values, and only describe.
+        stop = min(value[0], table.find(HEADERS["time"].split()) or value[0])
+        keys = series_keys(table, keys, [i for i in synonyms + columns.free if i < stop])
+        keys = keys or {UNKNOWN: Key.across([table.title(value[0])])}
+        return KeyedTable(table, value[:1], {"time": time, **keys})
     if not value and len(keys) == 2:
         value = columns.free
-    # Beside SDMX's column of values, all others describe.
-    sdmx = bool(keys and value) and table.title(value[0]).upper() == "OBS_VALUE"
-    if sdmx or ("variable" in keys and value):
+    if "variable" in keys and value:
         if len(keys) == 2 and len(value) > 1:
             raise DataError(
                 f"{table.place} has several columns that may hold the values: "
@@ -56,7 +72,37 @@ def keyed_series(table: RawTable, options: CheckedOptions, two_levels: bool) -> 
     return KeyedTable(table, chosen, {"time": time, **keys})
 
 
-def _dates_across(columns: ColumnRoles, keys: dict[str, Key]) -> KeyedTable:
+def _drop_series_key(columns: ColumnRoles) -> None:
+    """A key such as "M:N:B:US" or "USA.NGDP.A" is no variable, as it has the country in it."""
+    table = columns.table
+    column = table.find(HEADERS["series key"].split())
+    if column is None or table.find(HEADERS["frequency"].split()) is None:
+        return
+    if "variable" in columns.options.columns or not (countries := columns.named("country")):
+        return
+    keys = table.body[:, column]
+    pairs = set(zip(keys, table.body[:, countries[0]], strict=True))
+    if len(pairs) == len(set(keys)) and all(re.search("[.:]", str(key)) for key, _ in pairs):
+        columns.drop([column])
+
+
+def _is_numbered(columns: ColumnRoles) -> bool:
+    """Say whether a DataFrame has nothing but numbers, under an index that counts them."""
+    table = columns.table
+    if not table.numbered or columns.dated_headers() or columns.options.dates:
+        return False
+    return all(cell == "" or isinstance(cell, float) for cell in table.body[0])
+
+
+def _has_unnamed_countries(columns: ColumnRoles) -> bool:
+    """The IMF's sheets have no header above their first column."""
+    table = columns.table
+    if 0 not in columns.free or table.title(0):
+        return False
+    return any(find_country(cell) for cell in set(table.body[:, 0]) if isinstance(cell, str))
+
+
+def _dates_across(columns: ColumnRoles, keys: dict[str, Key], synonyms: list[int]) -> KeyedTable:
     """Key a table that has a row for each series, and its dates in the header."""
     table = columns.table
     across = columns.take_header_dates()
@@ -64,10 +110,13 @@ def _dates_across(columns: ColumnRoles, keys: dict[str, Key]) -> KeyedTable:
         raise DataError(
             f"{table.place} has no dates, down a column or across the header. Its columns "
             f"are {listing(map(table.title, columns.free))}. "
-            "Name one with columns={'time': ...}."
+            f"Name one with columns={{'time': ...}}. {table.advice}".rstrip()
         )
     time, chosen = across
     before = [i for i in columns.free if i < chosen[0]]
+    if has_dimensions(table, "wide") and (keys or table.title(0).casefold() == "freq"):
+        keys = series_keys(table, keys, synonyms + before)
+        return KeyedTable(table, chosen, {"time": time, **keys})
     if before and not keys:
         keys = {UNKNOWN: columns.labels(before[0])}
         if len(before) > 1 and not is_number(table.body[0, before[1]]):
@@ -108,12 +157,26 @@ def keyed_pairs(
     """Key the tables by country and partner, and by year and variable where there are any."""
     keyed_tables = [_keyed_pair_table(table, options, by_variable) for table in tables]
     if len(keyed_tables) > 1:
-        keyed_tables = [_keyed_by_name(keyed, by_variable) for keyed in keyed_tables]
+        partners = {
+            name.casefold() for keyed in keyed_tables for name in keyed.keys["partner"].labels
+        }
+        keyed_tables = [_keyed_by_name(keyed, partners, by_variable) for keyed in keyed_tables]
+    if not by_variable:
+        directions = [
+            keyed.keys.get(DIRECTION) or direction_key(keyed.table) for keyed in keyed_tables
+        ]
+        if all(directions):
+            keyed_tables = [
+                keyed.with_keys(**{DIRECTION: key})
+                for keyed, key in zip(keyed_tables, directions, strict=True)
+                if key
+            ]
     for keyed in keyed_tables:
         if "country" not in keyed.keys:
             raise DataError(
                 f"{keyed.table.place} does not say whose row each is. Give it a first column of "
-                "countries, or name that column with columns={'reporter': ...}."
+                "countries, or name that column with columns={'reporter': ...}. If it is one "
+                "reporter's, read a folder with a file for each."
             )
         if odd := set(keyed.keys) ^ set(keyed_tables[0].keys):
             raise DataError(
@@ -129,6 +192,7 @@ def _code(name: str) -> str:
 
 
 def _keyed_pair_table(table: RawTable, options: CheckedOptions, by_variable: bool) -> KeyedTable:
+    table = _labelled_once(summed_over_products(table, options))
     columns = ColumnRoles.of(table, options)
     if columns.named("partner") or columns.named("country"):
         columns.drop_row_numbers()
@@ -146,14 +210,26 @@ def _keyed_pair_table(table: RawTable, options: CheckedOptions, by_variable: boo
         if "year" not in keys and (across := columns.take_header_dates()):
             dates, chosen = across
             keys["year"] = _years(dates, table)
+        elif not by_variable and (both := _direction_columns(columns)):
+            chosen = list(both)
+            keys[DIRECTION] = Key.across(list(both.values()))
         else:
             chosen = _value_column(columns)
-        _warn_of_unused(columns)
+        # Beside a direction of trade or an agency's values, other numbers are codes and weights.
+        if table.find(HEADERS[DIRECTION].split()) in (None, *chosen) and not has_dimensions(
+            table, "long"
+        ):
+            _warn_of_unused(columns)
         return KeyedTable(table, chosen, keys)
     if "partner" in keys and columns.named("value"):  # a sheet or file for each reporter
         return KeyedTable(table, _value_column(columns), keys)
     if not {"country", "partner"} & set(keys) and columns.free and _holds_countries(columns):
         keys["country"] = columns.labels(columns.free[0])
+    partners = keys.get("partner") or keys.get("country")
+    if partners and len(keys) == 1 and (across := _years_across(columns, partners)):
+        dates, chosen = across
+        _warn_of_unused(columns)
+        return KeyedTable(table, chosen, {"year": _years(dates, table), "partner": partners})
     if columns.named("value"):
         raise DataError(
             f"{table.place} has a column of values, but not both a reporter and a partner. Name "
@@ -169,16 +245,50 @@ def _keyed_pair_table(table: RawTable, options: CheckedOptions, by_variable: boo
     return KeyedTable(table, chosen, {**keys, "partner": heads})
 
 
+def _labelled_once(table: RawTable) -> RawTable:
+    """Of a matrix with both a name and a code on each side, keep the first."""
+    first, rest = table.body[0], table.body[1:]
+    if len(first) != len(rest) + 2 or first[0] != "":
+        return table
+    if list(map(label, first[2:])) != list(map(label, rest[:, 1])):
+        return table
+    return replace(table, body=rest, lines=table.lines[1:]).without_columns([1])
+
+
+def _years_across(columns: ColumnRoles, rows: Key) -> tuple[Key, list[int]] | None:
+    """Return the dates of one reporter's table. A matrix may have codes that look like years."""
+    if set(columns.dated_headers().values()) & set(rows.labels):
+        return None
+    return columns.take_header_dates()
+
+
 def _years(dates: Key, table: RawTable) -> Key:
+    if any(isinstance(date, int) for date in dates.labels):
+        raise DataError(f"{table.place} has numbers, such as {dates.labels[0]}, in place of years.")
     if len({date.year for date in dates.labels}) < len(set(dates.labels)):
-        raise DataError(f"{table.place} has several dates in one year. Sum them to years first.")
+        raise DataError(
+            f"{table.place} has several dates in one year, and flows and weights are annual. "
+            "Download annual figures, or sum these to years first."
+        )
     return dates.mapped(lambda date: date.year)
+
+
+def _direction_columns(columns: ColumnRoles) -> dict[int, str]:
+    """Take a column of exports and one of imports, unless another holds the values."""
+    titles = {i: columns.table.title(i) for i in columns.free}
+    found = {i: direction for i, title in titles.items() if (direction := direction_of(title))}
+    if columns.named("value") or sorted(found.values()) != ["exports", "imports"]:
+        return {}
+    columns.drop(list(found))
+    return found
 
 
 def _value_column(columns: ColumnRoles) -> list[int]:
     table = columns.table
     numeric = [i for i in columns.free if any(map(is_number, table.body[:50, i]))]
     found = [i for i in columns.named("value") if i in numeric] or numeric or columns.named("value")
+    if has_dimensions(table, "long"):
+        found = found[:1]
     if len(found) != 1:
         raise DataError(
             f"{table.place} needs one column of values, and has "
@@ -197,11 +307,18 @@ def _holds_countries(columns: ColumnRoles) -> bool:
     return {label(cell) for cell in cells} <= {_code(table.title(i)) for i in columns.free[1:]}
 
 
-def _keyed_by_name(keyed: KeyedTable, by_variable: bool) -> KeyedTable:
+def _reporter(table: RawTable, partners: set[str]) -> str:
+    """Return the name of the sheet or file, or a title if only that is anyone's partner."""
+    names = [name for name in (table.name, table.workbook) if name and not direction_of(name)]
+    known = [name for name in (*names, *table.titles) if name.casefold() in partners]
+    return [*known, *names, table.name or ""][0]
+
+
+def _keyed_by_name(keyed: KeyedTable, partners: set[str], by_variable: bool) -> KeyedTable:
     """One of several tables is named after its reporter, its year or its variable."""
     name = keyed.table.name or ""
     if "country" not in keyed.keys:
-        return keyed.with_keys(country=Key.across([name]))
+        return keyed.with_keys(country=Key.across([_reporter(keyed.table, partners)]))
     if "year" in keyed.keys:
         return keyed
     years = re.findall(r"(?<!\d)\d{4}(?!\d)", name)

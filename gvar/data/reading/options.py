@@ -1,6 +1,7 @@
 """What users can say about a file that the file does not say itself."""
 
 import codecs
+import datetime as dt
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
@@ -8,7 +9,9 @@ from typing import Any, Literal, TypedDict
 
 import pandas as pd
 
-from gvar.arguments import as_labels, check_choice, check_flag, did_you_mean
+from gvar.arguments import as_labels, as_list, check_choice, check_flag, did_you_mean
+from gvar.data.date_forms import last_day
+from gvar.data.dates import read_one
 from gvar.data.reading.cells import label
 from gvar.errors import SpecificationError
 
@@ -22,7 +25,9 @@ class ReadOptions(TypedDict, total=False):
     """The keywords that every reader takes. `read_panel` describes them."""
 
     sheets: str | Iterable[str] | None
-    columns: Mapping[str, str] | None
+    where: Mapping[str, Any] | None
+    dates: tuple[Any, Any] | None
+    columns: Mapping[str, str | int] | None
     names: Mapping[Any, str] | None
     missing: str | float | Iterable[str | float] | None
     encoding: str | None
@@ -36,6 +41,8 @@ class CheckedOptions:
     """`ReadOptions`, checked."""
 
     sheets: tuple[str, ...] | None = None
+    where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    dates: tuple[dt.date, dt.date] | None = None  # the first and the last day
     columns: Mapping[str, str] = field(default_factory=dict)
     names: Mapping[str, str] = field(default_factory=dict)
     missing: frozenset[str] = frozenset()
@@ -45,6 +52,10 @@ class CheckedOptions:
     frequency: str | None = None
     gaps: bool = False  # as given to `read_series`
     transposed: bool = False  # as given to `read_flows` and `read_weights`
+
+    def covers(self, day: dt.date) -> bool:
+        """Say whether a day lies within `dates`."""
+        return self.dates is None or self.dates[0] <= day <= self.dates[1]
 
 
 def checked_options(given: Mapping[str, Any]) -> CheckedOptions:
@@ -67,13 +78,44 @@ def checked_options(given: Mapping[str, Any]) -> CheckedOptions:
         values["sheets"] = as_labels(values["sheets"], "sheets")
     if "missing" in values:
         values["missing"] = _marks(values["missing"])
-    for name in ("columns", "names"):
+    for name in ("columns", "names", "where"):
         if not isinstance(values.get(name, {}), Mapping | pd.Series):
             raise SpecificationError(f"{name} takes a mapping, not {values[name]!r}.")
     names = values.get("names", {})
     values["names"] = {label(old).casefold(): label(new) for old, new in names.items()}
     values["columns"] = _headers_by_role(values.get("columns", {}))
+    conditions = values.get("where", {})
+    values["where"] = {label(header): _values(x, header) for header, x in conditions.items()}
+    if "dates" in values:
+        values["dates"] = _days(values["dates"], values.get("frequency"))
     return CheckedOptions(**values)
+
+
+def _values(given: Any, header: str) -> tuple[str, ...]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        given = [given]
+    if hasattr(given, "to_numpy"):  # a coordinate or an index
+        given = given.to_numpy().tolist()
+    values = tuple(label(value) for value in as_list(given, "where"))
+    if not values:
+        raise SpecificationError(f"where gives no value for {header!r}.")
+    return values
+
+
+def _days(window: Any, frequency: str | None) -> tuple[dt.date, dt.date]:
+    if not isinstance(window, tuple | list) or len(window) != 2:
+        raise SpecificationError(
+            f"dates takes the first and the last, as in ('1990Q1', None), not {window!r:.80}."
+        )
+    first = dt.date.min
+    last = dt.date.max
+    if window[0] is not None:
+        first = read_one(window[0], frequency).day
+    if window[1] is not None:
+        last = last_day(read_one(window[1], frequency))
+    if first > last:
+        raise SpecificationError(f"dates={window!r} ends before it starts.")
+    return first, last
 
 
 def _marks(given: Any) -> frozenset[str]:

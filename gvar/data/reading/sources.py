@@ -16,8 +16,9 @@ import xarray as xr
 
 from gvar.arguments import did_you_mean, listing
 from gvar.capacity import check_limit, check_memory
-from gvar.data.reading.agencies import ordinary_sheet, ordinary_text
+from gvar.data.reading.agencies import COMPANIONS, ordinary_text
 from gvar.data.reading.cells import label
+from gvar.data.reading.crosstabs import ordinary_sheet
 from gvar.data.reading.damage import warn_if_zeroed
 from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.tables import RawTable, find_table, frame_table, has_numbers, warn_if_cut_off
@@ -48,6 +49,15 @@ def naming(place: str) -> Iterator[None]:
         yield
     except DataError as error:
         raise type(error)(f"{place}: {error}") from None
+
+
+@contextmanager
+def advising(advice: str) -> Iterator[None]:
+    """Put the advice, if there is any, after the message of any data error."""
+    try:
+        yield
+    except DataError as error:
+        raise type(error)(f"{error} {advice}".rstrip()) from None
 
 
 def labelled_array(source: Any) -> xr.DataArray | xr.Dataset | None:
@@ -142,12 +152,13 @@ def _files_in(folder: Path) -> list[Path]:
     ]
     entries = [x for x in entries if not x.is_dir() and x.name not in ("Thumbs.db", "desktop.ini")]
     files = [path for path in entries if path.suffix.lower() in _SUFFIXES]
+    files = [path for path in files if not path.name.lower().startswith(COMPANIONS)]
     if not files:
         raise DataError(f"{folder} holds no file that ends in {listing(_SUFFIXES, 12)}.")
     if others := [
         x.name for x in entries if x not in files and x.suffix.lower() not in (".md", ".pdf")
     ]:
-        warn(DataWarning(f"{folder}: left out, as they are not tables: {listing(others)}."))
+        warn(DataWarning(f"{folder}: left out, as they are not tables of data: {listing(others)}."))
     return files
 
 
@@ -224,8 +235,14 @@ def _sheet_tables(path: Path, options: CheckedOptions, name: str | None) -> Iter
         elif len(used) == 1 and _is_default_name(sheet):
             own = label(path.stem)
         place = f"{path}, sheet {sheet!r}"
-        table = find_table(*ordinary_sheet(rows, lines, place), place, own, None)
-        yield replace(table, credit=_credit(str(row[0]) for row in rows[:10] + rows[-10:]))
+        advice = ""
+        if others := [other for other in used if other != sheet]:
+            advice = f"If this sheet holds no data, choose others, as with sheets={others[:8]}."
+        with advising(advice):
+            table = find_table(*ordinary_sheet(rows, lines, place), place, own, None)
+        credit = _credit(str(row[0]) for row in rows[:10] + rows[-10:])
+        workbook = name or label(path.stem)
+        yield replace(table, credit=credit, sheet=label(sheet), workbook=workbook, advice=advice)
 
 
 def is_folder(source: object) -> bool:

@@ -3,14 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gvar.arrays import FloatArray
+from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_limit
 from gvar.data.date_forms import readings
 from gvar.data.reading.cells import is_data, is_error, is_missing, is_number, label, read_numbers
@@ -41,10 +41,32 @@ class RawTable:
     usual_decimal: str | None = None
     merged_cells: bool = True  # whether an empty label repeats the one above it
     credit: str = ""  # what a title or footnote gives after "Source:"
+    titles: tuple[str, ...] = ()  # the lines above the header
+    sheet: str | None = None
+    workbook: str | None = None  # the name of the sheet's file
+    advice: str = ""  # how to do without this table, if it is one sheet of several
+    numbered: bool = False  # a DataFrame whose index counts its rows
 
     def title(self, column: int) -> str:
         """Return the lowest header cell of a column."""
         return next((row[column] for row in reversed(self.header) if row[column]), "")
+
+    def find(self, words: Sequence[str]) -> int | None:
+        """Return the column whose header is the earliest of these words, as `word_of` spells."""
+        own = [word_of(self.title(i)) for i in range(self.body.shape[1])]
+        return next((own.index(word) for word in words if word in own), None)
+
+    def with_rows(self, rows: BoolArray) -> "RawTable":
+        """Return a copy with only these rows."""
+        return replace(self, body=self.body[rows], lines=self.lines[rows])
+
+    def without_columns(self, columns: Sequence[int]) -> "RawTable":
+        """Return the table without these columns."""
+        if not columns:
+            return self
+        kept = sorted(set(range(self.body.shape[1])) - set(columns))
+        header = [[row[i] for i in kept] for row in self.header]
+        return replace(self, header=header, body=self.body[:, kept])
 
     def where(self, row: int, column: int | None = None) -> str:
         """Return the place of a row, or of a cell."""
@@ -67,6 +89,11 @@ class RawTable:
         """Return a header cell that is about to become a label."""
         check_decoded(text, f"{self.place}, header")
         return text
+
+
+def word_of(title: str) -> str:
+    """Return a header without case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", title.casefold())
 
 
 def has_numbers(rows: Sequence[Row]) -> bool:
@@ -107,7 +134,8 @@ def find_table(
     header = [[label(cell) for cell in [*row, *[""] * width][:width]] for row in rows[top:start]]
     header[-1][0] = header[-1][0].removeprefix("# ")
     usual = "." if delimiter in (",", " ") else None
-    return RawTable(place, name, header, cells, np.array(lines)[body], unit, usual)
+    titles = tuple(label(row[0]) for row in rows[:top])
+    return RawTable(place, name, header, cells, np.array(lines)[body], unit, usual, titles=titles)
 
 
 def _mismatch(row: Row, width: int, where: str, delimiter: str | None) -> DataError:
@@ -129,7 +157,8 @@ def frame_table(frame: pd.DataFrame, place: str, name: str | None) -> RawTable:
     header = [list(frame.columns.get_level_values(level)) for level in range(levels)]
     cells = frame.to_numpy(dtype=object)
     index = frame.index
-    if not isinstance(index, pd.RangeIndex) or index.start or index.name is not None:
+    numbered = isinstance(index, pd.RangeIndex) and not index.start and index.name is None
+    if not numbered:
         cells = np.hstack([index.to_frame().to_numpy(dtype=object), cells])
         keys = ["" if key is None else key for key in index.names]
         if levels == 1:
@@ -147,6 +176,7 @@ def frame_table(frame: pd.DataFrame, place: str, name: str | None) -> RawTable:
         lines=np.arange(len(frame)),
         usual_decimal=".",
         merged_cells=False,
+        numbered=numbered and index.step == 1,
         credit=str(frame.attrs.get("source", "")),
     )
 
@@ -199,6 +229,8 @@ def _is_footnote(row: Row, usual_length: int) -> bool:
     if not isinstance(first, str) or is_data(first) or _has_errors(row):
         return False
     if _CREDIT.match(first):
+        return True
+    if first.endswith(":") and len(filled) == 2 and not is_number(filled[1]):  # "Code:", "tec01"
         return True
     if len(filled) > 2 and filled[-1] == filled[-2]:  # some mark of a missing value, repeated
         return False

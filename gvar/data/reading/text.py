@@ -43,7 +43,12 @@ def decode(content: bytes, encoding: str | None, place: str) -> str:
         )
     except (LookupError, ValueError):
         raise DataError(f"{place} cannot be read as {encoding}.") from None
-    if "\0" in text or text.lstrip()[:14].lower().startswith(("<!doctype", "<html", "<?xml")):
+    if text.lstrip()[:14].lower().startswith(("<!doctype", "<html", "<?xml")):
+        raise DataError(
+            f"{place} is XML or HTML, whatever its name says, and not a table that gvar reads. If "
+            "a spreadsheet opens it, save it there as .xlsx. Otherwise download the data as CSV."
+        )
+    if "\0" in text:
         raise DataError(
             f"{place} is damaged, or is not a table. gvar reads delimited text, Excel, "
             "OpenDocument, Stata and NetCDF files."

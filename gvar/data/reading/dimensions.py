@@ -1,0 +1,86 @@
+"""Series that several columns define together, as in SDMX-CSV and the layouts that came before it.
+
+SDMX-CSV (github.com/sdmx-twg/sdmx-csv) has a column for each dimension, then TIME_PERIOD and
+OBS_VALUE, then attributes, which only describe. The dimensions that tell one country's series
+apart make up the name of the variable.
+"""
+
+import numpy as np
+import pandas as pd
+
+from gvar.arguments import listing
+from gvar.arrays import IntArray
+from gvar.data.reading.agencies import HEADERS
+from gvar.data.reading.assembly import Key
+from gvar.data.reading.cells import label
+from gvar.data.reading.tables import RawTable, word_of
+from gvar.errors import DataWarning, warn
+
+
+def has_dimensions(table: RawTable, layout: str) -> bool:
+    """Say whether a "long" or "wide" table has a header that only an agency's would have."""
+    return table.find(HEADERS[f"mark of {layout}"].split()) is not None
+
+
+def series_keys(table: RawTable, keys: dict[str, Key], candidates: list[int]) -> dict[str, Key]:
+    """Return `keys` with a variable that tells apart all the series of a country.
+
+    `candidates` are the columns that may be dimensions, in order.
+    """
+    skipped = HEADERS["no dimension"].split()
+    columns = [i for i in candidates if word_of(table.title(i)) not in skipped]
+    nothing = Key([""], np.zeros((len(table.body), 1), dtype=int))
+    country = _codes(keys.get("country", nothing))
+    variable = keys.get("variable", nothing)
+    for column in columns:
+        longer = _joined(variable, _key_of(table, column))
+        if _count(country, _codes(longer)) > _count(country, _codes(variable)):
+            variable = longer
+    scale = table.find(HEADERS["scale"].split())
+    if scale is not None:
+        columns.append(scale)
+    _warn_if_unlike(table, variable, columns)
+    if variable is nothing:
+        return keys
+    return {**keys, "variable": variable}
+
+
+def _key_of(table: RawTable, column: int) -> Key:
+    codes, cells = pd.factorize(table.body[:, column])
+    return Key([label(cell) for cell in cells], codes[:, None])
+
+
+def _codes(key: Key) -> IntArray:
+    return key.codes[:, 0]
+
+
+def _count(first: IntArray, second: IntArray) -> int:
+    """Count the distinct pairs."""
+    return len(pd.unique(first * (second.max() + 1) + second))
+
+
+def _joined(first: Key, second: Key) -> Key:
+    size = len(second.labels)
+    codes, pairs = pd.factorize(_codes(first) * size + _codes(second))
+    parts = [(first.labels[pair // size], second.labels[pair % size]) for pair in pairs]
+    return Key(["_".join(filter(None, part)) or "_" for part in parts], codes[:, None])
+
+
+def _warn_if_unlike(table: RawTable, variable: Key, columns: list[int]) -> None:
+    """One country's index and another's growth rate must not pass for one variable."""
+    unlike = []
+    for column in columns:
+        if word_of(table.title(column)) in HEADERS["national"].split():
+            continue
+        key = _key_of(table, column)
+        finer = _joined(variable, key)
+        if len(finer.labels) > len(variable.labels):
+            unlike.append(f"{table.title(column)!r} ({listing(key.labels, 4)})")
+            variable = finer  # a column of names beside these codes adds nothing
+    if unlike:
+        warn(
+            DataWarning(
+                f"{table.place}: series that are read as one variable differ in "
+                f"{' and '.join(unlike)}. Check that they are comparable, or choose with where=."
+            )
+        )

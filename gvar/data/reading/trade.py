@@ -1,0 +1,160 @@
+"""From lists of trade as agencies report it to one flow for each pair of countries.
+
+The lists have exports beside imports, totals such as "World", partners that report nothing, and a
+country's trade with itself. Whatever is left out is named in a warning.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gvar.arguments import listing
+from gvar.data.country_codes import is_aggregate
+from gvar.data.reading.agencies import DIRECTIONS, HEADERS, NUMBERINGS
+from gvar.data.reading.assembly import Key, KeyedTable, labels_of
+from gvar.data.reading.cells import label
+from gvar.data.reading.options import CheckedOptions
+from gvar.data.reading.tables import RawTable
+from gvar.data.weights import PAIR
+from gvar.errors import DataError, DataWarning, warn
+
+DIRECTION = "direction"
+_TOTALS = ("world", "total", "wld", "w00")
+
+
+def direction_of(text: str) -> str | None:
+    """Return "exports" or "imports" if a label, such as "X" or "Imports, CIF", means either."""
+    for direction, pattern in DIRECTIONS.items():
+        if re.fullmatch(pattern, text, re.IGNORECASE):
+            return direction
+    return None
+
+
+def direction_key(table: RawTable) -> Key | None:
+    """Return the direction of each row, from a column or from the name of the sheet or file."""
+    for word in HEADERS[DIRECTION].split():
+        column = table.find([word])
+        if column is None:
+            continue
+        codes, cells = pd.factorize(table.body[:, column])
+        kinds = Key([label(cell) for cell in cells], codes[:, None])
+        if any(map(direction_of, kinds.labels)):
+            _check_kinds(kinds.labels, table, table.title(column))
+            return kinds.mapped(direction_of)
+    for name in (table.sheet, table.name):
+        if direction := direction_of(name or ""):
+            return Key.across([direction])
+    return None
+
+
+def _check_kinds(kinds: list[str], table: RawTable, title: str) -> None:
+    one_each = {direction_of(kind): kind for kind in reversed(kinds) if direction_of(kind)}
+    others = [kind for kind in kinds if not direction_of(kind)]
+    if len(one_each) + len(others) < len(kinds):
+        raise DataError(
+            f"{table.place} has several measures of one direction of trade: {listing(kinds)}. "
+            f"Keep one of each, as with where={{{title!r}: {sorted(one_each.values())}}}."
+        )
+    if others:
+        warn(
+            DataWarning(
+                f"{table.place}: left out, as they are neither total exports nor total imports: "
+                f"the rows of {listing(others)}."
+            )
+        )
+
+
+def summed_over_products(table: RawTable, options: CheckedOptions) -> RawTable:
+    """Return BACI's rows (year t, exporter i, importer j, product k, value v) summed over k."""
+    titles = [table.title(i) for i in range(table.body.shape[1])]
+    if titles[:5] != ["t", "i", "j", "k", "v"] or options.columns.get("value", "v") != "v":
+        return table
+    keys = pd.DataFrame(table.body[:, :4])
+    if (twice := keys.duplicated()).any():
+        raise DataError(f"{table.where(int(twice.argmax()))} repeats a product of an earlier row.")
+    values = table.numbers(np.arange(len(keys)), np.array([4]), options)
+    groups = keys.groupby([0, 1, 2], sort=False).ngroup().to_numpy()
+    _, first = np.unique(groups, return_index=True)
+    sums = pd.Series(values[:, 0]).groupby(groups).sum(min_count=1).to_numpy(dtype=object)
+    header = ["year", "exporter", "importer", "value"]
+    if options.columns:
+        header = [*titles[:3], "v"]
+    body = np.column_stack([table.body[first, :3], sums])
+    return replace(table, header=[header], body=body, lines=table.lines[first])
+
+
+def is_list(keyed: KeyedTable) -> bool:
+    """Say whether a table lists its pairs row by row, and so is no matrix."""
+    return all(keyed.keys[dim].codes.shape[1] == 1 for dim in PAIR)
+
+
+def among_reporters(keyed_tables: list[KeyedTable], place: str) -> list[KeyedTable]:
+    """Leave out totals, and partners that have no trade of their own in the tables."""
+    reporters = labels_of(keyed_tables, "country")
+    partners = labels_of(keyed_tables, "partner")
+    names = list(dict.fromkeys([*reporters, *partners]))
+    table = keyed_tables[0].table
+    numbers = next((x for word, x in NUMBERINGS.items() if table.find([word]) is not None), None)
+    groups = {name for name in names if is_aggregate(name, numbers)}
+    if table.find(HEADERS["mark of trade"].split()) is None:
+        groups -= set(reporters)  # in a user's own table, a group that reports is a unit
+    totals = [name for name in names if name in groups or name.casefold() in _TOTALS]
+    kept = [name for name in reporters if name not in totals]
+    if lone := [name for name in kept if name not in partners]:
+        others = [name for name in kept if name in partners]
+        remedy = "Reporters and partners must be spelled alike: relabel them with names=."
+        if len(kept) == 1:
+            remedy = "Flows need several reporters: read a folder with a file for each."
+        elif len(others) > 1:
+            remedy += f" Or choose among the others, as with countries={others[:6]}."
+        raise DataError(
+            f"{place}: no one has {listing(lone)} as a partner. The partners are "
+            f"{listing(partners)}. {remedy}"
+        )
+    silent = [name for name in partners if name not in kept and name not in totals]
+    for left, reason in ((totals, "are totals or groups"), (silent, "report no trade themselves")):
+        if left:
+            warn(
+                DataWarning(
+                    f"{place}: left out, as they {reason}: {listing(left)}. Name those to read "
+                    "with countries=."
+                )
+            )
+    unchanged = {name: name for name in kept}
+    return [
+        x.mapped("country", unchanged.get).mapped("partner", unchanged.get) for x in keyed_tables
+    ]
+
+
+def without_own_trade(flows: xr.DataArray, place: str) -> xr.DataArray:
+    """Zero a country's trade with itself, which is its re-imports or trade within a union."""
+    own = flows["country"] == flows["partner"]
+    found = (own & (flows > 0)).any([dim for dim in flows.dims if dim != "country"])
+    if found.any():
+        names = listing(flows["country"].to_numpy()[found.to_numpy()])
+        warn(DataWarning(f"{place}: the trade of {names} with itself is left out."))
+    return flows.where(~own)
+
+
+def both_directions(flows: xr.DataArray, place: str) -> xr.DataArray:
+    """Return exports plus imports. Agencies write no row for a flow of zero."""
+    if (flows < 0).any():  # a sum would hide it from the check of flows
+        return flows.min(DIRECTION, keep_attrs=True)
+    given = flows.count(DIRECTION)
+    partial = (given > 0) & (given < flows.sizes[DIRECTION])
+    if partial.any():
+        first = partial.isel(partial.argmax(...))
+        pair = " with ".join(repr(first[dim].item()) for dim in PAIR)
+        if "year" in first.coords:
+            pair += f" in {first['year'].item()}"
+        warn(
+            DataWarning(
+                f"{place}: exports and imports are added, but {int(partial.sum()):,} of "
+                f"{int((given > 0).sum()):,} flows have only one of them, such as {pair}. The "
+                "other counts as zero."
+            )
+        )
+    return flows.sum(DIRECTION, min_count=1, keep_attrs=True)
