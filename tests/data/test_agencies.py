@@ -283,12 +283,13 @@ def test_a_cross_table_is_flattened():
         ["·  Germany", "i", "Index", "", 1.5, "E", 2.5],
         ["", "", "Rate", "", 3.5, "", ".."],
         ["Measure: Output", "", "", "", "", "", ""],
-        ["Non-OECD Economies", "Brazil", "Index", "", 4.5, "", 5.5],
+        ["Non-OECD Economies", "Brazil", "Rate", "", "", "", ""],
+        ["", "", "Index", "", 4.5, "", 5.5],
         ["E:", "Estimated value", "", "", "", "", ""],
     ]
     with pytest.warns(DataWarning, match="flags are left out: 'E'"):
-        table, lines = ordinary_sheet(rows, list(range(1, 9)), "sheet")
-    assert lines == [1, 4, 5, 7]
+        table, lines = ordinary_sheet(rows, list(range(1, 10)), "sheet")
+    assert lines == [1, 4, 5, 8]
     assert table == [
         ["Country", "Unit", "Measure", "Q1-2001", "Q2-2001"],
         ["Germany", "Index", "Prices", 1.5, 2.5],

@@ -14,7 +14,7 @@ from typing import Any
 
 from gvar.data.date_forms import readings
 from gvar.data.reading.agencies import HEADERS, Rows, warn_of_flags
-from gvar.data.reading.cells import is_error, is_missing, is_number, label
+from gvar.data.reading.cells import is_error, is_missing, label
 from gvar.data.reading.tables import word_of
 
 _LOOK = 40  # rows that are examined to find the dates
@@ -32,6 +32,8 @@ def ordinary_sheet(rows: Rows, lines: list[int], place: str) -> tuple[Rows, list
     filled = [i for i in range(top + 2, len(rows)) if any(map(_is_value, rows[i][headed[0] :]))]
     if not filled:
         return rows, lines
+    if not all(any(map(label, row)) for row in rows[filled[0] : filled[-1]]):
+        return rows, lines  # another table follows
     body = [rows[i] for i in filled]
 
     values = []
@@ -52,17 +54,19 @@ def ordinary_sheet(rows: Rows, lines: list[int], place: str) -> tuple[Rows, list
     spans = list(pairwise([*named, headed[0]]))
     header = [*(names[i] for i in named), *(heads[i] for i in headed)]
     records = []
+    has_values = set(filled)
     keys = dict.fromkeys(header[: len(named)], "")
     for position in range(top + 2, filled[-1] + 1):
         row = rows[position]
         own = [_innermost(row[start:stop]) for start, stop in spans]
-        if position not in filled:
-            keys |= _section(own)
+        if position not in has_values and (section := _section(own)):
+            keys |= section
             continue
         for name, text in zip(header, own, strict=False):
             if text or _names_time([name]):  # a merged label is empty below its first row
                 keys[name] = text
-        records.append((dict(keys), [row[i] for i in values]))
+        if position in has_values:
+            records.append((dict(keys), [row[i] for i in values]))
     table = [[*keys, *header[len(named) :]]]
     table += [[*(found.get(name, "") for name in keys), *cells] for found, cells in records]
     return table, [lines[top], *(lines[i] for i in filled)]
@@ -101,7 +105,9 @@ def _names_time(cells: Sequence[Any]) -> bool:
 
 
 def _is_value(cell: object) -> bool:
-    return bool(label(cell)) and (is_number(cell) or is_missing(cell) or is_error(cell))
+    """A faulty number counts too, so that it is refused and not passed over."""
+    text = label(cell)
+    return bool(text) and (text.lstrip("+-−.")[:1].isdigit() or is_missing(text) or is_error(text))
 
 
 def _innermost(cells: Sequence[Any]) -> str:
