@@ -18,6 +18,7 @@ from gvar.identification.sampling.cone import ConflictingRows, central_direction
 from gvar.identification.sampling.importance import unrestricted
 from gvar.identification.sampling.zero_restrictions import DEPENDENT, project_off, row_basis
 from gvar.identification.sets.admissible_set import RestrictedSet
+from gvar.identification.sets.within import correlated_units
 
 _RATE_DRAWS = 2000
 _MOST_NAMED = 12
@@ -118,10 +119,16 @@ def not_found(
     """Return the error for a search that settled outside the set."""
     binding = np.flatnonzero(missed >= 0.2 * missed.max())
     binding = binding[np.argsort(-missed[binding], kind="stable")]
+    remedy = ""
+    if correlated_units(admissible.compiled.blocks, admissible.overlaps):
+        remedy = (
+            "\nShocks within different units must also be uncorrelated. That rules nothing out "
+            "under covariance='block', or if each unit's are identified in a call of their own."
+        )
     return EmptySetError(
         "No rotation was found that meets every restriction, so the set is empty or out of reach.\n"
         f"These bind, since the nearest rotations miss them:{_ITEM}"
-        f"{_joined(admissible, binding, _ITEM)}\n" + _pass_rates(admissible, rng)
+        f"{_joined(admissible, binding, _ITEM)}\n" + _pass_rates(admissible, rng) + remedy
     )
 
 

@@ -158,6 +158,18 @@ def _restricted_places(shock: Shock, series: SeriesIndex) -> set[str]:
     return places
 
 
+def correlated_units(
+    blocks: Sequence[Equations | None], overlaps: BoolArray
+) -> list[tuple[int, int]]:
+    """Return the pairs of shocks that are made of different, but correlated, innovations."""
+    confined = {shock: set(block) for shock, block in enumerate(blocks) if block}
+    return [
+        (first, second)
+        for first, second in itertools.combinations(confined, 2)
+        if overlaps[first, second] and confined[first].isdisjoint(confined[second])
+    ]
+
+
 def chance_correlation_warnings(
     form: Form, names: Sequence[str], blocks: Sequence[Equations | None], overlaps: BoolArray
 ) -> list[GVARWarning]:
@@ -170,11 +182,9 @@ def chance_correlation_warnings(
         return []
     residuals = form.residuals[included_dates(form)]
     pairs = []
-    for first, second in itertools.combinations(range(len(names)), 2):
-        one = blocks[first]
-        two = blocks[second]
-        if one is None or two is None or set(one) & set(two) or not overlaps[first, second]:
-            continue
+    for first, second in correlated_units(blocks, overlaps):
+        one = blocks[first] or ()
+        two = blocks[second] or ()
         left = np.linalg.qr(residuals @ innovation_rows(form, one).T)[0]
         right = np.linalg.qr(residuals @ innovation_rows(form, two).T)[0]
         statistic = len(residuals) * np.square(left.T @ right).sum()

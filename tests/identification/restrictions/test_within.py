@@ -217,7 +217,7 @@ def test_signs_on_one_country_warn_without_within():
 
 def test_orthogonality_that_rests_on_noise_warns():
     with pytest.warns(IdentificationWarning, match="not significant"):
-        gvar.identify(fit(), policy("A"), Shock("other", within="C.p"), draws=5, seed=0)
+        gvar.identify(fit(), Shock("a", within="A"), Shock("other", within="C.p"), draws=5, seed=0)
 
 
 def test_mistakes_are_named():
