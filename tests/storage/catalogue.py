@@ -101,6 +101,7 @@ def catalogue():
         "replicate": gvar.bootstrap(var, 2, seed=0)[1],
         "bootstrap": gvar.bootstrap(var, 5, seed=0, **options),
         "joint": joint,
+        "markov": gvar.identify(var, gvar.Heteroskedastic("markov", block=["a", "b"], states=2)),
         "within": gvar.identify(
             fit, Shock("own", Sign("C0.y", "+"), within="C0"), draws=12, seed=0
         ),

@@ -145,7 +145,7 @@ _SCHEMES = (
     by_arguments("Recursive", schemes.Recursive, "order names shocks residuals"),
     by_arguments("ShortRun", schemes.ShortRun, "a b block names shocks variances"),
     by_arguments("LongRun", schemes.LongRun, "order effects impact names shocks"),
-    by_arguments("Heteroskedastic", schemes.Heteroskedastic, "regimes block names shocks"),
+    by_arguments("Heteroskedastic", schemes.Heteroskedastic, "regimes block names shocks states"),
     by_arguments("MaxShare", schemes.MaxShare, "variable horizons cumulative name"),
     by_arguments("News", schemes.News, "variable horizon cumulative names"),
     by_arguments("Proxy", schemes.Proxy, "series variable name block"),
