@@ -272,7 +272,7 @@ def _scorer(
     if not isinstance(posterior, Posterior):
         raise SpecificationError(
             "Only a posterior says which model is more likely. Identify the shocks in "
-            "`gvar.posterior(fit, replications)`."
+            "`gvar.posterior(fit, replications)`, with a conjugate prior and not by MCMC."
         )
     if loss is not None:
         check_choice(loss, Loss, "loss")

@@ -100,6 +100,9 @@ def catalogue():
         "world": World(**vars(example)),
         "replicate": gvar.bootstrap(var, 2, seed=0)[1],
         "bootstrap": gvar.bootstrap(var, 5, seed=0, **options),
+        "chains": gvar.posterior(
+            var, 4, seed=0, prior="ssvs", volatility="stochastic", errors="outliers", burn_in=5
+        ),
         "joint": joint,
         "markov": gvar.identify(var, gvar.Heteroskedastic("markov", block=["a", "b"], states=2)),
         "within": gvar.identify(
