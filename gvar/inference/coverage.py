@@ -85,6 +85,8 @@ def coverage(
     samples = check_count(samples, "samples", 2)
     seed = resolve_seed(seed)
     check_limit("replications", samples, "The number of samples")
+    if not isinstance(call.fit, ReducedForm):
+        raise SpecificationError("`coverage` needs the posterior of a fit, not that of a model.")
     form, estimator = check_fit(call.fit, "coverage")
     true_system = _true_system(form, call.fit if truth is None else truth)
     study = _Study(

@@ -71,12 +71,17 @@ def indicator_table() -> FloatArray:
 
 
 # Sums may be reordered, but NaN must still spread, so that a failed chain is noticed.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-_step = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+    "no_cfunc_wrapper": True,
+}
+# Steps compile faster without wrappers, but Python can then call only their `py_func`.
+_step: Any = numba.njit(**(_OPTIONS | {"no_cpython_wrapper": True}))
 
 
 def _entry_point(function: Callable[..., None]) -> Any:
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # no folder can be written to, so each process compiles
         compiled.enable_caching()
     return compiled

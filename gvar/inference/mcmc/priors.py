@@ -72,8 +72,8 @@ def problem_of(
     spreads[shrunk] = innovation_scales(regression.design[:, shrunk])
     _check_scales(regression, regressors, scales, spreads)
     targets = regression.targets - regression.design @ origin.T
-    transform = np.eye(len(shrunk))
-    units = np.ones(len(scales))
+    transform: FloatArray = np.eye(len(shrunk))
+    units: FloatArray = np.ones(len(scales))
     if settings.standardise:
         transform, constant = _standardising(regression.design, shrunk, spreads)
         if constant is not None:

@@ -130,7 +130,8 @@ class PosteriorSample(Replicates):
         names = list(dict.fromkeys(name for block in described for name in block.names))
         values = np.full((len(forms.form.series), len(names)), np.nan)
         for equations, block, own in zip(forms.equations, forms.blocks, described, strict=True):
-            values[np.ix_(equations, [names.index(name) for name in own.names])] = block.inclusion
+            columns = [names.index(name) for name in own.names]
+            values[equations[:, None], columns] = block.inclusion
         coords = {"regressor": text_labels(names)}
         inclusion = forms.form.series.label(values, ("series", "regressor"), coords)
         inclusion.attrs["long_name"] = "inclusion probability"
@@ -249,7 +250,7 @@ def _check_chains(forms: SampledForms) -> Mapping[str, Any]:
 def _parameters(forms: SampledForms) -> Iterator[tuple[list[Label], FloatArray]]:
     """Yield each block's parameters: their labels, and their (parameters, chains, n) draws."""
     settings = forms.settings
-    process = {}
+    process: dict[str, int] = {}
     if settings.stochastic:
         process |= {"volatility_persistence": PERSISTENCE, "volatility_step_sd": STEP_SD}
     if settings.outliers:
