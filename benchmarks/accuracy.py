@@ -83,6 +83,9 @@ def against_many_draws(draws: int) -> None:
         "the oil study": oil_shock(fit),
         "few": gvar.Shock("s", rising, american),
         "with zeros": gvar.Shock("s", rising, american, gvar.Zero("r", countries=["US", "EA"])),
+        "within two units": gvar.Shock(
+            "s", american, gvar.Sign("r", "+", countries=["US"]), within=["US", "EA"]
+        ),
         "dependent": gvar.Shock(
             "s", rising, gvar.Sign("y", "-"), gvar.Sign("y", "-", weights="equal")
         ),

@@ -147,7 +147,7 @@ class Points:
             squares += rng.chisquare(free - 1, len(squares))
         normals = ndtri(values[rank]) if free else np.zeros(len(weights))
         group_weights = weights[:, None] * (group[:, None] == np.arange(groups))
-        shares = np.bincount(group, weights, groups)
+        shares = group_weights.sum(axis=0)
         x = values[:rank]
         return cls(proposal.directions, x, squares, normals, weights, group_weights, shares)
 
