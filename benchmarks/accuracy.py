@@ -103,14 +103,17 @@ def against_many_draws(draws: int) -> None:
         shocks = identified(fit, shock, 1000, 0)
         scale = np.linalg.norm(shocks.solution.factor, axis=1)
         ours = integrated(shocks, 0)
-        limit = plain(shocks, draws, 1)
+        count, size = shocks.solution.region.cone().rows.shape
+        # With most directions restricted, a million exact draws take minutes.
+        many = draws // 10 if count > size / 2 else draws
+        limit = plain(shocks, many, 1)
         # The error of many draws is scaled from that of fewer.
-        fewer = [plain(shocks, draws // 100, seed) for seed in range(2, 8)]
+        fewer = [plain(shocks, many // 100, seed) for seed in range(2, 8)]
         again = [integrated(shocks, seed) for seed in range(1, 7)]
         gaps = [ours - limit, np.std(again, axis=0, ddof=1), np.std(fewer, axis=0, ddof=1) / 10]
         sizes = [f"{np.sqrt(np.mean((gap / scale) ** 2)):.5f}" for gap in gaps]
-        rows.append([name, "{} in {}".format(*shocks.solution.region.cone().rows.shape), *sizes])
-    table(["restrictions", "rows", "gap", "error of integration", f"of {draws:,} draws"], rows)
+        rows.append([name, f"{count} in {size}", f"{many:,}", *sizes])
+    table(["restrictions", "rows", "draws", "gap", "error of integration", "of the draws"], rows)
 
 
 def with_bands(replications: int) -> None:
