@@ -180,7 +180,7 @@ class RestrictedSet(AdmissibleSet):
         given = self.rows[compiled.given_walls, np.arange(compiled.given)]
         spaces = [vector[:, None] for vector in given]
         for shock in range(compiled.given, len(compiled.names)):
-            space = np.eye(self.rows.shape[2])
+            space: FloatArray = np.eye(self.rows.shape[2])
             if block := compiled.blocks[shock]:
                 space = innovation_space(self.form, block)
             for rows in (given, self._stated_zeros[shock]):
