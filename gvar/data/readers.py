@@ -80,7 +80,7 @@ def read_panel(
         global_variables: World series that stand among the countries' own columns. By default,
             any that is the same in every country, with a warning.
         by: Whether each file, sheet or key is a "country" or a "variable".
-        gaps: Allows missing dates and holes in tables, which become NaN. A model refuses them.
+        gaps: Allows missing dates and holes, which become NaN. A model refuses them.
         **options: For every reader. `sheets`: those to read. `where`: the rows to read, as in
             `{"MEASURE": "CPI", "UNIT": ["IX", "PC"]}`. `dates`: the first and last to read, as in
             `("1990Q1", None)`. `columns`: the header or number of a key
@@ -107,7 +107,7 @@ def read_panel(
 
     if (array := labelled_array(source)) is not None:
         with naming(place):
-            panel = _relabelled(as_panel(_within(array, settings)), settings)
+            panel = _relabelled(as_panel(_within(array, settings), gaps=gaps), settings)
         if countries is not None and GLOBAL in panel["country"]:
             countries = _with_global(countries)
         panel = _chosen(panel, {"variable": variables, "country": countries}, place)

@@ -187,6 +187,12 @@ def test_unlike_series_do_not_pass_for_one_variable():
         gvar.read_panel({"y": text("REF_AREA,UNIT,TIME_PERIOD,OBS_VALUE", *rows)})
 
 
+def test_numbers_under_a_header_that_is_no_date_are_named():
+    lines = ["FREQ,REF_AREA,2000 (p),2001,2002,2003,Mean", *wide("A,{c},0.5,{v},9")]
+    with pytest.warns(DataWarning, match=r"'2000 \(p\)', 'Mean' are left out"):
+        assert_series(gvar.read_panel({"y": text(*lines)}))
+
+
 def test_merged_labels_outlive_the_rows_that_hold_them():
     rows = ["country,variable,2001,2002,2003", "US,r,9,9,9", ",y,1.5,2.5,3.5"]
     rows += ["DE,r,9,9,9", ",y,4.5,5.5,6.5"]
@@ -225,6 +231,7 @@ def test_holes_and_skipped_years_are_kept_or_cut_away(years, old):
     panel = gvar.read_panel(text(*lines), **advice(error, "gaps"))
     assert list(panel.get_index("time").year) == list(range(int(years[:4]), 2004))
     assert panel.count() == 8
+    assert gvar.read_panel(panel, gaps=True).equals(panel)
     assert_series(panel[-3:])
     assert_series(gvar.read_panel(text(*lines), dates=(2001, None)))
 

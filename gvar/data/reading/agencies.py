@@ -119,8 +119,8 @@ def ordinary_table(table: RawTable, named: Iterable[str]) -> RawTable:
     if table.find(["countrycode"]) is not None and table.find(["timeperiod"]) is not None:
         titles = table.header[-1]  # the IMF has a column of flags beside each series
         table = table.without_columns([i for i, title in enumerate(titles) if title == "Status"])
-    if table.title(0).casefold() == "sasdate":
-        table = _fred_database(table)
+    if (dates := table.find(["sasdate"])) is not None:
+        table = _fred_database(table, dates)
     for header, kind in _ROWS_OF_VALUES.items():
         if (column := table.find([header])) is not None:
             codes, cells = pd.factorize(table.body[:, column])
@@ -178,20 +178,21 @@ def _series_across(table: RawTable) -> RawTable:
     return replace(table, header=header)
 
 
-def _fred_database(table: RawTable) -> RawTable:
+def _fred_database(table: RawTable, dates: int) -> RawTable:
     """FRED-MD and FRED-QD have rows of codes below the header, and the month before the day."""
-    is_code = np.array([word_of(label(x)) in ("transform", "factors") for x in table.body[:, 0]])
+    cells = table.body[:, dates]
+    is_code = np.array([word_of(label(cell)) in ("transform", "factors") for cell in cells])
     if is_code.any():
         warn(
             DataWarning(
-                f"{table.place}: the rows of codes {listing(table.body[is_code, 0])} are left out. "
+                f"{table.place}: the rows of codes {listing(cells[is_code])} are left out. "
                 "The series are read as they stand, with no transformation."
             )
         )
     table = table.with_rows(~is_code)
-    for row, cell in enumerate(table.body[:, 0]):
+    for row, cell in enumerate(table.body[:, dates]):
         if "/" in str(cell) and (reading := readings(cell).get("month first")):
-            table.body[row, 0] = reading.day.isoformat()
+            table.body[row, dates] = reading.day.isoformat()
     return table
 
 

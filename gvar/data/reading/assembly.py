@@ -128,10 +128,12 @@ def renamed(
         for name, count in zip(key.labels, uses, strict=True):
             counts[name] += count
         if dim == "variable":  # where one table has both r and R, they are two things
-            forms = Counter(_form(name) for name in set(key.labels))
+            forms = Counter(plain_form(name) for name in set(key.labels))
             distinct |= {form for form, count in forms.items() if count > 1}
-    usual = {_form(name): name for name, _ in reversed(counts.most_common())}
-    spelling = {name: usual[_form(name)] for name in counts if _form(name) not in distinct}
+    usual = {plain_form(name): name for name, _ in reversed(counts.most_common())}
+    spelling = {
+        name: usual[plain_form(name)] for name in counts if plain_form(name) not in distinct
+    }
     for dim in dims:
         keyed_tables = [
             keyed.mapped(dim, lambda name: spelling.get(name, name)) for keyed in keyed_tables
@@ -139,7 +141,8 @@ def renamed(
     return keyed_tables
 
 
-def _form(name: str) -> str:
+def plain_form(name: str) -> str:
+    """Return what two spellings of one label have in common."""
     return unicodedata.normalize("NFKC", name).casefold().replace("’", "'").rstrip(".")
 
 

@@ -60,6 +60,11 @@ def is_number(cell: object) -> bool:
     return any(pattern.fullmatch(text) for pattern in _WRITTEN_WITH.values())
 
 
+def is_fraction(cell: object) -> bool:
+    """Say whether a cell is a number with decimals, and so hardly a code."""
+    return bool(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", label(cell)))
+
+
 def is_data(cell: object) -> bool:
     """Say whether a cell is a number or a date."""
     return cell != "" and (isinstance(cell, dt.date) or is_number(cell) or bool(readings(cell)))

@@ -1,6 +1,5 @@
 """Which columns of a table are keys: dates, countries, partners, variables, values."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +12,7 @@ from gvar.data.dates import FREQUENCY_NAMES, as_time_index, read_days
 from gvar.data.matching import frequency_of_days
 from gvar.data.reading.agencies import KEYS
 from gvar.data.reading.assembly import Key
-from gvar.data.reading.cells import is_number, label
+from gvar.data.reading.cells import is_fraction, is_number, label
 from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.sources import naming
 from gvar.data.reading.tables import PLAIN_KEYS, RawTable, word_of
@@ -187,7 +186,7 @@ class ColumnRoles:
         found = [
             i
             for i in self.free[:3]
-            if self.holds_dates(i) and (i == self.free[0] or not _is_fraction(table.body[0, i]))
+            if self.holds_dates(i) and (i == self.free[0] or not is_fraction(table.body[0, i]))
         ]
         if any(word_of(table.title(i)) in ("date", "time") for i in named):
             # The header says where the dates are, though a series may look like years.
@@ -222,7 +221,7 @@ class ColumnRoles:
             return False
         if word_of(self.table.title(column)) in _ALSO_VARIABLES and any(map(is_number, cells[:50])):
             return True
-        fractions = any(map(_is_fraction, cells[:9]))
+        fractions = any(map(is_fraction, cells[:9]))
         return fractions and not self.holds_dates(column)
 
     def _is_code_for(self, column: int, key: int) -> bool:
@@ -231,7 +230,8 @@ class ColumnRoles:
         keys = self.table.body[:, key]
         filled = (cells != "") & (keys != "")
         pairs = set(zip(keys[filled], cells[filled], strict=True))
-        return len(pairs) == len(set(keys[filled])) == len(set(cells[filled]))
+        pairs = {(label(name).casefold(), label(code).casefold()) for name, code in pairs}
+        return len(pairs) == len(dict(pairs)) == len({code for _, code in pairs})
 
     def _varies_within(self, column: int, key: int) -> bool:
         """Say whether a column holds numbers that are more than another name for the key."""
@@ -331,7 +331,3 @@ def _check_frequency(days: np.ndarray, stated: str, wanted: str) -> None:
             f"The dates are {FREQUENCY_NAMES.get(found, found)}, not {FREQUENCY_NAMES[wanted]}. "
             f"{NO_CONVERSION}"
         )
-
-
-def _is_fraction(cell: object) -> bool:
-    return bool(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", label(cell)))

@@ -11,7 +11,7 @@ import pandas as pd
 from gvar.arguments import listing
 from gvar.arrays import IntArray
 from gvar.data.reading.agencies import HEADERS
-from gvar.data.reading.assembly import Key
+from gvar.data.reading.assembly import Key, plain_form
 from gvar.data.reading.cells import label
 from gvar.data.reading.tables import RawTable, word_of
 from gvar.errors import DataWarning, warn
@@ -47,7 +47,10 @@ def series_keys(table: RawTable, keys: dict[str, Key], candidates: list[int]) ->
 
 def _key_of(table: RawTable, column: int) -> Key:
     codes, cells = pd.factorize(table.body[:, column])
-    return Key([label(cell) for cell in cells], codes[:, None])
+    labels = [label(cell) for cell in cells]
+    forms, _ = pd.factorize(np.array([plain_form(name) for name in labels], dtype=object))
+    _, first = np.unique(forms, return_index=True)
+    return Key([labels[i] for i in first], forms[codes, None])
 
 
 def _codes(key: Key) -> IntArray:

@@ -15,7 +15,7 @@ from gvar.data.date_forms import readings
 from gvar.data.panel import GLOBAL
 from gvar.data.reading.agencies import HEADERS
 from gvar.data.reading.assembly import Key, KeyedTable
-from gvar.data.reading.cells import is_error, is_missing, is_number, label
+from gvar.data.reading.cells import is_error, is_fraction, is_missing, is_number, label
 from gvar.data.reading.columns import ColumnRoles, role_of
 from gvar.data.reading.countries import UNKNOWN, country_and_variable, is_country
 from gvar.data.reading.dimensions import has_dimensions, series_keys
@@ -115,9 +115,10 @@ def _dates_across(columns: ColumnRoles, keys: dict[str, Key], synonyms: list[int
     time, chosen = across
     before = [i for i in columns.free if i < chosen[0]]
     if has_dimensions(table, "wide") and (keys or table.title(0).casefold() == "freq"):
-        keys = series_keys(table, keys, synonyms + before)
-        return KeyedTable(table, chosen, {"time": time, **keys})
-    if before and not keys:
+        describing = [i for i in before if not any(map(is_fraction, table.body[:50, i]))]
+        keys = series_keys(table, keys, synonyms + describing)
+        columns.drop(describing)
+    elif before and not keys:
         keys = {UNKNOWN: columns.labels(before[0])}
         if len(before) > 1 and not is_number(table.body[0, before[1]]):
             keys = country_and_variable(keys[UNKNOWN], columns.labels(before[1]))
