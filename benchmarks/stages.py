@@ -29,8 +29,8 @@ def stage_times(fit: Any, shock: "gvar.Shock", replications: int, draws: int) ->
 
     def run(batch: range) -> None:
         forms = timed("simulate, estimate, stack", replicates._recipe.maker.generate, batch)
-        timed("test stability", is_stable, stack_coefs([form._form.system for form in forms]))
-        timed("factor the covariance", lambda: [form._form.factor for form in forms])
+        timed("test stability", is_stable, stack_coefs([form.system for form in forms]))
+        timed("factor the covariance", lambda: [form.factor for form in forms])
         solutions = timed(
             "draw shocks", solve_replicates, shocks._identification.solver, draws, 0, forms, batch
         )
