@@ -7,7 +7,7 @@ from typing import Any
 
 import gvar
 from gvar.analysis.irf import Responses
-from gvar.analysis.scaled_median import central_rotations
+from gvar.analysis.scaled_median import Centring
 from gvar.blas import single_threaded_blas
 from gvar.identification.identified import solve_replicates
 from gvar.inference.replicates import batch_size
@@ -19,7 +19,7 @@ def stage_times(fit: Any, shock: "gvar.Shock", replications: int, draws: int) ->
     """Return the seconds a replicate spends in each stage."""
     replicates = gvar.bootstrap(fit, replications, seed=0, unstable="keep")
     shocks = gvar.identify(replicates, shock, draws=draws, seed=0)
-    responses, times = Responses.of(shocks, 12), Counter()
+    responses, times = Responses.of(shocks._identification, 12), Counter()
 
     def timed(stage: str, work: Callable[..., Any], *arguments: Any) -> Any:
         start = time.process_time()
@@ -34,7 +34,8 @@ def stage_times(fit: Any, shock: "gvar.Shock", replications: int, draws: int) ->
         solutions = timed(
             "draw shocks", solve_replicates, shocks._identification.solver, draws, 0, forms, batch
         )
-        centres = timed("scaled median", lambda: [central_rotations(one) for one in solutions])
+        found = Centring.of(shocks._identification, "auto").in_replicates(solutions, batch)
+        centres = timed("scaled median", lambda: [one.rotations() for one in found])
         timed("responses", responses.evaluate_replicates, forms, solutions, centres)
 
     size = batch_size(replicates, draws * fit.covariance_rank // 4)

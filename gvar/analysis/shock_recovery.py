@@ -14,6 +14,7 @@ from gvar.errors import GVARWarning, LabelError, warn
 from gvar.identification.identified import Identification, solve_replicates
 from gvar.identification.scheme import Solution
 from gvar.identification.selection.single_model import is_drawn
+from gvar.identification.sets.admissible_set import RestrictedSet
 from gvar.identification.whitening import Whitening, included_dates, spans
 from gvar.inference.replicates import Replicates, recipe_of
 from gvar.models.dynamics import residuals_of
@@ -95,7 +96,10 @@ def _probes(shocks: Identification) -> list[tuple[Form, Solution]]:
         if is_drawn(shocks):
             # Sampling a set can take seconds, and its recovery does not depend on the rotations.
             rotations = np.eye(len(shocks.names), form.covariance_rank)[None]
-            probes.append((form, Solution(tuple(shocks.names), form.factor, rotations)))
+            probe = Solution(tuple(shocks.names), form.factor, rotations)
+            if isinstance(restricted := shocks.solution.region, RestrictedSet):
+                probe = replace(probe, combinations=restricted.compiled.combinations(form))
+            probes.append((form, probe))
         else:
             (found,) = solve_replicates(shocks.solver, 1, shocks.seed, [form], [index])
             if isinstance(found, Solution):
