@@ -71,8 +71,8 @@ def hold_out(quick):
     for replicate in drawn:
         form = form_of(replicate)
         system = form.system
-        typical = rng.standard_normal((10, 8, form.covariance_rank)) @ form.factor.T
-        projected = form.volatility.rescale(typical, form.volatility.scales(rng, 10, 8))
+        typical = rng.standard_normal((2, 8, form.covariance_rank)) @ form.factor.T
+        projected = form.volatility.rescale(typical, form.volatility.scales(rng, 2, 8))
         for name, innovations in zip(paths, (typical, projected), strict=True):
             inputs = system.drift[:, 0] + innovations
             paths[name].append(simulate(system.coefs, form.sample.data[-1:], inputs)[:, 1:])
@@ -129,11 +129,11 @@ def rolling(quick):
     """Forecasts of the oil study's model on the 2023 vintage, from origins since 2010."""
     fit = oil_model("2023-09").fit()
     prior = {**HORSESHOE, "errors": "outliers", **(SHORT | {"chains": 1} if quick else {})}
-    options = {"start": "2010Q3", "step": 8 if quick else 1, "cumulative": True, "seed": 0}
+    options = {"start": "2010Q3", "step": 4 if quick else 1, "cumulative": True, "seed": 0}
     results = {
         "Least squares": gvar.evaluate_forecasts(fit, 4, **options),
         "Horseshoe, volatility, outliers": gvar.evaluate_forecasts(
-            fit, 4, prior=prior, replications=50 if quick else 500, **options
+            fit, 4, prior=prior, replications=100 if quick else 500, **options
         ),
     }
     rows = []

@@ -228,13 +228,8 @@ def _level_not_computed(level: float, known: list[float]) -> SpecificationError:
 
 def _why_no_band(result: xr.Dataset, line: str) -> str:
     reason = f"This result has no band around {line!r}."
-    has_no_bands = kind_of(result) in (
-        None,
-        Kind.SCORES,
-        Kind.COVERAGE,
-        Kind.OUTLIERS,
-        Kind.INCLUSION,
-    )
+    never_banded = (None, Kind.SCORES, Kind.COVERAGE, Kind.OUTLIERS, Kind.INCLUSION)
+    has_no_bands = kind_of(result) in never_banded
     if "replicates_used" not in result.attrs and not has_no_bands:
         reason += " Error bands need a bootstrap or posterior in place of the fit."
     for other in map(str, result.data_vars):
