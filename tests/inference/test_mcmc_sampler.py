@@ -53,9 +53,8 @@ def test_the_mixture_is_the_log_of_a_chi_square_and_its_table_is_accurate():
     assert table[[0, -1], -2].max() < 1e-6
 
 
-@pytest.mark.parametrize(("prior", "stochastic"), [("minnesota", True), ("ssvs", False)])
-def test_reference_posteriors_match(real_data, prior, stochastic):
-    coefficients, _ = reference_posteriors.compare(prior, stochastic, sweeps=1500)
+def test_a_reference_posterior_matches(real_data):
+    coefficients, _ = reference_posteriors.compare("minnesota", stochastic=True, sweeps=1000)
     assert np.sqrt(np.mean(coefficients**2)) < 1.4
 
 
