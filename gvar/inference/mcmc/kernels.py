@@ -77,7 +77,8 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 # Steps compile faster without wrappers, but Python can then call only their `py_func`.
-_step: Any = numba.njit(**(_OPTIONS | {"no_cpython_wrapper": True}))
+_STEP_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+_step: Any = numba.njit(**_STEP_OPTIONS)
 
 
 def _entry_point(function: Callable[..., None]) -> Any:
