@@ -55,6 +55,13 @@ def test_files_of_every_format_still_open_whole(version, tmp_path, monkeypatch):
     assert list(map(repr, again.values())) == list(map(repr, items.values()))
 
 
+def test_stored_chains_give_their_stored_result():
+    (drawn, first, expected), said = load("2-posterior-sample")
+    assert not said
+    xr.testing.assert_allclose(output(drawn), expected, atol=1e-9)
+    xr.testing.assert_allclose(gvar.forecast(first, 2, seed=0), gvar.forecast(drawn[0], 2, seed=0))
+
+
 def test_the_stored_files_hold_every_kind():
     contents = ""
     for path in FORMATS.glob(f"{FORMAT}-*.nc"):
