@@ -102,6 +102,7 @@ def read_panel(
         check_choice(by, By, "by")
     variables = _labels(variables, "variables")
     countries = _labels(countries, "countries")
+    settings = replace(settings, countries=countries or ())
     if global_variables is not None:
         global_variables = as_labels(global_variables, "global_variables")
 
@@ -256,7 +257,8 @@ def _read_pairs(
     """Read flows or weights. Only weights may differ `by_variable`."""
     place = describe(source)
     wanted = _labels(countries, "countries")
-    settings = replace(settings, transposed=check_flag(transposed, "transposed"))
+    transposed = check_flag(transposed, "transposed")
+    settings = replace(settings, transposed=transposed, countries=wanted or ())
     if (array := labelled_array(source)) is not None:
         if isinstance(array, xr.Dataset):
             if len(array) != 1:

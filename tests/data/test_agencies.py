@@ -446,3 +446,19 @@ def test_trading_days_fit_as_numbered_rows_do():
     assert_allclose(gvar.forecast(first, 2).forecast, gvar.forecast(second, 2).forecast)
     with pytest.raises(DataError, match="same rows"):
         gvar.read_panel(numbered | {"A": numbered["A"][:-1]})
+
+
+@pytest.mark.parametrize(
+    ("options", "labels"),
+    [
+        ({}, ["DEU", "FRA"]),
+        ({"countries": ["France"]}, ["France"]),
+        ({"names": {"Germany": "DE", "France": "FR"}}, ["DE", "FR"]),
+        ({"names": {"DEU": "DE"}}, ["DE", "FRA"]),
+    ],
+)
+def test_names_serve_in_place_of_codes_where_the_user_writes_them(tmp_path, options, labels):
+    rows = ["DEU,Germany,2001,1.5", "DEU,Germany,2002,2.5", "FRA,France,2001,3.5"]
+    path = tmp_path / "made-up.csv"
+    path.write_text("\n".join(["countrycode,country,year,y", *rows, "FRA,France,2002,4.5\n"]))
+    assert gvar.read_panel(path, **options)["country"].values.tolist() == labels

@@ -62,6 +62,13 @@ def test_stored_chains_give_their_stored_result():
     xr.testing.assert_allclose(gvar.forecast(first, 2, seed=0), gvar.forecast(drawn[0], 2, seed=0))
 
 
+def test_stored_shocks_of_one_unit_and_of_several_schemes_give_their_stored_results():
+    (items, outputs), said = load("2-composed-shocks")
+    assert not said
+    for name, shocks in items.items():
+        xr.testing.assert_allclose(shocks.impact, outputs[name], atol=1e-9)
+
+
 def test_the_stored_files_hold_every_kind():
     contents = ""
     for path in FORMATS.glob(f"{FORMAT}-*.nc"):

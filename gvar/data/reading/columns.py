@@ -81,6 +81,9 @@ class ColumnRoles:
         plain = [i for i in found if word_of(self.table.title(i)) in PLAIN_KEYS]
         if plain:
             found = [i for i in found if self._is_code_for(i, plain[0])]
+        # Among synonyms, the user's own spelling in `names` or `countries` comes first.
+        if plain and len(found) > 1:
+            found.sort(key=self._spelled_by_user, reverse=True)
         chosen, *others = found
         self.drop([i for i in self.named(role) if not self._varies_within(i, chosen)])
         cells = self.table.body[:, chosen].copy()
@@ -223,6 +226,10 @@ class ColumnRoles:
             return True
         fractions = any(map(is_fraction, cells[:9]))
         return fractions and not self.holds_dates(column)
+
+    def _spelled_by_user(self, column: int) -> int:
+        """Count the distinct labels of a column that the user's options mention."""
+        return sum(self.options.spells(label(cell)) for cell in set(self.table.body[:, column]))
 
     def _is_code_for(self, column: int, key: int) -> bool:
         """Say whether a column and a key match one to one, where both are filled."""

@@ -52,6 +52,11 @@ class CheckedOptions:
     frequency: str | None = None
     gaps: bool = False  # as given to `read_series`
     transposed: bool = False  # as given to `read_flows` and `read_weights`
+    countries: tuple[str, ...] = ()  # as given to the readers that take it
+
+    def spells(self, name: str) -> bool:
+        """Say whether the user has written a country in this way."""
+        return name.casefold() in self.names or name in self.countries
 
     def covers(self, day: dt.date) -> bool:
         """Say whether a day lies within `dates`."""
