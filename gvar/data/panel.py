@@ -161,7 +161,7 @@ def check_series(values: FloatArray, index: pd.Index, name: _Namer) -> None:
         others = f" {broken.size - 1} more series have holes." if broken.size > 1 else ""
         raise DataError(
             f"{name(column)} has a hole: no value at {format_date(index[row], frequency)}, "
-            f"inside its sample. Fill it, or shorten the series.{others}"
+            f"inside its sample. Fill it with `gvar.prepare.fill`, or shorten the series.{others}"
         )
 
 

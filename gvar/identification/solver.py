@@ -6,11 +6,11 @@ runs the `Solver` that results.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gvar.errors import GVARError
+from gvar.errors import GVARError, IdentificationWarning
 from gvar.identification.calls import WrittenAsCall
 from gvar.identification.scheme import Scheme, Solution, solution_or_error
 from gvar.models.form import Form
@@ -72,7 +72,16 @@ class _UserSolver(Solver):
     estimate: ReducedForm
 
     def solve(self, form: Form, draws: int, rng: np.random.Generator) -> Solution:
-        return self.prepared.solve(self.estimate, draws, rng)
+        solution = self.prepared.solve(self.estimate, draws, rng)
+        correlations = solution.rotations[0] @ solution.rotations[0].T
+        if np.allclose(correlations, np.eye(len(correlations)), atol=1e-6):
+            return solution
+        warning = IdentificationWarning(
+            f"The shocks of {self.prepared!r} are not uncorrelated and of one standard deviation: "
+            "their impacts P do not meet P′Σ⁻¹P = I. Variance shares, history and shock series "
+            "would be wrong."
+        )
+        return replace(solution, warnings=(*solution.warnings, warning))
 
     def solve_replicates(
         self, forms: Sequence[Form], draws: int, rngs: Sequence[np.random.Generator]

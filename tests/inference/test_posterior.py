@@ -174,3 +174,13 @@ def test_cointegrating_vectors_have_the_distribution_of_accept_reject(rank):
     for row in range(4):
         shares = [(bases[:, row] ** 2).sum(axis=1) for bases in (drawn, accepted)]
         assert stats.ks_2samp(*shares).pvalue > 1e-3
+
+
+@pytest.mark.filterwarnings("ignore::gvar.errors.SamplingWarning")
+def test_a_pegged_stretch_that_makes_volatility_erratic_is_named():
+    frame = var_frame(120)
+    frame.loc[frame.index[np.arange(120) % 20 < 10], "a"] = 0.0
+    with pytest.warns(gvar.errors.DataWarning, match="volatility of 'a' typically doubles"):
+        gvar.posterior(
+            gvar.VAR(frame, 1).fit(), 40, seed=0, prior="horseshoe", volatility="stochastic"
+        )

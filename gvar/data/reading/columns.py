@@ -82,15 +82,20 @@ class ColumnRoles:
         if plain:
             found = [i for i in found if self._is_code_for(i, plain[0])]
         # Among synonyms, the user's own spelling in `names` or `countries` comes first.
-        if plain and len(found) > 1:
-            found.sort(key=self._spelled_by_user, reverse=True)
+        if len(found) > 1 and role in ("country", "partner"):
+            spelled = max(found, key=self._spelled_by_user)
+            if self._is_code_for(spelled, found[0]):
+                found = [spelled, *(i for i in found if i != spelled)]
         chosen, *others = found
+        is_trade = role == "partner" or bool(self.named("partner"))
         self.drop([i for i in self.named(role) if not self._varies_within(i, chosen)])
         cells = self.table.body[:, chosen].copy()
         for other in others:  # "Other Asia, nes" has a name and no code
             if (empty := cells == "").any():
                 names = self.table.body[:, other]
                 codes = dict(zip(names[~empty], cells[~empty], strict=True)) | {"": ""}
+                if not is_trade and (names != "").all() and set(names) - set(codes):
+                    return self.labels(other)  # a panel keeps to one kind of label
                 cells[empty] = [codes.get(name, name) for name in names[empty]]
         return self.labels(chosen, cells)
 

@@ -465,12 +465,15 @@ def _pair_tests(
 
 
 def _proportion_warnings(tests: pd.DataFrame) -> list[IdentificationWarning]:
-    if not (tests["p_value"] > _SIGNIFICANCE).any():
+    failing = tests["p_value"][tests["p_value"] > _SIGNIFICANCE].sort_values(ascending=False)
+    if failing.empty:
         return []
-    first, second = tests["p_value"].idxmax()
+    pairs = "; of ".join(f"{a!r} and {b!r} (p = {p:.3f})" for (a, b), p in failing.items())
+    unidentified = {name for pair in failing.index for name in pair}
+    others = sorted({name for pair in tests.index for name in pair} - unidentified)
+    remedy = f"Keep the others with keep={others}." if others else "No other shock is left."
     message = (
-        f"The variances of {first!r} and {second!r} may change in proportion "
-        f"(p = {tests['p_value'].max():.3f}), which would leave them unidentified. See "
-        "`details['ratio_tests']`, and keep the others with `shocks`."
+        f"The variances of {pairs} may change in proportion, which would leave them "
+        f"unidentified. See `details['ratio_tests']`. {remedy}"
     )
     return [IdentificationWarning(message)]

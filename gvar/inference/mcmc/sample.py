@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gvar.errors import DataWarning
 from gvar.arguments import check_probabilities, listing
 from gvar.arrays import FloatArray
 from gvar.blas import single_threaded_blas
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 _WORST = 0.05
 _HIGHEST_R_HAT = 1.1
 _LEAST_EFFICIENCY = 0.05
+_ERRATIC = 2 * np.log(2)  # a step in the log variance that doubles the standard deviation
 _FEWEST_TO_JUDGE = 20  # draws in each chain
 
 Label = tuple[str, str, str]  # a parameter, its equation, and its regressor if it has one
@@ -62,7 +64,9 @@ class PosteriorSample(Replicates):
         recipe = recipe_of(self)
         record = {**recipe.record, "volatility_at": sample.date(forms.form.lags + rows[0])}
         recipe = replace(recipe, maker=forms, record=record)
-        return PosteriorSample(labelled(forms.centre()), recipe)
+        if forms.settings.stochastic:
+        _warn_of_erratic_volatility(forms)
+    return PosteriorSample(labelled(forms.centre()), recipe)
 
     def volatility(self, quantiles: Iterable[float] = (0.05, 0.16, 0.5, 0.84, 0.95)) -> xr.Dataset:
         """Return the standard deviation of each series' innovation u_t over time, outliers aside.
@@ -213,6 +217,23 @@ def convergence_table(forms: SampledForms) -> pd.DataFrame:
     index = pd.MultiIndex.from_tuples(labels, names=["parameter", "equation", "regressor"])
     table = pd.DataFrame(np.vstack(rows), index, ["mean", "sd", "r_hat", "effective_draws"])
     return table.sort_index()
+
+
+def _warn_of_erratic_volatility(forms: SampledForms) -> None:
+    erratic = [
+        forms.form.series.names[equation]
+        for equations, block in zip(forms.equations, forms.blocks, strict=True)
+        for equation in equations[np.median(block.process[..., STEP_SD], axis=0) > _ERRATIC]
+    ]
+    if erratic:
+        warn(
+            DataWarning(
+                f"The volatility of {listing(erratic)} typically doubles or halves from one date "
+                "to the next, so forecast intervals can be absurdly wide. Interpolated or pegged "
+                "stretches, where a series repeats its value, do that. Start the sample after "
+                "them, `exclude` them, or take volatility='constant'."
+            )
+        )
 
 
 def _check_chains(forms: SampledForms) -> Mapping[str, Any]:

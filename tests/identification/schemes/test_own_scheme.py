@@ -80,3 +80,12 @@ def test_a_subclass_of_a_built_in_scheme_is_obeyed(replicates):
 def test_an_impact_of_the_wrong_shape_is_refused(replicates):
     with pytest.raises(SpecificationError, match=r"\(2, 1\), but its shape is \(2,\)"):
         gvar.Solution.from_impact(replicates.estimate, ["s"], np.ones(2))
+
+
+def test_shocks_of_the_wrong_size_are_questioned(frame):
+    class Doubled(gvar.Scheme):
+        def solve(self, form, draws, rng):
+            return gvar.Solution.from_impact(form, ["a"], 2 * np.linalg.cholesky(form.sigma)[:, :1])
+
+    with pytest.warns(gvar.errors.IdentificationWarning, match="of one standard deviation"):
+        gvar.identify(gvar.VAR(frame, 1).fit(), Doubled())

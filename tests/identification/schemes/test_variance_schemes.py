@@ -72,7 +72,9 @@ def test_the_ratio_test_keeps_its_size_with_fat_tails():
 
 def test_shocks_that_change_alike_are_reported():
     fit, _ = switching(np.array([[1.0, 1, 1], [8, 1, 1]]), 400)
-    with pytest.warns(IdentificationWarning, match="'b' and 'c' may change in proportion"):
+    with pytest.warns(
+        IdentificationWarning, match="'b' and 'c' .* may change in proportion.*keep="
+    ):
         gvar.identify(fit, gvar.Heteroskedastic([400]))
     found = impact_of(fit, gvar.Heteroskedastic([400], shocks=["a"]))
     assert_allclose(found, IMPACT[:, :1], atol=0.15)
