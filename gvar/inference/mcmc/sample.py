@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gvar.errors import DataWarning
 from gvar.arguments import check_probabilities, listing
 from gvar.arrays import FloatArray
 from gvar.blas import single_threaded_blas
 from gvar.data.dates import locate_dates
-from gvar.errors import GVARError, SamplingWarning, SpecificationError, warn
+from gvar.errors import DataWarning, GVARError, SamplingWarning, SpecificationError, warn
 from gvar.inference.mcmc.block import OUTLIER_PROBABILITY, PERSISTENCE, STEP_SD
 from gvar.inference.mcmc.chains import sample_blocks
 from gvar.inference.mcmc.convergence import diagnose
@@ -64,9 +63,7 @@ class PosteriorSample(Replicates):
         recipe = recipe_of(self)
         record = {**recipe.record, "volatility_at": sample.date(forms.form.lags + rows[0])}
         recipe = replace(recipe, maker=forms, record=record)
-        if forms.settings.stochastic:
-        _warn_of_erratic_volatility(forms)
-    return PosteriorSample(labelled(forms.centre()), recipe)
+        return PosteriorSample(labelled(forms.centre()), recipe)
 
     def volatility(self, quantiles: Iterable[float] = (0.05, 0.16, 0.5, 0.84, 0.95)) -> xr.Dataset:
         """Return the standard deviation of each series' innovation u_t over time, outliers aside.
@@ -204,6 +201,8 @@ def run_sampler(form: Form, settings: Settings, count: int, seed: int) -> Sample
 def checked_sample(forms: SampledForms, recipe: Recipe) -> PosteriorSample:
     """Return the replicates, with the state of their chains recorded, and warn if it is poor."""
     record = {**recipe.record, **_check_chains(forms)}
+    if forms.settings.stochastic:
+        _warn_of_erratic_volatility(forms)
     return PosteriorSample(labelled(forms.centre()), replace(recipe, record=record))
 
 
