@@ -134,6 +134,7 @@ def test_the_oil_market_with_an_elasticity_bound_and_a_year_of_higher_prices(mod
     assert paths[:, :, 2].min() > 0
 
 
+@pytest.mark.filterwarnings("ignore:Every restriction of the shock")
 def test_signs_of_dynamic_cross_correlations(model):
     fit, (output, prices, _), responses = model
     comovement = gvar.CrossCorrelation(output, prices, "-", leads=(-1, 0, 1), horizon=30)

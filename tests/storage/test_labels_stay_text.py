@@ -1,6 +1,7 @@
 """Labels with `<` stay text in every notebook view, and labels with `$` in every plot."""
 
 import io
+from functools import cache
 
 import pytest
 from matplotlib.cbook import is_math_text
@@ -8,6 +9,7 @@ from matplotlib.text import Text
 
 import gvar
 from gvar import plot
+from gvar.errors import SamplingWarning
 from tests.models.gvar.worlds import make_panel, make_weights
 
 MARK = r"<b>$\frac$"  # bold in HTML, and not valid as mathematics
@@ -37,6 +39,13 @@ def test_notebook_views(fit, shocks):
     assert sum("&lt;b&gt;" in view for view in views) > len(views) / 2
 
 
+@cache
+def chains(fit):
+    options = {"prior": "ssvs", "volatility": "stochastic", "errors": "outliers", "burn_in": 10}
+    with pytest.warns(SamplingWarning, match="cannot be judged"):
+        return gvar.posterior(fit, 4, seed=0, **options)
+
+
 PLOTS = {
     "irf": lambda _, x: plot.irf(gvar.irf(x, 2, units=MARK), Y),
     "ranking": lambda _, x: plot.ranking(gvar.irf(x, 2, units=MARK), Y, horizon=1),
@@ -50,6 +59,12 @@ PLOTS = {
     "persistence": lambda x, _: plot.persistence(
         gvar.persistence(x, 2, relations={MARK: {(A, Y): 1, (B, Y): -1}}), together=True
     ),
+    "evaluation": lambda x, _: plot.evaluation(
+        gvar.evaluate_forecasts(x, 1, start=x.residuals.index[-9]), Y
+    ),
+    "volatility": lambda x, _: plot.volatility(chains(x).volatility(), Y),
+    "outliers": lambda x, _: plot.outliers(chains(x).outliers(), Y),
+    "inclusion": lambda x, _: plot.inclusion(chains(x).inclusion(), A),
 }
 
 

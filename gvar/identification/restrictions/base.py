@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -200,7 +200,10 @@ class Shock:
     within: tuple[str, ...] | None = None
 
     def __init__(
-        self, name: str, *restrictions: Restriction, within: str | Iterable[str] | None = None
+        self,
+        name: str,
+        *restrictions: Restriction,
+        within: str | Iterable[SeriesLabel] | None = None,
     ) -> None:
         if not isinstance(name, str) or not name:
             raise SpecificationError(f"A Shock takes its name first, not {name!r}.")
@@ -214,7 +217,9 @@ class Shock:
         object.__setattr__(self, "restrictions", restrictions)
         if within is not None:
             check_length(within, "within", "series")
-            within = as_labels(within, "within")
+            if isinstance(within, list | tuple):
+                within = [".".join(x) if isinstance(x, tuple) else x for x in within]
+            within = as_labels(cast("Iterable[str]", within), "within")
             if not within:
                 raise SpecificationError(f"`within` of the shock {name!r} names no unit.")
         object.__setattr__(self, "within", within)

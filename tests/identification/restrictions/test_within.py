@@ -231,3 +231,8 @@ def test_mistakes_are_named():
     assert len(gvar.identify(fit("block"), *crowd, draws=2).names) == 4
     with pytest.raises(IdentificationError, match="No shock 'policy A' within A can meet"):
         gvar.identify(fit("block"), policy("A", Sign("poil", "+")))
+
+
+def test_series_in_within_may_be_pairs():
+    shock = gvar.Shock("own", gvar.Sign("US.y", "+"), within=[("US", "y"), "US.r"])
+    assert shock.within == ("US.y", "US.r")
