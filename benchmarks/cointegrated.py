@@ -39,7 +39,7 @@ def main() -> None:
     warnings.simplefilter("ignore", StabilityWarning)
     count, looped = (16, 2) if quick else (1000, 40)
     fit = demo_fit(Path(os.environ["GVAR_DATA"]))
-    replicates = gvar.bootstrap(fit, count, seed=0)
+    replicates = gvar.bootstrap(fit, count, seed=0, correction="none")
     forms = [replicates[index] for index in range(looped)]
     coords = {"time": fit._form.sample.time}
     panels = [
@@ -52,8 +52,8 @@ def main() -> None:
     def loop(model):
         return [replace(model, panel=x).fit("shrinkage", shrinkage=fit.shrinkage) for x in panels]
 
-    batched = measure(lambda: girf(gvar.bootstrap(fit, count, seed=0)))
-    few = gvar.bootstrap(fit, 2 * batch_size(replicates), seed=0)
+    batched = measure(lambda: girf(gvar.bootstrap(fit, count, seed=0, correction="none")))
+    few = gvar.bootstrap(fit, 2 * batch_size(replicates), seed=0, correction="none")
     coefs = np.array([form._form.system.coefs for form in forms])
     with single_threaded_blas():
         fixed = measure(lambda: loop(settled(fit)), 2)

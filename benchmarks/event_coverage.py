@@ -99,7 +99,9 @@ def intervals(frame, in_system, replications, draws, seed, winnow=True):
     Those would each solve every replicate. One pass for both halves the time.
     """
     fit, shocks = specification(frame, in_system, winnow)
-    replicates = gvar.bootstrap(fit, replications, seed=seed, hold=[CRASH, RECESSION])
+    replicates = gvar.bootstrap(
+        fit, replications, seed=seed, hold=[CRASH, RECESSION], correction="none"
+    )
     found = gvar.identify(replicates, *shocks, draws=draws, seed=seed)
     found = check_identified(found, "intervals")
     outcomes = map_solutions(found, partial(_extremes, Responses.of(found, HORIZON), winnow))

@@ -82,7 +82,7 @@ def main():
     rng = np.random.default_rng(0)
     data, path = simulate(rng)
     fit = gvar.VAR(data, 4, zeros=ZEROS, seasonal=True).fit()
-    replicates = gvar.bootstrap(fit, count, seed=0, unstable="keep")
+    replicates = gvar.bootstrap(fit, count, seed=0, unstable="keep", correction="none")
     estimate = moving_average(fit, HORIZON)
     drawn = np.array([moving_average(form, HORIZON) for form in replicates])
     rows, ratios, peaks, agree = [], [], [], True

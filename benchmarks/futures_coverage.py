@@ -39,7 +39,7 @@ def one_sample(seed, dates, lags, with_bands):
     """Return R, its replicates, the rank test's p-values, and which responses the bands hold."""
     data, path = economy.simulate(np.random.default_rng([dates, seed]), dates)
     fit = gvar.VAR(data.reset_index(drop=True), lags, zeros=economy.ZEROS).fit()
-    replicates = gvar.bootstrap(fit, 199, seed=seed, unstable="keep")
+    replicates = gvar.bootstrap(fit, 199, seed=seed, unstable="keep", correction="none")
     scheme = gvar.Futures(path, "oil", bounds=economy.BOUNDS)
     forms = list(forms_of(replicates))
     replicates = Replicates(

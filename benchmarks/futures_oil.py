@@ -11,7 +11,7 @@ def main():
     count, draws = (50, 500) if parser(__doc__).parse_args().quick else (500, 10_000)
     # His sample for Finland, his lags and his seasonal dummies.
     fit = gvar.VAR(gvar.datasets.oil_market()["1994":"2006"], 4, seasonal=True).fit()
-    replicates = gvar.bootstrap(fit, count, seed=0, unstable="keep")
+    replicates = gvar.bootstrap(fit, count, seed=0, unstable="keep", correction="none")
     scheme = gvar.Futures(PATH, "price", bounds=BOUNDS)
     tests = gvar.futures_rank_test(replicates, scheme)
     table(

@@ -26,11 +26,11 @@ def study(countries: int, dates: int, replications: int) -> dict:
     shock = gvar.Shock("oil", gvar.Sign("y", "-", countries=importers), gvar.Sign("poil", "+"))
 
     def run() -> dict:
-        replicates = gvar.bootstrap(fit, replications, seed=0)
+        replicates = gvar.bootstrap(fit, replications, seed=0, correction="none")
         return gvar.irf(gvar.identify(replicates, shock, draws=DRAWS, seed=0), 12).attrs
 
     cost = measure(run)
-    stages = stage_times(fit, shock, max(min(replications, 520 // countries), 1), DRAWS)
+    stages = stage_times(fit, shock, max(min(replications, 520 // countries), 1), DRAWS, "none")
     facts = {
         "series": len(fit.sigma),
         "restrictions": len(importers) + 1,

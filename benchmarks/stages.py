@@ -15,9 +15,11 @@ from gvar.models.dynamics import is_stable
 from gvar.models.system import stack_coefs
 
 
-def stage_times(fit: Any, shock: "gvar.Shock", replications: int, draws: int) -> dict[str, float]:
+def stage_times(
+    fit: Any, shock: "gvar.Shock", replications: int, draws: int, correction: str = "bias"
+) -> dict[str, float]:
     """Return the seconds a replicate spends in each stage."""
-    replicates = gvar.bootstrap(fit, replications, seed=0, unstable="keep")
+    replicates = gvar.bootstrap(fit, replications, seed=0, unstable="keep", correction=correction)
     shocks = gvar.identify(replicates, shock, draws=draws, seed=0)
     responses, times = Responses.of(shocks._identification, 12), Counter()
 
