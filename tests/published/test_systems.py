@@ -64,7 +64,9 @@ def test_the_system_form_has_the_papers_zeros_and_correlations():
 @pytest.mark.parametrize("in_system", [False, True])
 def test_both_intervals_are_the_papers_quantiles_across_replicates(in_system):
     fit, shocks = design.specification(design.simulate(0), in_system)
-    replicates = gvar.bootstrap(fit, 12, seed=0, hold=[design.CRASH, design.RECESSION])
+    replicates = gvar.bootstrap(
+        fit, 12, seed=0, hold=[design.CRASH, design.RECESSION], correction="none"
+    )
     found = gvar.identify(replicates, *shocks, draws=25, seed=0)
     every, best = found.impact, gvar.max_correlation(found)
     ends, chosen = [], []
