@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -27,6 +28,15 @@ def real_data():
     return Path(folder)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _parse_built_in_data_once():
+    from tests.built_in_data import parse_files_once  # here, so that only workers import gvar
+
+    with pytest.MonkeyPatch.context() as patch:
+        parse_files_once(patch)
+        yield
+
+
 @pytest.fixture(autouse=True)
 def _close_figures():
     yield
@@ -36,6 +46,17 @@ def _close_figures():
 
 def pytest_addoption(parser):
     parser.addoption("--forbid-skips", action="store_true", help="fail if any test is skipped")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Modules and tests live to the end, so spare the garbage collector from searching them."""
+    gc.set_threshold(0)
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(10_000)
 
 
 def pytest_sessionfinish(session):
