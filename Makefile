@@ -8,9 +8,10 @@ demo: .venv/has-gvar
 	$(BIN)/gvar demo
 
 # Compiled first, or every process that a test starts may compile the package again.
+# And with bytecode kept, or each worker rewrites the assertions of hypothesis and the tests.
 test: .venv/has-test
 	$(BIN)/python -m compileall -q gvar
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
