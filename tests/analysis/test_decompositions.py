@@ -141,10 +141,12 @@ def test_the_length_of_a_stretch_changes_nothing(monkeypatch):
     xr.testing.assert_allclose(gvar.history(shocks, cumulative=True), whole)
 
 
-@pytest.mark.parametrize("replicated", [False, True])
-def test_a_long_history_of_many_draws_stays_within_a_fixed_cap(replicated):
-    fit = gvar.VAR(simulated(7000, dated=False)[["p", "r"]], 1).fit()
-    source, draws = (gvar.posterior(fit, 1000, seed=0), 1) if replicated else (fit, 1000)
+@pytest.mark.parametrize(
+    ("replicated", "dates", "count"), [(False, 1000, 7000), (True, 7000, 1000)]
+)
+def test_a_long_history_of_many_draws_stays_within_a_fixed_cap(replicated, dates, count):
+    fit = gvar.VAR(simulated(dates, dated=False)[["p", "r"]], 1).fit()
+    source, draws = (gvar.posterior(fit, count, seed=0), 1) if replicated else (fit, count)
     shocks = gvar.identify(source, POLICY, draws=draws, seed=0)
     tracemalloc.start()
     try:

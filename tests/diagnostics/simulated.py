@@ -125,7 +125,8 @@ def johansen_p_values(seed, case, endogenous, exogenous, dates=400):
     constant, trend = np.ones((dates, 1)), np.arange(dates)[:, None]
     levels = np.hstack([steps.cumsum(axis=0)[:-1], *{2: [constant], 3: [], 4: [trend]}[case]])
     given = np.hstack([steps[1:, endogenous:], constant[:, : int(case > 2)]])
-    a, b = (x - given @ np.linalg.pinv(given) @ x for x in (steps[1:, :endogenous], levels))
+    inverse = np.linalg.pinv(given)
+    a, b = (x - given @ (inverse @ x) for x in (steps[1:, :endogenous], levels))
     product = np.linalg.solve(a.T @ a, a.T @ b) @ np.linalg.solve(b.T @ b, b.T @ a)
     statistics = -dates * np.log1p(-np.linalg.eigvals(product).real)
     size = {"case": case, "endogenous": endogenous, "exogenous": exogenous}

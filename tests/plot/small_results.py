@@ -26,8 +26,15 @@ def oil_shocks():
     return gvar.identify(world(), OIL, draws=200, seed=0)
 
 
+@cache
+def _plain_oil_responses():
+    return gvar.irf(oil_shocks(), 5)
+
+
 def oil_responses(**options):
-    return gvar.irf(oil_shocks(), 5, **options)
+    if options:
+        return gvar.irf(oil_shocks(), 5, **options)
+    return _plain_oil_responses().copy(deep=True)
 
 
 @cache

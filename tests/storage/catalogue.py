@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
+from hypothesis import strategies as st
 
 import gvar
 from gvar import Shock, Sign
@@ -21,6 +22,11 @@ from gvar.storage.files import FORMAT
 from tests.simulated import known_form, small_world, var_frame
 
 FORMATS = Path(__file__).parent / "formats"
+
+
+def encodable_text(max_size):
+    """`st.text` as it is by default, which takes seconds to find what UTF-8 can encode."""
+    return st.text(st.characters(exclude_categories=["Cs"]), max_size=max_size)
 
 
 def late_peak(response):

@@ -17,6 +17,7 @@ import gvar
 from gvar.errors import LimitError, StorageError
 from gvar.storage import files
 from tests.simulated import known_form, small_world, var_frame
+from tests.storage.catalogue import encodable_text
 
 METADATA = {"none": None, "yes": True, "one": ["US"], "empty": [], "pair": (2, 1), "nan": np.inf}
 
@@ -98,13 +99,13 @@ def test_arrays_that_netcdf_cannot_hold_as_they_are_come_back_whole(folder, arra
     xr.testing.assert_identical(round_trip(array, folder), array)
 
 
-scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)
+scalars = st.none() | st.booleans() | st.integers() | st.floats() | encodable_text(max_size=5)
 values = st.recursive(
     scalars, lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text("ab"), inner)
 )
 
 
-@given(values, st.lists(st.text(max_size=6), min_size=1, max_size=3, unique=True))
+@given(values, st.lists(encodable_text(max_size=6), min_size=1, max_size=3, unique=True))
 def test_any_metadata_and_any_labels_come_back(folder, value, labels):
     array = xr.DataArray(np.ones(len(labels)), {"country": np.array(labels, dtype=object)})
     loaded = round_trip(array.assign_attrs(note=value), folder)

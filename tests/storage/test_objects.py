@@ -23,7 +23,7 @@ from gvar.seeds import stream
 from gvar.storage.codecs import CODECS
 from gvar.storage.codecs.base import Saving
 from tests.simulated import small_world, var_frame
-from tests.storage.catalogue import catalogue, late_peak, output, quietly
+from tests.storage.catalogue import catalogue, encodable_text, late_peak, output, quietly
 
 pytestmark = pytest.mark.filterwarnings("ignore::gvar.errors.SamplingWarning")
 
@@ -192,7 +192,7 @@ schemes = st.one_of(
     st.lists(restrictions, max_size=3).map(lambda chosen: gvar.Shock("s", *chosen)),
     st.builds(gvar.MaxShare, variables, st.just(range(3)), cumulative=cumulative),
     st.builds(gvar.News, variables, st.integers(1, 9), cumulative=cumulative),
-    st.builds(gvar.Heteroskedastic, st.dictionaries(st.text(max_size=3), dates, min_size=1)),
+    st.builds(gvar.Heteroskedastic, st.dictionaries(encodable_text(max_size=3), dates, min_size=1)),
     st.builds(
         gvar.ShortRun, st.just(pd.DataFrame([[1, "-2*x"], ["x", "*"]], ["a", "b"], ["a", "b"]))
     ),

@@ -13,6 +13,7 @@ from hypothesis.extra import numpy as arrays
 
 import gvar
 from gvar.errors import StorageError
+from tests.storage.catalogue import encodable_text
 
 ROWS = 3
 ZONES = [
@@ -91,7 +92,7 @@ flat_indexes = st.one_of(
     typed(st.integers(0, 100), "int64", "uint8", "float32", "complex128", object),
     typed(st.integers(0, 2**62) | st.none(), "Int64", "Float64"),
     typed(st.booleans() | st.none(), "boolean", object),
-    typed(st.text(max_size=3) | st.none(), "string", "str", object),
+    typed(encodable_text(max_size=3) | st.none(), "string", "str", object),
     typed(texts, object),
     st.builds(
         pd.CategoricalIndex,

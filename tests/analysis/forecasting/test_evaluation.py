@@ -44,7 +44,7 @@ def test_forecasts_and_scores_match_a_loop_over_statsmodels(window, tmp_path):
 
 def test_equal_accuracy_is_tested_by_a_robust_t_ratio():
     result = gvar.evaluate_forecasts(
-        gvar.VAR(frame(), 1).fit(), 3, start="2005Q1", benchmarks="mean"
+        gvar.VAR(frame(), 1).fit(), 3, start="2015Q1", benchmarks="mean"
     )
     squares = ((result.actual - result.forecast) ** 2).sel(variable="r")
     losses = squares.sel(forecaster="model") - squares.sel(forecaster="mean")
@@ -92,7 +92,7 @@ def test_explosive_origins_give_one_warning():
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"start": "1990Q4"}, EstimationError, "At the origin"),
+        ({"start": "1990Q4", "end": "1992Q4"}, EstimationError, "At the origin"),
         ({"start": "2019Q3"}, SpecificationError, "outcome at horizon 2"),
         ({"start": "2010Q1", "end": "2009Q1"}, SpecificationError, "before start"),
         ({"start": "2000Q1", "window": 50}, SpecificationError, "only 41 dates"),

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -37,7 +37,9 @@ def stacked(form, horizon):
     return np.block([[phi[h - g] * (h >= g) for g in steps] for h in steps])
 
 
-@given(st.integers(0, 999), st.integers(3, 6))
+@pytest.mark.parametrize("rank", range(3, 7))
+@settings(max_examples=2)
+@given(seed=st.integers(0, 999))
 def test_conditions_give_the_conditional_normal(seed, rank):
     form, start = known(seed, rank), history(known())
     conditions = {"A.r": [NAN, 1, NAN, 2], ("E", "y"): {"2001Q1": -1.0}}

@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy.stats import ks_2samp
 
 import gvar
 
@@ -113,6 +112,14 @@ class Models:
         return (component * own).mean(axis=1) / component.std(axis=1) / own.std(axis=1)
 
 
+def ks_distance(first, second):
+    """Return the statistic of SciPy's `ks_2samp`, which spends most of its time on the p-value."""
+    first, second = np.sort(first), np.sort(second)
+    points = np.concatenate([first, second])
+    shares = [np.searchsorted(x, points, side="right") / len(x) for x in (first, second)]
+    return np.abs(shares[0] - shares[1]).max()
+
+
 def assert_same_distribution(ours, theirs, effective=None):
     """Compare every entry of two samples (n, ...), and their products with the first entry."""
     ours, theirs = (sample.reshape(len(sample), -1) for sample in (ours, theirs))
@@ -122,7 +129,5 @@ def assert_same_distribution(ours, theirs, effective=None):
     ours, theirs = (
         np.hstack([x[:, moving], x[:, moving][:, :1] * x[:, moving]]) for x in (ours, theirs)
     )
-    distances = [
-        ks_2samp(a, b, method="asymp").statistic for a, b in zip(ours.T, theirs.T, strict=True)
-    ]
+    distances = [ks_distance(a, b) for a, b in zip(ours.T, theirs.T, strict=True)]
     assert max(distances) < limit, f"a distance of {max(distances):.3f}, past {limit:.3f}"

@@ -40,8 +40,9 @@ def fitted(countries, covariance="sample", **options):
     return model.fit(covariance=covariance)
 
 
-def replicated(kind, fit, count=4):
-    return getattr(gvar, kind)(fit, count, seed=0, unstable="keep")
+@cache
+def replicated(kind, countries, covariance="sample", count=4):
+    return getattr(gvar, kind)(fitted(countries, covariance), count, seed=0, unstable="keep")
 
 
 def observed_residuals(form, countries):
@@ -58,7 +59,7 @@ every_size = pytest.mark.parametrize("countries", [SINGULAR, NEARLY_SINGULAR])
 @every_size
 @pytest.mark.parametrize("covariance", ["sample", "shrinkage"])
 def test_an_event_binds_in_replicates_as_it_would_a_standard_normal(kind, countries, covariance):
-    replicates = replicated(kind, fitted(countries, covariance))
+    replicates = replicated(kind, countries, covariance)
     shares = [
         gvar.identify(
             replicates, Shock("a", Event(date, at_least=1)), draws=300, seed=0
@@ -76,7 +77,7 @@ def test_the_shock_series_meets_the_event_and_follows_the_true_shock(kind, count
     truth = economy(countries)[2]
     date = DATES[1 + truth.argmax()]
     shock = Shock("oil", *OIL.restrictions, Event(date, at_least=1.5))
-    shocks = gvar.identify(replicated(kind, fitted(countries)), shock, draws=50, seed=0)
+    shocks = gvar.identify(replicated(kind, countries), shock, draws=50, seed=0)
     series = gvar.shock_series(shocks, quantiles=[0, 0.5])
     assert 1.5 - 1e-9 < series["quantiles"].sel(quantile=0, time=date.start_time).item() < 1.55
     assert_allclose((series.median_target**2).mean(), 1)
@@ -88,7 +89,7 @@ def test_the_shock_series_meets_the_event_and_follows_the_true_shock(kind, count
 
 @every_kind
 def test_recursive_shocks_are_the_blocks_own_residuals(kind):
-    replicates = replicated(kind, fitted(SINGULAR))
+    replicates = replicated(kind, SINGULAR)
     shocks = gvar.identify(replicates, gvar.Recursive(BLOCK))
     expected = []
     for form in replicates:
@@ -115,7 +116,7 @@ def test_recursive_shocks_are_the_blocks_own_residuals(kind):
     ids=lambda scheme: type(scheme).__name__,
 )
 def test_no_other_shock_enters_the_residual_that_a_scheme_accounts_for(scheme, kind):
-    shocks = gvar.identify(replicated(kind, fitted(SINGULAR)), scheme, seed=0)
+    shocks = gvar.identify(replicated(kind, SINGULAR), scheme, seed=0)
     country, variable = ("C0", "y") if isinstance(scheme, gvar.News) else ("global", "poil")
     past = gvar.history(shocks, start="1995Q1", end="1995Q1")
     others = past.bands.sel(country=country, variable=variable, shock="other_shocks")
@@ -123,7 +124,7 @@ def test_no_other_shock_enters_the_residual_that_a_scheme_accounts_for(scheme, k
 
 
 def test_a_complete_set_of_shocks_adds_up_and_warns_that_it_is_magnified():
-    shocks = gvar.identify(replicated("bootstrap", fitted(NEARLY_SINGULAR), 1), gvar.Recursive())
+    shocks = gvar.identify(replicated("bootstrap", NEARLY_SINGULAR, count=1), gvar.Recursive())
     with pytest.warns(GVARWarning, match="standard deviation of about"):
         past = gvar.history(shocks, end="1991Q1", quantiles=[0.5])
     assert_allclose(past.bands[0].sum("shock", skipna=False), past["data"], atol=1e-6)

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -33,6 +35,11 @@ CONES = {
 }
 
 
+@cache
+def by_accept_reject(name):
+    return accept_reject(CONES[name], 6000)
+
+
 def assert_same_distribution(ours, reference):
     directions = np.vstack(
         [np.eye(ours.shape[1]), np.random.default_rng(9).normal(size=(4, ours.shape[1]))]
@@ -45,7 +52,7 @@ def assert_same_distribution(ours, reference):
 @pytest.mark.parametrize("name", CONES)
 def test_draws_and_probability_match_accept_reject(name, sampler):
     rows = CONES[name]
-    reference, share = accept_reject(rows, 6000)
+    reference, share = by_accept_reject(name)
     drawn = sample_cone(rows, 12_000, np.random.default_rng(0), sampler)
     assert (drawn.rotations[:, 0] @ rows.T >= 0).all()
     np.testing.assert_allclose(np.linalg.norm(drawn.rotations[:, 0], axis=1), 1)

@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from functools import cache
 
 import dask
 import numpy as np
@@ -56,10 +57,15 @@ def test_a_batch_equals_a_loop_of_fits(name):
         assert_same(batch[position], alone._form.system)
 
 
+@cache
+def fitted(name):
+    return MODELS[name].fit()
+
+
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("fault", [np.nan, np.inf, 0.0, 1.0, 1e300])
 def test_a_bad_sample_gives_nan_and_spares_the_rest(name, fault):
-    fit = MODELS[name].fit()
+    fit = fitted(name)
     data = np.array([fit._form.sample.data] * 2)
     data[0, :, 0] = fault
     batch = fit._estimator.estimate(data)

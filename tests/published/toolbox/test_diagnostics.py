@@ -1,5 +1,7 @@
 """Every diagnostic that the GVAR Toolbox's demo publishes."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,6 +40,7 @@ def assert_agrees(ours, published, count):
     assert np.max(np.abs(ours - published) / np.maximum(np.abs(published), 1)) < 1e-6
 
 
+@cache
 def every_foreign_series(fit):
     """The demo also describes foreign variables that a country's model leaves out."""
     frame = pd.concat({name: unused_foreign(fit, name) for name in VARIABLES}, axis=1)
@@ -111,8 +114,9 @@ def test_unit_roots_differ_only_by_the_toolboxs_invented_observation(fit, sheet,
     assert len(published) == count
     ours = diagnostics.unit_roots(panel).loc[published.index]
     orders, copied = [], []
+    table = panel.stack(series=["country", "variable"]).to_pandas()
     for country, variable, form in published.index:
-        series = panel.loc[:, country, variable].to_numpy()
+        series = table[country, variable].to_numpy()
         order, ratio = toolbox_adf(np.diff(series, max(FORMS.index(form) - 1, 0)), form == "trend")
         orders.append(order)
         copied.append(ratio)
@@ -123,10 +127,11 @@ def test_unit_roots_differ_only_by_the_toolboxs_invented_observation(fit, sheet,
     assert sound.sum() > count / 2
     assert_agrees(ours["adf"], published["adf"][sound], sound.sum())
     assert_agrees(ours["ws"], published["ws"][same], same.sum())
-    for (country, variable, form), order in pd.Series(orders, published.index)[~same].items():
-        series = panel.loc[:, country, variable].to_pandas()
-        ws = diagnostics.unit_roots(series, lags=order, forms=form)["ws"].item()
-        assert ws == pytest.approx(published.loc[(country, variable, form), "ws"], abs=1e-6)
+    others = published.assign(order=orders)[~same]
+    for (order, form), rows in others.groupby(["order", others.index.get_level_values(2)]):
+        series = table[list(rows.index.droplevel(2))].set_axis(rows.index.map(".".join), axis=1)
+        ws = diagnostics.unit_roots(series, lags=order, forms=form)["ws"]
+        np.testing.assert_allclose(ws, rows["ws"], rtol=0, atol=1e-6)
 
 
 def test_serial_correlation(fit, sheet):
