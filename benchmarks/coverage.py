@@ -1,6 +1,7 @@
 """How often 90% bands hold the truth, on samples simulated at the sizes that users have."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -24,15 +25,26 @@ METHODS = {
 }
 
 
+def signed_shock(
+    design: Design, source: gvar.ReducedForm | gvar.Replicates, output: Callable[..., xr.Dataset]
+) -> xr.Dataset:
+    """Return an output of the sign-restricted shock, with the scaled median as `response`."""
+    is_truth = not isinstance(source, gvar.Replicates)
+    shocks = gvar.identify(source, design.shock, draws=20_000 if is_truth else 1000, seed=0)
+    result = output(shocks, design.horizons[-1], quantiles=QUANTILES)
+    fit = form_of(design.fit)
+    # A median depends on its coordinates. Along the eigenvectors that a singular estimate takes,
+    # each mixes so many restrictions that it is the mean.
+    if is_truth and fit.covariance_rank < len(fit.series):
+        return result.rename(scaled_mean="response")
+    return result.rename(scaled_median="response")
+
+
 def responses(design: Design, source: gvar.ReducedForm | gvar.Replicates) -> xr.Dataset:
     """Return every kind of response along `cell`, with its `kind`."""
-    draws = 20_000  # for the truth
-    if isinstance(source, gvar.Replicates):
-        draws = 1000
     options = {"horizon": design.horizons[-1], "quantiles": QUANTILES}
     recursive = gvar.irf(gvar.identify(source, gvar.Recursive(design.order)), **options)
-    signed = gvar.irf(gvar.identify(source, design.shock, draws=draws, seed=0), **options)
-    signed = signed.rename(scaled_median="response")
+    signed = signed_shock(design, source, gvar.irf)
     price = {}
     if "poil" in design.fit.variables:
         oil = signed.sel(variable="poil", country=["global"], drop=True).rename(country="to")
@@ -73,30 +85,53 @@ def _along_cell(kind: str, result: xr.Dataset) -> xr.Dataset:
 
 
 def shares(design: Design, source: gvar.ReducedForm | gvar.Replicates) -> xr.Dataset:
-    """Return output's variance shares in a GVAR along `cell`, as `responses` does."""
+    """Return the variance shares along `cell`, as `responses` does. In a GVAR, those of output."""
     options = {"horizon": design.horizons[-1], "quantiles": QUANTILES}
     countries = design.fit.countries
+    chosen = "y" if countries else None
     recursive = gvar.fevd(gvar.identify(source, gvar.Recursive(design.order[:1])), **options)
+    signed = signed_shock(design, source, gvar.fevd).rename(response="share")
     plain, normalised = (
-        gvar.gfevd(source, "y", normalise=normalise, **options) for normalise in (False, True)
+        gvar.gfevd(source, chosen, normalise=normalise, **options) for normalise in (False, True)
     )
-    recursive, plain, normalised = (
-        result.sel(variable="y", country=countries, drop=True).rename(
-            country="to", share="response"
-        )
-        for result in (recursive, plain, normalised)
+    results = [result.rename(share="response") for result in (recursive, signed, plain, normalised)]
+    if countries:
+        results = [result.sel(variable="y", country=countries, drop=True) for result in results]
+    recursive, signed, plain, normalised = (
+        result.rename({"country" if countries else "variable": "to"}) for result in results
     )
-    outputs = [f"{country}.y" for country in countries]
-    plain, normalised = plain.sel(shock=outputs), normalised.sel(shock=outputs)
-    own = xr.DataArray(np.eye(len(countries), dtype=bool), dims=("shock", "to"))
+    own_shocks = [f"{country}.y" for country in countries] or design.fit.variables
+    plain, normalised = plain.sel(shock=own_shocks), normalised.sel(shock=own_shocks)
+    own = xr.DataArray(np.eye(len(own_shocks), dtype=bool), dims=("shock", "to"))
     parts = {
-        "share of the first recursive shock": recursive,
+        "share of the first recursive shock": recursive.where(recursive["response"] < 1 - 1e-12),
+        "share of the scaled median": signed,
         "generalised share, foreign": plain.where(~own),
-        "generalised share, own": plain.where(own),
+        "generalised share, own": plain.where(own).where(plain["response"] < 1 - 1e-12),
         "normalised share, own": normalised.where(own),
     }
     flat = [_along_cell(kind, part) for kind, part in parts.items()]
-    return xr.concat(flat, "cell").sel(horizon=list(design.horizons))
+    flat = xr.concat(flat, "cell").sel(horizon=list(design.horizons))
+    tables = [_spillovers(source, chosen, horizon) for horizon in design.horizons]
+    return xr.concat([flat, xr.concat(tables, "horizon")], "cell")
+
+
+def _spillovers(
+    source: gvar.ReducedForm | gvar.Replicates, variable: str | None, horizon: int
+) -> xr.Dataset:
+    table = gvar.spillovers(source, variable, horizon, quantiles=QUANTILES)
+    parts = []
+    for name in ("received", "given", "total"):
+        part = xr.Dataset({"response": table[name]})
+        if "bands" in table:
+            part["bands"] = table[f"{name}_bands"]
+        if name == "total":
+            part = part.expand_dims("to")
+        else:
+            place = table[name].dims[0]
+            part = part.drop_vars(place).rename({place: "to"})
+        parts.append(_along_cell(f"spillovers, {name}", part.expand_dims("shock")))
+    return xr.concat(parts, "cell").expand_dims(horizon=[horizon])
 
 
 def forecasts(design: Design, source: gvar.ReducedForm | gvar.Replicates) -> xr.Dataset:
@@ -108,6 +143,14 @@ def forecasts(design: Design, source: gvar.ReducedForm | gvar.Replicates) -> xr.
 
 
 OUTPUTS = {"responses": responses, "forecasts": forecasts, "shares": shares}
+
+
+def _joined(
+    outputs: list[Callable[..., xr.Dataset]],
+    design: Design,
+    source: gvar.ReducedForm | gvar.Replicates,
+) -> xr.Dataset:
+    return xr.concat([output(design, source) for output in outputs], "cell")
 
 
 def row(name: str, covered: xr.DataArray, along: str) -> list[str]:
@@ -124,14 +167,15 @@ def measure(
     replicates = METHODS[method](design.fit, replications, seed=0)
     run = partial(gvar.coverage, replicates, samples=samples, seed=0, truth=design.truth)
     rows = []
-    for name in wanted:
-        found = run(partial(OUTPUTS[name], design))
-        if name == "forecasts":
-            rows.append(row("forecast interval", found["interval_covered"], "time"))
-            rows.append(row("band of the forecast", found["covered"], "time"))
-            continue
+    # Responses and shares are measured together, so that each sample is bootstrapped once.
+    if by_horizon := [OUTPUTS[name] for name in wanted if name != "forecasts"]:
+        found = run(partial(_joined, by_horizon, design))
         for kind in dict.fromkeys(found["kind"].values):
             rows.append(row(kind, found["covered"].isel(cell=found["kind"] == kind), "horizon"))
+    if "forecasts" in wanted:
+        found = run(partial(forecasts, design))
+        rows.append(row("forecast interval", found["interval_covered"], "time"))
+        rows.append(row("band of the forecast", found["covered"], "time"))
     title = f"{method}, {found.attrs['samples_used']} samples"
     table([title, *(f"horizon {h}" for h in design.horizons)], rows)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -22,6 +23,8 @@ from gvar.models.dynamics import respond
 from gvar.models.form import Form
 from gvar.provenance import stamp
 
+T = TypeVar("T")
+
 
 def with_bands(
     source: Source,
@@ -40,9 +43,9 @@ def with_bands(
     result = xr.Dataset({name: layout.label(compute(form))})
     if not isinstance(source, Replicates):
         return stamp(result, form.record)
-    outcomes = map_replicates(source, partial(_compute_each, compute), extra=layout.size)
-    result["bands"] = layout.label(quantiles_across(outcomes.results, levels), quantile=levels)
-    result["bands"].attrs["long_name"] = f"quantiles of {name} across replicates"
+    outcomes = map_replicates(source, partial(compute_each, compute), extra=layout.size)
+    quantiles = quantiles_across([np.ravel(values) for values in outcomes.results], levels)
+    add_bands(result, {name: layout}, quantiles, levels)
     return stamp(result, form.record, outcomes.record)
 
 
@@ -51,10 +54,9 @@ def quantiles_across(results: Sequence[FloatArray], levels: Sequence[float]) -> 
     return quantiles_of_blocks(blocks_across(results), levels)
 
 
-def _compute_each(
-    compute: Callable[[Form], FloatArray], forms: list[Form], indices: list[int]
-) -> list[FloatArray]:
-    return [np.ravel(compute(form)) for form in forms]
+def compute_each(compute: Callable[[Form], T], forms: list[Form], indices: list[int]) -> list[T]:
+    """Do the work of `map_replicates` one form at a time."""
+    return [compute(form) for form in forms]
 
 
 def unidentified(source: Source, output: str) -> Form:
@@ -93,15 +95,27 @@ def several_with_bands(
     flat = ResultLayout(("cell",), {"cell": range(ends[-1])})
     joined = with_bands(source, partial(_flattened, compute), flat, "values", levels)
     result = xr.Dataset(attrs=joined.attrs)
-    for position, (name, layout) in enumerate(layouts.items()):
-        part = joined.isel(cell=slice(ends[position] - layout.size, ends[position]))
-        result[name] = layout.label(part["values"].to_numpy())
-        if "bands" in part:
-            bands_name = "bands" if position == 0 else f"{name}_bands"
-            bands = layout.label(part["bands"].to_numpy(), quantile=part["quantile"].to_numpy())
-            bands.attrs["long_name"] = f"quantiles of {name} across replicates"
-            result[bands_name] = bands
+    for name, values in zip(layouts, np.split(joined["values"].to_numpy(), ends[:-1]), strict=True):
+        result[name] = layouts[name].label(values)
+    if "bands" in joined:
+        add_bands(result, layouts, joined["bands"].to_numpy(), joined["quantile"].to_numpy())
     return result
+
+
+def add_bands(
+    result: xr.Dataset,
+    layouts: Mapping[str, ResultLayout],
+    quantiles: FloatArray,
+    levels: Iterable[float],
+    remark: str = "",
+) -> None:
+    """Label (levels, size) quantiles, which hold the cells of one layout after another."""
+    start = 0
+    for name, layout in layouts.items():
+        bands = layout.label(quantiles[:, start : start + layout.size], quantile=list(levels))
+        bands.attrs["long_name"] = f"quantiles of {name} across replicates{remark}"
+        result[f"{name}_bands" if start else "bands"] = bands
+        start += layout.size
 
 
 def described(result: xr.Dataset, form: Form, units: Units, **meanings: str) -> xr.Dataset:

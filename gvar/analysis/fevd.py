@@ -1,6 +1,6 @@
 """The shares of identified shocks in forecast error variances."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,8 @@ from gvar.analysis.options import (
 )
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
-from gvar.analysis.statistic import ResultLayout, Statistic, block_slices
+from gvar.analysis.share_bias import Squares, squares_of, without_noise
+from gvar.analysis.statistic import ResultLayout, Statistic, block_slices, blocks_across
 from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
@@ -51,7 +52,8 @@ def fevd(
     The dims are `shock, country, variable, horizon`. Horizon 0 is the error one period ahead.
     Shares run from 0 to 1 and are of the whole variance, so they sum to less than one when only
     some shocks are identified. Point identification gives `share`. Sets and replicates give the
-    summaries that `irf` does, from the same draws.
+    summaries that `irf` does, from the same draws. The default bootstrap's `bands` are corrected
+    for the noise that estimation adds to squares, and so are its scaled median and mean.
 
     `median_target` is the draw nearest the median *shares*. For the draw that an `irf` result
     shows, pass `gvar.median_target(shocks, responses)` in place of `shocks`.
@@ -99,28 +101,75 @@ def fevd(
 
 @dataclass(frozen=True, eq=False)
 class VarianceShares(Statistic):
-    """Variance shares by shock, series and horizon."""
+    """Variance shares by shock, series and horizon. Replicates keep their variances as well."""
 
     layout: ResultLayout
     responses: Responses
+    is_share = True
 
     def blocks(self, form: Form, solution: Solution, rotations: FloatArray) -> Iterator[FloatArray]:
-        count, shocks, rank = rotations.shape
-        steps = self.responses.horizon + 1
-        paths = self.responses.paths(form.system.dynamics, solution.factor).reshape(-1, steps, rank)
-        variance = np.einsum("ihr,ihr->ih", paths, paths).cumsum(axis=1)[:, :, None]
-        # A region's mean can be constant when the covariance is singular; it has no shares.
-        variance[variance == 0] = np.nan
+        return _share_blocks(*self._paths_and_variances(form, solution), rotations)
+
+    @property
+    def kept_size(self) -> int:
+        return self.layout.size + self.layout.size // self.layout.shape[0]
+
+    def evaluate_replicates(
+        self,
+        forms: Sequence[Form],
+        solutions: Sequence[Solution],
+        rotations: Sequence[FloatArray],
+    ) -> list[FloatArray]:
+        kept = []
+        for form, solution, own in zip(forms, solutions, rotations, strict=True):
+            paths, variances = self._paths_and_variances(form, solution)
+            repeated = variances.reshape(-1, 1).repeat(len(own), axis=1)
+            kept.append(np.concatenate([*_share_blocks(paths, variances, own), repeated]).T)
+        return kept
+
+    def unpack(self, kept: Sequence[FloatArray]) -> Iterator[FloatArray]:
+        return blocks_across([one[..., : self.layout.size] for one in kept])
+
+    def without_noise(self, kept: Sequence[FloatArray], true: FloatArray) -> Iterator[FloatArray]:
+        shocks = self.layout.shape[0]
+        cells = self.layout.size // shocks
         for shock in range(shocks):
-            for part in block_slices(len(paths), 4 * steps * count):
-                block = paths[part].reshape(-1, rank) @ rotations[:, shock].T
-                squares = np.square(block, out=block).reshape(-1, steps, count)
-                np.cumsum(squares, axis=1, out=squares)
-                squares /= variance[part]
-                yield np.minimum(block, 1, out=block)
+            for part in block_slices(cells, 8 * len(kept)):
+                true_squares, *squares = (
+                    _squares(one.reshape(shocks + 1, cells)[:, part], shock)
+                    for one in (true, *kept)
+                )
+                explained, total, _ = without_noise(squares, true_squares, normalised=False)
+                shares = explained / total
+                # It is their mean that has no bias, but their median that results report.
+                shares += (shares.mean(axis=1) - np.median(shares, axis=1))[:, None]
+                yield shares.clip(0, 1)
 
-    def length_factors(self, factors: FloatArray) -> FloatArray:
-        return factors
+    def _paths_and_variances(self, form: Form, solution: Solution) -> tuple[FloatArray, FloatArray]:
+        """Return Φ_h·B as (k, h, r), and the forecast error variances as (k, h)."""
+        paths = self.responses.paths(form.system.dynamics, solution.factor)
+        paths = paths.reshape(-1, self.responses.horizon + 1, solution.factor.shape[1])
+        variances = np.einsum("ihr,ihr->ih", paths, paths).cumsum(axis=1)
+        # A region's mean can be constant when the covariance is singular; it has no shares.
+        variances[variances == 0] = np.nan
+        return paths, variances
 
-    def lengthened(self, values: FloatArray, factors: FloatArray) -> FloatArray:
-        return np.minimum(super().lengthened(values, factors**2), 1)
+
+def _share_blocks(
+    paths: FloatArray, variances: FloatArray, rotations: FloatArray
+) -> Iterator[FloatArray]:
+    count, shocks, rank = rotations.shape
+    steps = paths.shape[1]
+    for shock in range(shocks):
+        for part in block_slices(len(paths), 4 * steps * count):
+            block = paths[part].reshape(-1, rank) @ rotations[:, shock].T
+            squares = np.square(block, out=block).reshape(-1, steps, count)
+            np.cumsum(squares, axis=1, out=squares)
+            squares /= variances[part, :, None]
+            yield np.minimum(block, 1, out=block)
+
+
+def _squares(kept: FloatArray, shock: int) -> Squares:
+    """Return one shock's, from rows of each shock's shares and a last row of variances."""
+    variances = kept[-1]
+    return squares_of(kept[shock, None] * variances, variances, variances)

@@ -1,7 +1,7 @@
 """Generalised forecast error variance decompositions (Pesaran and Shin 1998)."""
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,9 +10,10 @@ import numpy as np
 import xarray as xr
 
 from gvar.analysis.bands import (
+    add_bands,
+    compute_each,
     described,
     loadings,
-    quantiles_across,
     several_with_bands,
     unidentified,
 )
@@ -26,25 +27,39 @@ from gvar.analysis.options import (
     split_horizon,
     weights_or_sizes,
 )
-from gvar.analysis.quantiles import LEVELS, check_levels
+from gvar.analysis.quantiles import LEVELS, check_levels, quantiles_of_blocks
+from gvar.analysis.share_bias import (
+    CORRECTED,
+    Squares,
+    bounded_shares,
+    plain_shares,
+    squares_of,
+    warn_if_noisy,
+    without_noise,
+)
 from gvar.analysis.statistic import ResultLayout, block_slices, check_kept
 from gvar.arguments import check_flag
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_horizon
 from gvar.data.regions import Regions
-from gvar.errors import DataWarning, warn
-from gvar.inference.replicates import Replicates, Source, estimate_of, map_replicates
+from gvar.inference.replicates import (
+    Replicates,
+    Source,
+    corrected_truth,
+    estimate_of,
+    map_replicates,
+)
 from gvar.models.aggregates import append_regions, with_regions
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.form import Form
+from gvar.models.reduced_form import labelled
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.parallel import map_as_they_come
 from gvar.provenance import stamp
 from gvar.typing import CountrySizes
 
-_BLOCKS_AT_ONCE = 4  # of shares across replicates; fewer series at a time would be slower
+_BLOCKS_AT_ONCE = 2  # of shares across replicates; fewer series at a time would be slower
 _ALL = slice(None)
-_MOST_NOISE = 0.05  # (k − 1)/T, at which the replicates' bias is about half their spread
 
 
 def gfevd(
@@ -72,6 +87,9 @@ def gfevd(
     innovation, and `country` and `variable` the series that is decomposed. Replicates add `bands`.
     With `regions` there is also `regional_share`, the GVAR Toolbox's regional table: the weighted
     mean of the shares of a region's innovations, along the dim `regional_shock`.
+
+    With many series for the dates, noise raises the shares from others. The default bootstrap
+    corrects its `bands` for that, so their median can differ much from `share`.
 
     Args:
         source: A fit, a `ReducedForm`, or replicates.
@@ -116,21 +134,20 @@ def gfevd(
         tuple(series.variable_of[i] for i in chosen),
         series.country_of and tuple(series.country_of[i] for i in chosen),
     )
-    cells = len(series) * len(chosen) * (horizon + 1)
-    check_kept(form, cells)
+    check_kept(form, len(series) * len(chosen) * (horizon + 1))
     layouts = {"share": _layout("shock", own.names, targets, horizon)}
     if averages is not None:
         regional = series.names[len(own) :]
         layouts["regional_share"] = _layout("regional_shock", regional, targets, horizon)
     tables = _Tables(shares, averages)
-    if isinstance(source, Replicates) and cells > 2 * _parameter_count(form):
-        result = _with_bands_by_series(source, tables, layouts, quantiles)
-    else:
-        result = several_with_bands(source, tables, layouts, quantiles)
+    result = several_with_bands(labelled(form), tables, layouts, quantiles)
+    truth = None
+    if isinstance(source, Replicates):
+        truth = _add_bands(result, source, tables, layouts, quantiles)
     result.coords["shock_variable"] = ("shock", text_labels(own.variable_of))
     if own.country_of:
         result.coords["shock_country"] = ("shock", text_labels(own.country_of))
-    warn_if_noisy(source)
+    warn_if_noisy(source, truth, normalised=normalise)
     stamp(result, shares.record(own), kind=Kind.SHARES, output="generalised variance shares")
     return described(
         result,
@@ -139,27 +156,6 @@ def gfevd(
         share="generalised share of the forecast error variance",
         regional_share="weighted mean of the shares of a region's innovations",
     )
-
-
-def warn_if_noisy(source: Source) -> None:
-    """Warn that bands of generalised shares are biased, if series are many for the dates.
-
-    A share is a squared correlation, to which noise adds about 1/T, and a replicate adds it again.
-    """
-    form = estimate_of(source)
-    if not isinstance(source, Replicates) or form.sample is None:
-        return
-    count = len(form.series)
-    if (count - 1) / form.nobs > _MOST_NOISE:
-        warn(
-            DataWarning(
-                f"Variance shares are biased by noise: with {count:,} series on {form.nobs:,} "
-                "dates, chance correlations raise the shares that come from others, and lower own "
-                "shares. Replicates hold that noise twice, so the bands of own shares and of "
-                "totals are no confidence intervals, and can lie beside the estimate. `coverage` "
-                "measures this for your model."
-            )
-        )
 
 
 def _layout(dim: str, shocks: Iterable[str], series: SeriesIndex, horizon: int) -> ResultLayout:
@@ -181,7 +177,7 @@ def _parameter_count(form: Form) -> int:
 
 @dataclass(frozen=True, eq=False)
 class GeneralisedShares:
-    """The shares of the k innovations in the m series rows·x, as (k, m, horizon + 1)."""
+    """The shares of the k innovations in the m series rows·x."""
 
     rows: FloatArray
     innovations: Innovations
@@ -199,9 +195,6 @@ class GeneralisedShares:
             "ordering": ordering,
         }
 
-    def __call__(self, form: Form) -> FloatArray:
-        return self.of_rows(self.parameters(form), _ALL)
-
     def parameters(self, form: Form) -> Parameters:
         system = form.system
         matrix = self.innovations.matrix(form)
@@ -209,69 +202,81 @@ class GeneralisedShares:
         impacts /= np.sqrt(np.einsum("jk,kj->j", matrix, impacts))
         return Parameters(system.coefs, system.sigma, impacts)
 
-    def of_rows(self, parameters: Parameters, part: slice) -> FloatArray:
-        """Return the shares in some of the m series."""
+    def squares(self, parameters: Parameters, part: slice = _ALL) -> Squares:
+        """Return the (k + 2, m, horizon + 1) sums of squares, of all series or of a part."""
         coefs, sigma, impacts = parameters
         paths = loadings(coefs, self.rows[part], self.horizon, summed=self.summed[part])
         explained = np.square(paths @ impacts).cumsum(axis=0)
-        total = ((paths @ sigma) * paths).sum(axis=2).cumsum(axis=0)
+        variance = ((paths @ sigma) * paths).sum(axis=2).cumsum(axis=0)
         # Under a singular covariance a mean of series can have no forecast error to share out.
-        exists = total > DEGENERATE * (paths**2 @ sigma.diagonal()).cumsum(axis=0)
-        if self.normalise:
-            total = explained.sum(axis=2)
-        return (explained / np.where(exists, total, np.nan)[..., None]).T
+        exists = variance > DEGENERATE * (paths**2 @ sigma.diagonal()).cumsum(axis=0)
+        total = explained.sum(axis=2) if self.normalise else variance
+        total, variance = np.where(exists, [total, variance], np.nan)
+        return squares_of(explained.T, total.T, variance.T)
 
 
 @dataclass(frozen=True, eq=False)
 class _Tables:
+    """The shares of the innovations, followed by those of the regions if there are any."""
+
     shares: GeneralisedShares
     averages: FloatArray | None
 
     def __call__(self, form: Form) -> list[FloatArray]:
-        return self.of_rows(self.shares.parameters(form), _ALL)
+        return [plain_shares(self.keep_squares(form))]
 
-    def of_rows(self, parameters: Parameters, part: slice) -> list[FloatArray]:
-        values = self.shares.of_rows(parameters, part)
+    def keep_squares(self, form: Form) -> Squares:
+        return self.squares(_ALL, self.shares.parameters(form))
+
+    def squares(self, part: slice, kept: Parameters | Squares) -> Squares:
+        if not isinstance(kept, Parameters):
+            return kept[:, part]
+        squares = self.shares.squares(kept, part)
         if self.averages is None:
-            return [values]
-        return [values, np.tensordot(self.averages, values, 1)]
+            return squares
+        regional = np.tensordot(self.averages, squares[:-2], 1)
+        return np.concatenate([squares[:-2], regional, squares[-2:]])
 
 
-def _with_bands_by_series(
+def _add_bands(
+    result: xr.Dataset,
     replicates: Replicates,
     tables: _Tables,
     layouts: Mapping[str, ResultLayout],
     levels: Iterable[float],
-) -> xr.Dataset:
-    """Return what `several_with_bands` does, keeping the replicates' parameters, not their shares.
+) -> Form | None:
+    """Add the bands, and return the true model if they are corrected against one.
 
-    The shares of all replicates then exist for only a few series at a time.
+    Replicates keep their parameters where those take less room than their shares. The shares of
+    all replicates then exist for only a few series at a time.
     """
     _, count, periods = layouts["share"].shape
-    heights = [layout.shape[0] for layout in layouts.values()]
-    one_series = sum(heights) * periods
-    kept = _parameter_count(estimate_of(replicates))
+    height = sum(layout.shape[0] for layout in layouts.values())
+    one_series = (height + 2) * periods
+    keep: Callable[[Form], Parameters | Squares] = tables.keep_squares
+    kept = count * one_series
+    parameters = _parameter_count(estimate_of(replicates))
+    if kept > 2 * parameters:
+        keep = tables.shares.parameters
+        kept = parameters
     check_kept(replicates, kept + one_series)
     levels = check_levels(levels, count * one_series)
-    result = several_with_bands(replicates.estimate, tables, layouts, levels)
-    outcomes = map_replicates(replicates, partial(_parameters_of_each, tables.shares), extra=kept)
-    bands = np.empty((len(levels), sum(heights), count, periods))
+    outcomes = map_replicates(replicates, partial(compute_each, keep), extra=kept)
+    truth = corrected_truth(replicates, len(outcomes.results))
+    true = None if truth is None else keep(truth)
+    bands = np.empty((len(levels), height, count, periods))
     for part in block_slices(count, len(replicates) * one_series // _BLOCKS_AT_ONCE):
-        work = partial(_flat_tables, tables, part)
-        quantiles = quantiles_across(list(map_as_they_come(work, outcomes.results)), levels)
-        bands[:, :, part] = quantiles.reshape(len(levels), sum(heights), -1, periods)
-    for name, values in zip(layouts, np.split(bands, heights[:-1], axis=1), strict=True):
-        labelled = layouts[name].label(values, quantile=levels)
-        labelled.attrs["long_name"] = f"quantiles of {name} across replicates"
-        result["bands" if name == "share" else f"{name}_bands"] = labelled
-    return stamp(result, outcomes.record)
-
-
-def _parameters_of_each(
-    shares: GeneralisedShares, forms: list[Form], indices: list[int]
-) -> list[Parameters]:
-    return [shares.parameters(form) for form in forms]
-
-
-def _flat_tables(tables: _Tables, part: slice, parameters: Parameters) -> FloatArray:
-    return np.concatenate(tables.of_rows(parameters, part)).ravel()
+        squares = list(map_as_they_come(partial(tables.squares, part), outcomes.results))
+        if true is None:
+            shares = plain_shares(np.stack(squares, axis=-1))
+        else:
+            normalised = tables.shares.normalise
+            left = without_noise(squares, tables.squares(part, true), normalised=normalised)
+            shares = bounded_shares(left[:-2], left[-2])
+        blocks = np.split(shares.reshape(-1, len(squares)), periods)  # to sort on several threads
+        quantiles = quantiles_of_blocks(blocks, levels)
+        bands[:, :, part] = quantiles.reshape(len(levels), height, -1, periods)
+    remark = "" if truth is None else CORRECTED
+    add_bands(result, layouts, bands.reshape(len(levels), -1), levels, remark)
+    stamp(result, outcomes.record, corrected_for_noise=truth is not None or None)
+    return truth

@@ -245,10 +245,8 @@ class Responses(Statistic):
             paths = np.array([self.paths_in(*pair) for pair in zip(systems, impacts, strict=True)])
         return list(paths.mT.reshape(len(forms), count, -1))
 
-    def length_factors(self, factors: FloatArray) -> FloatArray:
-        factors = factors.copy()
-        factors[[target.shock for target in self.targets]] = 1
-        return factors
+    def follows_length(self, shocks: int) -> BoolArray:
+        return ~np.isin(np.arange(shocks), [target.shock for target in self.targets])
 
     def _multipliers(self, solution: Solution, rotations: FloatArray) -> FloatArray:
         multipliers = np.full(rotations.shape[:2], self.size)

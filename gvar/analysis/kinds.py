@@ -120,6 +120,16 @@ def quantiles_name(result: xr.Dataset, line: str) -> str | None:
     return None
 
 
+def corrected_estimate(result: xr.Dataset, line: str) -> xr.DataArray | None:
+    """Return the median of a share's bands, if only they are corrected for noise."""
+    name = quantiles_name(result, line)
+    if name is None or line in SET_SUMMARIES or result.attrs.get("corrected_for_noise") != "true":
+        return None
+    if 0.5 not in result[name]["quantile"]:
+        return None
+    return result[name].sel(quantile=0.5, drop=True)
+
+
 def _inferred_kind(result: xr.Dataset) -> Kind | None:
     if "forecaster" in result.coords:
         return Kind.SCORES

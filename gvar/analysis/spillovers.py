@@ -1,17 +1,21 @@
 """Who explains whose forecast errors (Diebold and Yilmaz 2012), summed by country."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from gvar.analysis.bands import (
+    add_bands,
+    compute_each,
     described,
+    quantiles_across,
     several_with_bands,
     unidentified,
 )
-from gvar.analysis.gfevd import GeneralisedShares, warn_if_noisy
+from gvar.analysis.gfevd import GeneralisedShares
 from gvar.analysis.innovations import Innovations, Ordering
 from gvar.analysis.kinds import Kind
 from gvar.analysis.options import (
@@ -22,18 +26,30 @@ from gvar.analysis.options import (
     split_horizon,
     weights_or_sizes,
 )
-from gvar.analysis.quantiles import LEVELS
-from gvar.analysis.statistic import ResultLayout
+from gvar.analysis.quantiles import LEVELS, check_levels
+from gvar.analysis.share_bias import (
+    CORRECTED,
+    Squares,
+    bounded_shares,
+    plain_shares,
+    warn_if_noisy,
+    without_noise,
+)
+from gvar.analysis.statistic import ResultLayout, check_kept
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
 from gvar.data.regions import Regions, country_sizes, members_by_region
 from gvar.errors import SpecificationError, WeightsError
-from gvar.inference.replicates import Source
+from gvar.inference.replicates import Replicates, Source, corrected_truth, map_replicates
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.form import Form
+from gvar.models.reduced_form import labelled
 from gvar.models.series import SeriesIndex, text_labels
 from gvar.provenance import stamp
 from gvar.typing import CountrySizes
+
+# Of a replicate's own total or variance. Its corrected shares are divided by no less.
+_LEAST_TOTAL = 0.25
 
 
 def spillovers(
@@ -56,6 +72,9 @@ def spillovers(
     diagonal, `received` sums a row and `given` a column; `net` is given less received, and `total`
     is the mean of `received`. Global series count as the country "global". Replicates add `bands`
     for `share`, and `received_bands` and so on. The table is that of Diebold and Yilmaz (2012).
+
+    With many series for the dates, noise raises the shares from others. The default bootstrap
+    corrects its bands for that, so their medians can differ much from the estimates.
 
     Args:
         source: A fit, a `ReducedForm`, or replicates.
@@ -98,8 +117,12 @@ def spillovers(
         **dict.fromkeys(("received", "given", "net"), margin),
         "total": ResultLayout(("whole",), {"whole": [0]}),
     }
-    result = several_with_bands(source, _Table(shares, members, means), layouts, quantiles)
-    warn_if_noisy(source)
+    table = _Table(shares, members, means, members[:, chosen])
+    result = several_with_bands(labelled(form), table, layouts, quantiles)
+    truth = None
+    if isinstance(source, Replicates):
+        truth = _add_bands(result, source, table, layouts, quantiles)
+    warn_if_noisy(source, truth, normalised=True)
     result = result.squeeze("whole", drop=True)
     decomposed = list(dict.fromkeys(series.variable_of[i] for i in chosen))
     stamp(
@@ -127,13 +150,64 @@ class _Table:
     shares: GeneralisedShares
     members: FloatArray  # (g, k): one where an innovation belongs to a group
     means: FloatArray  # (g, m): averages the decomposed series of a group; NaN if it has none
+    homes: FloatArray  # (g, m): one where a decomposed series belongs to a group
 
     def __call__(self, form: Form) -> list[FloatArray]:
-        table = self.means @ (self.members @ self.shares(form)[..., -1]).T
-        abroad = table * (1 - np.eye(len(table)))
-        received = abroad.sum(axis=1)
-        given = np.nansum(abroad, axis=0)
-        return [table, received, given, given - received, np.nanmean(received)]
+        return self.plain(self.squares(form))
+
+    def squares(self, form: Form) -> Squares:
+        """Return the (g + 2, m) sums of squares at the last horizon, by origin."""
+        squares = self.shares.squares(self.shares.parameters(form))[..., -1]
+        return np.concatenate([self.members @ squares[:-2], squares[-2:]])
+
+    def plain(self, squares: Squares) -> list[FloatArray]:
+        shares = plain_shares(squares)
+        return self._with_margins(shares, (shares * self.homes).sum(axis=0))
+
+    def corrected(self, squares: Squares, left: Squares) -> list[FloatArray]:
+        """Return the table from what is `left` of the squares without their noise.
+
+        Margins sum the shares before those are bounded by zero, which would bias them upward.
+        """
+        explained = left[:-2]
+        at_home = (explained * self.homes).sum(axis=0)
+        total = np.maximum(at_home, 0) + np.maximum(left[-2] - at_home, 0)
+        total = np.maximum(total, _LEAST_TOTAL * squares[-2:].min(axis=0))
+        return self._with_margins(explained / total, bounded_shares(at_home, left[-2]))
+
+    def _with_margins(self, shares: FloatArray, own: FloatArray) -> list[FloatArray]:
+        abroad = self.means @ (shares * (1 - self.homes)).T
+        received = self.means @ (1 - own)
+        given = np.maximum(np.nansum(abroad, axis=0), 0)
+        table = abroad.clip(0, 1) + np.diag(self.means @ own)
+        return [table, received, given, given - received, np.asarray(np.nanmean(received))]
+
+
+def _add_bands(
+    result: xr.Dataset,
+    replicates: Replicates,
+    table: _Table,
+    layouts: Mapping[str, ResultLayout],
+    levels: Iterable[float],
+) -> Form | None:
+    """Add the bands, and return the true model if they are corrected against one."""
+    cells = sum(layout.size for layout in layouts.values())
+    kept = table.homes.size + 2 * table.homes.shape[1]
+    check_kept(replicates, 2 * kept + cells)
+    levels = check_levels(levels, cells)
+    outcomes = map_replicates(replicates, partial(compute_each, table.squares), extra=kept)
+    squares = outcomes.results
+    truth = corrected_truth(replicates, len(squares))
+    if truth is None:
+        tables = map(table.plain, squares)
+    else:
+        left = without_noise(squares, table.squares(truth), normalised=True)
+        tables = map(table.corrected, squares, np.moveaxis(left, -1, 0))
+    flat = [np.concatenate(parts, axis=None) for parts in tables]
+    remark = "" if truth is None else CORRECTED
+    add_bands(result, layouts, quantiles_across(flat, levels), levels, remark)
+    stamp(result, outcomes.record, corrected_for_noise=truth is not None or None)
+    return truth
 
 
 def _groups(

@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
 
-from gvar.arrays import FloatArray
+from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_memory
 from gvar.identification.scheme import Solution
 from gvar.inference.replicates import Replicates, Source
@@ -50,6 +50,7 @@ class Statistic(ABC):
     """A function of one model's shocks. It must pickle."""
 
     layout: ResultLayout
+    is_share: ClassVar[bool] = False  # if so, a bootstrap's bands are taken `without_noise`
 
     @abstractmethod
     def blocks(self, form: Form, solution: Solution, rotations: FloatArray) -> Iterator[FloatArray]:
@@ -71,18 +72,17 @@ class Statistic(ABC):
         """Evaluate a batch of replicates. Override this to batch the arithmetic."""
         return [self.evaluate(*one) for one in zip(forms, solutions, rotations, strict=True)]
 
-    def length_factors(self, factors: FloatArray) -> FloatArray:
-        """Return the factors on the shocks' impacts, with ones where the values do not follow.
+    def follows_length(self, shocks: int) -> BoolArray:
+        """Mark the shocks whose values are in proportion to the length of their impact.
 
-        By default none do, as in history, where the shock series shrinks as the impact grows.
+        By default none are, as in history, where the shock series shrinks as the impact grows.
+        The layout of a statistic that marks any starts with the shocks.
         """
-        return np.ones_like(factors)
+        return np.zeros(shocks, dtype=bool)
 
-    def lengthened(self, values: FloatArray, factors: FloatArray) -> FloatArray:
-        """Apply `length_factors` to (..., size) values, whose layout starts with the shocks."""
-        if (factors == 1).all():
-            return values
-        return values * factors.repeat(values.shape[-1] // len(factors))
+    def without_noise(self, kept: Sequence[FloatArray], true: FloatArray) -> Iterator[FloatArray]:
+        """Yield what `unpack` does for one model a replicate, corrected against the `true` one."""
+        raise NotImplementedError
 
     def free_part(self) -> "Statistic | None":
         """Return a statistic of fewer cells that fixes all the others in one reduced form, if any.

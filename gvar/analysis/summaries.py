@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -21,6 +21,7 @@ from gvar.analysis.scaled_median import (
     noise_shares,
     scaled_median_error,
 )
+from gvar.analysis.share_bias import CORRECTED
 from gvar.analysis.statistic import ResultLayout, Statistic, check_kept
 from gvar.arguments import check_choice, check_count, check_flag
 from gvar.arrays import FloatArray, IntArray
@@ -33,14 +34,17 @@ from gvar.identification.identified import (
 )
 from gvar.identification.sampling.draws import kish_size
 from gvar.identification.scheme import Solution
+from gvar.inference.replicates import corrected_truth
 from gvar.models.form import Form
 from gvar.parallel import map_as_they_come
 from gvar.provenance import stamp
+from gvar.seeds import stream
 
 Weighting = Literal["equal", "probability"]
 
 _POOL_NUMBERS = 16_000_000
 _POOL_DRAWS = 20_000
+_FEWEST_DRAWS = 100  # with fewer, the bias of a scaled median cannot be told from their noise
 _NUDGES = 100  # give a simulation error to within about 7%
 _REPLICATE_NUDGES = 2  # few, since the noise is averaged across replicates
 _CENTRES = 3  # models kept before a replicate's draws: scaled median, scaled mean, a nudged median
@@ -104,11 +108,34 @@ def _point(
     if shocks.replicates is not None:
         work = partial(_keep_points, statistic)
         outcomes = map_solutions(shocks, work, extra=statistic.kept_size)
-        bands = quantiles_of_blocks(statistic.unpack(outcomes.results), levels)
-        result["bands"] = layout.label(bands, quantile=levels)
-        result["bands"].attrs["long_name"] = f"quantiles of {name} across replicates"
+        blocks = statistic.unpack(outcomes.results)
+        meaning = f"quantiles of {name} across replicates"
+        if statistic.is_share and (truth := _true_model(shocks, len(outcomes.results))):
+            (true,) = work([truth.form], [truth.solution])
+            blocks = statistic.without_noise(outcomes.results, true)
+            meaning += CORRECTED
+            stamp(result, corrected_for_noise=True)
+        result["bands"] = layout.label(quantiles_of_blocks(blocks, levels), quantile=levels)
+        result["bands"].attrs["long_name"] = meaning
         result.attrs.update(outcomes.record)
     return result
+
+
+class _TrueModel(NamedTuple):
+    """What a bootstrap's samples are simulated from, identified as its replicates are."""
+
+    form: Form
+    solution: Solution
+
+
+def _true_model(shocks: Identification, used: int) -> _TrueModel | None:
+    assert shocks.replicates is not None
+    form = corrected_truth(shocks.replicates, used)
+    if form is None:
+        return None
+    rng = stream(shocks.seed, "length")
+    (solution,) = shocks.solver.solve_replicates([form], shocks.draws, [rng])
+    return _TrueModel(form, solution) if isinstance(solution, Solution) else None
 
 
 def _keep_points(
@@ -269,26 +296,22 @@ def summarise_replicated_sets(
         pointwise = Pointwise.of(pooled, wider, draw_weights, options.standardise)
         quantiles = pointwise.quantiles[2:]
         across = np.vstack([pointwise.median, pointwise.quantiles])
-        scaled_mean = pointwise.median.copy()
+        centres = _Centres(across, pointwise.median.copy(), np.ones(len(shocks.names)))
         band_shares: FloatArray = np.zeros(len(shocks.names))
     else:
         pointwise = Pointwise.of(pooled, levels, draw_weights, options.standardise)
         quantiles = pointwise.quantiles
-        medians, means, nudged = ([one.centres[row] for one in kept] for row in range(_CENTRES))
-        across = quantiles_of_blocks(statistic.unpack(medians), (0.5, *wider), weights)
-        scaled_mean = quantiles_of_blocks(statistic.unpack(means), [0.5], weights)
+        centres = _centres_across(shocks, statistic, centring, kept, (0.5, *wider), weights)
+        medians, _, nudged = ([one.centres[row] for one in kept] for row in range(_CENTRES))
         band_shares = band_noise(statistic, medians, nudged, len(shocks.names))
-    factors = length_factors(shocks, centring, [one.sizes for one in kept], all(integrated))
-    factors = statistic.length_factors(factors)
-    scaled_mean = statistic.lengthened(scaled_mean, factors)
-    scaled_median, beside_median, bands = np.split(statistic.lengthened(across, factors), [1, 3])
+    scaled_median, beside_median, bands = np.split(centres.medians, [1, 3])
     replicate, position = divmod(pointwise.nearest, each)
     target = np.concatenate(list(statistic.unpack([kept[replicate].pooled[position]])))
     result = _dataset(
         statistic.layout,
         levels,
         scaled_median=scaled_median,
-        scaled_mean=scaled_mean,
+        scaled_mean=centres.mean,
         pointwise_median=pointwise.median,
         median_target=target,
         quantiles=quantiles,
@@ -300,10 +323,8 @@ def summarise_replicated_sets(
         within = "by integration"
     elif any(integrated):
         within = f"by integration or {within}"
-    if (factors > 1).any():
-        within += ", corrected for the bias in its length"
     for name, meaning in _REPLICATED_MEANINGS.items():
-        result[name].attrs["long_name"] = f"{meaning} within a replicate, {within}"
+        result[name].attrs["long_name"] = f"{meaning} within a replicate, {within}{centres.remark}"
     shares = np.average([one.noise for one in kept], axis=0, weights=weights)
     noise = Noise.of(shocks.solution, shares, all(integrated), band_shares)
     result.attrs.update(
@@ -315,12 +336,66 @@ def summarise_replicated_sets(
         effective_replicates=effective,
         median_target_replicate=outcomes.indices[replicate],
         median_target_draw=_spaced(each, kept[replicate].drawn)[position],
-        scaled_median_length_factor=factors,
+        scaled_median_length_factor=centres.factors,
+        corrected_for_noise=centres.without_noise or None,
         scaled_median_admissible_share=np.mean([one.admissible for one in kept]),
         scaled_median_shrinkage=noise.shrinkage,
     )
     noise.report()
     return result
+
+
+@dataclass(frozen=True, eq=False)
+class _Centres:
+    """The replicates' scaled medians and means, summed up across them."""
+
+    medians: FloatArray  # (levels, size): their quantiles
+    mean: FloatArray  # the median of the scaled means
+    factors: FloatArray  # by shock, on the length of its impact
+    without_noise: bool = False
+
+    @property
+    def remark(self) -> str:
+        if (self.factors > 1).any():
+            return ", corrected for the bias in its length"
+        return CORRECTED if self.without_noise else ""
+
+
+def _centres_across(
+    shocks: Identification,
+    statistic: Statistic,
+    centring: Centring,
+    kept: Sequence[_Kept],
+    levels: Sequence[float],
+    weights: FloatArray | None,
+) -> _Centres:
+    """Take the quantiles, corrected for the bias that a bootstrap shows against its true model."""
+    medians = [one.centres[0] for one in kept]
+    means = [one.centres[1] for one in kept]
+    median_blocks = statistic.unpack(medians)
+    mean_blocks = statistic.unpack(means)
+    factors = np.ones(len(shocks.names))
+    follows = statistic.follows_length(len(factors))
+    without_noise = False
+    precise = shocks.draws >= _FEWEST_DRAWS or all(one.integrated for one in kept)
+    is_biased = statistic.is_share or follows.any()
+    if precise and is_biased and (truth := _true_model(shocks, len(kept))):
+        true = centring.in_fit(truth.solution).rotations()
+        if statistic.is_share:
+            (values,) = statistic.evaluate_replicates([truth.form], [truth.solution], [true])
+            median_blocks = statistic.without_noise(medians, values[0])
+            mean_blocks = statistic.without_noise(means, values[1])
+            without_noise = True
+        else:
+            true_sizes = restricted_sizes(truth.solution, true[0])
+            factors[follows] = length_factors([one.sizes for one in kept], true_sizes)[follows]
+    quantiles = quantiles_of_blocks(median_blocks, levels, weights)
+    mean = quantiles_of_blocks(mean_blocks, [0.5], weights)
+    if (factors > 1).any():
+        by_cell = factors.repeat(statistic.layout.size // len(factors))
+        quantiles *= by_cell
+        mean *= by_cell
+    return _Centres(quantiles, mean, factors, without_noise)
 
 
 def replicate_weights(logs: FloatArray, weighting: Weighting) -> tuple[FloatArray | None, float]:

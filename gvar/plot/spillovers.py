@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gvar.analysis.kinds import Kind
+from gvar.analysis.kinds import Kind, corrected_estimate
 from gvar.errors import SpecificationError
 from gvar.plot.checks import check_result
 from gvar.plot.panels import Labels, choose
@@ -67,6 +67,8 @@ def spillovers(result: xr.Dataset, *, countries: Labels = None, title: str | Non
     note = "Per cent of the row's forecast error variance."
     if "total" in result:
         note += f" Spillover index: {100 * float(result['total']):.1f}%."
+        if (corrected := corrected_estimate(result, "total")) is not None:
+            note += f" Corrected for noise, which the table is not: {100 * float(corrected):.1f}%."
     return finish(figure, result, title=title, xlabel="From innovations in", ylabel="To", note=note)
 
 

@@ -36,29 +36,27 @@ def shocks():
 def test_the_centre_of_the_bands_is_the_true_scaled_median_on_average():
     # By symmetry it moves each series by the standard deviation of their average. That has an
     # estimate without bias, and comparing with it takes most of the sampling noise out. Both are
-    # in standard deviations of the series, which is the root of a variance share on impact.
+    # in standard deviations of the series, whose square is the variance share on impact.
     corrected = []
     uncorrected = []
+    shares = []
     for seed in range(6):
         data = equally_correlated(seed)
         true = (data / data.std(axis=0)).mean(axis=1).std()
         fit = wide_fit(seed)
         shocks = gvar.identify(gvar.bootstrap(fit, 100, seed=seed), all_rise(fit), seed=0)
-        result = gvar.fevd(shocks, 0)
-        corrected.append(np.sqrt(result.scaled_median).mean().item() / true)
+        result = gvar.irf(shocks, 0)
+        sizes = np.sqrt(np.median([np.diag(one.sigma) for one in shocks.source], axis=0))
+        corrected.append((result.scaled_median.squeeze() / sizes).mean().item() / true)
         uncorrected.append(corrected[-1] / factor(result))
+        shares.append(gvar.fevd(shocks, 0).scaled_median.mean().item() / true**2)
     error = np.std(corrected, ddof=1) / np.sqrt(len(corrected))
     assert abs(np.mean(corrected) - 1) < 2 * error < 1 - np.mean(uncorrected)
+    assert abs(np.mean(shares) - 1) < 2 * np.std(shares, ddof=1) / np.sqrt(len(shares))
 
 
-def test_shares_grow_with_the_square_and_a_scaled_impact_stays(shocks):
-    responses = gvar.irf(shocks, 0)
-    shares = gvar.fevd(shocks, 0)
-    variances = np.array([np.diag(one.sigma) for one in shocks.source])
-    assert factor(shares) == factor(responses) > 1.05
-    implied = responses.scaled_median.squeeze() ** 2 / np.median(variances, axis=0)
-    assert (shares.scaled_median.squeeze() / implied).mean() == pytest.approx(1, abs=0.05)
-
+def test_a_scaled_impact_stays(shocks):
+    assert factor(gvar.irf(shocks, 0)) > 1.05
     name = shocks.source.estimate.variables[0]
     scaled = gvar.irf(shocks, 0, scale_to=(name, 2))
     np.testing.assert_allclose(scaled.bands.sel(variable=name), 2)
