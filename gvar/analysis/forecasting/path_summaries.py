@@ -29,6 +29,7 @@ from gvar.inference.replicates import (
     Source,
     estimate_of,
     map_replicates,
+    recipe_of,
 )
 from gvar.models.form import Estimate, Form
 from gvar.seeds import stream
@@ -155,7 +156,13 @@ def summarise(
         centres = []
         if not is_set:
             centres = [outlook(spec, form, solution, stream(seed, "forecast"))]
-        outlooks, facts = _replicated(spec, source, shocks, ceil(draws / len(source)), seed)
+        each = ceil(draws / len(source))
+        truth = recipe_of(source).corrected_truth
+        if truth is not None and is_linear and not spec.scenario.is_structural:
+            outlooks, facts = _replicated(spec, source, shocks, 0, seed)
+            outlooks = _with_shocks_of(truth, spec, outlooks, each, seed)
+        else:
+            outlooks, facts = _replicated(spec, source, shocks, each, seed)
         values["bands"] = quantiles_across([one.forecast for one in outlooks], levels)
     else:
         count = 0
@@ -245,7 +252,7 @@ def _set_up(
 ) -> tuple[Projection, FloatArray]:
     if solution is None:
         factor = form.factor
-        rotations: FloatArray = np.empty((1, 0, form.covariance_rank))
+        rotations: FloatArray = np.zeros((1, spec.scenario.shocks.shape[1], form.covariance_rank))
     else:
         factor = solution.factor
         rotations = solution.rotations
@@ -286,6 +293,23 @@ def _replicated(
     else:
         outcomes = map_numbered_solutions(shocks, partial(_project, spec, each, seed), extra=extra)
     return outcomes.results, outcomes.record
+
+
+def _with_shocks_of(
+    truth: Form, spec: ForecastSpec, outlooks: list[Outlook], each: int, seed: int
+) -> list[Outlook]:
+    """Give each replicate's forecast paths whose future shocks pass through the true model.
+
+    A forecast errs by its parameters, and by what future shocks do in the model that makes the
+    data. A replicate's own dynamics would add its estimation noise to the latter as well.
+    """
+    rng = stream(seed, "forecast shocks")
+    future = outlook(spec, truth, None, rng, each * len(outlooks))
+    surprises = future.simulated - future.forecast
+    return [
+        replace(one, simulated=one.forecast + own, unmet_paths=each - len(own))
+        for one, own in zip(outlooks, np.array_split(surprises, len(outlooks)), strict=True)
+    ]
 
 
 def _project_unidentified(

@@ -134,13 +134,17 @@ def test_bounded_intervals_are_those_of_a_censored_normal():
     assert_allclose(result.quantiles[:, 1, 0], np.quantile(second, result["quantile"]), atol=0.05)
 
 
-def test_replicates_start_from_the_observed_data_and_mix_their_normals(tmp_path):
+@pytest.mark.parametrize("correction", ["none", "bias"])
+def test_replicates_start_from_the_observed_data_and_mix_their_normals(tmp_path, correction):
     data = frame(dates=40)
-    replicates = gvar.bootstrap(gvar.VAR(data, 1).fit(), 20, seed=0, unstable="keep")
+    fit = gvar.VAR(data, 1).fit()
+    replicates = gvar.bootstrap(fit, 20, seed=0, unstable="keep", correction=correction)
     result = gvar.forecast(replicates, 2, draws=60_000, seed=0)
     systems = [x._form.forecast_system(len(data)) for x in replicates]
     means = np.array([x.drift[:, 0] + x.coefs[0] @ data.values[-1] for x in systems])
     errors = np.sqrt([np.diag(x.sigma) for x in replicates])
+    if correction == "bias":
+        errors = np.sqrt(np.diag(replicates._recipe.corrected_truth.system.sigma))
     assert_allclose(result.bands[:, 0], np.quantile(means, result["quantile"], axis=0))
     reached = norm.cdf(result.quantiles.values[:, 0, None], means, errors).mean(axis=1)
     assert_allclose(reached.T, [result["quantile"]] * 3, atol=0.007)  # Monte Carlo
@@ -184,3 +188,17 @@ def test_one_exogenous_path_needs_no_name_and_may_not_hide_the_past():
         assert gvar.forecast(fit, 4, exog=path).forecast.equals(expected)
     with pytest.raises(SpecificationError, match="may include the past"):
         gvar.forecast(fit, 4, exog={"r": data["r"].to_numpy()})
+
+
+def test_a_bootstrap_s_fan_does_not_hold_the_noise_of_the_dynamics_twice():
+    # White noise: far ahead the true error is one shock, and that of the estimated mean. The 16
+    # lags add about a fifth to its variance in the fit, and twice that in replicates.
+    fit = gvar.VAR(np.random.default_rng(0).normal(size=(100, 8)), 2).fit()
+    replicates = gvar.bootstrap(fit, 40, seed=0)
+    variance = gvar.forecast(replicates, 12, seed=0).standard_error[-1] ** 2
+    analytic = gvar.forecast(fit, 12).standard_error[-1] ** 2
+    own = [
+        gvar.forecast(one, 12, estimation_error=False).standard_error[-1] ** 2 for one in replicates
+    ]
+    assert (variance / analytic).mean() == pytest.approx(1, abs=0.05)
+    assert (np.mean(own, axis=0) / analytic).mean() > 1.1
