@@ -1,6 +1,7 @@
 """`forecast`: unconditional and conditional forecasts, and scenarios."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from gvar.analysis.forecasting.origin import ForecastOrigin
 from gvar.analysis.forecasting.path_summaries import summarise
 from gvar.analysis.forecasting.projection import ForecastSpec
 from gvar.analysis.forecasting.scenario import Scenario, read_floors
+from gvar.analysis.forecasting.starting_volatility import at_origin, has_volatility
 from gvar.analysis.growth import Growth, GrowthRates, levels_up_to, warn_if_differenced
 from gvar.analysis.kinds import Kind
 from gvar.analysis.options import (
@@ -31,13 +33,7 @@ from gvar.capacity import check_horizon, check_limit, check_memory
 from gvar.data.regions import Regions
 from gvar.errors import DataError, SpecificationError
 from gvar.identification.identified import Identification, Identified, check_identified
-from gvar.inference.mcmc.sample import PosteriorSample
-from gvar.inference.replicates import (
-    Replicates,
-    Source,
-    estimate_of,
-    recipe_of,
-)
+from gvar.inference.replicates import Replicates, Source, estimate_of
 from gvar.models.aggregates import append_regions, with_regions
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.series import SeriesIndex, text_labels
@@ -118,7 +114,8 @@ def forecast(
         lower: Bounds by variable or by series, as in `{"r": 0}`. A value below its bound is
             raised to it, and later dates follow from the raised value.
         history: Data to start from in place of the fit's own: a DataFrame or a panel. Known
-            parameters need it.
+            parameters need it. Stochastic volatility starts from its last date, or is projected
+            to that date from the end of the sample, unless the posterior comes from `at`.
         cumulative: Sum the paths of all variables, or of those named: the change in level since
             the last observed date, for a model in differences. Conditions and bounds still refer
             to the series as they are modelled. `{"y": False}` says that y is a level, and stops
@@ -179,6 +176,9 @@ def forecast(
         each * horizon * len(series), "The forecast", "the horizon, or the number of `quantiles`"
     )
     origin = ForecastOrigin.of(form, horizon, exog, history)
+    source, origin, volatility_from = at_origin(source, origin)
+    if identified and source is not identified.source:
+        identified = replace(identified, source=source)
     calendar = origin.calendar
     scenario = Scenario.of(
         Conditions.of(conditions, deviations, origin, series, averages, cumulation.mask(series)),
@@ -211,6 +211,7 @@ def forecast(
         kind=Kind.FORECAST,
         cumulative=cumulation.attribute,
         estimation_error=analytic or replicated,
+        volatility_from=volatility_from,
     )
     if rates:
         stamp(result, rates.record(cumulation))
@@ -218,18 +219,12 @@ def forecast(
     if not (analytic or replicated):
         for name in ("quantiles", "standard_error"):
             result[name].attrs["comment"] = "future shocks only: the parameters are taken as known"
-    if _has_volatility(source):
+    if has_volatility(source):
         result["standard_error"].attrs["comment"] = "rare paths can dominate it: read the quantiles"
     meanings = _MEANINGS
     if "effective_volatility_paths" in facts:
         meanings = meanings | {"forecast": "the expected path, over the paths of volatility"}
     return described(result, form, units, observed="the data", **meanings)
-
-
-def _has_volatility(source: Source) -> bool:
-    if isinstance(source, PosteriorSample):
-        return recipe_of(source).form(0).volatility is not None
-    return estimate_of(source).volatility is not None
 
 
 def _check_size(
@@ -247,7 +242,7 @@ def _check_size(
     models = 1
     if shocks and scenario.is_structural:
         models = shocks.draws
-    simulates = replications or models > 1 or scenario.floors is not None or _has_volatility(source)
+    simulates = replications or models > 1 or scenario.floors is not None or has_volatility(source)
     paths = 4 * models + 5 * replications
     if keep_paths:
         paths += 5 * draws

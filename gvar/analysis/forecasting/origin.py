@@ -29,6 +29,7 @@ class ForecastOrigin:
     data: FloatArray  # (n, k), up to the last observed date
     regressors: FloatArray  # (horizon, d)
     sample_dates: int = 0  # how many of the fit's dates come before the forecast
+    volatility_gap: int = 0  # how many dates a draw's volatility runs on before the forecast
 
     @classmethod
     def of(
@@ -64,7 +65,8 @@ class ForecastOrigin:
         if sample is None:
             return cls(calendar, data, outside)
         regressors = np.hstack([_deterministic(sample, future), outside])
-        return cls(calendar, data, regressors, int((sample.time < future[0]).sum()))
+        later = int((_calendar_to(sample, time[-1], 0) <= time[-1]).sum()) - len(sample.time)
+        return cls(calendar, data, regressors, int((sample.time < future[0]).sum()), max(later, 0))
 
     def start(self, lags: int) -> FloatArray:
         return self.data[len(self.data) - lags :]

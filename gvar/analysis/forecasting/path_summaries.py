@@ -224,8 +224,8 @@ def _check_volatility_paths(outlooks: list[Outlook]) -> dict[str, int]:
                 "Few paths of volatility and outliers make these conditions likely: a typical "
                 f"draw rests on about {effective}. The results are only partly adjusted to the "
                 "volatility that the conditions imply, and the bands include simulation noise. "
-                "Use fewer or milder conditions, give them an `sd`, or take a posterior with "
-                "constant volatility and normal errors."
+                "Use fewer or milder conditions, or take a posterior with constant volatility "
+                "and normal errors."
             )
         )
     return {"effective_volatility_paths": effective}

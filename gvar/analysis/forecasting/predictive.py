@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import betaln, logsumexp, ndtr, stdtr
 
 from gvar.analysis.forecasting.projection import ForecastSpec, Projection
+from gvar.analysis.forecasting.volatility_paths import FutureVolatility
 from gvar.arguments import check_count, check_label
 from gvar.arrays import FloatArray
 from gvar.errors import SpecificationError
@@ -176,7 +177,8 @@ def _under_volatility(spec: ForecastSpec, form: Form, rng: np.random.Generator) 
     volatility = form.volatility
     assert volatility is not None
     variance = np.zeros((spec.horizon, form.system.size))
-    for step, scales in enumerate(volatility.scales(rng, 1, spec.horizon)[0]):
+    future = FutureVolatility(volatility, spec.origin.volatility_gap)
+    for step, scales in enumerate(future.scales(rng, 1, spec.horizon)[0]):
         impact = volatility.rescale(form.factor.T, scales).T
         later = spec.horizon - step - 1
         responses = respond(form.system.dynamics, impact, later, cumulative=spec.cumulative)

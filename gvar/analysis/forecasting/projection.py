@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import ceil
 
 import numpy as np
 
 from gvar.analysis.bands import loadings
 from gvar.analysis.forecasting.conditional import TOLERANCE, ConditionalShocks, settle
-from gvar.analysis.forecasting.conditions import Conditions
 from gvar.analysis.forecasting.origin import ForecastOrigin
 from gvar.analysis.forecasting.prediction_error import PredictionError
 from gvar.analysis.forecasting.ranges import Ranges
 from gvar.analysis.forecasting.scenario import Scenario
-from gvar.analysis.forecasting.volatility_paths import ConditionErrors, VolatilityPaths
+from gvar.analysis.forecasting.volatility_paths import (
+    ConditionErrors,
+    FutureVolatility,
+    VolatilityPaths,
+)
 from gvar.analysis.growth import GrowthRates, levels_up_to
 from gvar.analysis.statistic import block_slices
 from gvar.arrays import BoolArray, FloatArray, IntArray
@@ -25,11 +27,6 @@ from gvar.models.factor import left_inverse
 from gvar.models.form import Form
 from gvar.models.system import System
 from gvar.models.volatility import Volatility
-
-_PARTICLES = 500  # paths of volatility in one reduced form, at least
-# A range's mean takes a sampler for each path of volatility, unless the filter has drawn it.
-_PATHS_WITH_A_SAMPLER = 40
-_DRAWS_FROM_A_SAMPLER = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,11 +120,11 @@ class Projection:
         expected, random, effective = [], [], []
         for rotation, share in zip(rotations[:, None], shares, strict=True):
             conditioning = self._conditioning(rotation)
-            drawn = self._volatility_paths(conditioning, rng, max(share, _PARTICLES))
+            drawn = self._volatility_paths(conditioning, rng, share)
             effective.append(drawn.effective)
-            expected.append(self._mean_path(conditioning, drawn, rng, len(rotations)))
-            scales = drawn.continued(self.volatility, rng, share, self.spec.horizon)
-            random.append(self.paths(rotation, rng, share, scales=scales))
+            expected.append(self._mean_path(conditioning, drawn))
+            drawn = drawn.take(slice(share)).continued(self.volatility, rng, self.spec.horizon)
+            random.append(self.paths(rotation, rng, share, drawn=drawn))
         return Paths.joined(expected), Paths.joined(random), float(np.median(effective))
 
     def means_in_ranges(
@@ -184,12 +181,12 @@ class Projection:
         rng: np.random.Generator | None = None,
         count: int = 0,
         means: FloatArray | None = None,
-        scales: FloatArray | None = None,
+        drawn: VolatilityPaths | None = None,
     ) -> Paths:
         """Return the expected path for each of (n, s, r) rotations.
 
         Ranges need their `means_in_ranges`. With `rng`, return instead `count` paths with random
-        shocks, spread evenly over the rotations. Their volatility is drawn, or else is `scales`.
+        shocks, spread evenly over the rotations. If `follows_volatility`, these need `drawn`.
         """
         conditions, span, rank = self._condition_rows.shape
         models = len(rotations)
@@ -213,7 +210,7 @@ class Projection:
                 calm = np.zeros(shape)
                 parts.append(self._conditioned_paths(conditioning, calm, None, means[chosen]))
             else:
-                own = None if scales is None else scales[part]
+                own = None if drawn is None else drawn.take(part)
                 parts.append(self._random_paths(conditioning, chosen, rng, shape, own))
         return Paths.joined(parts)
 
@@ -293,7 +290,7 @@ class Projection:
         models: IntArray,
         rng: np.random.Generator,
         shape: tuple[int, ...],
-        scales: FloatArray | None,
+        drawn: VolatilityPaths | None,
     ) -> Paths:
         """Draw (n, horizon, r) shocks, estimation errors and soft conditions, and meet these.
 
@@ -317,10 +314,8 @@ class Projection:
         if conditions.sds.any():
             targets += student[:, 0] * conditions.sds * rng.standard_normal(targets.shape)
         if self.volatility:
-            if scales is None:
-                scales = self.volatility.scales(rng, count, self.spec.horizon)
             shocks, errors, targets = self._with_volatility(
-                conditioning, rng, shocks, targets, scales
+                conditioning, rng, shocks, targets, drawn
             )
         elif conditions.ranged.any():
             early = conditioning.pinned(shocks[:, :span])
@@ -367,7 +362,7 @@ class Projection:
         rng: np.random.Generator,
         shocks: FloatArray,
         targets: FloatArray,
-        scales: FloatArray,
+        drawn: VolatilityPaths | None,
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return each path's shocks, what its volatility adds to η, and its targets.
 
@@ -377,7 +372,12 @@ class Projection:
         volatility = self.volatility
         assert volatility is not None
         scenario = self._scenario
+        conditions = scenario.conditions
         span = scenario.span
+        if drawn is None or scenario.drivers is not None:
+            scales = self._future_volatility.scales(rng, len(shocks), self.spec.horizon)
+        else:
+            scales = drawn.scales
 
         def added() -> FloatArray:
             free = shocks.copy()
@@ -385,14 +385,20 @@ class Projection:
             innovations = free @ self.factor.T
             return volatility.rescale(innovations, scales) - innovations
 
-        if self.follows_volatility:
-            early = conditioning.pinned(shocks[:, :span])
-            reached = scenario.conditions.measured(self._run(early, None, added()))
-            own = self._under_scales(conditioning, scales[:, :span])
-            if scenario.conditions.ranged.any():
-                targets = self._within_ranges(own, np.arange(len(shocks)), rng, reached, targets)
-            if scenario.drivers is None:
-                shocks[:, :span] = own.moved(early, (targets - reached) / self._condition_errors)
+        if drawn is None:
+            return shocks, added(), targets
+        early = conditioning.pinned(shocks[:, :span])
+        reached = conditions.measured(self._run(early, None, added()))
+        if scenario.drivers is not None:
+            targets, outside = self._ranges(conditioning).before_cut(reached, targets)
+            targets[outside] = drawn.values[outside]
+            return shocks, added(), targets
+        own = self._under_scales(conditioning, scales[:, :span])
+        if conditions.sds.any():
+            targets = drawn.values  # each path's volatility was drawn given these
+        elif conditions.ranged.any():
+            targets = self._within_ranges(own, np.arange(len(shocks)), rng, reached, targets)
+        shocks[:, :span] = own.moved(early, (targets - reached) / self._condition_errors)
         return shocks, added(), targets
 
     def _under_scales(
@@ -404,10 +410,7 @@ class Projection:
         rows = np.tensordot(effects, self.volatility.inverse_loadings @ self.factor, 1)
         rotations = conditioning.rotations
         rotations = np.broadcast_to(rotations, (len(scales), *rotations.shape[1:]))
-        own = ConditionalShocks.of(self._scenario, rows, rotations)
-        if self._scenario.drivers is None:
-            return own
-        return replace(own, steering=conditioning.steering)
+        return ConditionalShocks.of(self._scenario, rows, rotations)
 
     def _volatility_paths(
         self, conditioning: ConditionalShocks, rng: np.random.Generator, count: int
@@ -415,44 +418,30 @@ class Projection:
         """Draw the volatility given the conditions, for one rotation."""
         volatility = self.volatility
         assert volatility is not None
-        conditions = self._scenario.conditions
         effects = self._error_effects
+        on_values = None
         if self._scenario.drivers is not None:
-            # What named shocks bring about is no evidence on the size of the others.
-            conditions = Conditions((), conditions.size, np.empty(0))
+            on_values = self._ranges(conditioning).on_values
         errors = volatility.inverse_loadings @ self.factor
         roots = conditioning.unpinned(np.repeat(errors[:, None], effects.shape[1], axis=1))
-        weighed = slice(len(conditions))
         model = ConditionErrors(
-            conditions,
-            self._unconditioned(conditioning)[0, weighed],
-            self._condition_errors[weighed],
-            effects[weighed],
+            self._scenario.conditions,
+            self._unconditioned(conditioning)[0],
+            self._condition_errors,
+            effects,
             np.ascontiguousarray(roots.swapaxes(0, 1)),
+            on_values,
         )
-        return VolatilityPaths.given(volatility, model, rng, count)
+        return VolatilityPaths.given(self._future_volatility, model, rng, count)
 
-    def _mean_path(
-        self,
-        conditioning: ConditionalShocks,
-        drawn: VolatilityPaths,
-        rng: np.random.Generator,
-        models: int,
-    ) -> Paths:
+    def _mean_path(self, conditioning: ConditionalShocks, drawn: VolatilityPaths) -> Paths:
         """Return one rotation's expected path, with its shocks measured at typical volatility."""
         assert self.volatility is not None
         scenario = self._scenario
-        conditions = scenario.conditions
         size, span, rank = self._condition_rows.shape
         expected = self._unconditioned(conditioning)
         scales = drawn.scales
-        if not conditions.ranged.any():
-            targets = np.tile(conditions.values, (len(scales), 1))
-        elif scenario.drivers is None and not conditions.sds.any():
-            targets = np.where(conditions.ranged, drawn.values, conditions.values)
-        else:
-            scales = rng.permutation(scales)[: ceil(_PATHS_WITH_A_SAMPLER / models)]
-            targets = np.array([self._range_means(conditioning, one, rng) for one in scales])
+        targets = drawn.values
         errors = np.zeros((1, self.spec.horizon, self.system.size))
         if scenario.drivers is None:
             gaps = (targets - expected) / self._condition_errors
@@ -466,13 +455,6 @@ class Projection:
         shocks = path.shocks + errors[:, :span] @ left_inverse(self.factor).T
         return replace(path, shocks=conditioning.pinned(shocks))
 
-    def _range_means(
-        self, conditioning: ConditionalShocks, scales: FloatArray, rng: np.random.Generator
-    ) -> FloatArray:
-        """Return the conditions' expected values under one (T, k) path of scales, (c,)."""
-        own = self._under_scales(conditioning, scales[None])
-        return self._ranges(own).mean(rng, _DRAWS_FROM_A_SAMPLER)
-
     def _ranges(self, conditioning: ConditionalShocks) -> Ranges:
         """Return the distribution of the conditioned values under one conditioning."""
         return Ranges.of(
@@ -482,6 +464,11 @@ class Projection:
             conditioning.steering[0],
             self._condition_errors,
         )
+
+    @property
+    def _future_volatility(self) -> FutureVolatility:
+        assert self.volatility is not None
+        return FutureVolatility(self.volatility, self.spec.origin.volatility_gap)
 
     @lazy
     def _error_effects(self) -> FloatArray:

@@ -174,14 +174,20 @@ class Ranges:
         mean += self._errors.draw(rng, draws).mean(axis=0) @ self.on_ranges
         return mean
 
-    def draw(self, rng: np.random.Generator, own: FloatArray, values: FloatArray) -> FloatArray:
-        """Return (n, c) draws of z, for paths that have z = `own` and are to meet `values`."""
+    def before_cut(self, own: FloatArray, values: FloatArray) -> tuple[FloatArray, BoolArray]:
+        """Return (n, c) z once paths that have z = `own` meet `values`, and which miss a range."""
         ranged = self.ranged
         targets = values.copy()
         targets[:, ranged] = own[:, ranged] + (values - own)[:, ~ranged] @ self.on_values
-        # A path that is inside already stays, so a range that never binds changes nothing.
         low, high = self.bounds
         outside = ((targets[:, ranged] < low) | (targets[:, ranged] > high)).any(axis=1)
+        return targets, np.asarray(outside)
+
+    def draw(self, rng: np.random.Generator, own: FloatArray, values: FloatArray) -> FloatArray:
+        """Return (n, c) draws of z, for paths that have z = `own` and are to meet `values`."""
+        ranged = self.ranged
+        # A path that is inside already stays, so a range that never binds changes nothing.
+        targets, outside = self.before_cut(own, values)
         if outside.any():
             fresh = self.centre + self._errors.draw(rng, int(outside.sum()))
             targets[outside] += (fresh - targets[outside][:, ranged]) @ self.on_ranges

@@ -38,6 +38,7 @@ class SampledForms:
     blocks: tuple[BlockDraws, ...]
     seed: int
     row: int | None = None  # the date, among those after the lags
+    start: int = -1  # the date whose volatility forecasts start from, unless `row` is given
     warnings: tuple[GVARWarning, ...] = ()  # given once, by `posterior`, and not saved
 
     def generate(self, indices: range) -> list[Form]:
@@ -110,8 +111,9 @@ class SampledForms:
     ) -> list[Volatility]:
         last = np.empty(loadings.shape[:2])
         process = np.empty((*last.shape, 4))
+        start = self.start if self.row is None else self.row
         for equations, block, drawn in zip(self.equations, self.blocks, parameters, strict=True):
-            last[:, equations] = block.paths(draws)[..., -1] - drawn.log_variances
+            last[:, equations] = block.paths(draws)[..., start] - drawn.log_variances
             process[:, equations] = block.process[draws]
             process[:, equations, MEAN] -= drawn.log_variances
         return [

@@ -66,6 +66,8 @@ class PosteriorSample(Replicates):
     def at(self, date: Dates) -> "PosteriorSample":
         """Return the same draws with Σ at one date's volatility, without that date's outliers.
 
+        Their forecasts start from that volatility too, whatever their origin.
+
         Examples:
             >>> drawn = gvar.posterior(var_fit, 200, seed=0, prior="ssvs", volatility="stochastic")
             >>> gvar.girf(drawn.at("2008Q4"), "r", horizon=4).attrs["volatility_at"]
@@ -201,6 +203,12 @@ def sampled_forms(sample: PosteriorSample) -> SampledForms:
     maker = recipe_of(sample).maker
     assert isinstance(maker, SampledForms)
     return maker
+
+
+def starting_from(sample: PosteriorSample, row: int) -> PosteriorSample:
+    """Return the same draws, whose forecasts start from the volatility of a date after the lags."""
+    recipe = replace(recipe_of(sample), maker=replace(sampled_forms(sample), start=row))
+    return PosteriorSample(sample.estimate, recipe)
 
 
 def run_sampler(form: Form, settings: Settings, count: int, seed: int) -> SampledForms:
