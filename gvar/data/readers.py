@@ -102,7 +102,7 @@ def read_panel(
         check_choice(by, By, "by")
     variables = _labels(variables, "variables")
     countries = _labels(countries, "countries")
-    settings = replace(settings, countries=countries or ())
+    settings = replace(settings, countries=countries or (), variables=variables or ())
     if global_variables is not None:
         global_variables = as_labels(global_variables, "global_variables")
 
@@ -161,6 +161,7 @@ def read_series(
     settings = replace(checked_options(options), gaps=check_flag(gaps, "gaps"))
     place = describe(source)
     wanted = _labels(variables, "variables")
+    settings = replace(settings, variables=wanted or ())
     if (array := labelled_array(source)) is not None:
         source = frame_of(array, place, gaps)
     tables = read_tables(source, settings)
@@ -263,7 +264,7 @@ def _read_pairs(
     place = describe(source)
     wanted = _labels(countries, "countries")
     transposed = check_flag(transposed, "transposed")
-    settings = replace(settings, transposed=transposed, countries=wanted or ())
+    settings = replace(settings, transposed=transposed, countries=wanted or (), pairs=True)
     if (array := labelled_array(source)) is not None:
         if isinstance(array, xr.Dataset):
             if len(array) != 1:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gvar
 from gvar.errors import DataError, DataWarning
-from tests.data.test_agencies import EXPORTS, PAIRS, TRADERS, advice, read_trade, text, trade
+from tests.data.test_agencies import EXPORTS, PAIRS, TRADERS, read_trade, text, trade
 
 TRADE = "REF_AREA,INDICATOR,COUNTERPART_AREA,TIME_PERIOD,OBS_VALUE"
 SERIES = "REF_AREA,INDICATOR,TIME_PERIOD,OBS_VALUE"
@@ -52,9 +52,10 @@ def test_rows_that_are_not_read_do_not_count():
 @pytest.mark.parametrize("title", ["UNIT_MEASURE", "Currency"])
 def test_a_reporter_s_flows_need_one_unit(title):
     lines = [f"{TRADE},{title}", *trade("{r},X,{p},2001,{v},USD"), "DEU,M,USA,2001,5,EUR"]
-    with pytest.raises(DataError, match=r"'DEU' in 2001.*'USD', 'EUR'") as error:
+    with pytest.raises(DataError, match=r"'DEU' in 2001.*'EUR' for 'USA \(imports\)'.*converted"):
         gvar.read_flows(text(*lines))
-    assert_array_equal(gvar.read_flows(text(*lines), **advice(error, "where")).sum(), EXPORTS.sum())
+    with pytest.warns(DataWarning, match="'DEU, USA, 2001, M'"):
+        assert gvar.read_flows(text(*lines), where={title: "USD"}).sum() == EXPORTS.sum()
 
 
 def test_each_reporter_may_have_its_own_currency():

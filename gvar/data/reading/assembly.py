@@ -14,12 +14,13 @@ import pandas as pd
 import xarray as xr
 
 from gvar.arguments import check_label
+from gvar.arrays import IntArray
 from gvar.capacity import check_limit, check_memory
 from gvar.data.dates import FISCAL_ADVICE, FREQUENCY_NAMES, format_date, frequency_of, spacing_of
 from gvar.data.reading.cells import label
 from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.tables import RawTable, advising, naming
-from gvar.data.reading.units import Block, comparable
+from gvar.data.reading.units import Block, comparable, states_measure
 from gvar.errors import DataError
 
 GAPS_ADVICE = "To read the data as it is, pass gaps=True, or choose a span with dates=."
@@ -240,7 +241,9 @@ def _doubled(
         return DataError(f"{second}: the header has this column twice ({what}).")
     message = f"{second} doubles {first}: both give {what}."
     if other is keyed:
-        message += _part_of_year(keyed, row, other_row) or _difference(keyed, row, other_row)
+        block = next(x for x in blocks if x.table is keyed.table)
+        advice = _part_of_year(keyed, row, other_row)
+        message += advice or _difference(keyed, row, other_row, block, indexes)
     return DataError(message)
 
 
@@ -278,7 +281,9 @@ def _part_of_year(keyed: KeyedTable, one: int, two: int) -> str:
     return ""
 
 
-def _difference(keyed: KeyedTable, one: int, two: int) -> str:
+def _difference(
+    keyed: KeyedTable, one: int, two: int, block: Block, indexes: dict[str, pd.Index]
+) -> str:
     """Name the columns that tell two rows apart, although no key does."""
     table = keyed.table
     differing = [
@@ -304,10 +309,34 @@ def _difference(keyed: KeyedTable, one: int, two: int) -> str:
     value = next((kinds[total] for total in _TOTALS if total in kinds), usual)
     if {first, second} == {"0", "1"}:  # a yes or no, and no total
         value = usual
-    message += f" Keep one kind, as with where={{{title!r}: {value!r}}}"
+    lost = _lost_by(block, column, value)
+    if lost.size and value.casefold() not in _TOTALS:
+        whole = (kind for kind in (first, second) if not _lost_by(block, column, kind).size)
+        value = next(whole, value)
+        lost = _lost_by(block, column, value)
+    if lost.size and states_measure(table.title(column)):
+        own = [(block.cells[i, 0], label(table.body[block.rows[i], column])) for i in lost[:4]]
+        named = "; ".join(f"{_cell_name(cell, indexes)} in {kind!r}" for cell, kind in own)
+        message += (
+            f" No one kind has every row. Keeping {value!r} would lose {len(lost):,}, given only "
+            f"as: {named}. Convert those, and then keep one kind"
+        )
+    else:
+        message += f" Keep one kind, as with where={{{title!r}: {value!r}}}"
+        if lost.size:
+            example = _cell_name(block.cells[lost[0], 0], indexes)
+            message += f" (which loses {len(lost):,} row(s) that lack it, such as {example})"
     if "partner" in keyed.keys:
         return f"{message}."
     return f"{message}, or give that column a role, as in columns={{'variable': {title!r}}}."
+
+
+def _lost_by(block: Block, column: int, kind: str) -> IntArray:
+    """Return the positions of the block's rows whose keys no row of this kind has."""
+    codes, cells = pd.factorize(block.table.body[block.rows, column])
+    kept = np.array([label(cell).casefold() == kind.casefold() for cell in cells])[codes]
+    keys = pd.Index(block.cells[:, 0])
+    return np.flatnonzero(~keys.isin(keys[kept]) & ~keys.duplicated())
 
 
 def _subdivides_countries(keyed: KeyedTable, column: int) -> bool:

@@ -96,6 +96,7 @@ def _warn_if_unlike(table: RawTable, variable: Key, columns: list[int]) -> None:
         warn(
             DataWarning(
                 f"{table.place}: series that are read as one variable differ in "
-                f"{' and '.join(unlike)}. Check that they are comparable, or choose with where=."
+                f"{' and '.join(unlike)}. Check that they are comparable. Keeping one kind "
+                "with where= would lose the other series."
             )
         )

@@ -54,6 +54,8 @@ class CheckedOptions:
     gaps: bool = False  # as given to `read_series`
     transposed: bool = False  # as given to `read_flows` and `read_weights`
     countries: tuple[str, ...] = ()  # as given to the readers that take it
+    variables: tuple[str, ...] = ()  # likewise
+    pairs: bool = False  # flows or weights are being read
 
     def spells(self, name: str) -> bool:
         """Say whether the user has written a country in this way."""

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from gvar.arguments import check_label, did_you_mean, listing
+from gvar.arrays import BoolArray
 from gvar.data.date_forms import readings
 from gvar.data.reading.agencies import FREQUENCIES
 from gvar.data.reading.cells import label
 from gvar.data.reading.columns import NO_CONVERSION, unmerged
+from gvar.data.reading.losses import warn_of_lost
 from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.tables import RawTable
 from gvar.errors import DataError, LabelError
@@ -18,14 +20,16 @@ from gvar.errors import DataError, LabelError
 def rows_where(given: Iterable[RawTable], options: CheckedOptions) -> list[RawTable]:
     """Return the tables with only the rows that meet `where`."""
     tables = [unmerged(table, options) for table in given]
-    kept = [np.ones(len(table.body), dtype=bool) for table in tables]
+    met: list[dict[int, BoolArray]] = [{} for _ in tables]
     for header, wanted in options.where.items():
         folded = {value.casefold() for value in wanted}
         seen: dict[str, None] = {}
-        for table, rows in zip(tables, kept, strict=True):
-            codes, cells = pd.factorize(table.body[:, _column(table, header)])
+        for table, by_column in zip(tables, met, strict=True):
+            column = _column(table, header)
+            codes, cells = pd.factorize(table.body[:, column])
             texts = [label(cell) for cell in cells]
-            rows &= np.array([bool(_spellings(text) & folded) for text in texts])[codes]
+            rows = np.array([bool(_spellings(text) & folded) for text in texts])[codes]
+            by_column[column] = by_column.get(column, True) & rows
             seen |= dict.fromkeys(texts)
         known = {spelling for text in seen for spelling in _spellings(text)}
         if absent := [value for value in wanted if value.casefold() not in known]:
@@ -33,11 +37,13 @@ def rows_where(given: Iterable[RawTable], options: CheckedOptions) -> list[RawTa
                 f"{tables[0].place}: no row has {absent[0]!r} in the column {header!r}. "
                 f"{did_you_mean(absent[0], seen)}"
             )
+    kept = [np.logical_and.reduce(list(by_column.values())) for by_column in met]
     chosen = [table.with_rows(rows) for table, rows in zip(tables, kept, strict=True) if rows.any()]
     if not chosen:
         raise DataError(
             f"{tables[0].place}: no row meets the conditions on {listing(options.where)} at once."
         )
+    warn_of_lost(tables, met, options)
     return chosen
 
 

@@ -288,7 +288,9 @@ def _sheet_tables(path: Path, options: CheckedOptions, name: str | None) -> Iter
         if len(used) == 1 and name:
             own = name
         elif len(used) == 1 and _is_default_name(sheet):
-            own = label(path.stem)
+            stem = label(path.stem)
+            if stem.casefold() in options.names or own.casefold() not in options.names:
+                own = stem
         place = f"{path}, sheet {sheet!r}"
         advice = ""
         if others := [other for other in used if other != sheet]:

@@ -84,7 +84,7 @@ def comparable(array: xr.DataArray, blocks: list[Block], place: str) -> xr.DataA
                 DataWarning(
                     f"{place}: the flows differ in {stated.title!r} "
                     f"({listing(stated.named(stated.codes), 4)}), so they cannot all be added or "
-                    f"compared.{advice or ' Choose with where= or dates=.'}"
+                    f"compared.{advice or ' Convert them to one, unless shares are all you need.'}"
                 )
             )
     return array
@@ -227,7 +227,7 @@ def _warn_of_unlike_countries(stated: _Stated, place: str) -> None:
                 f"{place}: the countries' series of {listing(map(_series_name, _those(unlike)))} "
                 f"differ in {stated.title!r} "
                 f"({listing(stated.named(steady.codes.where(unlike)), 4)}). Check that they are "
-                "comparable, or choose with where=."
+                "comparable, or convert them. Keeping one kind would lose the other series."
             )
         )
 
@@ -238,9 +238,21 @@ def _refuse_unlike_partners(stated: _Stated, place: str) -> None:
     if unlike := _those(stated.varies(within)):
         first = unlike[0]
         when = f" in {first['year']}" if "year" in first else ""
-        usual = stated.labels[int(stated.codes.to_series().mode()[0])]
+        # No flow is given twice by now, so keeping one unit would lose all those in the others.
+        codes = stated.codes.sel(first).to_series().dropna()
+        partners = codes.index.get_level_values("partner")
+        if "direction" in codes.index.names:
+            partners = partners + " (" + codes.index.get_level_values("direction") + ")"
+        kinds = "; ".join(
+            f"{stated.labels[int(code)]!r} for {listing(partners[codes == code].unique())}"
+            for code in codes.value_counts(ascending=True).index[:4]
+        )
+        others = ""
+        if len(unlike) > 1:
+            rest = ([x[dim] for dim in ("country", "year") if dim in x] for x in unlike[1:])
+            others = f" So do those of {listing(' in '.join(map(str, x)) for x in rest)}."
         raise DataError(
             f"{place}: the flows of {first['country']!r}{when} differ in {stated.title!r} "
-            f"({listing(stated.named(stated.codes.sel(first)), 4)}), so they give no shares. "
-            f"Convert them to one unit, or keep one, as with where={{{stated.title!r}: {usual!r}}}."
+            f"({kinds}), so they give no shares.{others} Each is given in one unit only, so they "
+            "must be converted: keeping one unit would lose trade."
         )
