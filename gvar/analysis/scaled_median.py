@@ -369,13 +369,19 @@ class Noise:
         if self.draws < _UNRELIABLE_DRAWS:
             advice = max(advice, _LEAST_ADVICE)
         subject = f"the scaled median: with {self.draws:,}"
-        if self.band_share is not None:
+        unbiased = "`pointwise_median` and `quantiles` have no such bias."
+        if self.band_share is not None and self.draws == 1:
+            subject = "the scaled median: with 1 in each replicate"
+            unbiased = (
+                "With one draw it is only the `pointwise_median`, and its `bands` are the pooled "
+                "`quantiles`. Read as those, both are sound."
+            )
+        elif self.band_share is not None:
             subject = f"the scaled median and its bands: with {self.draws:,} in each replicate"
         warn(
             SamplingWarning(
                 f"Too few draws for {subject}, "
-                f"{', and '.join(faults)}. Pass draws={advice} to `identify`. "
-                "`pointwise_median` and `quantiles` have no such bias."
+                f"{', and '.join(faults)}. Pass draws={advice} to `identify`. {unbiased}"
             )
         )
 

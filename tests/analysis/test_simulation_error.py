@@ -155,7 +155,10 @@ def test_replicates_with_few_draws_warn_in_every_output():
             gvar.history,
             gvar.shock_series,
         ):
-            with pytest.warns(SamplingWarning, match=f"its bands: with {draws} in each replicate"):
+            said = f"its bands: with {draws} in each replicate"
+            if draws == 1:
+                said = "median: with 1 in each replicate.*`bands` are the pooled `quantiles`"
+            with pytest.warns(SamplingWarning, match=said):
                 result = output(shocks, coordinates="cholesky")
             assert result.simulation_error.dims == result.scaled_median.dims
             assert result.simulation_error.min() >= 0

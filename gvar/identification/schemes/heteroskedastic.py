@@ -184,8 +184,8 @@ class Heteroskedastic(PointScheme):
             estimate them. The model's excluded dates belong to none.
         block: The series to work on. By default all. No other shock moves them on impact.
         names: A name for each shock, in the order of the series. By default the series' names.
-        shocks: The names of the shocks to keep. Only these need to be told from the others.
-        keep: Another name for `shocks`.
+        keep: The names of the shocks to keep. Only these need to be told from the others.
+        shocks: Another name for `keep`.
         states: How many regimes "markov" or "mixture" has. By default two.
 
     Examples:

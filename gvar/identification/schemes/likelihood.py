@@ -254,7 +254,7 @@ def _check_conditions(
     sound = [name for name, free in zip(names, loose, strict=True) if not free]
     message = f"{reason} The shocks {listing(lost)} are not identified."
     if sound:
-        message += f" Pass shocks={sound} to keep those that are."
+        message += f" Pass keep={sound} to keep those that are."
     raise IdentificationError(message)
 
 

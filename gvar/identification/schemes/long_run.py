@@ -60,8 +60,8 @@ class LongRun(PointScheme):
             cointegrated, no other shock moves the series in `order` on impact. Without, no other
             shock moves them in the long run.
         names: A name for each shock. By default that of its series.
-        shocks: The names of the shocks to keep. Only these need to be identified.
-        keep: Another name for `shocks`.
+        keep: The names of the shocks to keep. Only these need to be identified.
+        shocks: Another name for `keep`.
 
     Examples:
         >>> shocks = gvar.identify(var_fit, gvar.LongRun(["y", "p"], names=["supply", "demand"]))

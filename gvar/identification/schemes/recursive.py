@@ -40,12 +40,12 @@ class Recursive(BuiltInScheme):
     Args:
         order: The series, first to last. By default all, in the model's order.
         names: A name for each shock. By default that of its series, such as "US.y".
-        shocks: The names of the shocks to keep, where ("US", "r") stands for "US.r". The order
+        keep: The names of the shocks to keep, where ("US", "r") stands for "US.r". The order
             within the series before a kept shock, and within those after it, does not matter to it.
         residuals: In a GVAR, "system" orders the residuals η of the solved system. "country"
             orders the country models' own innovations G₀η, as Dées, di Mauro, Pesaran and Smith
             (2007) do; feedback from abroad can then move an earlier series on impact.
-        keep: Another name for `shocks`.
+        shocks: Another name for `keep`.
 
     Examples:
         >>> gvar.identify(var_fit, gvar.Recursive(["y", "p", "r"], keep="r")).names

@@ -64,10 +64,10 @@ class ShortRun(PointScheme):
         block: The series that the matrices are about, in their order. By default all. No other
             shock moves them on impact; the other series respond freely.
         names: A name for each shock. By default the columns of `b`, or the series' names.
-        shocks: The names of the shocks to keep. Only these need to be identified.
+        keep: The names of the shocks to keep. Only these need to be identified.
         variances: With "auto", D_jj is estimated where B_jj is fixed at 1 and row j of A has a
             fixed entry other than 0, and is 1 elsewhere. With "unit", D is the identity.
-        keep: Another name for `shocks`.
+        shocks: Another name for `keep`.
 
     Examples:
         >>> scheme = gvar.ShortRun(a=[[1, 0], ["*", 1]], block=["p", "r"], names=["cost", "policy"])

@@ -113,7 +113,7 @@ def test_a_fixed_impact_settles_the_sign():
 
 def test_only_the_kept_shocks_need_identifying():
     b = [["*", 0, 0], ["*", "*", "*"], ["*", "*", "*"]]
-    with pytest.raises(IdentificationError, match=r"order condition.*'b', 'c'.*shocks=\['a'\]"):
+    with pytest.raises(IdentificationError, match=r"order condition.*'b', 'c'.*keep=\['a'\]"):
         impact_of(known(IMPACT), gvar.ShortRun(b=b))
     found = impact_of(known(IMPACT), gvar.ShortRun(b=b, shocks=["a"]))
     assert_allclose(found, np.linalg.cholesky(IMPACT @ IMPACT.T)[:, :1], atol=1e-9)
