@@ -109,6 +109,7 @@ def read_panel(
     if (array := labelled_array(source)) is not None:
         with naming(place):
             panel = relabelled(as_panel(within_dates(array, settings), gaps=gaps), settings)
+        settings.names.warn_of_unused(place)
         if countries is not None and GLOBAL in panel["country"]:
             countries = _with_global(countries)
         panel = chosen_labels(panel, {"variable": variables, "country": countries}, place)
@@ -120,6 +121,7 @@ def read_panel(
     keyed_tables = with_countries(keyed_tables, by, usual, settings.names, global_variables or ())
     keyed_tables = renamed(keyed_tables, ["variable"], settings)
     keyed_tables = renamed(keyed_tables, ["country"], settings)
+    settings.names.warn_of_unused(place)
     keyed_tables, labels = _chosen_series(keyed_tables, variables, countries, place)
     time = time_axis(keyed_tables, place, gaps)
     if gaps:
@@ -167,6 +169,7 @@ def read_series(
     tables = read_tables(source, settings)
     keyed_tables = [_by_variable(keyed_series(x, settings, two_levels=False)) for x in tables]
     keyed_tables = renamed(keyed_tables, ["variable"], settings)
+    settings.names.warn_of_unused(place)
     if wanted is not None:
         keyed_tables = [
             x
@@ -272,6 +275,7 @@ def _read_pairs(
             (array,) = array.data_vars.values()
         with naming(place):
             pairs = relabelled(as_pairs(within_dates(array, settings), "the array"), settings)
+        settings.names.warn_of_unused(place)
         if wanted is None:
             with naming(place):
                 check_pairs_for_totals(pairs, array)
@@ -289,6 +293,7 @@ def _pairs_of_tables(
     place = describe(source)
     tables = list(read_tables(source, settings))
     keyed_tables = renamed(keyed_pairs(tables, settings, by_variable), PAIR, settings)
+    settings.names.warn_of_unused(place)
     if settings.dates and "year" not in keyed_tables[0].keys:
         raise DataError(f"{place} has no years for dates= to choose from.")
     if settings.dates and not labels_of(keyed_tables, "year"):

@@ -1,5 +1,7 @@
 """The 33 countries of the GVAR databases: ISO codes, and the names that the files use."""
 
+from gvar.data.reading.renaming import CodeTable
+
 _KNOWN_AS = {
     "AR": ("Argentina", "213"),
     "AU": ("Australia", "193"),
@@ -36,5 +38,5 @@ _KNOWN_AS = {
     "GB": ("United Kingdom", "UK", "112"),
     "US": ("United States", "USA", "110"),
 }
-ISO_CODES = {name: code for code, names in _KNOWN_AS.items() for name in (code, *names)}
+ISO_CODES = CodeTable({name: code for code, names in _KNOWN_AS.items() for name in (code, *names)})
 EURO_AREA = ("AT", "BE", "FI", "FR", "DE", "IT", "NL", "ES")

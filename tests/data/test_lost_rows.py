@@ -72,3 +72,21 @@ def test_one_sheet_is_named_by_its_own_name_or_by_its_file(tmp_path, key):
     book.save(tmp_path / "nama.xlsx")
     read = gvar.read_panel(tmp_path / "nama.xlsx", sheets="Sheet 2", names={key: "x"})
     assert read.sel(country="DE", variable="x").to_numpy().tolist() == [2, 5]
+
+
+def test_a_name_that_matches_nothing_gives_a_warning_in_every_reader():
+    trade = [*IN_DOLLARS, "US,JP,2000,30,USD"]
+    array = gvar.read_flows(flows(*trade))
+    weights = gvar.trade_weights(array)
+    series = ["US,GDP,USD", "US,EXP,USD"]
+    for read, source in (
+        (gvar.read_flows, flows(*trade)),
+        (gvar.read_flows, array),
+        (gvar.read_weights, weights),
+        (gvar.read_weights, weights.to_pandas()),
+        (gvar.read_panel, panel(*series)),
+        (gvar.read_panel, gvar.read_panel(panel(*series))),
+        (gvar.read_series, io.StringIO("date,US\n2000,1\n2001,2\n")),
+    ):
+        with pytest.warns(DataWarning, match="names= has 'Utopia', but no such label"):
+            read(source, names={"us": "USA", "Utopia": "UT"})

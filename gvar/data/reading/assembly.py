@@ -123,10 +123,7 @@ def renamed(
 ) -> list[KeyedTable]:
     """Apply the option `names`, and give one spelling to labels that differ only in form."""
     for dim in dims:
-        keyed_tables = [
-            x.mapped(dim, lambda name: options.names.get(name.casefold(), name))
-            for x in keyed_tables
-        ]
+        keyed_tables = [x.mapped(dim, options.names.apply) for x in keyed_tables]
     counts: Counter[str] = Counter()
     distinct = set()
     for keyed, dim in product(keyed_tables, dims):

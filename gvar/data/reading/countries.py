@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from gvar.data.panel import GLOBAL
 from gvar.data.reading.agencies import ECB_AREA, HEADERS, MEASURES
 from gvar.data.reading.assembly import Key, KeyedTable, labels_of
 from gvar.data.reading.columns import role_of
+from gvar.data.reading.renaming import Renaming
 from gvar.data.reading.tables import RawTable
 from gvar.errors import DataError, DataWarning, warn
 
@@ -68,7 +69,7 @@ def with_countries(
     keyed_tables: list[KeyedTable],
     by: str | None,
     usual: str | None,
-    names: Mapping[str, str],
+    names: Renaming,
     world: Collection[str],
 ) -> list[KeyedTable]:
     """Give every table a country and a variable, from the table's name where it lacks one.
@@ -87,7 +88,7 @@ def with_countries(
         is_bare = all(map(_lacks_country, unsure))
         verdict = first_is_country(outer, inner)
         if verdict is None or is_bare:
-            outer = [names.get(name.casefold(), name) for name in outer]
+            outer = [names.peek(name) for name in outer]
             verdict = first_is_country(outer, inner)
         if verdict is None and is_bare and all(map(find_country, outer)):
             verdict = True
@@ -116,11 +117,11 @@ def _lacks_country(keyed: KeyedTable) -> bool:
     return "country" not in keyed.keys
 
 
-def _check_name(keyed: KeyedTable, names: Mapping[str, str], alone: bool) -> None:
+def _check_name(keyed: KeyedTable, names: Renaming, alone: bool) -> None:
     """A file or sheet gives its name to the country, but an agency's is named after a dataset."""
     table = keyed.table
     name = _name(keyed)
-    if name.casefold() in names or is_country(name) or find_country(name):
+    if name in names or is_country(name) or find_country(name):
         return
     marks = [HEADERS["mark of long"], HEADERS["mark of wide"], MEASURES["base"]]
     is_download = table.find(" ".join([*marks, MEASURES["multiplier"]]).split()) is not None
@@ -205,7 +206,7 @@ def country_and_variable(first: Key, second: Key, in_order: bool | None = None) 
 
 
 def _split_headers(
-    keyed: KeyedTable, alone: bool, names: Mapping[str, str], world: Collection[str]
+    keyed: KeyedTable, alone: bool, names: Renaming, world: Collection[str]
 ) -> KeyedTable:
     """Split headers that hold both a country and a variable, if the table has such."""
     if UNKNOWN not in keyed.keys:
@@ -220,7 +221,7 @@ def _split_headers(
     return keyed
 
 
-def _split_series_keys(keyed: KeyedTable, names: Mapping[str, str]) -> KeyedTable:
+def _split_series_keys(keyed: KeyedTable, names: Renaming) -> KeyedTable:
     """Take the country out of the ECB's series keys, or out of the `names` given to them."""
     key = keyed.keys[UNKNOWN]
     countries = {}
@@ -228,7 +229,7 @@ def _split_series_keys(keyed: KeyedTable, names: Mapping[str, str]) -> KeyedTabl
     for header in key.labels:
         code = _SERIES_KEY.sub(r"\1", header)
         parts = code.split(".")
-        given = names.get(header.casefold()) or names.get(code.casefold(), "")
+        given = next((names.apply(old) for old in (header, code) if old in names), "")
         if "." in given:
             countries[header], variables[header] = given.split(".", 1)
         elif parts[0] in ECB_AREA:
@@ -244,9 +245,7 @@ def _split_series_keys(keyed: KeyedTable, names: Mapping[str, str]) -> KeyedTabl
     return replace(keyed, keys={"time": keyed.keys["time"], **keys})
 
 
-def _split_labels(
-    keyed: KeyedTable, names: Mapping[str, str], world: Collection[str]
-) -> KeyedTable:
+def _split_labels(keyed: KeyedTable, names: Renaming, world: Collection[str]) -> KeyedTable:
     """Split names such as US.y, US_y or y_US. A name with no country is a world series."""
     key = keyed.keys[UNKNOWN]
     pairs = _dotted(key.labels, keyed.table.name) or _underscored(key.labels)
@@ -254,19 +253,19 @@ def _split_labels(
         return keyed
     unsettled = [name for name in key.labels if name not in world]
     for name, meant in _miswritten(unsettled, pairs).items():
-        given = names.get(name.casefold())
-        if given is None:
+        if name not in names:
             raise DataError(
                 f"{keyed.table.place}: the header {name!r} is not written like the others. Pass "
                 f"names={{{name!r}: {meant!r}}} if that is what it means, or "
                 f"global_variables={[*world, name]} if it is a world series."
             )
+        given = names.apply(name)
         pairs.pop(name, None)
         if "." in given:
             owner, _, series = given.partition(".")
             pairs[name] = (owner, series)
     pairs = {name: pair for name, pair in pairs.items() if name not in world}
-    unsettled = [name for name in unsettled if name.casefold() not in names]
+    unsettled = [name for name in unsettled if name not in names]
     _warn_of_odd_names(unsettled, pairs, keyed.table.place)
     country = key.mapped(lambda name: pairs.get(name, (GLOBAL, name))[0])
     variable = key.mapped(lambda name: pairs.get(name, (GLOBAL, name))[1])

@@ -76,7 +76,7 @@ def within_dates(
 def relabelled(array: xr.DataArray, settings: CheckedOptions) -> xr.DataArray:
     """Apply `names` to an array."""
     for dim in {"country", "partner", "variable"} & set(array.dims):
-        names = [settings.names.get(str(x).casefold(), str(x)) for x in array[dim].to_numpy()]
+        names = [settings.names.apply(str(x)) for x in array[dim].to_numpy()]
         array = array.assign_coords({dim: list(as_labels(names, "names"))})
     return array
 

@@ -104,7 +104,7 @@ def _asked_for(table: RawTable, options: CheckedOptions) -> BoolArray:
         for column in (i for role in roles for i in _columns(table, role, options)):
             codes, texts = _texts(table, column)
             labels = [text.partition(":")[0] for text in texts]
-            labels = [options.names.get(text.casefold(), text) for text in labels]
+            labels = [options.names.peek(text) for text in labels]
             named |= np.isin(labels, wanted)[codes]
         if named.any():  # otherwise the labels are made in some other way
             rows &= named

@@ -13,6 +13,7 @@ from gvar.arguments import as_labels, as_list, check_choice, check_flag, did_you
 from gvar.data.date_forms import FIRST_YEAR, last_day
 from gvar.data.dates import read_one
 from gvar.data.reading.cells import label
+from gvar.data.reading.renaming import Renaming
 from gvar.errors import LabelError, SpecificationError
 
 DecimalMark = Literal[".", ","]
@@ -45,7 +46,7 @@ class CheckedOptions:
     where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     dates: tuple[dt.date, dt.date] | None = None  # the first and the last day
     columns: Mapping[str, str] = field(default_factory=dict)
-    names: Mapping[str, str] = field(default_factory=dict)
+    names: Renaming = field(default_factory=Renaming)
     missing: frozenset[str] = frozenset()
     encoding: str | None = None
     decimal: str | None = None
@@ -59,7 +60,7 @@ class CheckedOptions:
 
     def spells(self, name: str) -> bool:
         """Say whether the user has written a country in this way."""
-        return name.casefold() in self.names or name in self.countries
+        return name in self.names or name in self.countries
 
     def covers(self, day: dt.date) -> bool:
         """Say whether a day lies within `dates`."""
@@ -89,8 +90,7 @@ def checked_options(given: Mapping[str, Any]) -> CheckedOptions:
     for name in ("columns", "names", "where"):
         if not isinstance(values.get(name, {}), Mapping | pd.Series):
             raise SpecificationError(f"{name} takes a mapping, not {values[name]!r}.")
-    names = values.get("names", {})
-    values["names"] = {label(old).casefold(): label(new) for old, new in names.items()}
+    values["names"] = Renaming(values.get("names"))
     if "columns" in values:
         values["columns"] = _headers_by_role(values["columns"])
     conditions = values.get("where", {})

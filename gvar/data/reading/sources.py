@@ -289,7 +289,7 @@ def _sheet_tables(path: Path, options: CheckedOptions, name: str | None) -> Iter
             own = name
         elif len(used) == 1 and _is_default_name(sheet):
             stem = label(path.stem)
-            if stem.casefold() in options.names or own.casefold() not in options.names:
+            if stem in options.names or own not in options.names:
                 own = stem
         place = f"{path}, sheet {sheet!r}"
         advice = ""

@@ -119,7 +119,7 @@ def check_for_totals(keyed: KeyedTable, options: CheckedOptions) -> None:
         return
     reporters = keyed.keys["country"].labels
     partners = keyed.keys["partner"].labels
-    both = [x for x in reporters if x in partners and x.casefold() not in options.names]
+    both = [x for x in reporters if x in partners and x not in options.names]
     totals = [name for name in both if name.casefold() in (*MARGINS, *WORLD)]
     others = [name for name in reporters if name not in totals]
     remedy = f"To leave out the totals, name the others, as with countries={others[:6]}."
