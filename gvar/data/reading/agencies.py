@@ -314,7 +314,10 @@ def without_flags(rows: Rows, place: str) -> Rows:
 
 def _dated_columns(row: Sequence[Any]) -> list[int]:
     """Return the columns of a row's dates, if nothing else follows the first of them."""
+    last = next((cell for cell in reversed(row) if cell != ""), "")
+    if not readings(last) or readings(row[0]):  # the two ends rule out most rows of numbers
+        return []
     dated = [i for i, cell in enumerate(row) if readings(cell)]
-    if not dated or not dated[0] or sum(x != "" for x in row[dated[0] :]) > len(dated):
+    if sum(cell != "" for cell in row[dated[0] :]) > len(dated):
         return []
     return dated

@@ -74,6 +74,9 @@ def ordinary_sheet(rows: Rows, lines: list[int], place: str) -> tuple[Rows, list
 def _dates_across(rows: Rows, top: int) -> list[int]:
     """Return the columns that a date heads, if this row starts a cross-table."""
     heads, names = rows[top : top + 2]
+    corner = next((cell for cell in heads if word_of(label(cell))), "")
+    if not _names_time([corner]):  # before the slow search for dates
+        return []
     dated = [i for i, cell in enumerate(heads) if readings(cell)]
     if not dated or not _names_time(heads[: dated[0]]) or any(map(label, names[dated[0] :])):
         return []
@@ -86,8 +89,10 @@ def _dates_across(rows: Rows, top: int) -> list[int]:
 def _dates_down(rows: Rows, top: int) -> list[int]:
     """Return the columns that a country heads, if this row is the only header of a cross-table."""
     heads, names = rows[top : top + 2]
+    if top and any(map(label, rows[top - 1])):
+        return []
     named = [i for i, cell in enumerate(names) if label(cell)]
-    if len(named) != 1 or not _names_time(names) or (top and any(map(label, rows[top - 1]))):
+    if len(named) != 1 or not _names_time(names):
         return []
     corner = label(heads[named[0]])
     if word_of(corner) not in HEADERS["country"].split():
