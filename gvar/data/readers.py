@@ -1,7 +1,7 @@
 """The public readers of panels, series, flows and weights. `gvar.data.reading` has their steps."""
 
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, TypeAlias, Unpack
 
@@ -12,7 +12,6 @@ import xarray as xr
 from gvar.arguments import as_labels, check_choice, check_flag, listing
 from gvar.data.dates import every_date
 from gvar.data.panel import GLOBAL, as_panel, check_series, labelled_frame
-from gvar.data.reading.agencies import foreign_columns
 from gvar.data.reading.assembly import (
     GAPS_ADVICE,
     Key,
@@ -328,7 +327,7 @@ def _chosen_series(
 ) -> tuple[list[KeyedTable], dict[str, list[str]]]:
     """Return the tables that hold wanted series, and the panel's countries and variables."""
     labels = {dim: labels_of(keyed_tables, dim) for dim in ("country", "variable")}
-    if variables is None and (foreign := foreign_columns(labels["variable"])):
+    if variables is None and (foreign := _foreign_columns(labels["variable"])):
         warn(
             DataWarning(
                 f"{place}: {listing(foreign, 12)} look like ready-made foreign variables and are "
@@ -382,3 +381,19 @@ def _by_variable(keyed: KeyedTable) -> KeyedTable:
         raise DataError(f"{keyed.table.place} has several countries. Use gvar.read_panel.")
     names.append(Key.across([keyed.table.name or "value"]))
     return replace(keyed, keys={**keys, "variable": names[0]})
+
+
+def _foreign_columns(variables: Sequence[str]) -> list[str]:
+    """Return the names, such as ys beside y, that the GVAR Toolbox gives to weighted averages."""
+    known = set(variables)
+    starred = [x for x in variables if x.endswith("s") and x[:-1] in known]
+    marked = [
+        x
+        for x in variables
+        for end in ("*", "tilde")
+        if x.endswith(end) and x.removesuffix(end) in known
+    ]
+    # One such name alone, as in r and rs, is more likely a variable in its own right.
+    if len(starred) == 1:
+        return marked
+    return starred + marked

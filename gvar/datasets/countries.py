@@ -1,6 +1,6 @@
 """The 33 countries of the GVAR databases: ISO codes, and the names that the files use."""
 
-from gvar.data.reading.renaming import CodeTable
+from gvar.data.reading.options import CodeTable
 
 _KNOWN_AS = {
     "AR": ("Argentina", "213"),

@@ -6,12 +6,12 @@
 4. `layouts` gives every number its labels, or keys: a `KeyedTable`. For flows and weights,
    `pairs` does so.
 5. `countries` tells countries from variables where the layout does not, as in "US.y".
-6. `assembly` puts the numbers of all the tables in one array, reading each with `cells`
-   and minding its `units`.
+6. `assembly` puts the numbers of all the tables in one array, reading each with `cells`.
 
 `gvar.data.readers` calls these in turn, with the user's `options`, and `as_panel` checks the
-result. `agencies` recognises what is peculiar to one source of data.
+result.
 
-A plain file needs no other module. The rest are for `archives`, `workbooks`, a data browser's
-`crosstabs`, `labelled` arrays, a `selection` of rows, SDMX's `dimensions` and lists of `trade`.
+A plain file takes no other step. The rest are for the downloads of `agencies`, `archives`,
+`workbooks`, a data browser's `crosstabs`, `labelled` arrays, a `selection` of rows and its
+`losses`, SDMX's `dimensions`, stated `units` and lists of `trade`.
 """

@@ -1,11 +1,11 @@
-"""What is known of particular sources: agencies' downloads, R's files and the GVAR Toolbox's.
+"""What is known of particular sources: agencies' downloads and R's files.
 
-Knowledge of a source enters at one of three points:
+The tables below have their words: names of columns, of frequencies and of directions of trade.
+The functions turn their peculiar rows into ordinary ones. `sources` decides who needs which:
 
-- The tables below have its words: names of columns, of frequencies and of directions of trade.
-- `ordinary_text` and `without_flags` turn its peculiar rows into ordinary ones before the table
-  is found, and `ordinary_table` does so afterwards.
-- `foreign_columns` knows the Toolbox's names of foreign variables, once the series are labelled.
+- `ordinary_text` is for text that tabs or spaces divide;
+- `without_flags` is for rows under a row of dates;
+- `ordinary_table` is for a table that is not plain.
 """
 
 import re
@@ -20,7 +20,7 @@ from gvar.arguments import listing
 from gvar.data.country_codes import Numbering
 from gvar.data.date_forms import readings
 from gvar.data.reading.cells import is_number, label
-from gvar.data.reading.tables import HEAD_ROWS, RawTable, word_of
+from gvar.data.reading.tables import RawTable, word_of
 from gvar.errors import DataError, DataWarning, warn
 
 Rows = Sequence[Sequence[Any]]
@@ -28,7 +28,6 @@ _FLAGGED = re.compile(r"(:|-?[\d.]+) *(@?[A-Za-z]{1,4}|\|[A-Z])")
 _FLAG = re.compile(r"[A-Za-z*†]{0,2}")
 # Estimated, revised, provisional. Other letters, as in "5 m", may be units.
 _FLAGGED_NUMBER = re.compile(r"(.*\d)\s+([erp*†])")
-_GROUPED_YEAR = re.compile(r"^([12])[,.'’\s](\d{3})(?:[.,]0+)?$")
 _CODE_AND_NAME = re.compile(r"[A-Z\d_]+:.+")
 _ID_AND_NAME = re.compile(r"([A-Za-z][\w@]*): ?(\S.*)")
 
@@ -80,7 +79,7 @@ MEASURES = {
 }
 POWERS = {"unit": 0, "ten": 1, "hundred": 2, "thousand": 3, "million": 6, "billion": 9}
 POWERS |= {"trillion": 12}
-_YEAR_HEADERS = [word for word in KEYS["year"].split() if word != "yr"] + ["timeperiod"]
+YEAR_HEADERS = [word for word in KEYS["year"].split() if word != "yr"] + ["timeperiod"]
 FREQUENCIES = {
     word: frequency
     for frequency, words in {
@@ -105,19 +104,22 @@ ECB_AREA = dict.fromkeys(("BSI", "CISS", "FM", "ICP", "IRS", "LFSI", "MIR", "RES
 ECB_AREA |= dict.fromkeys(("BP6", "ENA", "GFS", "MNA", "QSA"), 3)
 # The IMF's rows of values, among rows of their status.
 _ROWS_OF_VALUES = {"attribute": "value", "obsmeasure": "obsvalue"}
+# The headers that `ordinary_table` acts on. A table with one header row, none of these and no
+# "code: name" does not reach it.
+MARKS_OF_DOWNLOADS = ("timeperiod", "sasdate", "obsvalue", *_ROWS_OF_VALUES)
 # Files that come in one archive with the World Bank's and BACI's data.
 COMPANIONS = ("metadata_", "country_codes_v", "product_codes_hs")
 
 
 def ordinary_text(rows: Rows, text: str, delimiter: str, place: str) -> Rows:
-    """Return the rows of a text file, one for one, with a header cell above each column."""
+    """Return rows that tabs or spaces divide, one for one, with a header above each column."""
     if not rows or not rows[0]:
         return rows
     if delimiter == "\t" and re.fullmatch(
         r"[\w,]+\\(time(_period)?|geo)", rows[0][0], re.IGNORECASE
     ):
         return _eurostat_text(rows, place)
-    if delimiter in " \t" and _has_row_names(rows, text):
+    if _has_row_names(rows, text):
         return [("", *rows[0]), *rows[1:]]
     return rows
 
@@ -130,8 +132,6 @@ def ordinary_table(table: RawTable, named: Iterable[str]) -> RawTable:
         table = _codes_and_names(table, {header.casefold() for header in named})
     if len(table.header) > 1:
         table = _series_across(table)
-    if (years := table.find(_YEAR_HEADERS)) is not None:
-        table = _plain_years(table, years)
     if table.find(["countrycode"]) is not None and table.find(["timeperiod"]) is not None:
         titles = table.header[-1]  # the IMF has a column of flags beside each series
         table = table.without_columns([i for i, title in enumerate(titles) if title == "Status"])
@@ -191,17 +191,6 @@ def _codes_and_names(table: RawTable, named: set[str]) -> RawTable:
             cut = [label(cell).partition(":")[0].strip() for cell in cells]
             body[:, column] = np.array(cut, dtype=object)[codes]
     return replace(table, header=[*table.header[:-1], titles], body=body)
-
-
-def _plain_years(table: RawTable, column: int) -> RawTable:
-    """A spreadsheet that groups thousands writes the year 2001 as 2,001."""
-    codes, cells = pd.factorize(table.body[:, column])
-    years = [_GROUPED_YEAR.sub(r"\1\2", x) if isinstance(x, str) else x for x in cells]
-    if years == list(cells):
-        return table
-    body = table.body.copy()
-    body[:, column] = np.array(years, dtype=object)[codes]
-    return replace(table, body=body)
 
 
 def _series_across(table: RawTable) -> RawTable:
@@ -267,29 +256,8 @@ def _has_row_names(rows: Rows, text: str) -> bool:
     return all(line.startswith('"') for line in text.splitlines() if line)
 
 
-def foreign_columns(variables: Sequence[str]) -> list[str]:
-    """Return the names, such as ys beside y, that the GVAR Toolbox gives to weighted averages."""
-    known = set(variables)
-    starred = [x for x in variables if x.endswith("s") and x[:-1] in known]
-    marked = [
-        x
-        for x in variables
-        for end in ("*", "tilde")
-        if x.endswith(end) and x.removesuffix(end) in known
-    ]
-    # One such name alone, as in r and rs, is more likely a variable in its own right.
-    if len(starred) == 1:
-        return marked
-    return starred + marked
-
-
-def without_flags(rows: Rows, place: str) -> Rows:
+def without_flags(rows: Rows, top: int, dated: list[int], place: str) -> Rows:
     """Remove the flags in or beside the numbers under a row of dates, as in the IMF's sheets."""
-    candidates = [_dated_columns(row) for row in rows[:HEAD_ROWS]]
-    dated = max(candidates, key=len, default=[])
-    if not dated:
-        return rows
-    top = candidates.index(dated)
     body = [list(row) for row in rows[top + 1 :]]
     flags = set()
     for row in body:
@@ -310,14 +278,3 @@ def without_flags(rows: Rows, place: str) -> Rows:
     warn_of_flags(flags, place)
     rows = [*rows[: top + 1], *body]
     return [[cell for i, cell in enumerate(row) if i not in beside] for row in rows]
-
-
-def _dated_columns(row: Sequence[Any]) -> list[int]:
-    """Return the columns of a row's dates, if nothing else follows the first of them."""
-    last = next((cell for cell in reversed(row) if cell != ""), "")
-    if not readings(last) or readings(row[0]):  # the two ends rule out most rows of numbers
-        return []
-    dated = [i for i, cell in enumerate(row) if readings(cell)]
-    if sum(cell != "" for cell in row[dated[0] :]) > len(dated):
-        return []
-    return dated

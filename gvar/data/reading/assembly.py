@@ -186,8 +186,10 @@ def assemble(
             raise _doubled(keyed_tables, blocks, indexes)
         given[cells] = True
         values[cells] = numbers[filled]
+    array = xr.DataArray(values.reshape(shape), coords, tuple(coords))
+    if any(block.describing for block in blocks):  # such columns may state units
+        array = comparable(array, blocks, place)
     source = "; ".join(dict.fromkeys(x.table.credit for x in keyed_tables if x.table.credit))
-    array = comparable(xr.DataArray(values.reshape(shape), coords, tuple(coords)), blocks, place)
     if source:
         array.attrs["source"] = source
     return array

@@ -58,7 +58,7 @@ def is_number(cell: object) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, numbers.Real | Decimal)
     text = _tidy(cell)
-    return any(pattern.fullmatch(text) for pattern in _WRITTEN_WITH.values())
+    return bool(_WRITTEN_WITH["."].fullmatch(text) or _WRITTEN_WITH[","].fullmatch(text))
 
 
 def is_fraction(cell: object) -> bool:
@@ -88,7 +88,7 @@ def read_numbers(
     values = np.full(len(flat), np.nan)
     marks = _MISSING | missing
     proof: dict[str, int] = {}
-    doubtful: list[int] = []
+    doubtful: dict[int, str] = {}
 
     def at(position: int) -> str:
         return f"{where(*divmod(position, cells.shape[1]))}: {str(flat[position])[:60]!r}"
@@ -105,17 +105,17 @@ def read_numbers(
             fits = [x for x in decimal or ".," if _WRITTEN_WITH[x].fullmatch(text)]
             if not fits:
                 raise DataError(f"{at(position)} {_why_not(text, decimal)}")
-            values[position] = float(text.translate(_TO_PYTHON[fits[0]]))
             if len(fits) == 1:
                 proof.setdefault(fits[0], position)
             elif "." in text or "," in text:
-                doubtful.append(position)
+                doubtful[position] = text
+                continue
+            values[position] = float(text.translate(_TO_PYTHON[fits[0]]))
     if len(proof) == 2:
         raise DataError(
             f"{at(proof[','])} has a decimal comma, but {at(proof['.'])} has a decimal point."
         )
-    for position in doubtful:
-        text = _tidy(flat[position])
+    for position, text in doubtful.items():
         if proof:
             (mark,) = proof
         elif usual and usual in text:

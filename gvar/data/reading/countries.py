@@ -15,7 +15,7 @@ from gvar.data.panel import GLOBAL
 from gvar.data.reading.agencies import ECB_AREA, HEADERS, MEASURES
 from gvar.data.reading.assembly import Key, KeyedTable, labels_of
 from gvar.data.reading.columns import role_of
-from gvar.data.reading.renaming import Renaming
+from gvar.data.reading.options import Renaming
 from gvar.data.reading.tables import RawTable
 from gvar.errors import DataError, DataWarning, warn
 

@@ -27,9 +27,9 @@ from gvar.data.reading.trade import (
     DIRECTION,
     PERIOD,
     PERIODS_A_YEAR,
-    check_for_totals,
     summed_over_products,
 )
+from gvar.data.weights import MARGINS, WORLD
 from gvar.errors import DataError, DataWarning, warn
 
 
@@ -69,11 +69,27 @@ def keyed_pairs(
                 f"{min(odd)}. Read them separately, or choose with sheets=."
             )
         # A list of trade has its totals left out later.
-        if by_variable or any(
-            keyed.keys[dim].codes.shape[1] != 1 for dim in ("country", "partner")
-        ):
-            check_for_totals(keyed, options)
+        is_matrix = any(keyed.keys[dim].codes.shape[1] != 1 for dim in ("country", "partner"))
+        if by_variable or is_matrix:
+            _check_for_totals(keyed, options)
     return [x.mapped("country", _code).mapped("partner", _code) for x in keyed_tables]
+
+
+def _check_for_totals(keyed: KeyedTable, options: CheckedOptions) -> None:
+    """Refuse a row and a column of totals, which pass for a country if their corner is empty."""
+    if options.countries:
+        return
+    reporters = keyed.keys["country"].labels
+    partners = keyed.keys["partner"].labels
+    both = [x for x in reporters if x in partners and x not in options.names]
+    totals = [name for name in both if name.casefold() in (*MARGINS, *WORLD)]
+    others = [name for name in reporters if name not in totals]
+    remedy = f"To leave out the totals, name the others, as with countries={others[:6]}."
+    place = keyed.table.place
+    if any(name.casefold() in MARGINS for name in totals):
+        raise DataError(f"{place} has a row and a column for {listing(totals)}. {remedy}")
+    if totals:  # "World" may be a model's rest of the world
+        warn(DataWarning(f"{place}: {listing(totals)} is read as a country. {remedy}"))
 
 
 def _code(name: str) -> str:

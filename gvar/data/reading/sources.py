@@ -13,6 +13,7 @@ from itertools import islice
 from pathlib import Path, PurePath
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from pandas.io.stata import StataReader
@@ -22,6 +23,9 @@ from gvar.capacity import check_limit, check_memory
 from gvar.data.reading.agencies import (
     COMPANIONS,
     HEADERS,
+    MARKS_OF_DOWNLOADS,
+    YEAR_HEADERS,
+    Rows,
     ordinary_table,
     ordinary_text,
     without_flags,
@@ -38,6 +42,7 @@ from gvar.data.reading.tables import (
     find_table,
     frame_table,
     has_numbers,
+    row_of_dates,
     warn_if_cut_off,
 )
 from gvar.data.reading.workbooks import read_workbook
@@ -57,6 +62,7 @@ _MARKS = (
 _LATIN_PAGES = ("cp1252", "cp1250", "cp1254")
 _GUARD = re.compile("^'(?='*[=+@-])")  # keeps a spreadsheet from taking a label for a formula
 _COMMENT = re.compile("# (?!date|time)", re.IGNORECASE)  # NumPy writes its header after "# "
+_GROUPED_YEAR = re.compile(r"^([12])[,.'’\s](\d{3})(?:[.,]0+)?$")
 _SIGNS = "\u00a0€–—’“”…°©§"
 
 
@@ -96,11 +102,32 @@ def read_tables(source: Any, options: CheckedOptions) -> Iterator[RawTable]:
     tables: Iterable[RawTable] = _written_tables(source, options)
     if options.where:
         tables = rows_where(tables, options)
-    for written in tables:
-        table = ordinary_table(written, options.columns.values())
+    for table in tables:
+        if not _is_plain(table):
+            table = ordinary_table(table, options.columns.values())
+        if (column := table.find(YEAR_HEADERS)) is not None:
+            table = _plain_years(table, column)
         if (column := table.find(HEADERS["frequency"].split())) is not None:
             table = one_frequency(table, column, options)
         yield table
+
+
+def _is_plain(table: RawTable) -> bool:
+    """Say whether a table has nothing that `ordinary_table` would mend."""
+    if len(table.header) > 1 or table.find(MARKS_OF_DOWNLOADS) is not None:
+        return False
+    return not any(":" in str(cell) for cell in (*table.header[0], *table.body[0]))
+
+
+def _plain_years(table: RawTable, column: int) -> RawTable:
+    """A spreadsheet that groups thousands writes the year 2001 as 2,001."""
+    codes, cells = pd.factorize(table.body[:, column])
+    years = [_GROUPED_YEAR.sub(r"\1\2", x) if isinstance(x, str) else x for x in cells]
+    if years == list(cells):
+        return table
+    body = table.body.copy()
+    body[:, column] = np.array(years, dtype=object)[codes]
+    return replace(table, body=body)
 
 
 def _written_tables(
@@ -259,8 +286,11 @@ def _packed_tables(
 def _text_table(text: str, place: str, name: str | None) -> RawTable:
     rows, lines, delimiter = _split_rows(text, place)
     credit = _credit(f"{text[:2000]}\n{text[-2000:]}".splitlines())
-    ordinary = without_flags(ordinary_text(rows, text, delimiter, place), place)
-    table = find_table(ordinary, lines, place, name, delimiter)
+    if delimiter in " \t":  # as Eurostat and R write
+        rows = ordinary_text(rows, text, delimiter, place)
+    if across := row_of_dates(rows):
+        rows = without_flags(rows, *across, place)
+    table = find_table(rows, lines, place, name, delimiter)
     return replace(table, credit=credit)
 
 
@@ -297,7 +327,9 @@ def _sheet_tables(path: Path, options: CheckedOptions, name: str | None) -> Iter
             advice = f"If this sheet holds no data, choose others, as with sheets={others[:8]}."
         with advising(advice):
             ordinary, lines = ordinary_sheet(rows, lines, place)
-            table = find_table(without_flags(ordinary, place), lines, place, own, None)
+            if across := row_of_dates(ordinary):
+                ordinary = without_flags(ordinary, *across, place)
+            table = find_table(ordinary, lines, place, own, None)
         credit = _credit(str(row[0]) for row in rows[:10] + rows[-10:])
         workbook = name or label(path.stem)
         yield replace(table, credit=credit, sheet=label(sheet), workbook=workbook, advice=advice)
@@ -356,7 +388,7 @@ def _shared_reading(found: re.Match[str]) -> str:
     return found[0]
 
 
-def _split_rows(text: str, place: str) -> tuple[list[tuple[str, ...]], list[int], str]:
+def _split_rows(text: str, place: str) -> tuple[Rows, list[int], str]:
     """Return the rows, the line on which each starts, and the delimiter."""
     hint = re.match(r'"?sep=(.)"?[ \t,;]*(?=[\r\n])', text)
     if hint:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -94,6 +95,7 @@ class RawTable:
         )
 
 
+@lru_cache(maxsize=4096)  # every search of a table spells its headers again
 def word_of(title: str) -> str:
     """Return a header without case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", title.casefold())
@@ -102,6 +104,23 @@ def word_of(title: str) -> str:
 def has_numbers(rows: Sequence[Row]) -> bool:
     """Say whether a sheet is more than notes."""
     return any(is_number(cell) for row in rows for cell in row[1:])
+
+
+def row_of_dates(rows: Sequence[Row]) -> tuple[int, list[int]] | None:
+    """Return the row of the head that ends in most dates, after a label, and their columns."""
+    found = None
+    most = 0
+    for top, row in enumerate(rows[:HEAD_ROWS]):
+        extent = _extent(row)
+        # The two ends rule out most rows of numbers, and reading dates is slow.
+        if not extent or readings(row[0]) or not readings(row[extent - 1]):
+            continue
+        dated = [i for i, cell in enumerate(row) if readings(cell)]
+        filled = sum(cell != "" for cell in row[dated[0] :])
+        if filled == len(dated) > most:
+            found = top, dated
+            most = len(dated)
+    return found
 
 
 def find_table(

@@ -17,7 +17,7 @@ from gvar.data.reading.agencies import HEADERS, NUMBERINGS
 from gvar.data.reading.assembly import KeyedTable, labels_of
 from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.tables import RawTable
-from gvar.data.weights import MARGINS, PAIR, WORLD
+from gvar.data.weights import PAIR, WORLD
 from gvar.errors import DataError, DataWarning, warn
 
 BACI = ["t", "i", "j", "k", "v"]  # its first headers
@@ -111,23 +111,6 @@ def among_reporters(keyed_tables: list[KeyedTable], place: str) -> list[KeyedTab
     return [
         x.mapped("country", unchanged.get).mapped("partner", unchanged.get) for x in keyed_tables
     ]
-
-
-def check_for_totals(keyed: KeyedTable, options: CheckedOptions) -> None:
-    """Refuse a row and a column of totals, which pass for a country if their corner is empty."""
-    if options.countries:
-        return
-    reporters = keyed.keys["country"].labels
-    partners = keyed.keys["partner"].labels
-    both = [x for x in reporters if x in partners and x not in options.names]
-    totals = [name for name in both if name.casefold() in (*MARGINS, *WORLD)]
-    others = [name for name in reporters if name not in totals]
-    remedy = f"To leave out the totals, name the others, as with countries={others[:6]}."
-    place = keyed.table.place
-    if any(name.casefold() in MARGINS for name in totals):
-        raise DataError(f"{place} has a row and a column for {listing(totals)}. {remedy}")
-    if totals:  # "World" may be a model's rest of the world
-        warn(DataWarning(f"{place}: {listing(totals)} is read as a country. {remedy}"))
 
 
 def without_own_trade(flows: xr.DataArray, place: str) -> xr.DataArray:
