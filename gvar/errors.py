@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -75,6 +75,8 @@ class SamplingWarning(GVARWarning):
 
 _PACKAGE = Path(__file__).parent
 _silenced: ContextVar[tuple[type[GVARWarning], ...]] = ContextVar("gvar_silenced", default=())
+Recorder = Callable[[Warning], None]
+_recorder: ContextVar[Recorder | None] = ContextVar("gvar_recorder", default=None)
 
 
 @contextmanager
@@ -96,9 +98,30 @@ def silenced_categories() -> tuple[type[GVARWarning], ...]:
     return _silenced.get()
 
 
+@contextmanager
+def recorded(record: Recorder) -> Iterator[None]:
+    """Hand gvar's warnings to `record`, in this thread and in the threads that gvar starts for it.
+
+    They bypass the filters, so none is lost to them, and none is shown. Silenced ones stay so.
+    """
+    token = _recorder.set(record)
+    try:
+        yield
+    finally:
+        _recorder.reset(token)
+
+
+def recorder() -> Recorder | None:
+    """Return what the innermost `recorded` hands warnings to, if there is one."""
+    return _recorder.get()
+
+
 def warn(warning: GVARWarning) -> None:
     """Give a warning that points at the user's line, however deep in gvar it arose."""
     if isinstance(warning, _silenced.get()):
+        return
+    if (record := recorder()) is not None:
+        record(warning)
         return
     frame = inspect.currentframe()
     level = 1

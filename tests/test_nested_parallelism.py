@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 import gvar
 from gvar import blas, parallel
 from gvar.capacity import limit
-from gvar.errors import DataWarning, LimitError, SamplingWarning, silenced, warn
+from gvar.errors import DataWarning, LimitError, SamplingWarning, recorded, silenced, warn
 from gvar.parallel import map_as_they_come, map_batches
 from tests.simulated import var_frame
 
@@ -171,8 +171,7 @@ def test_limits_and_silenced_warnings_reach_every_task(client):
 def test_only_the_command_line_swaps_the_warning_filters_that_threads_share():
     files = Path(gvar.__file__).parent.rglob("*.py")
     swapping = [path.name for path in files if "catch_warnings(" in path.read_text("utf-8")]
-    # The last two run a study file, which only the command line does.
-    assert sorted(swapping) == ["command.py", "rehearsal.py", "running.py"]
+    assert swapping == ["command.py"]
 
 
 def test_stata_text_in_another_encoding_is_refused_whatever_the_filters(tmp_path):
@@ -191,6 +190,19 @@ def test_a_warning_is_silenced_for_one_thread_only():
             give_warning(0)
             other.submit(give_warning, 0).result()
     assert len(caught) == 1
+
+
+def test_warnings_are_recorded_for_one_thread_and_its_tasks_only():
+    kept = []
+    with ThreadPoolExecutor(1) as other, dask.config.set(scheduler="threads", num_workers=2):
+        other.submit(int).result()  # started outside the block
+        with recorded(kept.append), pytest.warns(DataWarning) as shown:
+            map_batches(give_warning, 2, 1)
+            with silenced(DataWarning):
+                give_warning(0)
+            other.submit(give_warning, 0).result()
+    assert [type(warning) for warning in kept] == [DataWarning, DataWarning]
+    assert len(shown) == 1
 
 
 def test_the_error_is_that_of_the_first_batch_to_have_one():

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gvar.errors import GVARError
+from gvar.errors import GVARError, recorder
 from gvar.version import __version__
 
 _SIGNALLED = 128  # shells add the number of the signal
@@ -36,6 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with _stopping_cleanly(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            # What a study's short trial has met must come again in its full run.
+            warnings.simplefilter("always", append=True)
             print(_perform(options), flush=True)
     except _Terminated as stop:
         print("gvar: terminated", file=sys.stderr)
@@ -177,4 +179,9 @@ def _add_demo(commands: Any) -> None:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"gvar: warning: {message}", file=sys.stderr)
+    """Print one line, or let a study note another library's warning, which returns here as text."""
+    record = recorder()
+    if record is not None and isinstance(message, Warning):
+        record(message)
+    else:
+        print(f"gvar: warning: {message}", file=sys.stderr)

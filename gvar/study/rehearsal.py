@@ -5,7 +5,6 @@ so the file needs no second set of rules.
 """
 
 import sys
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -24,6 +23,7 @@ from gvar.errors import (
     SamplingWarning,
     SpecificationError,
     StabilityWarning,
+    recorded,
 )
 from gvar.identification.identified import Identified
 from gvar.study.blame import blame, without
@@ -56,7 +56,7 @@ def mistakes_of(
     be checked.
     """
     mistakes: list[Mistake] = []
-    with warnings.catch_warnings(action="ignore"):
+    with recorded(lambda _: None):  # these calls are not the study's own
         while len(mistakes) < _MOST_MISTAKES:
             found, label = blame(error, call)
             mistakes += found
@@ -108,10 +108,11 @@ def rehearse(steps: list[Step], known: Mapping[str, Any]) -> Rehearsal:
 
 def _with_warnings(call: Call, values: Mapping[str, Any]) -> tuple[Any, list[str]]:
     """Return what a call gives, and those of its warnings that the full run would give too."""
-    with warnings.catch_warnings(record=True, action="ignore") as caught:
-        warnings.simplefilter("always", GVARWarning)
+    caught: list[Warning] = []
+    with recorded(caught.append):
         value = evaluate(call, values)
-    return value, [str(x.message) for x in caught if not issubclass(x.category, _OF_MINIATURES)]
+    own = [warning for warning in caught if isinstance(warning, GVARWarning)]
+    return value, [str(warning) for warning in own if not isinstance(warning, _OF_MINIATURES)]
 
 
 def _is_unidentified(error: GVARError, call: Call, values: Mapping[str, Any]) -> bool:

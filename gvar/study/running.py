@@ -1,8 +1,8 @@
 """Making a study's calls, and keeping what they give and what they warn of."""
 
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import matplotlib as mpl
 
 import gvar
 from gvar.diagnostics.report import Summary
-from gvar.errors import GVARError, GVARWarning, warn
+from gvar.errors import GVARError, GVARWarning, recorded, warn
 from gvar.models.reduced_form import ReducedForm
 from gvar.study.mistakes import Mistake, StudyError
 from gvar.study.plan import FIT, UNCERTAINTY, Step, Study, evaluate, needs
@@ -88,22 +88,16 @@ class Run:
         except GVARError as error:
             raise GVARError(f"{step.key}: {self._respelt(str(error))}") from error
 
-    @contextmanager
-    def noting_warnings(self, key: str) -> Iterator[None]:
-        """Keep each warning for the report, and show it once."""
-        show = warnings.showwarning
+    def noting_warnings(self, key: str) -> AbstractContextManager[None]:
+        """Keep each warning for the report, whatever PYTHONWARNINGS says, and show it once."""
 
-        def note(message: Warning | str, *details: Any, **more: Any) -> None:
-            text = self._respelt(str(message))
+        def note(warning: Warning) -> None:
+            text = self._respelt(str(warning))
             if all(text != earlier for _, earlier in self.warnings):
                 self.warnings.append((key, text))
-                show(f"{key}: {text}", *details, **more)
+                warnings.showwarning(f"{key}: {text}", type(warning), str(self.study.path), 0)
 
-        with warnings.catch_warnings():
-            # The report must have them whatever PYTHONWARNINGS says.
-            warnings.simplefilter("always", GVARWarning)
-            warnings.showwarning = note
-            yield
+        return recorded(note)
 
     def _evaluate(self, step: Step) -> Any:
         steps = self.study.steps

@@ -2,6 +2,7 @@ import signal
 import socket
 import subprocess
 import sys
+import warnings
 
 import openpyxl
 import pytest
@@ -13,7 +14,7 @@ from gvar.cli import demo, main
 from gvar.datasets import fetch, registry
 from gvar.errors import DataWarning, LimitError, warn
 from gvar.storage import wide_tables
-from gvar.study import outputs
+from gvar.study import outputs, rehearsal, running
 from gvar.study.starting import template
 from tests.study.studies import small_world
 
@@ -150,6 +151,24 @@ def test_a_result_too_large_for_the_workbook_is_left_out(quick, tmp_path, monkey
     book = openpyxl.load_workbook(tmp_path / "tables.xlsx")
     assert "fit" in book and "oil_supply" not in book
     assert warning in str(list(book["run"].values))
+
+
+def test_the_report_has_the_warnings_of_other_libraries(quick, tmp_path, monkeypatch, capsys):
+    evaluate = running.evaluate
+
+    def noisy(call, values):
+        if call.function is gvar.girf:
+            warnings.warn("Overflow elsewhere.", RuntimeWarning, stacklevel=1)
+        return evaluate(call, values)
+
+    monkeypatch.setattr(rehearsal, "evaluate", noisy)
+    monkeypatch.setattr(running, "evaluate", noisy)
+    study = demo.template("oil-example")  # the quick one
+    with warnings.catch_warnings():
+        warnings.resetwarnings()  # as in a terminal, where a line warns only once
+        assert main(["run", str(study), "--out", str(tmp_path)]) == 0
+    assert capsys.readouterr().err.count("Overflow elsewhere.") == 1
+    assert "Overflow elsewhere." in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_a_bad_folder_is_refused_before_the_work(tmp_path, monkeypatch, capsys):
