@@ -40,6 +40,10 @@ def ddps2007(*, oil: OilPrice = "real") -> World:
     Args:
         oil: Whether `poil` is the log dollar price less log US CPI, as Chudik and Fidora use it,
             or the log dollar price itself, as in the authors' own model.
+
+    Examples:
+        >>> gvar.datasets.ddps2007().flows.sizes["country"]
+        26
     """
     check_choice(oil, OilPrice, "oil")
     source = (
@@ -72,6 +76,10 @@ def gvar2019() -> World:
     `ep`; it enters with −log CPI, cumulated from `Dp`. The level of `reer` is therefore arbitrary
     up to a constant. A euro member's `reer` counts the other members as partners, so their mean
     moves less than the euro's own effective rate.
+
+    Examples:
+        >>> len(gvar.datasets.gvar2019().regions["EA"])
+        8
     """
     source = "Mohaddes and Raissi (2020), GVAR database, 2019 vintage"
     levels = _vintage_levels(fetch("gvar2019", "Country Data (1979Q2-2019Q4).xls"))
@@ -89,6 +97,10 @@ def gvar2023() -> World:
 
     The pandemic dominates any model of the whole sample. Fit with
     `exclude=[("2020Q1", "2021Q1")]`.
+
+    Examples:
+        >>> "EA" in gvar.datasets.gvar2023().panel["country"]
+        True
     """
     source = "Mohaddes and Raissi (2024), GVAR database, 2023 vintage"
     levels = _vintage_levels(fetch("gvar2023", "CountryData1979Q2-2023Q3.xls"))

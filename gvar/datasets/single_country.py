@@ -20,6 +20,10 @@ def oil_market(*, instrument: bool = False) -> pd.DataFrame:
     Args:
         instrument: Adds `shortfall`, Kilian's (2008) exogenous OPEC production shortfall, which
             is NaN after 2004-09. Pass it to `Proxy`, and leave it out of the VAR.
+
+    Examples:
+        >>> list(gvar.datasets.oil_market(instrument=True))
+        ['production', 'activity', 'price', 'shortfall']
     """
     check_flag(instrument, "instrument")
     values = np.loadtxt(fetch("oil-market", "data.txt")) / [12, 1, 1]
@@ -37,6 +41,10 @@ def uhlig2005() -> pd.DataFrame:
 
     The columns are real GDP `y`, its deflator `pi`, commodity prices `comm`, total reserves `res`
     and non-borrowed reserves `nbres`, each 100 times the log, and the federal funds rate `ff`.
+
+    Examples:
+        >>> gvar.datasets.uhlig2005().shape
+        (468, 6)
     """
     frame = read_series(fetch("us-macro", "Uhlig2005_Data.xlsx"))
     frame[["y", "pi", "comm", "res", "nbres"]] *= 100

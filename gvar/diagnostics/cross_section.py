@@ -14,6 +14,9 @@ from gvar.models.reduced_form import ReducedForm, form_of
 def pairwise_correlations(source: Source) -> pd.DataFrame:
     """Return each series' mean correlation with the same variable in the other countries.
 
+    For country i of N that is Σ_{j≠i} corr(x_it, x_jt) / (N − 1), as in Dées, di Mauro, Pesaran
+    and Smith (2007).
+
     The columns are `levels`, `differences` and, for a fit, the country models' `residuals`; these
     should be near zero if the foreign variables capture what countries have in common. A fit's
     data are cut to the dates of those residuals, and changes to or from an excluded date are left

@@ -77,6 +77,8 @@ def fundamentalness(
     equation. Their Wald statistic is referred to McKeon's (1974) F approximation for the
     Lawley-Hotelling trace. It assumes constant error variances and stationary omitted series.
 
+    With Σ_l C_l z_{t−l} added for the omitted series z, the null is C_1 = ... = C_q = 0.
+
     Args:
         fit: A fitted VAR or GVAR. A country's equations keep their foreign variables.
         omitted: The candidates, such as futures spreads or surveys, aligned by date. The test uses

@@ -19,9 +19,12 @@ def contemporaneous_effects(
 ) -> pd.DataFrame:
     """Return the entry of Λ_0 that links each variable to its foreign counterpart.
 
-    It comes with three standard errors and their t-ratios: least squares, White's (1980), and Newey
-    and West's (1987). All carry the factor T/(T − c), and take cointegrating vectors as known.
-    Equations without the current foreign variable have no row.
+    The country's model is x_t = Σ_l Φ_l x_{t−l} + Λ_0 x*_t + ... + u_t, so in logs these are the
+    impact elasticities of Dées, di Mauro, Pesaran and Smith (2007).
+
+    Each comes with three standard errors and their t-ratios: least squares, White's (1980), and
+    Newey and West's (1987). All carry the factor T/(T − c), and take cointegrating vectors as
+    known. Equations without the current foreign variable have no row.
 
     Args:
         fit: A fitted GVAR.

@@ -31,8 +31,9 @@ def serial_correlation(
     """Test each equation's residuals for serial correlation (Breusch 1978; Godfrey 1978).
 
     Lags of the residual, zero before the sample and at excluded dates, are added to the equation's
-    c regressors and tested together: F(lags, T − c − lags). Cointegrating vectors are taken as
-    known.
+    c regressors and tested together. With S_0 and S_1 the sums of squared residuals without and
+    with them, F = ((S_0 − S_1) / lags) / (S_1 / (T − c − lags)). Cointegrating vectors are taken
+    as known.
 
     Args:
         fit: A fitted GVAR or VAR.

@@ -121,6 +121,9 @@ def stability(
     forms allow the error variance to change. `break_date`, in the `qlr` rows, is the last date
     before the likeliest break. Cointegrating vectors are taken as known and constant.
 
+    With residuals e_t of standard error s, `pk_sup` = max_t |e_1 + ... + e_t| / (s√T). With W_τ
+    the Wald statistic for a break at τ, `qlr` = max W_τ and `apw` = ln mean exp(W_τ / 2).
+
     Args:
         fit: A fitted GVAR or VAR.
         replicates: `gvar.bootstrap(fit, ...)`, for critical values and p-values. Tables do not

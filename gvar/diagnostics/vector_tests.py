@@ -16,7 +16,8 @@ from gvar.models.reduced_form import ReducedForm
 def vector_tests(fit: ReducedForm, *, replicates: Replicates | None = None) -> pd.DataFrame:
     """Test each unit's imposed cointegrating vectors: LR = 2·(ℓ − ℓ_imposed), at the same rank.
 
-    `asymptotic_p_value` is from the χ², which rejects far too often in samples of usual length.
+    `asymptotic_p_value` is from the χ² (Johansen 1991), which rejects far too often in samples of
+    usual length.
 
     Args:
         fit: A GVAR with imposed `vectors`.

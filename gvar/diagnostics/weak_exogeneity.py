@@ -99,6 +99,7 @@ def weak_exogeneity_orders(
 ) -> pd.DataFrame:
     """Return the criteria that `weak_exogeneity` chooses its orders by. Larger is better.
 
+    For m equations of c regressors and a log-likelihood ℓ, AIC = ℓ − mc and BIC = ℓ − (mc/2) ln T.
     They are NaN where the dates are too few. The arguments are those of `weak_exogeneity`.
 
     Examples:
