@@ -7,12 +7,12 @@ from typing import Any
 
 from gvar.errors import GVARError
 from gvar.study.mistakes import Mistake, subkey
-from gvar.study.plan import Call, Reference
+from gvar.study.plan import Reference, StudyCall
 
 _GONE = object()
 
 
-def blame(error: GVARError, call: Call) -> tuple[list[Mistake], str | None]:
+def blame(error: GVARError, call: StudyCall) -> tuple[list[Mistake], str | None]:
     """Return the error under each key that holds the first label it quotes, and that label.
 
     This only places the message. An error that quotes no label stands under the call's own key.
@@ -23,13 +23,13 @@ def blame(error: GVARError, call: Call) -> tuple[list[Mistake], str | None]:
     quoted = [(key, text) for key, text in _texts(call, call.key) if repr(text) in complaint]
     if not quoted:
         model = call.arguments.get("self")  # a fit's errors are mostly those of its model
-        return [Mistake(model.key if isinstance(model, Call) else call.key, message)], None
+        return [Mistake(model.key if isinstance(model, StudyCall) else call.key, message)], None
     label = min((text for _, text in quoted), key=lambda text: complaint.index(repr(text)))
     keys = dict.fromkeys(key for key, text in quoted if text == label)
     return [Mistake(" or ".join(list(keys)[:3]), message)], label
 
 
-def without(call: Call, label: str) -> Call | None:
+def without(call: StudyCall, label: str) -> StudyCall | None:
     """Return the call with every use of a label left out, or None if it cannot do without."""
     pruned = _pruned(call, label)
     return None if pruned is _GONE else pruned
@@ -37,7 +37,7 @@ def without(call: Call, label: str) -> Call | None:
 
 def _texts(node: Any, key: str) -> Iterator[tuple[str, str]]:
     """Yield the texts in `node` with their keys, also the parts of a series such as "US.y"."""
-    if isinstance(node, Call):
+    if isinstance(node, StudyCall):
         for name, item in node.arguments.items():
             yield from _texts(item, subkey(node.key, name))
     elif isinstance(node, Mapping):
@@ -58,7 +58,7 @@ def _spellings(text: str) -> list[str]:
 
 
 def _pruned(node: Any, label: str) -> Any:
-    if isinstance(node, Call):
+    if isinstance(node, StudyCall):
         kept = {name: _pruned(item, label) for name, item in node.arguments.items()}
         kept = {name: item for name, item in kept.items() if item is not _GONE}
         lost = set(node.arguments) - set(kept)

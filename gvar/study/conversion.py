@@ -26,7 +26,7 @@ from gvar.study.catalogue import (
     parameters,
 )
 from gvar.study.mistakes import Mistake, StudyError, subkey
-from gvar.study.plan import Call, Reference
+from gvar.study.plan import Reference, StudyCall
 from gvar.study.spelling import NONE
 from gvar.study.syntax import BACKSLASHES
 
@@ -52,7 +52,7 @@ class Named:
 
     name: str
     kinds: tuple[type, ...]  # empty if its own table is wrong: it then passes for anything
-    node: Reference | Call
+    node: Reference | StudyCall
 
 
 @dataclass(eq=False)
@@ -74,7 +74,7 @@ class Converter:
 
     def call(
         self, function: Function, table: Mapping[str, Any], key: str, implied: Mapping[str, Any]
-    ) -> Call:
+    ) -> StudyCall:
         """Return a table as a call. `implied` has the arguments that it may leave out."""
         known = parameters(function)
         given = {name: value for name, value in table.items() if name != CALL}
@@ -97,7 +97,7 @@ class Converter:
         names = list(known)
         ends = [at + 1 for at, name in enumerate(names) if known[name].variadic]
         positional = tuple(names[: max(ends, default=0)])
-        return Call(key, function, {**implied, **arguments}, frozenset(required), positional)
+        return StudyCall(key, function, {**implied, **arguments}, frozenset(required), positional)
 
     def value(self, value: Any, hint: Any, key: str) -> Any:
         """Return a value as the first alternative of `hint` that it fits."""

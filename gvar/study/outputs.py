@@ -17,7 +17,7 @@ from gvar.storage.files import save
 from gvar.storage.wide_tables import wide_tables
 from gvar.study.catalogue import returned
 from gvar.study.folder import ResultFolder
-from gvar.study.plan import FIT, Step, Study
+from gvar.study.plan import FIT, Study, StudyStep
 from gvar.study.record import seeds, versions
 from gvar.study.report import render_report
 from gvar.study.running import Run
@@ -51,13 +51,13 @@ def write_outputs(run: Run, folder: ResultFolder) -> None:
         (scratch / REPORT).write_text(render_report(run, figures, record), encoding="utf-8")
 
 
-def _saved(study: Study) -> list[Step]:
+def _saved(study: Study) -> list[StudyStep]:
     # Shocks are a step on the way to results, and under replicates they hold no numbers.
     results = [x for x in study.section("results") if Identified not in returned(x.call.function)]
     return results + study.section(FIT)
 
 
-def _draw(run: Run, step: Step, scratch: Path) -> bytes:
+def _draw(run: Run, step: StudyStep, scratch: Path) -> bytes:
     path = scratch / f"{step.name}.png"
     figure = run.make(step)
     try:
@@ -93,7 +93,7 @@ def _write_workbook(run: Run, record: dict[str, Any], path: Path) -> None:
         export(_tables(run, kept, record), path)
 
 
-def _fits_workbook(run: Run, step: Step) -> bool:
+def _fits_workbook(run: Run, step: StudyStep) -> bool:
     try:
         wide_tables(run.values[step.key], step.name)
     except LimitError:
@@ -105,7 +105,7 @@ def _fits_workbook(run: Run, step: Step) -> bool:
     return True
 
 
-def _tables(run: Run, steps: list[Step], record: dict[str, Any]) -> dict[str, Any]:
+def _tables(run: Run, steps: list[StudyStep], record: dict[str, Any]) -> dict[str, Any]:
     """Return the workbook's contents by name."""
     tables = {}
     for step in steps:

@@ -26,7 +26,7 @@ class Reference:
 
 
 @dataclass(frozen=True, eq=False)
-class Call:
+class StudyCall:
     """A function and its arguments, which may hold further calls and references."""
 
     key: str
@@ -36,18 +36,18 @@ class Call:
     # The arguments up to and including a `*variadic` one, which cannot be given by name.
     positional: tuple[str, ...] = ()
 
-    def changed(self, arguments: Mapping[str, Any]) -> "Call":
+    def changed(self, arguments: Mapping[str, Any]) -> "StudyCall":
         return replace(self, arguments={**self.arguments, **arguments})
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class StudyStep:
     """One table of the file."""
 
     key: str
     section: str
     name: str
-    call: Call
+    call: StudyCall
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +60,9 @@ class Study:
     description: str
     seed: int
     seed_was_drawn: bool
-    steps: tuple[Step, ...]
+    steps: tuple[StudyStep, ...]
 
-    def section(self, *names: str) -> list[Step]:
+    def section(self, *names: str) -> list[StudyStep]:
         return [step for step in self.steps if step.section in names]
 
 
@@ -70,7 +70,7 @@ def evaluate(node: Any, values: Mapping[str, Any]) -> Any:
     """Make the calls in `node`. `values` holds what the earlier steps gave, by key."""
     if isinstance(node, Reference):
         return _look_up(node, values)
-    if isinstance(node, Call):
+    if isinstance(node, StudyCall):
         arguments = evaluate(node.arguments, values)
         leading = [arguments.pop(name) for name in node.positional[:-1]]
         if node.positional:
@@ -86,7 +86,7 @@ def evaluate(node: Any, values: Mapping[str, Any]) -> Any:
 def walk(node: Any) -> Iterator[Any]:
     """Yield `node` and everything inside it."""
     yield node
-    if isinstance(node, Call):
+    if isinstance(node, StudyCall):
         node = node.arguments
     if isinstance(node, Mapping):
         node = list(node.values())

@@ -17,7 +17,7 @@ from gvar.seeds import resolve_seed
 from gvar.study.catalogue import Function, accepted, functions, members, parameters, returned
 from gvar.study.conversion import CALL, SETTINGS, Converter, Named
 from gvar.study.mistakes import Mistake, StudyError, subkey
-from gvar.study.plan import FIT, IDENTIFY, UNCERTAINTY, Call, Reference, Step, Study, walk
+from gvar.study.plan import FIT, IDENTIFY, UNCERTAINTY, Reference, Study, StudyCall, StudyStep, walk
 from gvar.study.syntax import explained
 
 MODEL = "model"
@@ -75,7 +75,7 @@ class _Reader:
         self.converter = converter
         self.seed = document.get("seed", resolve_seed(None) % _DRAWN_SEEDS)
         self.mistakes: list[Mistake] = []
-        self.steps: list[Step] = []
+        self.steps: list[StudyStep] = []
 
     def read(self) -> None:
         self._settings()
@@ -144,13 +144,13 @@ class _Reader:
         key = section if section == UNCERTAINTY else subkey(section, name)
         with self._collecting():
             call, kinds = self._chain(section, name, table, key)
-            self.steps.append(Step(key, section, name, call))
+            self.steps.append(StudyStep(key, section, name, call))
         if section not in ("diagnostics", "figures"):
             self.converter.named.append(Named(name, kinds, Reference(key)))
 
     def _chain(
         self, section: str, name: str, given: Any, key: str
-    ) -> tuple[Call, tuple[type, ...]]:
+    ) -> tuple[StudyCall, tuple[type, ...]]:
         """Return a table as a call. Of several, each takes what the one before it gave."""
         chained = isinstance(given, list) and bool(given) and section in ("data", "results")
         tables = given if chained else [given]
@@ -165,7 +165,7 @@ class _Reader:
                 previous = Named(name, (), Reference(key))
         if mistakes:
             raise StudyError(mistakes)
-        assert previous is not None and isinstance(previous.node, Call)
+        assert previous is not None and isinstance(previous.node, StudyCall)
         return previous.node, previous.kinds
 
     def _link(self, section: str, name: str, table: Any, key: str, previous: Named | None) -> Named:
@@ -239,7 +239,7 @@ class _Reader:
         with self._collecting():
             method = gvar.VAR.fit if is_var else gvar.GVAR.fit
             call = self._single(FIT, method, {"self": model.node})
-            self.steps.append(Step(FIT, FIT, FIT, call))
+            self.steps.append(StudyStep(FIT, FIT, FIT, call))
         self.converter.named.append(Named(FIT, (ReducedForm,), Reference(FIT)))
         return True
 
@@ -264,10 +264,10 @@ class _Reader:
             call = self._single(IDENTIFY, gvar.identify, {"source": source.node, **implied})
             if not call.arguments["shocks"]:
                 self._refuse(IDENTIFY, "There is nothing to identify. Add a [shocks.NAME] table.")
-            self.steps.append(Step(IDENTIFY, IDENTIFY, IDENTIFY, call))
+            self.steps.append(StudyStep(IDENTIFY, IDENTIFY, IDENTIFY, call))
         self.converter.named.append(Named(IDENTIFY, (Identified,), Reference(IDENTIFY)))
 
-    def _single(self, key: str, function: Function, implied: Mapping[str, Any]) -> Call:
+    def _single(self, key: str, function: Function, implied: Mapping[str, Any]) -> StudyCall:
         """Return the call of a table that always makes the same one."""
         table = self.document.get(key, {})
         _require_table(table, key)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gvar import datasets
-from gvar.study.plan import Call, Study, evaluate, walk
+from gvar.study.plan import Study, StudyCall, evaluate, walk
 from gvar.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "dask", "numba", "matplotlib", "netCDF4")
@@ -40,7 +40,7 @@ def fingerprints(study: Study, values: Mapping[str, Any]) -> list[Fingerprint]:
                 for path in _files(node):
                     name = path.relative_to(folder) if path.is_relative_to(folder) else path
                     found[name.as_posix()] = file_hash(path)
-            elif isinstance(node, Call) and _is_dataset(node):
+            elif isinstance(node, StudyCall) and _is_dataset(node):
                 data = values[step.key] if node is step.call else evaluate(node, values)
                 options = ", ".join(f"{name}={x!r}" for name, x in node.arguments.items())
                 found[f"{node.function.__name__}({options})"] = _numbers_hash(data)
@@ -52,7 +52,7 @@ def seeds(study: Study) -> dict[str, int]:
     found = {"seed": study.seed}
     for step in study.steps:
         for node in walk(step.call):
-            if isinstance(node, Call) and node.arguments.get("seed", study.seed) != study.seed:
+            if isinstance(node, StudyCall) and node.arguments.get("seed", study.seed) != study.seed:
                 found[f"{node.key}.seed"] = node.arguments["seed"]
     return found
 
@@ -70,7 +70,7 @@ def _files(path: Path) -> list[Path]:
     return sorted(entry for entry in entries if entry.is_file() and os.access(entry, os.R_OK))
 
 
-def _is_dataset(call: Call) -> bool:
+def _is_dataset(call: StudyCall) -> bool:
     return call.function is getattr(datasets, call.function.__name__, None)
 
 

@@ -29,7 +29,7 @@ from gvar.identification.identified import Identified
 from gvar.study.blame import blame, without
 from gvar.study.catalogue import parameters, returned
 from gvar.study.mistakes import Mistake
-from gvar.study.plan import UNCERTAINTY, Call, Step, evaluate, needs, walk
+from gvar.study.plan import UNCERTAINTY, StudyCall, StudyStep, evaluate, needs, walk
 
 _REPLICATIONS = 2
 _DRAWS = 20
@@ -48,7 +48,7 @@ class Rehearsal:
 
 
 def mistakes_of(
-    error: GVARError, call: Call, values: Mapping[str, Any]
+    error: GVARError, call: StudyCall, values: Mapping[str, Any]
 ) -> tuple[list[Mistake], Any]:
     """Return the error by key, and the further wrong labels that it hides.
 
@@ -73,7 +73,7 @@ def mistakes_of(
     return mistakes, None
 
 
-def rehearse(steps: list[Step], known: Mapping[str, Any]) -> Rehearsal:
+def rehearse(steps: list[StudyStep], known: Mapping[str, Any]) -> Rehearsal:
     """Try these steps, given what the earlier ones gave."""
     values = dict(known)
     rehearsal = Rehearsal()
@@ -106,7 +106,7 @@ def rehearse(steps: list[Step], known: Mapping[str, Any]) -> Rehearsal:
     return rehearsal
 
 
-def _with_warnings(call: Call, values: Mapping[str, Any]) -> tuple[Any, list[str]]:
+def _with_warnings(call: StudyCall, values: Mapping[str, Any]) -> tuple[Any, list[str]]:
     """Return what a call gives, and those of its warnings that the full run would give too."""
     caught: list[Warning] = []
     with recorded(caught.append):
@@ -115,14 +115,14 @@ def _with_warnings(call: Call, values: Mapping[str, Any]) -> tuple[Any, list[str
     return value, [str(warning) for warning in own if not isinstance(warning, _OF_MINIATURES)]
 
 
-def _is_unidentified(error: GVARError, call: Call, values: Mapping[str, Any]) -> bool:
+def _is_unidentified(error: GVARError, call: StudyCall, values: Mapping[str, Any]) -> bool:
     """Tell whether `identify` itself fails, and not a later call for want of draws."""
     if not isinstance(error, IdentificationError):
         return False
     if call.function is gvar.identify:
         return True
     for one in walk(call):
-        if isinstance(one, Call) and one.function is gvar.identify:
+        if isinstance(one, StudyCall) and one.function is gvar.identify:
             try:
                 _with_warnings(one, values)
             except IdentificationError:
@@ -130,12 +130,12 @@ def _is_unidentified(error: GVARError, call: Call, values: Mapping[str, Any]) ->
     return False
 
 
-def _is_sure(error: GVARError, call: Call) -> bool:
+def _is_sure(error: GVARError, call: StudyCall) -> bool:
     """Tell whether the full run would fail too, and not only one with so few draws."""
     if not isinstance(error, DataError | SpecificationError | LimitError):
         return False
     for one in walk(call):
-        if not isinstance(one, Call):
+        if not isinstance(one, StudyCall):
             continue
         selects = one.function is not gvar.identify and Identified in returned(one.function)
         if selects or "replicates" in one.arguments:
@@ -145,7 +145,7 @@ def _is_sure(error: GVARError, call: Call) -> bool:
 
 def _miniature(node: Any) -> Any:
     """Return a call with as few replicates, draws and forecast origins as will do."""
-    if not isinstance(node, Call):
+    if not isinstance(node, StudyCall):
         return node
     known = parameters(node.function)
     given = node.arguments

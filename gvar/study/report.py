@@ -21,7 +21,7 @@ from gvar.storage.wide_tables import Table, wide_tables
 from gvar.study import operations
 from gvar.study.findings import Reporter
 from gvar.study.focus import Focus
-from gvar.study.plan import IDENTIFY, UNCERTAINTY, Call, Step, walk
+from gvar.study.plan import IDENTIFY, UNCERTAINTY, StudyCall, StudyStep, walk
 from gvar.study.quoting import number
 from gvar.study.running import Run
 
@@ -76,9 +76,9 @@ def render_report(run: Run, figures: Mapping[str, bytes], record: Mapping[str, A
     )
 
 
-def _scenario(step: Step) -> Mapping[str, Any]:
+def _scenario(step: StudyStep) -> Mapping[str, Any]:
     """Return the arguments of the forecast that a table or its chain makes, if any."""
-    calls = [x for x in walk(step.call) if isinstance(x, Call) and x.function is gvar.forecast]
+    calls = [x for x in walk(step.call) if isinstance(x, StudyCall) and x.function is gvar.forecast]
     return calls[0].arguments if calls else {}
 
 
@@ -129,7 +129,7 @@ def _figure(name: str, png: bytes) -> dict[str, Any]:
     }
 
 
-def _diagnostic(step: Step, value: Any) -> dict[str, Any]:
+def _diagnostic(step: StudyStep, value: Any) -> dict[str, Any]:
     if isinstance(value, Summary):
         text = _paragraphs(repr(value)).replace("see `.findings`", "see the workbook")
         return {"name": step.name, "text": text, "tables": []}

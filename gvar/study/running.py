@@ -13,7 +13,7 @@ from gvar.diagnostics.report import Summary
 from gvar.errors import GVARError, GVARWarning, recorded, warn
 from gvar.models.reduced_form import ReducedForm
 from gvar.study.mistakes import Mistake, StudyError
-from gvar.study.plan import FIT, UNCERTAINTY, Step, Study, evaluate, needs
+from gvar.study.plan import FIT, UNCERTAINTY, Study, StudyStep, evaluate, needs
 from gvar.study.record import Fingerprint, fingerprints
 from gvar.study.rehearsal import mistakes_of, rehearse
 from gvar.study.spelling import respelt, skipped_check
@@ -81,7 +81,7 @@ class Run:
             if step.section not in (*_QUICK, "figures"):
                 self.values[step.key] = self.make(step)
 
-    def make(self, step: Step) -> Any:
+    def make(self, step: StudyStep) -> Any:
         """Make one call, and name its table in any error."""
         try:
             return self._evaluate(step)
@@ -99,7 +99,7 @@ class Run:
 
         return recorded(note)
 
-    def _evaluate(self, step: Step) -> Any:
+    def _evaluate(self, step: StudyStep) -> Any:
         steps = self.study.steps
         self.progress(f"[{steps.index(step) + 1}/{len(steps)}] {step.key}")
         with self.noting_warnings(step.key):
