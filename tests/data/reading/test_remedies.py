@@ -11,7 +11,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gvar
 from gvar import prepare
 from gvar.errors import DataError, DataWarning, LabelError, WeightsError
-from tests.data.test_agencies import EXPORTS, TRADERS, advice, read_trade, text, trade, workbook
+from tests.data.reading.test_agencies import (
+    EXPORTS,
+    TRADERS,
+    advice,
+    read_trade,
+    text,
+    trade,
+    workbook,
+)
 
 
 def rates(path, currencies):

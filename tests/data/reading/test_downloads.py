@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 import gvar
 from gvar.data.country_codes import find_country, is_aggregate
 from gvar.errors import DataError, DataWarning, LimitError
-from tests.data.test_agencies import (
+from tests.data.reading.test_agencies import (
     EXPORTS,
     TRADERS,
     advice,

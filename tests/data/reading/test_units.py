@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gvar
 from gvar.errors import DataError, DataWarning
-from tests.data.test_agencies import EXPORTS, PAIRS, TRADERS, read_trade, text, trade
+from tests.data.reading.test_agencies import EXPORTS, PAIRS, TRADERS, read_trade, text, trade
 
 TRADE = "REF_AREA,INDICATOR,COUNTERPART_AREA,TIME_PERIOD,OBS_VALUE"
 SERIES = "REF_AREA,INDICATOR,TIME_PERIOD,OBS_VALUE"
