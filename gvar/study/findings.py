@@ -18,7 +18,7 @@ from gvar.models.form import Form
 from gvar.plot.shading import words
 from gvar.study.assumptions import assumptions
 from gvar.study.focus import Focus
-from gvar.study.overview import MOST_SENTENCES, Clock, Overview, Passage, by_series
+from gvar.study.overview import MOST_SENTENCES, Clock, Overview, StudyFinding, by_series
 from gvar.study.quoting import NEGLIGIBLE, Numbers, number, numbers_of
 
 _MOST_SHOCKS = 3
@@ -39,7 +39,7 @@ class Reporter:
 
     def findings(
         self, result: object, name: str, arguments: Mapping[str, Any] | None = None
-    ) -> list[Passage]:
+    ) -> list[StudyFinding]:
         """Return what a result says. A forecast also quotes the `arguments` of its call."""
         if not isinstance(result, xr.Dataset) or (kind := kind_of(result)) not in _WRITERS:
             return []
@@ -67,7 +67,7 @@ class Reporter:
 
     def tabulated(
         self, overview: Overview, heading: str, columns: list[Any], *, peaks: bool
-    ) -> Passage:
+    ) -> StudyFinding:
         """Return a finding with a table. If no figure names a country, the first sets the rows."""
         if not (self.focus.extremes or self.focus.names_any(overview.table["country"])):
             self.focus = replace(self.focus, extremes=overview.extremes())
@@ -89,7 +89,7 @@ def _by_shock(numbers: Numbers) -> Iterator[tuple[str, pd.DataFrame, str]]:
         yield str(shock), table, more
 
 
-def _responses(result: xr.Dataset, reporter: Reporter) -> Iterator[Passage]:
+def _responses(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
     numbers = numbers_of(result)
     year = _DATES_A_YEAR.get(reporter.clock(result).frequency, 1) - 1
     for shock, table, more in _by_shock(numbers):
@@ -120,7 +120,7 @@ def _size(sizes: str, shock: str) -> str:
     return f"The size of the shock is {parts[-1].removeprefix('others ')}."
 
 
-def _shares(result: xr.Dataset, reporter: Reporter) -> Iterator[Passage]:
+def _shares(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
     numbers = numbers_of(result, per_cent=True)
     if result.sizes["shock"] <= _MOST_SHOCKS:
         for shock, table, _ in _by_shock(numbers):
@@ -142,10 +142,10 @@ def _shares(result: xr.Dataset, reporter: Reporter) -> Iterator[Passage]:
     note = numbers.note
     if len(series) > MOST_SENTENCES:
         note += f" The workbook has all {len(series)} series."
-    yield Passage("Variance decomposition", sentences, note)
+    yield StudyFinding("Variance decomposition", sentences, note)
 
 
-def _forecast(result: xr.Dataset, reporter: Reporter) -> Iterator[Passage]:
+def _forecast(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
     is_scenario = "effect" in result
     numbers = numbers_of(result, "effect" if is_scenario else "forecast")
     dates = list(result.get_index("time"))
@@ -159,7 +159,7 @@ def _forecast(result: xr.Dataset, reporter: Reporter) -> Iterator[Passage]:
     yield reporter.tabulated(overview, heading, columns, peaks=peaks)
 
 
-def _history(result: xr.Dataset, reporter: Reporter) -> Iterator[Passage]:
+def _history(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
     numbers = numbers_of(result.drop_sel(shock=[OTHERS, BASELINE], errors="ignore"))
     clock = reporter.clock(result)
     for shock, table, more in _by_shock(numbers):
@@ -181,10 +181,10 @@ def _history(result: xr.Dataset, reporter: Reporter) -> Iterator[Passage]:
                 f"Its largest contribution to {subject} is {numbers.phrase(row)}, {when}."
             )
         heading = f"Historical contributions of {shock}"
-        yield Passage(heading, list(dict.fromkeys(sentences)), numbers.note + more)
+        yield StudyFinding(heading, list(dict.fromkeys(sentences)), numbers.note + more)
 
 
-def _shock_series(result: xr.Dataset, reporter: Reporter) -> Iterator[Passage]:
+def _shock_series(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
     numbers = replace(numbers_of(result), unit="")
     numbers.table["variable"] = ""
     for shock, table, more in _by_shock(numbers):
@@ -194,10 +194,10 @@ def _shock_series(result: xr.Dataset, reporter: Reporter) -> Iterator[Passage]:
             for _, row in largest.iterrows()
         ]
         sentence = f"In standard deviations, the largest are {', '.join(dated)}."
-        yield Passage(f"The series of the shock {shock}", [sentence], numbers.note + more)
+        yield StudyFinding(f"The series of the shock {shock}", [sentence], numbers.note + more)
 
 
-def _spillovers(result: xr.Dataset, reporter: Reporter) -> Iterator[Passage]:
+def _spillovers(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
     total, received, given = (
         numbers_of(result, line, per_cent=True) for line in ("total", "received", "given")
     )
@@ -215,10 +215,10 @@ def _spillovers(result: xr.Dataset, reporter: Reporter) -> Iterator[Passage]:
         row = numbers.table.loc[numbers.table["value"].idxmax()]
         who = "The block of global series" if row["country"] == GLOBAL else numbers.country(row)
         sentences.append(f"{who} {verb} the most: {numbers.phrase(row)}.")
-    yield Passage("Spillovers", sentences, total.note)
+    yield StudyFinding("Spillovers", sentences, total.note)
 
 
-def _scores(result: xr.Dataset, reporter: Reporter) -> Iterator[Passage]:
+def _scores(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
     if "relative_rmse" not in result:
         return
     last = result["relative_rmse"].isel(horizon=-1)
@@ -233,25 +233,25 @@ def _scores(result: xr.Dataset, reporter: Reporter) -> Iterator[Passage]:
                 f"{ratios.size} series. The median ratio is {number(float(np.median(ratios)))}."
             )
     note = "These counts take no account of chance. The workbook has the tests."
-    yield Passage("Forecast accuracy", sentences, note)
+    yield StudyFinding("Forecast accuracy", sentences, note)
 
 
-def _profiles(result: xr.Dataset, reporter: Reporter) -> Iterator[Passage]:
+def _profiles(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
     last = result["profile"].isel(horizon=-1)
     horizon = reporter.clock(result).periods(last["horizon"].item())
     sentence = (
         f"The profiles start at one. At a horizon of {horizon}, the largest of the "
         f"{last.count().item()} is {number(last.max().item())}."
     )
-    yield Passage("Persistence profiles", [sentence])
+    yield StudyFinding("Persistence profiles", [sentence])
 
 
-def _cycles(result: xr.Dataset, reporter: Reporter) -> Iterator[Passage]:
+def _cycles(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
     numbers = numbers_of(result.isel(time=[-1]))
     yield reporter.overview(numbers, numbers.table, "the cycle of {}").finding("Trend and cycle")
 
 
-_WRITERS: dict[Kind | None, Callable[[xr.Dataset, Reporter], Iterator[Passage]]] = {
+_WRITERS: dict[Kind | None, Callable[[xr.Dataset, Reporter], Iterator[StudyFinding]]] = {
     Kind.RESPONSES: _responses,
     Kind.SHARES: _shares,
     Kind.FORECAST: _forecast,

@@ -18,7 +18,7 @@ _ZERO = Cell("–", "")
 
 
 @dataclass(eq=False)
-class Passage:
+class StudyFinding:
     heading: str
     sentences: list[str]
     note: str = ""
@@ -68,12 +68,14 @@ class Overview:
     subject: str  # such as "the response of {}"
     signs: bool = True  # zero means no effect
 
-    def finding(self, heading: str, columns: Sequence[Any] = (), *, peaks: bool = False) -> Passage:
+    def finding(
+        self, heading: str, columns: Sequence[Any] = (), *, peaks: bool = False
+    ) -> StudyFinding:
         """Return the sentences, and a table at these horizons or dates, perhaps with the peaks."""
         series = by_series(self.table)
         idle = [one for one, rows in series.items() if self.signs and _is_zero(rows).all()]
         moving = {one: rows for one, rows in series.items() if one not in idle}
-        finding = Passage(heading, self._sentences(moving), self.numbers.note)
+        finding = StudyFinding(heading, self._sentences(moving), self.numbers.note)
         shown = self.focus.rows(list(series))
         if left_out := [one for one in shown if one in idle]:
             labels = ", ".join(self.numbers.label(series[one].iloc[0]) for one in left_out)

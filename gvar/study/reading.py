@@ -54,7 +54,7 @@ def read_study(path: Path) -> Study:
         raise DataError(f"{path} is not valid TOML: {explained(error, text)}") from None
     except RecursionError:
         raise DataError(f"{path} nests its lists or tables too deeply.") from None
-    reader = _Reader(document, Converter(path.absolute().parent))
+    reader = _StudyReader(document, Converter(path.absolute().parent))
     reader.read()
     if reader.mistakes:
         raise StudyError(reader.mistakes, str(path))
@@ -69,7 +69,7 @@ def read_study(path: Path) -> Study:
     )
 
 
-class _Reader:
+class _StudyReader:
     def __init__(self, document: dict[str, Any], converter: Converter) -> None:
         self.document = document
         self.converter = converter
