@@ -26,7 +26,7 @@ from scipy.special import ndtr, ndtri
 from gvar.analysis.quantiles import quantiles_of
 from gvar.analysis.statistic import block_slices
 from gvar.arrays import FloatArray
-from gvar.identification.sampling.draws import INDEPENDENT, ConeTilt, Tilt, kish_size
+from gvar.identification.sampling.draws import INDEPENDENT, ConeTilt, kish_size
 from gvar.identification.sampling.tilting import build_tilt, propose
 from gvar.identification.scheme import AdmissibleSet, Cone
 from gvar.identification.sets.admissible_set import RestrictedSet
@@ -47,43 +47,25 @@ _FARTHEST = 0.9  # |t|/σ
 _DENSITY_WINDOW = 0.05  # on each side of a plain median
 
 
-@dataclass(frozen=True, eq=False)
-class Proposal:
-    """The tilted proposal of one cone."""
-
-    tilt: Tilt
-    position: int  # of this cone in `tilt`
-    restricted: int  # how many directions are
-    directions: FloatArray  # (d, r): orthonormal rows, the restricted ones first
-
-    @classmethod
-    def of(cls, cone: Cone, own: ConeTilt) -> "Proposal":
-        tilt, position = own
-        directions = tilt.basis[position]
-        if cone.basis is not None:
-            directions = directions @ cone.basis.T
-        return cls(tilt, position, tilt.shift.shape[1], directions)
-
-
-def proposals_for(regions: Sequence[AdmissibleSet | None]) -> list[Proposal | None]:
+def tilts_for(regions: Sequence[AdmissibleSet | None]) -> list[ConeTilt | None]:
     """Set up the cones that can be integrated, those of one shape together.
 
     A cone that was sampled by tilting is set up already.
     """
-    found: list[Proposal | None] = [None] * len(regions)
+    found: list[ConeTilt | None] = [None] * len(regions)
     alike: dict[tuple[int, ...], list[tuple[int, Cone]]] = {}
     for index, region in enumerate(regions):
         cone = region.cone() if region else None
         if cone is None or not (rank := _rank_to_integrate(cone)):
             continue
         if isinstance(region, RestrictedSet) and region.tilt is not None:
-            found[index] = Proposal.of(cone, region.tilt)
+            found[index] = region.tilt
         else:
             alike.setdefault((rank, *cone.rows.shape), []).append((index, cone))
     for (rank, *_), group in alike.items():
         tilt = build_tilt(unit_rows(np.array([cone.rows for _, cone in group])), rank)
-        for position, (index, cone) in enumerate(group):
-            found[index] = Proposal.of(cone, (tilt, position))
+        for position, (index, _) in enumerate(group):
+            found[index] = ConeTilt(tilt, position)
     return found
 
 
@@ -103,7 +85,7 @@ def _rank_to_integrate(cone: Cone) -> int:
 class Points:
     """Weighted points of a cone's restricted components, in independent groups."""
 
-    directions: FloatArray  # (d, r), as in `Proposal`
+    directions: FloatArray  # (d, r): orthonormal rows, the restricted ones first
     restricted: FloatArray  # (m, N): x
     squares: FloatArray  # (N,): S
     normals: FloatArray  # (N,): g, for the axes on which it is not integrated out
@@ -113,10 +95,13 @@ class Points:
 
     @classmethod
     def of(
-        cls, proposal: Proposal, effective: float, groups: int, rng: np.random.Generator
+        cls, cone: Cone, tilt: ConeTilt, effective: float, groups: int, rng: np.random.Generator
     ) -> "Points | None":
         """Return points that are worth `effective` equal ones, or None if that takes too many."""
-        rank = proposal.restricted
+        rank = tilt.restricted
+        directions = tilt.batch.basis[tilt.position]
+        if cone.basis is not None:
+            directions = directions @ cone.basis.T
         shifts = rng.integers(2**_BITS, size=(rank + 1, groups, 1), dtype=np.uint32)
         parts = []
         weights = np.empty(0)
@@ -129,7 +114,7 @@ class Points:
             digits = _sobol(rank + 1, stop)[:, None, start:] ^ shifts
             uniforms = (digits.reshape(rank + 1, -1) + 0.5) / 2**_BITS
             # The proposals take the place of the first rows.
-            _, ratio = propose(proposal.tilt, np.array([proposal.position]), uniforms[None, :rank])
+            _, ratio = propose(tilt.batch, np.array([tilt.position]), uniforms[None, :rank])
             inside = ratio[0] > 0
             group = np.arange(groups).repeat(stop - start)
             parts.append((uniforms[:, inside], group[inside]))
@@ -143,7 +128,7 @@ class Points:
         values = np.hstack([values for values, _ in parts])
         group = np.concatenate([group for _, group in parts])
         weights /= weights.sum()
-        free = len(proposal.directions) - rank
+        free = len(directions) - rank
         squares = np.square(values[:rank]).sum(axis=0)
         if free > 1:
             # Sobol points would gain little: this stretches all entries nearly alike.
@@ -152,7 +137,7 @@ class Points:
         group_weights = weights[:, None] * (group[:, None] == np.arange(groups))
         shares = group_weights.sum(axis=0)
         x = values[:rank]
-        return cls(proposal.directions, x, squares, normals, weights, group_weights, shares)
+        return cls(directions, x, squares, normals, weights, group_weights, shares)
 
     def mean(self) -> FloatArray:
         """Return a vector (r,) along the mean of α."""

@@ -16,9 +16,10 @@ from gvar.analysis.options import (
 )
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
+from gvar.analysis.set_summary import SummaryOptions, Weighting
 from gvar.analysis.share_bias import Squares, squares_of, without_noise
 from gvar.analysis.statistic import ResultLayout, Statistic, block_slices, blocks_across
-from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
+from gvar.analysis.summaries import summarise
 from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
 from gvar.data.regions import Regions

@@ -20,9 +20,10 @@ from gvar.analysis.options import (
 )
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
+from gvar.analysis.set_summary import SummaryOptions, Weighting
 from gvar.analysis.shock_recovery import Models, Observed, recovery_record, rows_between
 from gvar.analysis.statistic import ResultLayout
-from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
+from gvar.analysis.summaries import summarise
 from gvar.arguments import check_flag, check_label
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_memory

@@ -23,13 +23,14 @@ from gvar.analysis.options import (
 )
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
+from gvar.analysis.set_summary import SummaryOptions, Weighting
 from gvar.analysis.statistic import (
     BLOCK_NUMBERS,
     ResultLayout,
     Statistic,
     block_slices,
 )
-from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
+from gvar.analysis.summaries import summarise
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_horizon, check_memory
 from gvar.data.regions import Regions

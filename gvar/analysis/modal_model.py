@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from gvar.analysis.irf import Responses
+from gvar.analysis.replicated_sets import replicate_weights
+from gvar.analysis.set_summary import Weighting
 from gvar.analysis.statistic import blocks_across, check_kept
-from gvar.analysis.summaries import Weighting, replicate_weights
 from gvar.arguments import check_choice, check_coverage, check_flag
 from gvar.arrays import FloatArray
 from gvar.errors import SpecificationError

@@ -15,11 +15,12 @@ from typing import Literal
 
 import numpy as np
 
-from gvar.analysis.cone_integration import Points, Proposal, proposals_for
+from gvar.analysis.cone_integration import Points, tilts_for
 from gvar.analysis.statistic import Statistic, block_slices
 from gvar.arrays import FloatArray
 from gvar.errors import SamplingWarning, warn
 from gvar.identification.identified import Identification
+from gvar.identification.sampling.draws import ConeTilt
 from gvar.identification.scheme import Solution
 from gvar.identification.sets.restricted import Restricted
 from gvar.identification.vectors import unit_rows
@@ -78,50 +79,53 @@ class Centring:
 
     def integrates(self, solution: Solution) -> bool:
         """Tell whether this set is of a kind whose centres need no draws."""
-        return self._proposals([solution])[0] is not None
+        return self._tilts([solution])[0] is not None
 
     def in_fit(self, solution: Solution) -> "Centres | IntegratedCentres":
-        (proposal,) = self._proposals([solution])
-        if proposal is None:
+        (tilt,) = self._tilts([solution])
+        if tilt is None:
             return Centres.of(solution, self.coordinates, self.uniform)
         return self._integrate(
-            solution, proposal, _FIT_POINTS, _FIT_GROUPS, stream(self.seed, "centre")
+            solution, tilt, _FIT_POINTS, _FIT_GROUPS, stream(self.seed, "centre")
         )
 
     def in_replicates(
         self, solutions: Sequence[Solution], indices: Sequence[int]
     ) -> "Iterator[Centres | IntegratedCentres]":
-        proposals = self._proposals(solutions)
-        for solution, index, proposal in zip(solutions, indices, proposals, strict=True):
-            if proposal is None:
+        tilts = self._tilts(solutions)
+        for solution, index, tilt in zip(solutions, indices, tilts, strict=True):
+            if tilt is None:
                 yield Centres.of(solution, self.coordinates, self.uniform)
             elif (self.coordinates, index) in self.known:
                 yield self.known[self.coordinates, index]
             else:
                 rng = stream(self.seed, "centre", index)
-                centres = self._integrate(solution, proposal, 0, _REPLICATE_GROUPS, rng)
+                centres = self._integrate(solution, tilt, 0, _REPLICATE_GROUPS, rng)
                 if isinstance(centres, IntegratedCentres):
                     self.known[self.coordinates, index] = centres
                 yield centres
 
-    def _proposals(self, solutions: Sequence[Solution]) -> Sequence[Proposal | None]:
+    def _tilts(self, solutions: Sequence[Solution]) -> Sequence[ConeTilt | None]:
         if self.coordinates == "cholesky" or not self.uniform:
             return [None] * len(solutions)
-        return proposals_for([one.region for one in solutions])
+        return tilts_for([one.region for one in solutions])
 
     def _integrate(
         self,
         solution: Solution,
-        proposal: Proposal,
+        tilt: ConeTilt,
         fewest: int,
         groups: int,
         rng: np.random.Generator,
     ) -> "Centres | IntegratedCentres":
         """Integrate on at least `fewest` points, or take the draws if the cone is too thin."""
+        cone = solution.region.cone() if solution.region else None
+        assert cone is not None
         # The fewer directions are restricted, the more draws a point is worth.
-        share = max((proposal.restricted / len(proposal.directions)) ** 2, _LEAST_POINTS_PER_DRAW)
+        restricted = tilt.restricted
+        share = max((restricted / cone.rows.shape[1]) ** 2, _LEAST_POINTS_PER_DRAW)
         effective = max(share * max(self.draws, _FEWEST_INTEGRATED), fewest)
-        points = Points.of(proposal, effective, groups, rng)
+        points = Points.of(cone, tilt, effective, groups, rng)
         if points is None:
             return Centres.of(solution, self.coordinates, self.uniform)
         axes = _axes(solution.factor, self.coordinates)
@@ -326,93 +330,88 @@ def band_noise(
     return np.array([np.median(cells) if cells.size else 0.0 for cells in usable])
 
 
-@dataclass(frozen=True)
-class Noise:
-    """The simulation noise in the scaled median of the shock that has the most."""
+def check_noise(
+    solution: Solution, shares: FloatArray, integrated: bool, band_shares: FloatArray | None = None
+) -> float:
+    """Return the shrinkage of the noisiest shock's scaled median, and warn if its noise matters.
 
-    draws: int
-    rank: int
-    share: float  # of noise in its squared length, from `noise_shares`; NaN with a single draw
-    band_share: float | None  # as from `band_noise`; None without replicates
-    integrated: bool
+    `shares` are those of `noise_shares`, and NaN with a single draw. Replicates add `band_shares`,
+    from `band_noise`.
+    """
+    draws, shocks, rank = solution.rotations.shape
+    # A shock whose sign is open has no centre, however many draws there are.
+    unsigned = solution.region.unsigned if solution.region else []
+    signed = np.delete(np.arange(shocks), unsigned)
+    share = float(np.minimum(shares[signed], 1).max(initial=0))
+    if rank == 1 or share == 0:  # nothing is left to chance
+        return _shrinkage(share)
+    band_share = None
+    if band_shares is not None:
+        band_share = float(band_shares[signed].max(initial=0))
+    faults, needed = _faults(draws, rank, share, band_share, integrated)
+    if faults:
+        _warn_of_few_draws(draws, faults, needed, replicated=band_share is not None)
+    return _shrinkage(share)
 
-    @classmethod
-    def of(
-        cls,
-        solution: Solution,
-        shares: FloatArray,
-        integrated: bool,
-        band_shares: FloatArray | None = None,
-    ) -> "Noise":
-        draws, shocks, rank = solution.rotations.shape
-        # A shock whose sign is open has no centre, however many draws there are.
-        unsigned = solution.region.unsigned if solution.region else []
-        signed = np.delete(np.arange(shocks), unsigned)
-        share = float(np.minimum(shares[signed], 1).max(initial=0))
-        if band_shares is None:
-            return cls(draws, rank, share, None, integrated)
-        return cls(draws, rank, share, float(band_shares[signed].max(initial=0)), integrated)
 
-    @property
-    def shrinkage(self) -> float:
-        """The share by which the scaled median's responses are too small, on average."""
-        return float(1 - np.sqrt(1 - self.share))
+def _shrinkage(share: float) -> float:
+    """Return the share by which the scaled median's responses are too small, on average."""
+    return float(1 - np.sqrt(1 - share))
 
-    def report(self) -> None:
-        """Warn if the noise matters, and say how many draws would do."""
-        if self.rank == 1 or self.share == 0:  # nothing is left to chance
-            return
-        faults, needed = self._faults()
-        if not faults:
-            return
-        advice = _round_up(_MARGIN * needed)
-        if self.draws < _UNRELIABLE_DRAWS:
-            advice = max(advice, _LEAST_ADVICE)
-        subject = f"the scaled median: with {self.draws:,}"
-        unbiased = "`pointwise_median` and `quantiles` have no such bias."
-        if self.band_share is not None and self.draws == 1:
-            subject = "the scaled median: with 1 in each replicate"
-            unbiased = (
-                "With one draw it is only the `pointwise_median`, and its `bands` are the pooled "
-                "`quantiles`. Read as those, both are sound."
+
+def _faults(
+    draws: int, rank: int, share: float, band_share: float | None, integrated: bool
+) -> tuple[list[str], float]:
+    """Return what is past its limit, and the number of draws that brings all within theirs."""
+    # Each ratio is a variance of noise over a squared signal, so it falls as 1/draws.
+    allowed = (1 - _MOST_SHRINKAGE) ** -2 - 1
+    if band_share is None:
+        allowed = min(allowed, rank * _MOST_ERROR**2)
+    # Integration takes its number of points from the draws, but only above a floor.
+    if integrated:
+        draws = max(draws, _FEWEST_INTEGRATED)
+    if draws < _FEWEST_DRAWS or share > _MOSTLY_NOISE:
+        needed = max(pi / 2 * rank / _ONE_SIGN / allowed, 4 * draws)
+        return ["it cannot be told from noise, which shrinks it toward zero"], needed
+    faults = []
+    ratio = share / (1 - share)
+    needed = draws * ratio / allowed
+    if (shrinkage := _shrinkage(share)) > _MOST_SHRINKAGE:
+        faults.append(f"it shrinks toward zero by about {shrinkage:.0%}")
+    if band_share is None:
+        if (error := np.sqrt(share / rank)) > _MOST_ERROR:
+            faults.append(
+                f"the simulation error of a typical impact is {error:.2g} standard deviations"
             )
-        elif self.band_share is not None:
-            subject = f"the scaled median and its bands: with {self.draws:,} in each replicate"
-        warn(
-            SamplingWarning(
-                f"Too few draws for {subject}, "
-                f"{', and '.join(faults)}. Pass draws={advice} to `identify`. {unbiased}"
-            )
+        return faults, needed
+    capped = min(band_share, 0.9)
+    if (widening := (1 - capped) ** -0.5 - 1) > _MOST_WIDENING:
+        amount = "at least" if capped < band_share else "about"
+        faults.append(f"simulation noise widens the bands by {amount} {widening:.0%}")
+    band_ratio = capped / (1 - capped)
+    return faults, max(needed, draws * band_ratio / ((1 + _MOST_WIDENING) ** 2 - 1))
+
+
+def _warn_of_few_draws(draws: int, faults: list[str], needed: float, *, replicated: bool) -> None:
+    advice = _round_up(_MARGIN * needed)
+    if draws < _UNRELIABLE_DRAWS:
+        advice = max(advice, _LEAST_ADVICE)
+    subject = f"the scaled median: with {draws:,}"
+    unbiased = "`pointwise_median` and `quantiles` have no such bias."
+    if replicated and draws == 1:
+        subject = "the scaled median: with 1 in each replicate"
+        unbiased = (
+            "With one draw it is only the `pointwise_median`, and its `bands` are the pooled "
+            "`quantiles`. Read as those, both are sound."
         )
-
-    def _faults(self) -> tuple[list[str], float]:
-        """Return what is past its limit, and the number of draws that brings all within theirs."""
-        # Each ratio is a variance of noise over a squared signal, so it falls as 1/draws.
-        allowed = (1 - _MOST_SHRINKAGE) ** -2 - 1
-        if self.band_share is None:
-            allowed = min(allowed, self.rank * _MOST_ERROR**2)
-        # Integration takes its number of points from the draws, but only above a floor.
-        draws = max(self.draws, _FEWEST_INTEGRATED) if self.integrated else self.draws
-        if draws < _FEWEST_DRAWS or self.share > _MOSTLY_NOISE:
-            needed = max(pi / 2 * self.rank / _ONE_SIGN / allowed, 4 * draws)
-            return ["it cannot be told from noise, which shrinks it toward zero"], needed
-        faults = []
-        ratio = self.share / (1 - self.share)
-        needed = draws * ratio / allowed
-        if self.shrinkage > _MOST_SHRINKAGE:
-            faults.append(f"it shrinks toward zero by about {self.shrinkage:.0%}")
-        if self.band_share is None:
-            if (error := np.sqrt(self.share / self.rank)) > _MOST_ERROR:
-                faults.append(
-                    f"the simulation error of a typical impact is {error:.2g} standard deviations"
-                )
-            return faults, needed
-        band_share = min(self.band_share, 0.9)
-        if (widening := (1 - band_share) ** -0.5 - 1) > _MOST_WIDENING:
-            amount = "at least" if band_share < self.band_share else "about"
-            faults.append(f"simulation noise widens the bands by {amount} {widening:.0%}")
-        band_ratio = band_share / (1 - band_share)
-        return faults, max(needed, draws * band_ratio / ((1 + _MOST_WIDENING) ** 2 - 1))
+    elif replicated:
+        subject = f"the scaled median and its bands: with {draws:,} in each replicate"
+    warn(
+        SamplingWarning(
+            f"Too few draws for {subject}, "
+            f"{', and '.join(faults)}. Pass draws={advice} to `identify`. {unbiased}"
+        )
+    )
 
 
 def _round_up(number: float) -> int:

@@ -14,9 +14,10 @@ from gvar.analysis.options import (
 )
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.scaled_median import Coordinates
+from gvar.analysis.set_summary import SummaryOptions, Weighting
 from gvar.analysis.shock_recovery import Models, Observed, recovery_record, rows_between
 from gvar.analysis.statistic import ResultLayout
-from gvar.analysis.summaries import SummaryOptions, Weighting, summarise
+from gvar.analysis.summaries import summarise
 from gvar.arrays import FloatArray
 from gvar.identification.identified import Identified, check_identified
 from gvar.identification.selection.single_model import is_drawn

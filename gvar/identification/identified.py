@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -26,6 +26,7 @@ from gvar.inference.replicates import (
     Replicates,
     Source,
     batch_size,
+    corrected_truth,
     estimate_of,
     map_replicates,
     recipe_of,
@@ -241,6 +242,26 @@ def solve_replicates(
     if needed is None:
         return solver.solve_replicates(forms, draws, rngs)
     return solver.solve_in_part(forms, draws, rngs, needed)
+
+
+class TrueModel(NamedTuple):
+    """What a bootstrap's samples are simulated from, identified as its replicates are."""
+
+    form: Form
+    solution: Solution
+
+
+def true_model(shocks: Identification, used: int) -> TrueModel | None:
+    """Return the model against which an output measures its bias on `used` replicates, if any."""
+    assert shocks.replicates is not None
+    form = corrected_truth(shocks.replicates, used)
+    if form is None:
+        return None
+    rng = stream(shocks.seed, "length")
+    (solution,) = shocks.solver.solve_replicates([form], shocks.draws, [rng])
+    if isinstance(solution, GVARError):
+        return None
+    return TrueModel(form, solution)
 
 
 def map_solutions(shocks: Identification, work: SolvedWork[T], *, extra: int = 0) -> Outcomes[T]:

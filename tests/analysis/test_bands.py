@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import gvar
-from gvar.analysis.summaries import replicate_weights
+from gvar.analysis.replicated_sets import replicate_weights
 from gvar.errors import SamplingWarning
 from tests.simulated import small_world, var_frame
 

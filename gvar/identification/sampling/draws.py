@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
@@ -31,7 +31,16 @@ class Tilt:
     others: FloatArray  # (b, rows − m, m): the dependent rows, in terms of x
 
 
-ConeTilt = tuple[Tilt, int]  # a batch's proposal, and one cone's position in it
+class ConeTilt(NamedTuple):
+    """The tilted proposal of one cone."""
+
+    batch: Tilt
+    position: int
+
+    @property
+    def restricted(self) -> int:
+        """m, the number of restricted directions."""
+        return self.batch.shift.shape[1]
 
 
 @dataclass(frozen=True, eq=False)

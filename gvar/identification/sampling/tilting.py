@@ -20,7 +20,7 @@ import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr, ndtri, ndtri_exp
 
 from gvar.arrays import BoolArray, FloatArray, IntArray
-from gvar.identification.sampling.draws import Draws, Tilt
+from gvar.identification.sampling.draws import ConeTilt, Draws, Tilt
 
 _NEWTON_STEPS = 100
 _HALVINGS = 40
@@ -228,7 +228,7 @@ def sample_by_tilting(
             len(rotations),
             "tilting",
             diagnostics,
-            tilt=(tilt, cone),
+            tilt=ConeTilt(tilt, cone),
         )
     return results
 
