@@ -24,6 +24,7 @@ from gvar.identification.sampling.draws import ConeTilt
 from gvar.identification.scheme import Solution
 from gvar.identification.sets.restricted import Restricted
 from gvar.identification.vectors import unit_rows
+from gvar.inference.kept import Kept
 from gvar.lazy import lazy
 from gvar.models.factor import principal_axes, symmetric_axes
 from gvar.models.form import Form
@@ -43,6 +44,7 @@ _LEAST_POINTS_PER_DRAW = 1 / 16
 _FIT_POINTS = 2000
 _FIT_GROUPS = 16  # give a simulation error to within about 18%
 _REPLICATE_GROUPS = 2  # few, since the noise is averaged across replicates
+_OBJECT_BYTES = 600  # of kept centres beyond their numbers, which is most in a small model
 
 # To compare the noise with the bands
 _FEWEST_REPLICATES = 20
@@ -70,7 +72,7 @@ class Centring:
     uniform: bool  # the draws are known to be uniform over their set, unlike a user's own
     draws: int
     seed: int
-    known: "dict[tuple[str, int], IntegratedCentres]"  # from earlier outputs of the same shocks
+    known: "Kept[IntegratedCentres]"  # from earlier outputs of the same shocks
 
     @classmethod
     def of(cls, shocks: Identification, coordinates: Coordinates) -> "Centring":
@@ -96,13 +98,13 @@ class Centring:
         for solution, index, tilt in zip(solutions, indices, tilts, strict=True):
             if tilt is None:
                 yield Centres.of(solution, self.coordinates, self.uniform)
-            elif (self.coordinates, index) in self.known:
-                yield self.known[self.coordinates, index]
+            elif known := self.known.get((self.coordinates, index)):
+                yield known
             else:
                 rng = stream(self.seed, "centre", index)
                 centres = self._integrate(solution, tilt, 0, _REPLICATE_GROUPS, rng)
                 if isinstance(centres, IntegratedCentres):
-                    self.known[self.coordinates, index] = centres
+                    self.known.offer((self.coordinates, index), centres, centres.nbytes)
                 yield centres
 
     def _tilts(self, solutions: Sequence[Solution]) -> Sequence[ConeTilt | None]:
@@ -142,6 +144,10 @@ class IntegratedCentres:
     median: FloatArray  # (r,)
     mean: FloatArray  # (r,), of any length
     errors: FloatArray  # (groups, r): draws of the median's error
+
+    @property
+    def nbytes(self) -> int:
+        return self.median.nbytes + self.mean.nbytes + self.errors.nbytes + _OBJECT_BYTES
 
     def rotations(self) -> FloatArray:
         """Return the scaled median and the scaled mean, (2, 1, r)."""

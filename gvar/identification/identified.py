@@ -21,6 +21,7 @@ from gvar.identification.restrictions.base import Shock, within_label
 from gvar.identification.scheme import Scheme, Solution
 from gvar.identification.sets.restricted import Restricted, RestrictedSolver, Sampler
 from gvar.identification.solver import Solver, solver_for
+from gvar.inference.kept import Kept
 from gvar.inference.replicates import (
     Outcomes,
     Replicates,
@@ -60,7 +61,7 @@ class Identification:
     # At the estimate. For a set under replicates it is only a probe that gives the names.
     solution: Solution
     # The replicates' integrated centres, by coordinates and number, kept for the next output
-    centres: dict[tuple[str, int], Any] = field(default_factory=dict, init=False, compare=False)
+    centres: Kept[Any] = field(default_factory=Kept, init=False, repr=False)
 
     @property
     def names(self) -> list[str]:

@@ -1,7 +1,8 @@
-"""Replicates kept in memory, so that several outputs do not each estimate them again.
+"""Replicates, and what was found in them, kept in memory for the next output.
 
 All sets of replicates in a process share one allowance. The set in use pushes out those that
 were used longest ago. It never pushes out its own: every output reads them from the first on.
+What was found in replicates takes only the room that is spare, and pushes out nothing.
 
 There is no lock, which a fork could copy while it is held. Each step is one operation on a
 dictionary. At worst, threads make a replicate twice, or each pass the allowance by one batch.
@@ -9,7 +10,7 @@ dictionary. At worst, threads make a replicate twice, or each pass the allowance
 
 import itertools
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -25,15 +26,15 @@ _stores: dict[int, "weakref.ref[Kept[Any]]"] = {}
 
 
 def allowance() -> int:
-    """Return the bytes that all kept replicates of this process may take."""
+    """Return the bytes that everything kept in this process may take."""
     return min(int(_SHARE_OF_MEMORY * limit("memory")), _MOST_BYTES)
 
 
 class Kept(Generic[T]):
-    """One set's replicates by number. A pickle or a copy of it is empty."""
+    """One set's replicates, or findings in them. A pickle or a copy of it is empty."""
 
     def __init__(self) -> None:
-        self._items: dict[int, T] = {}
+        self._items: dict[Hashable, T] = {}
         self._item_bytes = 0
         self._last_use = key = next(_clock)
         _stores[key] = weakref.ref(self, partial(_stores.pop, key))
@@ -61,13 +62,31 @@ class Kept(Generic[T]):
             items |= made
         return [items[index] for index in indices]
 
+    def get(self, key: Hashable) -> T | None:
+        """Return an item that was offered, if it is still kept."""
+        self._last_use = next(_clock)
+        return self._items.get(key)
+
+    def offer(self, key: Hashable, item: T, item_bytes: int) -> None:
+        """Keep an item if there is room to spare.
+
+        Making room could push out the very replicates that it was found in.
+        """
+        item_bytes = max(item_bytes, self._item_bytes)
+        taken = sum(store.nbytes for store in self._others())
+        if taken + (len(self._items) + 1) * item_bytes <= allowance():
+            self._item_bytes = item_bytes
+            self._items[key] = item
+
+    def _others(self) -> "list[Kept[Any]]":
+        stores = [reference() for reference in _stores.copy().values()]
+        return [store for store in stores if store is not None and store is not self]
+
     def _make_room(self, needed: int) -> bool:
         room = allowance() - self.nbytes - needed
         if room < 0:
             return False
-        stores = [reference() for reference in _stores.copy().values()]
-        others = [store for store in stores if store is not None and store is not self]
-        for store in sorted(others, key=lambda store: store._last_use, reverse=True):
+        for store in sorted(self._others(), key=lambda store: store._last_use, reverse=True):
             if store.nbytes > room:
                 store._items.clear()
             room -= store.nbytes

@@ -6,6 +6,8 @@ import pytest
 import xarray as xr
 
 import gvar
+from gvar.analysis.cone_integration import Points
+from gvar.identification.identified import check_identified
 from gvar.inference import bootstrap, coefficient_bias, kept, replicates
 from gvar.inference.kept import Kept
 from gvar.inference.replicates import recipe_of
@@ -92,6 +94,33 @@ def test_sets_share_one_allowance_and_the_oldest_gives_way():
         assert [store.nbytes for store in (old, recent, new)] == [0, 40, 40]
         assert new.fetch(range(2, 20), list, 10) == list(range(2, 20))
         assert new.nbytes == 40
+
+
+def test_findings_take_spare_room_and_give_way_to_replicates():
+    forms, findings, new = Kept(), Kept(), Kept()
+    with gvar.limits(memory=16 * 100):
+        forms.fetch(range(8), list, 10)
+        for key in "abc":
+            findings.offer(key, key.upper(), 10)
+        assert [findings.get(key) for key in "abc"] == ["A", "B", None]
+        assert forms.nbytes == 80
+        new.fetch(range(9), list, 10)
+        assert findings.get("a") is None
+
+
+@pytest.mark.filterwarnings("ignore:Too few draws")
+def test_integrated_centres_are_kept_within_the_allowance(fit, monkeypatch):
+    shock = gvar.Shock("up", gvar.Sign("a", "+"), gvar.Sign("b", "+"))
+    source = gvar.posterior(fit, 6, seed=0)
+    roomy, cramped = (gvar.identify(source, shock, draws=20, seed=0) for _ in range(2))
+    first = gvar.irf(roomy, 2)
+    integrations = counted(monkeypatch, Points, "medians")
+    xr.testing.assert_identical(gvar.irf(roomy, 2), first)
+    assert not integrations
+    monkeypatch.setattr(kept, "allowance", lambda: 0)
+    xr.testing.assert_identical(gvar.irf(cramped, 2), first)
+    assert len(integrations) == 6
+    assert check_identified(cramped, "irf").centres.nbytes == 0
 
 
 def test_critical_values_correct_no_replicate(fit, monkeypatch):
