@@ -12,6 +12,7 @@ from scipy.special import ndtri, stdtrit
 from gvar.analysis.bands import quantiles_across
 from gvar.analysis.forecasting.prediction_error import PredictionError
 from gvar.analysis.forecasting.projection import ForecastSpec, Paths, Projection
+from gvar.analysis.forecasting.volatile_projection import VolatileProjection
 from gvar.analysis.quantiles import quantiles_of
 from gvar.analysis.statistic import blocks_across
 from gvar.arrays import FloatArray
@@ -74,7 +75,7 @@ def outlook(
         is_alone = isinstance(form.origin, Estimate) and len(models) == 1
         draws = _DRAWS_FOR_THE_MEAN if is_alone else _DRAWS_FOR_ONE_OF_MANY_MEANS
         means = projection.means_in_ranges(models, rng, draws)
-    expected = projection.paths(models, means=means)
+    expected = projection.expected_paths(models, means)
     met = expected.met
     if not met.any():
         raise _unmet(spec, expected)
@@ -85,7 +86,7 @@ def outlook(
     models = models[met]
     random = None
     volatility_paths = None
-    if projection.follows_volatility:
+    if isinstance(projection, VolatileProjection) and projection.follows_volatility:
         models = _spread(models, count)
         expected, random, volatility_paths = projection.over_volatility(models, rng, max(count, 1))
         if not expected.met.any():
@@ -103,7 +104,7 @@ def outlook(
         projection = projection.with_error(form, shocks.mean(axis=0))
     simulated = values[:0]
     if count:
-        random = random or projection.paths(models, rng, count)
+        random = random or projection.random_paths(models, rng, count)
         simulated = random.values[random.met]
     forecast = values[0]
     if len(values) > 1:
@@ -145,24 +146,20 @@ def summarise(
     form = estimate_of(source)
     solution = shocks.solution if shocks else None
     is_set = shocks is not None and not shocks.is_point
-    several = is_set and spec.scenario.is_structural
-    is_linear = spec.scenario.floors is None and not spec.scenario.conditions.ranged.any()
-    is_normal = is_linear and form.volatility is None
-    exact = is_normal and not several and not isinstance(source, Replicates)
+    several = is_set and spec.scenario.is_structural  # the identified models' paths differ
+    varies = several or isinstance(source, Replicates)
+    exact = spec.is_linear and form.volatility is None and not varies
     values: dict[str, FloatArray] = {}
     facts: dict[str, Any] = {}
+
+    # Project the fit, or each replicate.
+    rng = stream(seed, "forecast")
     if isinstance(source, Replicates):
         # Under replicates a set may be empty at the estimate, so its centre is theirs.
         centres = []
         if not is_set:
-            centres = [outlook(spec, form, solution, stream(seed, "forecast"))]
-        each = ceil(draws / len(source))
-        truth = recipe_of(source).corrected_truth
-        if truth is not None and is_linear and not spec.scenario.is_structural:
-            outlooks, facts = _replicated(spec, source, shocks, 0, seed)
-            outlooks = _with_shocks_of(truth, spec, outlooks, each, seed)
-        else:
-            outlooks, facts = _replicated(spec, source, shocks, each, seed)
+            centres = [outlook(spec, form, solution, rng)]
+        outlooks, facts = _replicated(spec, source, shocks, ceil(draws / len(source)), seed)
         values["bands"] = quantiles_across([one.forecast for one in outlooks], levels)
     else:
         count = 0
@@ -170,7 +167,9 @@ def summarise(
             count = max(draws, len(solution.rotations))
         elif keep_paths or not exact:
             count = draws
-        outlooks = centres = [outlook(spec, form, solution, stream(seed, "forecast"), count)]
+        outlooks = centres = [outlook(spec, form, solution, rng, count)]
+
+    # The central forecast, and the scenario's effect
     average = _median
     if outlooks[0].volatility_paths is not None:
         facts |= _check_volatility_paths(outlooks)
@@ -180,39 +179,60 @@ def summarise(
             average = _mean
     for name in ("forecast", "baseline", "effect", "shocks", "distance"):
         values[name] = average([getattr(one, name) for one in centres or outlooks])
-    if spec.scenario.span and (several or isinstance(source, Replicates)):
+    if spec.scenario.span and varies:
         values["effect_quantiles"] = quantiles_across([one.effects for one in outlooks], levels)
+
+    # The intervals
+    unmet = _check_unmet(outlooks)
     paths = [one.simulated for one in outlooks]
-    models = sum(one.unmet_models for one in outlooks)
-    missed = sum(one.unmet_paths for one in outlooks)
-    simulated = sum(map(len, paths))
-    if missed and not simulated:
-        raise IdentificationError("No simulated path meets the conditions and the lower bounds.")
-    if simulated:
+    if simulated := sum(map(len, paths)):
         facts |= {"paths": simulated, "path_seed": seed}
     if keep_paths:
         values["paths"] = np.concatenate(paths)
+    error = outlooks[0].error
     if simulated and not exact:
         values["quantiles"] = quantiles_across(paths, levels)
         values["standard_error"] = np.hstack([block.std(axis=1) for block in blocks_across(paths)])
         facts["intervals"] = "simulated"
     else:
-        projection, rotations = _set_up(spec, form, solution)
-        error = outlooks[0].error
-        errors = replace(projection, error=error).standard_errors(rotations[:1])
-        scores = ndtri(levels) if error is None else _student_scores(levels, error.degrees)
-        values["standard_error"] = errors
-        widths = np.where(errors > 0, scores[:, None], 0) * errors
-        values["quantiles"] = values["forecast"] + widths
+        values |= _exact_intervals(spec, form, solution, error, values["forecast"], levels)
         facts["intervals"] = "exact"
-    if error := outlooks[0].error:
+    if error is not None:
         facts["degrees_of_freedom"] = error.degrees
-    if models or missed:
-        counts = {"draws of the identified shocks": models, "simulated paths": missed}
-        lost = " and ".join(f"{count:,} {what}" for what, count in counts.items() if count)
-        warn(IdentificationWarning(f"{lost} could not meet the conditions and were dropped."))
-        facts |= {"draws_unmet": models, "paths_unmet": missed}
-    return values, facts
+    return values, facts | unmet
+
+
+def _exact_intervals(
+    spec: ForecastSpec,
+    form: Form,
+    solution: Solution | None,
+    error: PredictionError | None,
+    forecast: FloatArray,
+    levels: Sequence[float],
+) -> dict[str, FloatArray]:
+    """Return the standard errors, and normal quantiles, or Student's with estimation error."""
+    projection, rotations = _set_up(spec, form, solution)
+    errors = replace(projection, error=error).standard_errors(rotations[:1])
+    scores = ndtri(levels)
+    if error is not None:
+        # At the levels 0 and 1, SciPy's t quantile is not the infinity of the right sign.
+        scores = np.where(np.isfinite(scores), stdtrit(error.degrees, levels), scores)
+    widths = np.where(errors > 0, scores[:, None], 0) * errors
+    return {"standard_error": errors, "quantiles": forecast + widths}
+
+
+def _check_unmet(outlooks: list[Outlook]) -> dict[str, int]:
+    """Warn of the models and paths that missed a condition, and count them for the record."""
+    models = sum(one.unmet_models for one in outlooks)
+    missed = sum(one.unmet_paths for one in outlooks)
+    if missed and not any(len(one.simulated) for one in outlooks):
+        raise IdentificationError("No simulated path meets the conditions and the lower bounds.")
+    if not models and not missed:
+        return {}
+    counts = {"draws of the identified shocks": models, "simulated paths": missed}
+    lost = " and ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+    warn(IdentificationWarning(f"{lost} could not meet the conditions and were dropped."))
+    return {"draws_unmet": models, "paths_unmet": missed}
 
 
 def _check_volatility_paths(outlooks: list[Outlook]) -> dict[str, int]:
@@ -241,12 +261,6 @@ def _median(parts: list[FloatArray]) -> FloatArray:
     return quantiles_across(parts, [0.5])[0]
 
 
-def _student_scores(levels: Sequence[float], degrees: float) -> FloatArray:
-    # At the levels 0 and 1, SciPy's t quantile is not the infinity of the right sign.
-    normal = ndtri(levels)
-    return np.where(np.isfinite(normal), stdtrit(degrees, levels), normal)
-
-
 def _set_up(
     spec: ForecastSpec, form: Form, solution: Solution | None
 ) -> tuple[Projection, FloatArray]:
@@ -257,7 +271,9 @@ def _set_up(
         factor = solution.factor
         rotations = solution.rotations
     system = form.forecast_system(spec.origin.sample_dates)
-    return Projection(spec, system, factor, volatility=form.volatility), rotations
+    if form.volatility is None:
+        return Projection(spec, system, factor), rotations
+    return VolatileProjection(spec, system, factor, volatility=form.volatility), rotations
 
 
 def _unmet(spec: ForecastSpec, expected: Paths) -> IdentificationError:
@@ -286,13 +302,20 @@ def _unmet(spec: ForecastSpec, expected: Paths) -> IdentificationError:
 def _replicated(
     spec: ForecastSpec, replicates: Replicates, shocks: Identification | None, each: int, seed: int
 ) -> tuple[list[Outlook], dict[str, Any]]:
-    extra = (2 * each + 3) * spec.horizon * spec.origin.data.shape[1]
+    """Project each replicate, with `each` simulated paths. Also return the replicates' record."""
+    truth = None
+    if spec.is_linear and not spec.scenario.is_structural:
+        truth = recipe_of(replicates).corrected_truth
+    own = each if truth is None else 0  # the paths that a replicate simulates itself
+    extra = (2 * own + 3) * spec.horizon * spec.origin.data.shape[1]
     if shocks is None:
-        work = partial(_project_unidentified, spec, each, seed)
+        work = partial(_project_unidentified, spec, own, seed)
         outcomes = map_replicates(replicates, work, extra=extra)
     else:
-        outcomes = map_numbered_solutions(shocks, partial(_project, spec, each, seed), extra=extra)
-    return outcomes.results, outcomes.record
+        outcomes = map_numbered_solutions(shocks, partial(_project, spec, own, seed), extra=extra)
+    if truth is None:
+        return outcomes.results, outcomes.record
+    return _with_shocks_of(truth, spec, outcomes.results, each, seed), outcomes.record
 
 
 def _with_shocks_of(

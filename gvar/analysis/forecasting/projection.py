@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -11,11 +12,6 @@ from gvar.analysis.forecasting.origin import ForecastOrigin
 from gvar.analysis.forecasting.prediction_error import PredictionError
 from gvar.analysis.forecasting.ranges import Ranges
 from gvar.analysis.forecasting.scenario import Scenario
-from gvar.analysis.forecasting.volatility_paths import (
-    ConditionErrors,
-    FutureVolatility,
-    VolatilityPaths,
-)
 from gvar.analysis.growth import GrowthRates, levels_up_to
 from gvar.analysis.statistic import block_slices
 from gvar.arrays import BoolArray, FloatArray, IntArray
@@ -23,10 +19,8 @@ from gvar.errors import IdentificationError
 from gvar.lazy import lazy
 from gvar.models.aggregates import append_regions
 from gvar.models.dynamics import oldest_first, respond, simulate
-from gvar.models.factor import left_inverse
 from gvar.models.form import Form
 from gvar.models.system import System
-from gvar.models.volatility import Volatility
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +37,11 @@ class ForecastSpec:
     @property
     def horizon(self) -> int:
         return len(self.origin.regressors)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether paths are linear in the shocks, with no floor or range to cut them."""
+        return self.scenario.floors is None and not self.scenario.conditions.ranged.any()
 
     @lazy
     def steps(self) -> IntArray:
@@ -97,35 +96,6 @@ class Projection:
     system: System
     factor: FloatArray  # (k, r)
     error: PredictionError | None = None  # widens the intervals, and moves no expected path
-    volatility: Volatility | None = None  # scales the shocks that are left to chance
-
-    @property
-    def follows_volatility(self) -> bool:
-        """Whether the expected path depends on the volatility, and so needs `over_volatility`."""
-        scenario = self.spec.scenario
-        if self.volatility is None or not len(scenario.conditions):
-            return False
-        return scenario.drivers is None or bool(scenario.conditions.ranged.any())
-
-    def over_volatility(
-        self, rotations: FloatArray, rng: np.random.Generator, count: int
-    ) -> tuple[Paths, Paths, float]:
-        """Return each rotation's mean over the paths of volatility, and `count` random paths.
-
-        Each rotation needs at least one of those. The last value is how many independent paths of
-        volatility a typical rotation has.
-        """
-        assert self.volatility is not None
-        shares = np.bincount(np.arange(count) * len(rotations) // count)
-        expected, random, effective = [], [], []
-        for rotation, share in zip(rotations[:, None], shares, strict=True):
-            conditioning = self._conditioning(rotation)
-            drawn = self._volatility_paths(conditioning, rng, share)
-            effective.append(drawn.effective)
-            expected.append(self._mean_path(conditioning, drawn))
-            drawn = drawn.take(slice(share)).continued(self.volatility, rng, self.spec.horizon)
-            random.append(self.paths(rotation, rng, share, drawn=drawn))
-        return Paths.joined(expected), Paths.joined(random), float(np.median(effective))
 
     def means_in_ranges(
         self, rotations: FloatArray, rng: np.random.Generator, draws: int
@@ -146,7 +116,7 @@ class Projection:
             raise failures[0]
         return means
 
-    def with_error(self, fit: Form, shocks: FloatArray) -> "Projection":
+    def with_error(self, fit: Form, shocks: FloatArray) -> Self:
         """Allow for the fit's estimation error, along the path of the (T, r) expected shocks."""
         origin = self.spec.origin
         expected = np.zeros((1, self.spec.horizon, shocks.shape[1]))
@@ -175,44 +145,52 @@ class Projection:
             return scenario.around(self._calm)
         return scenario
 
-    def paths(
-        self,
-        rotations: FloatArray,
-        rng: np.random.Generator | None = None,
-        count: int = 0,
-        means: FloatArray | None = None,
-        drawn: VolatilityPaths | None = None,
-    ) -> Paths:
+    def expected_paths(self, rotations: FloatArray, means: FloatArray | None = None) -> Paths:
         """Return the expected path for each of (n, s, r) rotations.
 
-        Ranges need their `means_in_ranges`. With `rng`, return instead `count` paths with random
-        shocks, spread evenly over the rotations. If `follows_volatility`, these need `drawn`.
+        Ranges need their `means_in_ranges`.
         """
+        conditions = self.spec.scenario.conditions
+        if means is None:
+            means = np.broadcast_to(conditions.values, (len(rotations), len(conditions)))
+        parts = []
+        for _, models, conditioning in self._blocks(rotations, len(rotations)):
+            calm = np.zeros((len(models), self.spec.horizon, self.factor.shape[1]))
+            parts.append(self._conditioned_paths(conditioning, calm, None, means[models]))
+        return Paths.joined(parts)
+
+    def random_paths(self, rotations: FloatArray, rng: np.random.Generator, count: int) -> Paths:
+        """Return `count` paths with random shocks, spread evenly over (n, s, r) rotations."""
+        conditions = self._scenario.conditions
+        parts = []
+        for _, models, conditioning in self._blocks(rotations, count):
+            shocks, errors, targets = self._draw(conditioning, rng, len(models))
+            if conditions.ranged.any():
+                early = conditioning.pinned(shocks[:, : self.spec.scenario.span])
+                own = conditions.measured(self._run(early, None, errors))
+                targets = self._within_ranges(conditioning, models, rng, own, targets)
+            parts.append(self._conditioned_paths(conditioning, shocks, errors, targets))
+        return Paths.joined(parts)
+
+    def _blocks(
+        self, rotations: FloatArray, count: int
+    ) -> Iterator[tuple[slice, IntArray, ConditionalShocks]]:
+        """Yield runs of `count` paths, the number of each path's rotation, and its conditioning."""
+        shared = None
+        if len(rotations) == 1:
+            shared = self._conditioning(rotations)
+        for part in block_slices(count, self._numbers_a_path(len(rotations))):
+            models = np.arange(part.start, part.stop) * len(rotations) // count
+            yield part, models, shared or self._conditioning(rotations[models])
+
+    def _numbers_a_path(self, models: int) -> int:
+        """Return the memory that one path takes while it is made."""
         conditions, span, rank = self._condition_rows.shape
-        models = len(rotations)
-        if rng is None:
-            count = models
         each = 4 * self.spec.horizon * self.system.size
         each += conditions * (conditions + 4 * span * (rank if models > 1 else self.system.size))
         if self.error is not None:
             each = 2 * each + self.error.leverage[:, 0].size
-        if self.volatility is not None:
-            each *= 3
-        shared = self._conditioning(rotations) if models == 1 else None
-        if means is None:
-            means = np.broadcast_to(self.spec.scenario.conditions.values, (models, conditions))
-        parts = []
-        for part in block_slices(count, each):
-            chosen = np.arange(part.start, part.stop) * models // count
-            shape = (len(chosen), self.spec.horizon, rank)
-            conditioning = shared or self._conditioning(rotations[chosen])
-            if rng is None:
-                calm = np.zeros(shape)
-                parts.append(self._conditioned_paths(conditioning, calm, None, means[chosen]))
-            else:
-                own = None if drawn is None else drawn.take(part)
-                parts.append(self._random_paths(conditioning, chosen, rng, shape, own))
-        return Paths.joined(parts)
+        return int(each)
 
     def standard_errors(self, rotation: FloatArray) -> FloatArray:
         """Return the exact standard errors for one (1, s, r) rotation and no floors, (cells,)."""
@@ -284,22 +262,13 @@ class Projection:
         innovations = self.system.to_innovations(self.factor.T)
         return self.system.to_residuals(innovations * self.error.adjustment).T
 
-    def _random_paths(
-        self,
-        conditioning: ConditionalShocks,
-        models: IntArray,
-        rng: np.random.Generator,
-        shape: tuple[int, ...],
-        drawn: VolatilityPaths | None,
-    ) -> Paths:
-        """Draw (n, horizon, r) shocks, estimation errors and soft conditions, and meet these.
-
-        `models` numbers each path's rotation.
-        """
+    def _draw(
+        self, conditioning: ConditionalShocks, rng: np.random.Generator, count: int
+    ) -> tuple[FloatArray, FloatArray | None, FloatArray]:
+        """Draw (n, horizon, r) shocks, what estimation error adds to η, and soft conditions."""
         conditions = self._scenario.conditions
         span = self.spec.scenario.span
-        shocks: FloatArray = rng.standard_normal(shape)
-        count = len(shocks)
+        shocks: FloatArray = rng.standard_normal((count, self.spec.horizon, self.factor.shape[1]))
         student = np.ones((count, 1, 1))
         errors: FloatArray | None = None
         if self.error is not None:
@@ -313,15 +282,7 @@ class Projection:
         targets = np.tile(conditions.values, (count, 1))
         if conditions.sds.any():
             targets += student[:, 0] * conditions.sds * rng.standard_normal(targets.shape)
-        if self.volatility:
-            shocks, errors, targets = self._with_volatility(
-                conditioning, rng, shocks, targets, drawn
-            )
-        elif conditions.ranged.any():
-            early = conditioning.pinned(shocks[:, :span])
-            own = conditions.measured(self._run(early, None, errors))
-            targets = self._within_ranges(conditioning, models, rng, own, targets)
-        return self._conditioned_paths(conditioning, shocks, errors, targets)
+        return shocks, errors, targets
 
     def _unconditioned(self, conditioning: ConditionalShocks) -> FloatArray:
         """Return the conditioned quantities under the stated shocks alone, (n, c)."""
@@ -356,105 +317,6 @@ class Projection:
             targets[members] = ranges.draw(rng, own[members], values[members])
         return targets
 
-    def _with_volatility(
-        self,
-        conditioning: ConditionalShocks,
-        rng: np.random.Generator,
-        shocks: FloatArray,
-        targets: FloatArray,
-        drawn: VolatilityPaths | None,
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Return each path's shocks, what its volatility adds to η, and its targets.
-
-        Shocks of stated sizes, and the moves of those in `driven_by`, are at typical volatility.
-        Other conditions are met in the mix that is most likely under the path's own volatility.
-        """
-        volatility = self.volatility
-        assert volatility is not None
-        scenario = self._scenario
-        conditions = scenario.conditions
-        span = scenario.span
-        if drawn is None or scenario.drivers is not None:
-            scales = self._future_volatility.scales(rng, len(shocks), self.spec.horizon)
-        else:
-            scales = drawn.scales
-
-        def added() -> FloatArray:
-            free = shocks.copy()
-            free[:, :span] = conditioning.unpinned(shocks[:, :span])
-            innovations = free @ self.factor.T
-            return volatility.rescale(innovations, scales) - innovations
-
-        if drawn is None:
-            return shocks, added(), targets
-        early = conditioning.pinned(shocks[:, :span])
-        reached = conditions.measured(self._run(early, None, added()))
-        if scenario.drivers is not None:
-            targets, outside = self._ranges(conditioning).before_cut(reached, targets)
-            targets[outside] = drawn.values[outside]
-            return shocks, added(), targets
-        own = self._under_scales(conditioning, scales[:, :span])
-        if conditions.sds.any():
-            targets = drawn.values  # each path's volatility was drawn given these
-        elif conditions.ranged.any():
-            targets = self._within_ranges(own, np.arange(len(shocks)), rng, reached, targets)
-        shocks[:, :span] = own.moved(early, (targets - reached) / self._condition_errors)
-        return shocks, added(), targets
-
-    def _under_scales(
-        self, conditioning: ConditionalShocks, scales: FloatArray
-    ) -> ConditionalShocks:
-        """Return the conditioning of each of n paths with these (n, T, k) scales."""
-        assert self.volatility is not None
-        effects = self._error_effects * scales[:, None]
-        rows = np.tensordot(effects, self.volatility.inverse_loadings @ self.factor, 1)
-        rotations = conditioning.rotations
-        rotations = np.broadcast_to(rotations, (len(scales), *rotations.shape[1:]))
-        return ConditionalShocks.of(self._scenario, rows, rotations)
-
-    def _volatility_paths(
-        self, conditioning: ConditionalShocks, rng: np.random.Generator, count: int
-    ) -> VolatilityPaths:
-        """Draw the volatility given the conditions, for one rotation."""
-        volatility = self.volatility
-        assert volatility is not None
-        effects = self._error_effects
-        on_values = None
-        if self._scenario.drivers is not None:
-            on_values = self._ranges(conditioning).on_values
-        errors = volatility.inverse_loadings @ self.factor
-        roots = conditioning.unpinned(np.repeat(errors[:, None], effects.shape[1], axis=1))
-        model = ConditionErrors(
-            self._scenario.conditions,
-            self._unconditioned(conditioning)[0],
-            self._condition_errors,
-            effects,
-            np.ascontiguousarray(roots.swapaxes(0, 1)),
-            on_values,
-        )
-        return VolatilityPaths.given(self._future_volatility, model, rng, count)
-
-    def _mean_path(self, conditioning: ConditionalShocks, drawn: VolatilityPaths) -> Paths:
-        """Return one rotation's expected path, with its shocks measured at typical volatility."""
-        assert self.volatility is not None
-        scenario = self._scenario
-        size, span, rank = self._condition_rows.shape
-        expected = self._unconditioned(conditioning)
-        scales = drawn.scales
-        targets = drawn.values
-        errors = np.zeros((1, self.spec.horizon, self.system.size))
-        if scenario.drivers is None:
-            gaps = (targets - expected) / self._condition_errors
-            for part in block_slices(len(scales), 6 * size * span * self.system.size):
-                own = self._under_scales(conditioning, scales[part])
-                moves = own.moved(np.zeros((len(own.gain), span, rank)), gaps[part])
-                residuals = self.volatility.rescale(moves @ self.factor.T, scales[part])
-                errors[0, :span] += residuals.sum(axis=0) / len(scales)
-        calm = np.zeros((1, self.spec.horizon, rank))
-        path = self._conditioned_paths(conditioning, calm, errors, targets.mean(axis=0)[None])
-        shocks = path.shocks + errors[:, :span] @ left_inverse(self.factor).T
-        return replace(path, shocks=conditioning.pinned(shocks))
-
     def _ranges(self, conditioning: ConditionalShocks) -> Ranges:
         """Return the distribution of the conditioned values under one conditioning."""
         return Ranges.of(
@@ -464,17 +326,6 @@ class Projection:
             conditioning.steering[0],
             self._condition_errors,
         )
-
-    @property
-    def _future_volatility(self) -> FutureVolatility:
-        assert self.volatility is not None
-        return FutureVolatility(self.volatility, self.spec.origin.volatility_gap)
-
-    @lazy
-    def _error_effects(self) -> FloatArray:
-        """The effects of each equation's error on the conditions, (c, T, k), scaled as R is."""
-        assert self.volatility is not None
-        return self._on_conditions(self.volatility.loadings) / self._condition_errors[:, None, None]
 
     @lazy
     def _condition_rows(self) -> FloatArray:
