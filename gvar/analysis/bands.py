@@ -9,6 +9,7 @@ import xarray as xr
 
 from gvar.analysis.options import Units, describe
 from gvar.analysis.quantiles import check_levels, quantiles_of_blocks
+from gvar.analysis.share_bias import CORRECTED
 from gvar.analysis.statistic import ResultLayout, blocks_across, check_kept
 from gvar.arrays import BoolArray, FloatArray
 from gvar.errors import SpecificationError
@@ -16,6 +17,7 @@ from gvar.identification.identified import Identified
 from gvar.inference.replicates import (
     Replicates,
     Source,
+    corrected_truth,
     estimate_of,
     map_replicates,
 )
@@ -116,6 +118,32 @@ def add_bands(
         bands.attrs["long_name"] = f"quantiles of {name} across replicates{remark}"
         result[f"{name}_bands" if start else "bands"] = bands
         start += layout.size
+
+
+def add_share_bands(
+    result: xr.Dataset,
+    replicates: Replicates,
+    layouts: Mapping[str, ResultLayout],
+    levels: Sequence[float],
+    keep: Callable[[Form], T],
+    kept_size: int,
+    quantiles: Callable[[list[T], T | None, Sequence[float]], FloatArray],
+) -> Form | None:
+    """Add the bands of variance shares, and return the true model if they are corrected by one.
+
+    `keep` takes `kept_size` numbers from each replicate, and from the true model if there is one.
+    `quantiles` turns those and the levels into (levels, size).
+    """
+    outcomes = map_replicates(replicates, partial(compute_each, keep), extra=kept_size)
+    truth = corrected_truth(replicates, len(outcomes.results))
+    if truth is None:
+        add_bands(result, layouts, quantiles(outcomes.results, None, levels), levels)
+        stamp(result, outcomes.record)
+    else:
+        corrected = quantiles(outcomes.results, keep(truth), levels)
+        add_bands(result, layouts, corrected, levels, CORRECTED)
+        stamp(result, outcomes.record, corrected_for_noise=True)
+    return truth
 
 
 def described(result: xr.Dataset, form: Form, units: Units, **meanings: str) -> xr.Dataset:

@@ -1,7 +1,7 @@
 """Generalised forecast error variance decompositions (Pesaran and Shin 1998)."""
 
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,8 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gvar.analysis.bands import (
-    add_bands,
-    compute_each,
+    add_share_bands,
     described,
     loadings,
     several_with_bands,
@@ -29,7 +28,6 @@ from gvar.analysis.options import (
 )
 from gvar.analysis.quantiles import LEVELS, check_levels, quantiles_of_blocks
 from gvar.analysis.share_bias import (
-    CORRECTED,
     Squares,
     bounded_shares,
     plain_shares,
@@ -45,9 +43,7 @@ from gvar.data.regions import Regions
 from gvar.inference.replicates import (
     Replicates,
     Source,
-    corrected_truth,
     estimate_of,
-    map_replicates,
 )
 from gvar.models.aggregates import append_regions, with_regions
 from gvar.models.cumulation import Cumulation, Cumulative
@@ -237,6 +233,31 @@ class _Tables:
         regional = np.tensordot(self.averages, squares[:-2], 1)
         return np.concatenate([squares[:-2], regional, squares[-2:]])
 
+    def quantiles(
+        self,
+        kept: Sequence[Parameters | Squares],
+        true: Parameters | Squares | None,
+        levels: Sequence[float],
+    ) -> FloatArray:
+        """Return the quantiles of the replicates' shares, less their noise if `true` is given."""
+        count, height = self.shares.rows.shape
+        if self.averages is not None:
+            height += len(self.averages)
+        periods = self.shares.horizon + 1
+        bands = np.empty((len(levels), height, count, periods))
+        for part in block_slices(count, len(kept) * (height + 2) * periods // _BLOCKS_AT_ONCE):
+            squares = list(map_as_they_come(partial(self.squares, part), kept))
+            if true is None:
+                shares = plain_shares(np.stack(squares, axis=-1))
+            else:
+                normalised = self.shares.normalise
+                left = without_noise(squares, self.squares(part, true), normalised=normalised)
+                shares = bounded_shares(left[:-2], left[-2])
+            blocks = np.split(shares.reshape(-1, len(kept)), periods)  # to sort on several threads
+            quantiles = quantiles_of_blocks(blocks, levels)
+            bands[:, :, part] = quantiles.reshape(len(levels), height, -1, periods)
+        return bands.reshape(len(levels), -1)
+
 
 def _add_bands(
     result: xr.Dataset,
@@ -261,22 +282,4 @@ def _add_bands(
         kept = parameters
     check_kept(replicates, kept + one_series)
     levels = check_levels(levels, count * one_series)
-    outcomes = map_replicates(replicates, partial(compute_each, keep), extra=kept)
-    truth = corrected_truth(replicates, len(outcomes.results))
-    true = None if truth is None else keep(truth)
-    bands = np.empty((len(levels), height, count, periods))
-    for part in block_slices(count, len(replicates) * one_series // _BLOCKS_AT_ONCE):
-        squares = list(map_as_they_come(partial(tables.squares, part), outcomes.results))
-        if true is None:
-            shares = plain_shares(np.stack(squares, axis=-1))
-        else:
-            normalised = tables.shares.normalise
-            left = without_noise(squares, tables.squares(part, true), normalised=normalised)
-            shares = bounded_shares(left[:-2], left[-2])
-        blocks = np.split(shares.reshape(-1, len(squares)), periods)  # to sort on several threads
-        quantiles = quantiles_of_blocks(blocks, levels)
-        bands[:, :, part] = quantiles.reshape(len(levels), height, -1, periods)
-    remark = "" if truth is None else CORRECTED
-    add_bands(result, layouts, bands.reshape(len(levels), -1), levels, remark)
-    stamp(result, outcomes.record, corrected_for_noise=truth is not None or None)
-    return truth
+    return add_share_bands(result, replicates, layouts, levels, keep, kept, tables.quantiles)

@@ -1,15 +1,13 @@
 """Who explains whose forecast errors (Diebold and Yilmaz 2012), summed by country."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from gvar.analysis.bands import (
-    add_bands,
-    compute_each,
+    add_share_bands,
     described,
     quantiles_across,
     several_with_bands,
@@ -28,7 +26,6 @@ from gvar.analysis.options import (
 )
 from gvar.analysis.quantiles import LEVELS, check_levels
 from gvar.analysis.share_bias import (
-    CORRECTED,
     Squares,
     bounded_shares,
     plain_shares,
@@ -40,7 +37,7 @@ from gvar.arrays import FloatArray
 from gvar.capacity import check_memory
 from gvar.data.regions import Regions, country_sizes, members_by_region
 from gvar.errors import SpecificationError, WeightsError
-from gvar.inference.replicates import Replicates, Source, corrected_truth, map_replicates
+from gvar.inference.replicates import Replicates, Source
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.form import Form
 from gvar.models.reduced_form import labelled
@@ -121,7 +118,13 @@ def spillovers(
     result = several_with_bands(labelled(form), table, layouts, quantiles)
     truth = None
     if isinstance(source, Replicates):
-        truth = _add_bands(result, source, table, layouts, quantiles)
+        cells = sum(layout.size for layout in layouts.values())
+        kept = (len(names) + 2) * len(chosen)
+        check_kept(source, 2 * kept + cells)
+        levels = check_levels(quantiles, cells)
+        truth = add_share_bands(
+            result, source, layouts, levels, table.squares, kept, table.quantiles
+        )
     warn_if_noisy(source, truth, normalised=True)
     result = result.squeeze("whole", drop=True)
     decomposed = list(dict.fromkeys(series.variable_of[i] for i in chosen))
@@ -175,39 +178,23 @@ class _Table:
         total = np.maximum(total, _LEAST_TOTAL * squares[-2:].min(axis=0))
         return self._with_margins(explained / total, bounded_shares(at_home, left[-2]))
 
+    def quantiles(
+        self, squares: list[Squares], true: Squares | None, levels: Sequence[float]
+    ) -> FloatArray:
+        """Return the quantiles of the replicates' tables, less their noise if `true` is given."""
+        if true is None:
+            tables = map(self.plain, squares)
+        else:
+            left = without_noise(squares, true, normalised=True)
+            tables = map(self.corrected, squares, np.moveaxis(left, -1, 0))
+        return quantiles_across([np.concatenate(parts, axis=None) for parts in tables], levels)
+
     def _with_margins(self, shares: FloatArray, own: FloatArray) -> list[FloatArray]:
         abroad = self.means @ (shares * (1 - self.homes)).T
         received = self.means @ (1 - own)
         given = np.maximum(np.nansum(abroad, axis=0), 0)
         table = abroad.clip(0, 1) + np.diag(self.means @ own)
         return [table, received, given, given - received, np.asarray(np.nanmean(received))]
-
-
-def _add_bands(
-    result: xr.Dataset,
-    replicates: Replicates,
-    table: _Table,
-    layouts: Mapping[str, ResultLayout],
-    levels: Iterable[float],
-) -> Form | None:
-    """Add the bands, and return the true model if they are corrected against one."""
-    cells = sum(layout.size for layout in layouts.values())
-    kept = table.homes.size + 2 * table.homes.shape[1]
-    check_kept(replicates, 2 * kept + cells)
-    levels = check_levels(levels, cells)
-    outcomes = map_replicates(replicates, partial(compute_each, table.squares), extra=kept)
-    squares = outcomes.results
-    truth = corrected_truth(replicates, len(squares))
-    if truth is None:
-        tables = map(table.plain, squares)
-    else:
-        left = without_noise(squares, table.squares(truth), normalised=True)
-        tables = map(table.corrected, squares, np.moveaxis(left, -1, 0))
-    flat = [np.concatenate(parts, axis=None) for parts in tables]
-    remark = "" if truth is None else CORRECTED
-    add_bands(result, layouts, quantiles_across(flat, levels), levels, remark)
-    stamp(result, outcomes.record, corrected_for_noise=truth is not None or None)
-    return truth
 
 
 def _groups(
