@@ -31,24 +31,25 @@ class WrittenAsCall:
         """Return an argument as a user would type it."""
         return repr(getattr(self, name))
 
-    def _arguments(self) -> tuple[list[str], dict[str, str]]:
-        """Return the positional arguments as typed, and the keywords, leaving out defaults."""
-        fields = getattr(self, "__dataclass_fields__", {})
-        positional = []
-        keywords = {}
-        for name, parameter in inspect.signature(type(self)).parameters.items():
-            if name not in fields or (shown := self._shown(name)) == repr(parameter.default):
-                continue
-            if parameter.default is parameter.empty or name in self._positional:
-                positional.append(shown)
-            else:
-                keywords[name] = shown
-        return positional, keywords
-
     def __repr__(self) -> str:
-        positional, keywords = self._arguments()
+        positional, keywords = typed_arguments(self)
         named = [f"{name}={shown}" for name, shown in keywords.items()]
         return f"{type(self).__name__}({', '.join(positional + named)})"
+
+
+def typed_arguments(call: WrittenAsCall) -> tuple[list[str], dict[str, str]]:
+    """Return the positional arguments as typed, and the keywords, leaving out defaults."""
+    fields = getattr(call, "__dataclass_fields__", {})
+    positional = []
+    keywords = {}
+    for name, parameter in inspect.signature(type(call)).parameters.items():
+        if name not in fields or (shown := call._shown(name)) == repr(parameter.default):
+            continue
+        if parameter.default is parameter.empty or name in call._positional:
+            positional.append(shown)
+        else:
+            keywords[name] = shown
+    return positional, keywords
 
 
 def _naming_the_keyword(init: Callable[..., None]) -> Callable[..., None]:

@@ -21,7 +21,7 @@ from gvar.arguments import as_labels, check_flag, check_label
 from gvar.arrays import FloatArray
 from gvar.capacity import check_horizon
 from gvar.errors import SpecificationError
-from gvar.identification.calls import WrittenAsCall
+from gvar.identification.calls import WrittenAsCall, typed_arguments
 from gvar.identification.restrictions.orthogonalised import Orthogonalised
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.form import Form
@@ -330,7 +330,7 @@ class Shock:
         """Return a table with a row for each restriction, and a column for each option in use."""
         rows = []
         for restriction in self.restrictions:
-            required, options = restriction._arguments()
+            required, options = typed_arguments(restriction)
             row = {"restriction": type(restriction).__name__, "on": ", ".join(required), **options}
             for name in ("horizon", "horizons"):  # worth seeing also at their default
                 if hasattr(restriction, name):

@@ -309,7 +309,9 @@ def _solve_set(
         and isinstance(admissible.form.origin, PosteriorDraw)
         and episodes_of(admissible.compiled)
     )
-    count = pool_size(draws) if narrative else draws
+    count = draws
+    if narrative:
+        count = pool_size(draws)
     try:
         found = sample_set(admissible, count, rng, sampler, thorough=not replicate)
     except (IdentificationError, EstimationError) as error:

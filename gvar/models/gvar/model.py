@@ -182,8 +182,7 @@ class GVAR(Described):
             0.3
         """
         debiased = check_flag(debiased, "debiased")
-        stars, sample, links, specs, provenance = _design(self)
-        series = stars.series
+        series, sample, links, specs, solved_with, provenance = _design(self)
         check_covariance(covariance, shrinkage, spare, [spec.name for spec in specs])
         cointegrated = any(spec.rank is not None for spec in specs)
         z = links.expand(sample.data[None], differences=cointegrated)
@@ -207,7 +206,7 @@ class GVAR(Described):
         estimator = replace(estimator, rule=rule)
 
         system = _solved(estimator, stacked, series)
-        warn_if_explosive(system, stars.calendar.solved_with)
+        warn_if_explosive(system, solved_with)
         regressors = max(len(group.regressors) for unit in units for group in unit.equations)
         warn_if_dominated(series, system, sample, regressors)
 
@@ -476,21 +475,22 @@ class UnestimatedGVAR:
 
 def unestimated(model: GVAR) -> UnestimatedGVAR:
     """Settle a GVAR in levels with given lags. Its regressors may outnumber its dates."""
-    stars, sample, links, specs, provenance = _design(model)
+    series, sample, links, specs, _, provenance = _design(model)
     z = links.expand(sample.data[None], differences=False)
     estimator = GVAREstimator(given_units(specs, z), links, sample.excluded)
-    _check_size(stars.series, estimator.lags)
+    _check_size(series, estimator.lags)
     record: dict[str, Any] = {"model": "GVAR", "lags": estimator.lags, "covariance": "sample"}
     record |= sample_record(sample, estimator.lags)
     record |= specification_record(estimator)
-    return UnestimatedGVAR(stars.series, sample, estimator, record | provenance)
+    return UnestimatedGVAR(series, sample, estimator, record | provenance)
 
 
 class _Design(NamedTuple):
-    stars: ForeignVariables
+    series: SeriesIndex
     sample: Sample
     links: LinkMatrix
     specs: list[UnitSpec]
+    solved_with: int | str | None  # as in `WeightCalendar`
     provenance: dict[str, Any]
 
 
@@ -515,8 +515,9 @@ def _design(model: GVAR) -> _Design:
         exclude=model.exclude,
         rank_level=model.rank_level,
     )
-    provenance = data_record(panel, weights, stars.calendar.solved_with, model.rescale_weights)
-    return _Design(stars, sample, links, specs, provenance)
+    solved_with = stars.calendar.solved_with
+    provenance = data_record(panel, weights, solved_with, model.rescale_weights)
+    return _Design(series, sample, links, specs, solved_with, provenance)
 
 
 def _check_size(series: SeriesIndex, lags: int) -> None:
