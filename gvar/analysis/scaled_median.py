@@ -124,8 +124,7 @@ class Centring:
         cone = solution.region.cone() if solution.region else None
         assert cone is not None
         # The fewer directions are restricted, the more draws a point is worth.
-        restricted = tilt.restricted
-        share = max((restricted / cone.rows.shape[1]) ** 2, _LEAST_POINTS_PER_DRAW)
+        share = max((tilt.restricted / cone.rows.shape[1]) ** 2, _LEAST_POINTS_PER_DRAW)
         effective = max(share * max(self.draws, _FEWEST_INTEGRATED), fewest)
         points = Points.of(cone, tilt, effective, groups, rng)
         if points is None:
