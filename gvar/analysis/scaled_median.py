@@ -8,7 +8,7 @@ adds to its length, so scaling to length one leaves √(1 − s) of every respon
 s = E‖e‖²/‖m + e‖². Across replicates, the noise also adds to the variance that the bands show.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from math import ceil, floor, log10, pi
 from typing import Literal
@@ -95,6 +95,7 @@ class Centring:
         self, solutions: Sequence[Solution], indices: Sequence[int]
     ) -> "Iterator[Centres | IntegratedCentres]":
         tilts = self._tilts(solutions)
+        found: dict[Hashable, IntegratedCentres] = {}
         for solution, index, tilt in zip(solutions, indices, tilts, strict=True):
             if tilt is None:
                 yield Centres.of(solution, self.coordinates, self.uniform)
@@ -104,8 +105,10 @@ class Centring:
                 rng = stream(self.seed, "centre", index)
                 centres = self._integrate(solution, tilt, 0, _REPLICATE_GROUPS, rng)
                 if isinstance(centres, IntegratedCentres):
-                    self.known.offer((self.coordinates, index), centres, centres.nbytes)
+                    found[self.coordinates, index] = centres
                 yield centres
+        if found:
+            self.known.offer(found, max(centres.nbytes for centres in found.values()))
 
     def _tilts(self, solutions: Sequence[Solution]) -> Sequence[ConeTilt | None]:
         if self.coordinates == "cholesky" or not self.uniform:

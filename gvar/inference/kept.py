@@ -10,7 +10,7 @@ dictionary. At worst, threads make a replicate twice, or each pass the allowance
 
 import itertools
 import weakref
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -58,7 +58,7 @@ class Kept(Generic[T]):
             made = dict(zip(span, make(span), strict=True))
             # All or none, since the items of a batch are views of the same arrays.
             if self._make_room(len(made) * item_bytes):
-                self._items.update(made)
+                self._items.update(made.items())
             items |= made
         return [items[index] for index in indices]
 
@@ -67,16 +67,16 @@ class Kept(Generic[T]):
         self._last_use = next(_clock)
         return self._items.get(key)
 
-    def offer(self, key: Hashable, item: T, item_bytes: int) -> None:
-        """Keep an item if there is room to spare.
+    def offer(self, items: Mapping[Hashable, T], item_bytes: int) -> None:
+        """Keep a batch of items if there is room to spare.
 
-        Making room could push out the very replicates that it was found in.
+        Making room could push out the very replicates that they were found in.
         """
         item_bytes = max(item_bytes, self._item_bytes)
         taken = sum(store.nbytes for store in self._others())
-        if taken + (len(self._items) + 1) * item_bytes <= allowance():
+        if taken + (len(self._items) + len(items)) * item_bytes <= allowance():
             self._item_bytes = item_bytes
-            self._items[key] = item
+            self._items.update(items)
 
     def _others(self) -> "list[Kept[Any]]":
         stores = [reference() for reference in _stores.copy().values()]

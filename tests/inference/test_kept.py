@@ -101,7 +101,7 @@ def test_findings_take_spare_room_and_give_way_to_replicates():
     with gvar.limits(memory=16 * 100):
         forms.fetch(range(8), list, 10)
         for key in "abc":
-            findings.offer(key, key.upper(), 10)
+            findings.offer({key: key.upper()}, 10)
         assert [findings.get(key) for key in "abc"] == ["A", "B", None]
         assert forms.nbytes == 80
         new.fetch(range(9), list, 10)
