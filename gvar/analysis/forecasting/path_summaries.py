@@ -1,6 +1,6 @@
 """Paths summed up: over the identified models of one reduced form, and over replicates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
@@ -70,15 +70,8 @@ def outlook(
     models = rotations
     if not spec.scenario.is_structural:
         models = rotations[:1]  # every rotation gives the same paths
-    means = None
-    if spec.scenario.conditions.ranged.any():
-        is_alone = isinstance(form.origin, Estimate) and len(models) == 1
-        draws = _DRAWS_FOR_THE_MEAN if is_alone else _DRAWS_FOR_ONE_OF_MANY_MEANS
-        means = projection.means_in_ranges(models, rng, draws)
-    expected = projection.expected_paths(models, means)
+    expected = _expected_paths(projection, form, models, rng)
     met = expected.met
-    if not met.any():
-        raise _unmet(spec, expected)
     values = expected.values[met]
     shocks = expected.shocks[met]
     distance = np.median(np.sqrt((shocks**2).sum(axis=(1, 2))), keepdims=True)
@@ -127,6 +120,22 @@ def outlook(
     )
 
 
+def _expected_paths(
+    projection: Projection, form: Form, models: FloatArray, rng: np.random.Generator
+) -> Paths:
+    """Return each identified model's expected path, of which one at least meets the scenario."""
+    means = None
+    if projection.spec.scenario.conditions.ranged.any():
+        draws = _DRAWS_FOR_ONE_OF_MANY_MEANS
+        if isinstance(form.origin, Estimate) and len(models) == 1:
+            draws = _DRAWS_FOR_THE_MEAN
+        means = projection.means_in_ranges(models, rng, draws)
+    expected = projection.expected_paths(models, means)
+    if not expected.met.any():
+        raise _unmet(projection.spec, expected)
+    return expected
+
+
 def _spread(models: FloatArray, count: int) -> FloatArray:
     """Return at most `count` evenly spaced rows, and at least one."""
     kept = min(len(models), max(count, 1))
@@ -155,11 +164,9 @@ def summarise(
     # Project the fit, or each replicate.
     rng = stream(seed, "forecast")
     if isinstance(source, Replicates):
-        # Under replicates a set may be empty at the estimate, so its centre is theirs.
-        centres = []
-        if not is_set:
-            centres = [outlook(spec, form, solution, rng)]
+        centres = [] if is_set else [outlook(spec, form, solution, rng)]
         outlooks, facts = _replicated(spec, source, shocks, ceil(draws / len(source)), seed)
+        centres = centres or outlooks  # a set may be empty at the estimate, so its centre is theirs
         values["bands"] = quantiles_across([one.forecast for one in outlooks], levels)
     else:
         count = 0
@@ -170,15 +177,12 @@ def summarise(
         outlooks = centres = [outlook(spec, form, solution, rng, count)]
 
     # The central forecast, and the scenario's effect
-    average = _median
-    if outlooks[0].volatility_paths is not None:
-        facts |= _check_volatility_paths(outlooks)
-        if form.volatility is None and not several:
-            # A posterior's centre has no paths of volatility. The draws' mean is that of the fan.
-            centres = outlooks
-            average = _mean
-    for name in ("forecast", "baseline", "effect", "shocks", "distance"):
-        values[name] = average([getattr(one, name) for one in centres or outlooks])
+    facts |= _check_volatility_paths(outlooks)
+    if outlooks[0].volatility_paths is not None and form.volatility is None and not several:
+        # A posterior's centre has no paths of volatility. The draws' mean is that of the fan.
+        values |= _central(outlooks, _mean)
+    else:
+        values |= _central(centres, _median)
     if spec.scenario.span and varies:
         values["effect_quantiles"] = quantiles_across([one.effects for one in outlooks], levels)
 
@@ -200,6 +204,13 @@ def summarise(
     if error is not None:
         facts["degrees_of_freedom"] = error.degrees
     return values, facts | unmet
+
+
+def _central(
+    outlooks: list[Outlook], average: Callable[[list[FloatArray]], FloatArray]
+) -> dict[str, FloatArray]:
+    names = ("forecast", "baseline", "effect", "shocks", "distance")
+    return {name: average([getattr(one, name) for one in outlooks]) for name in names}
 
 
 def _exact_intervals(
@@ -237,6 +248,8 @@ def _check_unmet(outlooks: list[Outlook]) -> dict[str, int]:
 
 def _check_volatility_paths(outlooks: list[Outlook]) -> dict[str, int]:
     """Return how many paths of volatility a draw rests on, for the record. Warn if they are few."""
+    if outlooks[0].volatility_paths is None:
+        return {}
     effective = round(np.median([one.volatility_paths or 0.0 for one in outlooks]))
     if effective < _FEWEST_VOLATILITY_PATHS:
         warn(
