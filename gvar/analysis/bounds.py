@@ -22,7 +22,7 @@ from gvar.analysis.options import ScaleTo, Target, Units, check_units, weights_o
 from gvar.analysis.quantiles import quantiles_of_blocks
 from gvar.analysis.statistic import block_slices, blocks_across, check_kept
 from gvar.arguments import check_choice, check_coverage
-from gvar.arrays import FloatArray
+from gvar.arrays import FloatArray, unit_rows
 from gvar.data.regions import Regions
 from gvar.errors import (
     EstimationError,
@@ -40,7 +40,6 @@ from gvar.identification.identified import (
 from gvar.identification.sampling.cone import cone_maxima
 from gvar.identification.scheme import Solution
 from gvar.identification.sets.restricted import Restricted
-from gvar.identification.vectors import unit_rows
 from gvar.models.aggregates import append_regions
 from gvar.models.cumulation import Cumulative
 from gvar.models.form import Form
@@ -150,8 +149,9 @@ def bounds(
 ) -> xr.Dataset:
     """Return `lower` and `upper`, the least and greatest response of any admissible shock.
 
-    For one shock under linear restrictions they are exact and use no draws. Otherwise they are
-    the range of the draws, with a warning. The attribute `bounds` says which.
+    They are the minimum and maximum of e′Φ_h·Bα over the admissible unit vectors α. For one shock
+    under linear restrictions they are exact and use no draws. Otherwise they are the range of the
+    draws, with a warning. The attribute `bounds` says which.
 
     With replicates, `lower` and `upper` are means across them, and `bands` (dim `end`) is the
     shortest interval that holds the whole identified set in a share `level` of them: the robust

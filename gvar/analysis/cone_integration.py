@@ -25,12 +25,11 @@ from scipy.special import ndtr, ndtri
 
 from gvar.analysis.quantiles import quantiles_of
 from gvar.analysis.statistic import block_slices
-from gvar.arrays import FloatArray
+from gvar.arrays import FloatArray, unit_rows
 from gvar.identification.sampling.draws import INDEPENDENT, ConeTilt, kish_size
 from gvar.identification.sampling.tilting import build_tilt, propose
 from gvar.identification.scheme import AdmissibleSet, Cone
 from gvar.identification.sets.admissible_set import RestrictedSet
-from gvar.identification.vectors import unit_rows
 
 _BITS = 30  # of a Sobol coordinate
 # Effective points for each proposal. Below the lowest, exact draws are better.

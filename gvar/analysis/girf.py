@@ -140,7 +140,7 @@ def girf(
     channels = Channels.of(form, cut, hold, origin, part)
     cumulation = Cumulation.of(cumulative, form.series)
     summed = cumulation.mask(form.series)
-    compute = _Responses(impulses, size, targets, channels, horizon, summed, averages)
+    compute = _GeneralisedResponses(impulses, size, targets, channels, horizon, summed, averages)
     check_kept(source, len(names) * len(series) * (horizon + 1))
     coords = {"shock": text_labels(names), "horizon": np.arange(horizon + 1)}
     layout = ResultLayout(("shock", "series", "horizon"), coords, series)
@@ -219,7 +219,7 @@ class _ExogenousImpulses:
 
 
 @dataclass(frozen=True, eq=False)
-class _Responses:
+class _GeneralisedResponses:
     impulses: _Surprises | _ExogenousImpulses
     size: float
     targets: tuple[Target, ...]

@@ -13,7 +13,8 @@ from gvar.provenance import stamp
 def median_target(shocks: Identified, result: xr.Dataset) -> Identified:
     """Return the very model that `result.median_target` shows, as point-identified shocks.
 
-    Each output finds the draw nearest its own medians (Fry and Pagan 2011). This lets responses,
+    Each output finds the draw nearest its own medians m, with the least Σ_c (θ_c − m_c)²/s_c² over
+    its cells, where s_c is the draws' standard deviation (Fry and Pagan 2011). This lets responses,
     variance shares and history all describe one model.
 
     Args:

@@ -99,8 +99,10 @@ def modal_model(
     one nearest the centre of its set.
 
     With `loss`, draws are ranked by their expected distance from the others instead (Inoue and
-    Kilian 2022). That works for any model and scheme, a GVAR and draws by MCMC included. By
-    default each response is in its own posterior standard deviations. For their loss, pass
+    Kilian 2022): the mean over draws j of Σ_c |θ_c − θ_jc|, for the absolute loss. That works for
+    any model and scheme, a GVAR and draws by MCMC included.
+
+    By default each response is in its own posterior standard deviations. For their loss, pass
     `standardise=False`.
 
     Args:
@@ -120,7 +122,7 @@ def modal_model(
         (1, 3, 5)
     """
     identified = check_identified(shocks, "modal_model")
-    ranking = _Ranking.of(identified, loss, horizon, cumulative, weighting, standardise)
+    ranking = _ModelOrder.of(identified, loss, horizon, cumulative, weighting, standardise)
     return Identified(ranking.best(1))
 
 
@@ -163,7 +165,7 @@ def credible_set(
         raise SpecificationError(f"level takes a probability such as 0.68, not {level!r}.")
     if level < 1:
         check_coverage(level, "level")
-    ranking = _Ranking.of(identified, loss, horizon, cumulative, weighting, standardise)
+    ranking = _ModelOrder.of(identified, loss, horizon, cumulative, weighting, standardise)
     mass = ranking.table["weight"].cumsum().to_numpy()
     scores = ranking.table["score"].to_numpy()
     # Models that tie with the last one needed are as likely as it is.
@@ -192,7 +194,7 @@ class CredibleSetForms:
 
 
 @dataclass(frozen=True, eq=False)
-class _Scored:
+class _DrawScores:
     """What one replicate's draws leave behind."""
 
     values: FloatArray  # (n,) log densities, or (n, cells) responses
@@ -203,12 +205,12 @@ class _Scored:
 
 
 @dataclass(frozen=True, eq=False)
-class _Ranking:
+class _ModelOrder:
     shocks: Identification
     replicates: Replicates
     rule: str
     table: pd.DataFrame  # replicate, draw, score and weight, best first
-    kept: dict[int, _Scored]
+    kept: dict[int, _DrawScores]
 
     @classmethod
     def of(
@@ -219,7 +221,7 @@ class _Ranking:
         cumulative: Cumulative,
         weighting: Weighting,
         standardise: bool,
-    ) -> "_Ranking":
+    ) -> "_ModelOrder":
         check_choice(weighting, Weighting, "weighting")
         standardise = check_flag(standardise, "standardise")
         if loss is None and not standardise:
@@ -324,7 +326,7 @@ def _scorer(
 
 def _score(
     scorer: ResponseDensity | Responses, forms: list[Form], solutions: list[Solution]
-) -> list[_Scored]:
+) -> list[_DrawScores]:
     scored = []
     for form, one in zip(forms, solutions, strict=True):
         count, shocks, rank = one.rotations.shape
@@ -337,7 +339,7 @@ def _score(
             values = np.resize(scorer.log(form.system.coefs, impact), count) + one.log_importance
         factor = StructuralModel.of(form, one, 0).factor
         scored.append(
-            _Scored(
+            _DrawScores(
                 values,
                 one.rotations,
                 factor,

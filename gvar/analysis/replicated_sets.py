@@ -59,7 +59,7 @@ _MEANINGS = {
 
 
 @dataclass(frozen=True, eq=False)
-class _Kept:
+class _ReplicateSummary:
     """What one replicate leaves behind."""
 
     centres: FloatArray  # the statistic at the `_CENTRES`; empty if there is only one draw
@@ -155,7 +155,7 @@ def _spaced(count: int, draws: int) -> IntArray:
 
 def _keep_from_replicates(
     shocks: Identification, statistic: Statistic, each: int, options: SummaryOptions
-) -> Outcomes[_Kept]:
+) -> Outcomes[_ReplicateSummary]:
     """Identify every replicate, and keep the statistic at its centres and at `each` draws."""
     extra = (each + _CENTRES) * statistic.kept_size
     check_kept(shocks.source, extra)
@@ -173,12 +173,12 @@ def _keep_from_replicates(
 
 def _keep_draws(
     statistic: Statistic, forms: list[Form], solutions: list[Solution], indices: list[int]
-) -> list[_Kept]:
+) -> list[_ReplicateSummary]:
     """Keep each replicate's only draw."""
     values = statistic.evaluate_replicates(forms, solutions, [one.rotations for one in solutions])
     unknown = np.full(len(solutions[0].names), np.nan)
     return [
-        _Kept(own[:0], own, np.empty(0), unknown, True, False, _log_weight(solution), 1)
+        _ReplicateSummary(own[:0], own, np.empty(0), unknown, True, False, _log_weight(solution), 1)
         for solution, own in zip(solutions, values, strict=True)
     ]
 
@@ -191,7 +191,7 @@ def _keep_sets(
     forms: list[Form],
     solutions: list[Solution],
     indices: list[int],
-) -> list[_Kept]:
+) -> list[_ReplicateSummary]:
     models = []
     findings = []
     all_medians = centring.in_replicates(solutions, indices)
@@ -213,7 +213,7 @@ def _keep_sets(
         findings.append((sizes, noise, admissible, integrated, _log_weight(solution), drawn))
     values = statistic.evaluate_replicates(forms, solutions, models)
     return [
-        _Kept(own[:_CENTRES], own[_CENTRES:], *found)
+        _ReplicateSummary(own[:_CENTRES], own[_CENTRES:], *found)
         for own, found in zip(values, findings, strict=True)
     ]
 
@@ -246,7 +246,7 @@ def replicate_weights(logs: FloatArray, weighting: Weighting) -> tuple[FloatArra
 
 def _over_pool(
     statistic: Statistic,
-    kept: Sequence[_Kept],
+    kept: Sequence[_ReplicateSummary],
     levels: Sequence[float],
     weights: FloatArray | None,
     standardise: bool,
@@ -267,7 +267,7 @@ def _pooled_centres(pointwise: Pointwise, shocks: int) -> _Across:
 def _centres_across(
     shocks: Identification,
     statistic: Statistic,
-    kept: Sequence[_Kept],
+    kept: Sequence[_ReplicateSummary],
     levels: Sequence[float],
     weights: FloatArray | None,
     coordinates: Coordinates,

@@ -17,13 +17,12 @@ import numpy as np
 
 from gvar.analysis.cone_integration import Points, tilts_for
 from gvar.analysis.statistic import Statistic, block_slices
-from gvar.arrays import FloatArray
+from gvar.arrays import FloatArray, unit_rows
 from gvar.errors import SamplingWarning, warn
 from gvar.identification.identified import Identification
 from gvar.identification.sampling.draws import ConeTilt
 from gvar.identification.scheme import Solution
 from gvar.identification.sets.restricted import Restricted
-from gvar.identification.vectors import unit_rows
 from gvar.inference.kept import Kept
 from gvar.lazy import lazy
 from gvar.models.factor import principal_axes, symmetric_axes

@@ -64,11 +64,13 @@ def spillovers(
 ) -> xr.Dataset:
     """Return the table of spillovers between countries, or between the variables of a plain VAR.
 
-    `share[country, origin]` sums the normalised generalised variance shares over all innovations
-    of `origin`, and averages them over the series of `country`. Each row sums to one. Off the
-    diagonal, `received` sums a row and `given` a column; `net` is given less received, and `total`
-    is the mean of `received`. Global series count as the country "global". Replicates add `bands`
-    for `share`, and `received_bands` and so on. The table is that of Diebold and Yilmaz (2012).
+    With θ_ij the generalised share of innovation j in series i, `share[country, origin]` is
+    Σ_{j in origin} θ_ij / Σ_j θ_ij, averaged over the series i of `country`.
+
+    Each row sums to one. Off the diagonal, `received` sums a row and `given` a column; `net` is
+    given less received, and `total` is the mean of `received`. Global series count as the country
+    "global". Replicates add `bands` for `share`, and `received_bands` and so on. The table is that
+    of Diebold and Yilmaz (2012).
 
     With many series for the dates, noise raises the shares from others. The default bootstrap
     corrects its bands for that, so their medians can differ much from the estimates.
@@ -114,7 +116,7 @@ def spillovers(
         **dict.fromkeys(("received", "given", "net"), margin),
         "total": ResultLayout(("whole",), {"whole": [0]}),
     }
-    table = _Table(shares, members, means, members[:, chosen])
+    table = _SpilloverTable(shares, members, means, members[:, chosen])
     result = several_with_bands(labelled(form), table, layouts, quantiles)
     truth = None
     if isinstance(source, Replicates):
@@ -149,7 +151,7 @@ def spillovers(
 
 
 @dataclass(frozen=True, eq=False)
-class _Table:
+class _SpilloverTable:
     shares: GeneralisedShares
     members: FloatArray  # (g, k): one where an innovation belongs to a group
     means: FloatArray  # (g, m): averages the decomposed series of a group; NaN if it has none

@@ -361,7 +361,8 @@ def identify(
     """Identify shocks by restrictions, by a scheme such as `Recursive()`, or by both.
 
     Under restrictions a shock is Bα, with BB′ the covariance of the whole system and α uniform
-    over the unit vectors that meet them. Several shocks are orthogonal and uniform jointly.
+    over the unit vectors that meet them. Several shocks are orthogonal and uniform jointly
+    (Uhlig 2005; Rubio-Ramírez, Waggoner and Zha 2010; for a GVAR, Chudik and Fidora 2011).
 
     Schemes come first, and `Shock`s are orthogonal to their shocks. Of several schemes, the first
     keeps its shocks, and each later `Proxy` gives a shock net of those before it.

@@ -69,9 +69,10 @@ def bootstrap(
 ) -> Replicates:
     """Return bootstrap replicates of a fit, to pass in place of the fit.
 
-    Each one simulates the whole system from its first observed dates, rebuilds the foreign
-    variables, and estimates and stacks every model again, with lags, ranks and weights fixed.
-    All series of a date are resampled together, which keeps their covariance.
+    Each one simulates x*_t = a·d_t + Σ_j A_j·x*_{t−j} + η*_t from the first observed dates, with
+    resampled residuals η*. It then rebuilds the foreign variables, and estimates and stacks every
+    model again, with lags, ranks and weights fixed (Dées, di Mauro, Pesaran and Smith 2007). All
+    series of a date are resampled together, which keeps their covariance.
 
     Args:
         fit: From `GVAR(...).fit()` or `VAR(...).fit()`.

@@ -89,7 +89,7 @@ def coverage(
         raise SpecificationError("`coverage` needs the posterior of a fit, not that of a model.")
     form, estimator = check_fit(call.fit, "coverage")
     true_system = _true_system(form, call.fit if truth is None else truth)
-    study = _Study(
+    study = _Experiment(
         form, estimator.for_simulated_data(), true_system, call.function, call.options, output, seed
     )
 
@@ -114,7 +114,7 @@ def coverage(
 
 
 @dataclass(frozen=True, eq=False)
-class _Study:
+class _Experiment:
     form: Form
     estimator: Estimator
     truth: System

@@ -68,7 +68,7 @@ class Conditions:
         summed: BoolArray,
     ) -> "Conditions":
         """Read paths by series. `series` and `summed` end with the regions of `averages`."""
-        reader = _Reader(origin, series, averages, summed)
+        reader = _ConditionParser(origin, series, averages, summed)
         found = [*reader.read(conditions, relative=False), *reader.read(deviations, relative=True)]
         labels = pd.Index([item.label for item in found])
         if labels.has_duplicates:
@@ -132,7 +132,7 @@ class Conditions:
 
 
 @dataclass(frozen=True, eq=False)
-class _Reader:
+class _ConditionParser:
     """Turns the paths that users write into a `Condition` for each date with a value."""
 
     origin: ForecastOrigin

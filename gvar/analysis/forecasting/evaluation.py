@@ -88,6 +88,7 @@ def evaluate_forecasts(
 
     Each estimate sees the data up to its origin only, and lags or ranks that the specification
     leaves to a criterion are chosen anew. Weights are used as given. Origins run in parallel.
+    The RMSE at horizon h is the root of the mean of (x_{t+h} − x̂_{t+h|t})² over the origins t.
 
     The result holds `forecast` and `actual` by `origin` and `horizon`; `rmse`, `mae` and `bias` by
     `forecaster` ("model" and the benchmarks); and, by `benchmark`, `relative_rmse` with the

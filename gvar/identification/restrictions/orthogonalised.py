@@ -10,9 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gvar.arrays import BoolArray, FloatArray
+from gvar.arrays import BoolArray, FloatArray, row_lengths
 from gvar.capacity import check_memory
-from gvar.identification.vectors import row_lengths
 from gvar.identification.whitening import Whitening, included_dates
 from gvar.lazy import lazy
 from gvar.models.dynamics import respond, respond_each

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gvar.arguments import check_label
-from gvar.arrays import BoolArray, FloatArray
+from gvar.arrays import BoolArray, FloatArray, row_lengths
 from gvar.capacity import check_horizon
 from gvar.errors import SpecificationError
 from gvar.identification.restrictions.base import (
@@ -22,7 +22,6 @@ from gvar.identification.restrictions.base import (
     as_summed,
 )
 from gvar.identification.restrictions.orthogonalised import CANCELLED, Orthogonalised
-from gvar.identification.vectors import row_lengths
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.series import SeriesIndex, SeriesLabel
 

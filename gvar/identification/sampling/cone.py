@@ -7,8 +7,7 @@ from scipy.linalg import null_space
 from scipy.optimize import nnls
 from scipy.spatial import HalfspaceIntersection, QhullError
 
-from gvar.arrays import FloatArray
-from gvar.identification.vectors import unit_rows
+from gvar.arrays import FloatArray, unit_rows
 
 # A cone thinner than this, in radians, cannot be told from an empty one.
 _THINNEST = 1e-7

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from gvar.arrays import FloatArray
+from gvar.arrays import FloatArray, normalise, unit_rows
 from gvar.identification.sampling.cone import central_direction
 from gvar.identification.sampling.draws import (
     SURVIVING_SHARE,
@@ -21,7 +21,6 @@ from gvar.identification.sampling.draws import (
     agreement,
     chain_report,
 )
-from gvar.identification.vectors import normalise, unit_rows
 
 _PARTICLES = 1000
 _WARM_UP = 20

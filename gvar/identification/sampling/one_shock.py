@@ -15,7 +15,7 @@ from typing import Literal
 
 import numpy as np
 
-from gvar.arrays import FloatArray
+from gvar.arrays import FloatArray, normalise, unit_rows
 from gvar.identification.sampling.cone import ConflictingRows, central_direction
 from gvar.identification.sampling.draws import (
     FIRST_ROUND,
@@ -26,7 +26,6 @@ from gvar.identification.sampling.draws import (
 )
 from gvar.identification.sampling.hamiltonian import sample_by_chains
 from gvar.identification.sampling.tilting import sample_by_tilting
-from gvar.identification.vectors import normalise, unit_rows
 
 _ROUND_NUMBERS = 200_000
 _DECISIVE_COUNT = 8  # acceptances expected at the lowest rate before a cone is given up

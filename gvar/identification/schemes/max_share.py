@@ -209,7 +209,8 @@ class News(PointScheme):
     """A surprise and a news shock to a series such as productivity (Barsky and Sims 2011).
 
     The surprise is the series' own innovation. The news shock does not move it on impact, and
-    maximises the sum of its shares of the forecast error variance at horizons 0 to `horizon`.
+    maximises the sum of its shares of the forecast error variance at horizons 0 to `horizon`,
+    Σ_h [Σ_{l≤h} (e′Φ_l·Bq)² / Σ_{l≤h} ‖e′Φ_l·B‖²], where e picks the series and Bq is the shock.
     Good news is positive: its responses of the series sum to a positive number. `details` holds
     the news shock's `shares`.
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from gvar.arguments import check_choice, check_label, listing
-from gvar.arrays import FloatArray
+from gvar.arrays import FloatArray, unit_rows
 from gvar.capacity import check_horizon
 from gvar.errors import IdentificationWarning, SpecificationError
 from gvar.identification.identified import Identified
@@ -16,7 +16,6 @@ from gvar.identification.scheme import Solution
 from gvar.identification.selection.climbing import climb, free_directions
 from gvar.identification.selection.rules import SelectionRule, apply_rule, check_set
 from gvar.identification.sets.admissible_set import RestrictedSet
-from gvar.identification.vectors import unit_rows
 from gvar.models.cumulation import Cumulative
 from gvar.models.form import Form
 from gvar.models.series import SeriesLabel, as_series
@@ -146,10 +145,12 @@ def extreme_share(
 ) -> Identified:
     """Return the admissible model with the largest share of a series' variance (Faust 1998).
 
-    The share is that of `fevd`. The model is optimised over the whole admissible set, not picked
-    from the draws. It shows what is possible, not what is likely. `details["optimum"]` is "exact"
-    where that is proved, as it is for one shock under linear restrictions unless they are very
-    many. Otherwise it is "local", the best of several ascents, with a warning.
+    The share is that of `fevd`, Σ_l (e′Φ_l·Bα)² / Σ_l ‖e′Φ_l·B‖², for l up to the horizon.
+
+    The model is optimised over the whole admissible set, not picked from the draws. It shows what
+    is possible, not what is likely. `details["optimum"]` is "exact" where that is proved, as it is
+    for one shock under linear restrictions unless they are very many. Otherwise it is "local", the
+    best of several ascents, with a warning.
 
     With replicates the choice is made in each, and outputs give bands around it.
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from gvar.arguments import check_choice, listing
-from gvar.arrays import FloatArray
+from gvar.arrays import FloatArray, row_lengths
 from gvar.errors import IdentificationError, IdentificationWarning, SpecificationError
 from gvar.identification.restrictions.base import Shock
 from gvar.identification.restrictions.sign import Sign, Zero
@@ -19,7 +19,6 @@ from gvar.identification.selection.climbing import free_directions
 from gvar.identification.sets.compiled import CompiledRestrictions
 from gvar.identification.sets.restricted import Restricted, RestrictedSolver
 from gvar.identification.solver import BuiltInScheme, Solver, solver_for
-from gvar.identification.vectors import row_lengths
 from gvar.models.form import Form
 from gvar.models.reduced_form import ReducedForm
 

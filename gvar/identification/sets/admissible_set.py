@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gvar.arrays import BoolArray, FloatArray, IntArray
+from gvar.arrays import BoolArray, FloatArray, IntArray, unit_rows
 from gvar.identification.restrictions.base import Margin
 from gvar.identification.restrictions.correlation import Moments
 from gvar.identification.restrictions.orthogonalised import Orthogonalised
@@ -22,7 +22,6 @@ from gvar.identification.sampling.zero_restrictions import (
 from gvar.identification.scheme import AdmissibleSet, Cone
 from gvar.identification.sets.compiled import CompiledRestrictions
 from gvar.identification.sets.within import innovation_space
-from gvar.identification.vectors import unit_rows
 from gvar.lazy import lazy
 from gvar.models.form import Form
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from gvar.arguments import listing
-from gvar.arrays import FloatArray
+from gvar.arrays import FloatArray, row_lengths
 from gvar.data.panel import GLOBAL
 from gvar.errors import (
     EmptySetError,
@@ -27,7 +27,6 @@ from gvar.identification.sampling.importance import unrestricted
 from gvar.identification.sampling.zero_restrictions import DEPENDENT, project_off, row_basis
 from gvar.identification.sets.admissible_set import RestrictedSet
 from gvar.identification.sets.within import correlated_units, innovation_space
-from gvar.identification.vectors import row_lengths
 from gvar.models.form import Form
 from gvar.models.series import SeriesIndex
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gvar.arrays import FloatArray, IntArray
+from gvar.arrays import FloatArray, IntArray, row_lengths
 from gvar.capacity import check_memory
 from gvar.errors import DataError, SpecificationError
 from gvar.identification.long_run_effects import long_run_effects
@@ -33,7 +33,6 @@ from gvar.identification.sets.within import (
     innovation_rows,
     locate_within,
 )
-from gvar.identification.vectors import row_lengths
 from gvar.lazy import lazy
 from gvar.models.form import Form
 

@@ -12,12 +12,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 from gvar.arguments import check_label, listing
-from gvar.arrays import BoolArray, FloatArray, unit_vectors
+from gvar.arrays import BoolArray, FloatArray, unit_rows, unit_vectors
 from gvar.data.panel import GLOBAL
 from gvar.errors import GVARWarning, IdentificationWarning, SpecificationError
 from gvar.identification.restrictions.base import Shock
 from gvar.identification.sampling.zero_restrictions import row_basis
-from gvar.identification.vectors import unit_rows
 from gvar.identification.whitening import included_dates
 from gvar.models.form import Form
 from gvar.models.gvar.estimator import GVAREstimator

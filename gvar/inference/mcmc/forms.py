@@ -19,7 +19,7 @@ from gvar.seeds import stream
 
 
 @dataclass(frozen=True, eq=False)
-class _Parameters:
+class _BlockParameters:
     """What b reduced forms need of one block."""
 
     slopes: FloatArray  # (b, m, c)
@@ -60,14 +60,14 @@ class SampledForms:
         for block in self.blocks:
             drawn = self._parameters(block, slice(None))
             parts = (drawn.slopes, drawn.triangle, drawn.log_variances, drawn.inverse_scales)
-            means.append(_Parameters(*(part.mean(axis=0, keepdims=True) for part in parts)))
+            means.append(_BlockParameters(*(part.mean(axis=0, keepdims=True) for part in parts)))
         return self._with_system(self._systems(means, 1.0)[0][0], Estimate())
 
     def _with_system(self, system: System, origin: Origin) -> Form:
         varies = self.settings.stochastic or self.settings.outliers
         return replace(self.form.with_system(system, origin), has_typical_covariance=varies)
 
-    def _parameters(self, block: BlockDraws, draws: Sequence[int] | slice) -> _Parameters:
+    def _parameters(self, block: BlockDraws, draws: Sequence[int] | slice) -> _BlockParameters:
         paths = block.paths(draws)
         if not self.settings.stochastic:
             reference = paths[..., 0]
@@ -77,10 +77,12 @@ class SampledForms:
         else:
             reference = paths[..., self.row]
         inverse_scales = np.exp(-paths / 2) / block.outliers[draws]
-        return _Parameters(block.slopes[draws], block.triangle[draws], reference, inverse_scales)
+        return _BlockParameters(
+            block.slopes[draws], block.triangle[draws], reference, inverse_scales
+        )
 
     def _systems(
-        self, parameters: Sequence[_Parameters], weights: FloatArray | float
+        self, parameters: Sequence[_BlockParameters], weights: FloatArray | float
     ) -> tuple[System, FloatArray]:
         """Return the batch of systems, and the (I − C)⁻¹ that takes all e to all u."""
         sample = self.form.require_sample("posterior")
@@ -107,7 +109,7 @@ class SampledForms:
         return replace(batch, sigma=reduced_covariance(sigma, batch.g0)), loadings
 
     def _volatilities(
-        self, draws: list[int], parameters: Sequence[_Parameters], loadings: FloatArray
+        self, draws: list[int], parameters: Sequence[_BlockParameters], loadings: FloatArray
     ) -> list[Volatility]:
         last = np.empty(loadings.shape[:2])
         process = np.empty((*last.shape, 4))

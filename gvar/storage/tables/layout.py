@@ -32,7 +32,7 @@ class Format(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Span:
+class ColumnHeading:
     """A label above one column or several."""
 
     label: object
@@ -83,14 +83,14 @@ class Layout:
             formats=[column[rows] for column in self.formats[columns]],
         )
 
-    def spans(self, level: int) -> list[Span]:
+    def spans(self, level: int) -> list[ColumnHeading]:
         """Return a row of the header. Equal neighbours share a label, except in the last row."""
         if level == len(self.column_names) - 1:
-            return [Span(labels[level], at, 1) for at, labels in enumerate(self.columns)]
+            return [ColumnHeading(labels[level], at, 1) for at, labels in enumerate(self.columns)]
         spans = []
         first = 0
         for labels, same in groupby(labels[: level + 1] for labels in self.columns):
-            spans.append(Span(labels[level], first, len(list(same))))
+            spans.append(ColumnHeading(labels[level], first, len(list(same))))
             first += spans[-1].count
         return spans
 

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from gvar.provenance import netcdf_attribute
-from gvar.storage.tables.layout import LEGEND, Format, Layout, Span, shown
+from gvar.storage.tables.layout import LEGEND, ColumnHeading, Format, Layout, shown
 from gvar.storage.tables.table import Mark, Table
 from gvar.storage.workbook import EXCEL_COLUMNS, EXCEL_ROWS, Pages, Style, Workbook, new_workbook
 from gvar.version import __version__
@@ -196,10 +196,13 @@ def _printed(layout: Layout, widths: Sequence[float]) -> Pages:
     )
 
 
-def _spans(layout: Layout, level: int) -> list[Span]:
+def _spans(layout: Layout, level: int) -> list[ColumnHeading]:
     """Return a row of the header, with a country's name again above each of its series."""
     finest = max(level, len(layout.column_names) - 2)
-    return [Span(layout.columns[x.first][level], x.first, x.count) for x in layout.spans(finest)]
+    return [
+        ColumnHeading(layout.columns[x.first][level], x.first, x.count)
+        for x in layout.spans(finest)
+    ]
 
 
 def _xml(sheet: _Sheet, widths: Sequence[float], book: Workbook) -> Iterator[str]:
