@@ -6,11 +6,12 @@ import pandas as pd
 from gvar.arrays import FloatArray
 from gvar.data.panel import GLOBAL
 from gvar.diagnostics.sources import Source, included_dates, observed, residual_series
-from gvar.diagnostics.tables import sample_rows, table
+from gvar.diagnostics.tables import names_its_source, sample_rows, table
 from gvar.errors import SpecificationError
 from gvar.models.reduced_form import ReducedForm, form_of
 
 
+@names_its_source
 def pairwise_correlations(source: Source) -> pd.DataFrame:
     """Return each series' mean correlation with the same variable in the other countries.
 

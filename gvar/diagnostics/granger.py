@@ -12,6 +12,7 @@ from gvar.data.panel import align_series, check_series
 from gvar.diagnostics.regression import f_columns
 from gvar.diagnostics.tables import (
     Row,
+    data_source,
     equation_table,
     regressions_of,
     require_fit,
@@ -141,7 +142,9 @@ def fundamentalness(
     wald = _wald(np.array(bases), np.array(scores), np.array(errors))
     joint = f_columns(*_mckeon(wald / degrees, len(block), tested, degrees), level)
     span = f"{sample.date(used[0])} to {sample.date(used[-1])}, {len(used)} dates"
-    return Fundamentalness(**joint, equations=equation_table(fit, rows), sample=span)
+    equations = equation_table(fit, rows)
+    equations.attrs.update(data_source(fit))
+    return Fundamentalness(**joint, equations=equations, sample=span)
 
 
 def _block(

@@ -7,13 +7,20 @@ from gvar.arguments import check_count, check_label
 from gvar.arrays import FloatArray, IntArray
 from gvar.diagnostics.countries import linked_countries, require_gvar
 from gvar.diagnostics.regression import influence
-from gvar.diagnostics.tables import equation_table, regressions_of, sample_rows, with_gaps
+from gvar.diagnostics.tables import (
+    equation_table,
+    names_its_source,
+    regressions_of,
+    sample_rows,
+    with_gaps,
+)
 from gvar.errors import SpecificationError
 from gvar.models.hac import default_lags, hac_variance
 from gvar.models.least_squares import least_squares
 from gvar.models.reduced_form import ReducedForm
 
 
+@names_its_source
 def contemporaneous_effects(
     fit: ReducedForm, *, foreign: str | None = None, bandwidth: int | None = None
 ) -> pd.DataFrame:

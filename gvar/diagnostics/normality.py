@@ -5,10 +5,11 @@ import pandas as pd
 
 from gvar.arrays import FloatArray
 from gvar.diagnostics.sources import Kind, Source, included_dates, residual_series, series_of
-from gvar.diagnostics.tables import require_fit, size_of_test, table
+from gvar.diagnostics.tables import names_its_source, require_fit, size_of_test, table
 from gvar.models.reduced_form import ReducedForm
 
 
+@names_its_source
 def descriptives(source: Source, *, of: Kind = "data") -> pd.DataFrame:
     """Return the moments and range of each series, over its own sample, less excluded dates.
 
@@ -30,6 +31,7 @@ def descriptives(source: Source, *, of: Kind = "data") -> pd.DataFrame:
     return table({label: _describe(values) for label, values in found.items()})
 
 
+@names_its_source
 def normality(
     fit: ReducedForm,
     *,

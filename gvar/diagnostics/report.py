@@ -9,7 +9,7 @@ import pandas as pd
 
 from gvar.diagnostics.bootstrap_critical_values import check_replicates
 from gvar.diagnostics.checks import Checks
-from gvar.diagnostics.tables import require_fit, size_of_test
+from gvar.diagnostics.tables import data_source, require_fit, size_of_test
 from gvar.errors import SpecificationError
 from gvar.inference.replicates import Replicates
 from gvar.models.reduced_form import ReducedForm
@@ -138,6 +138,7 @@ def summary(
         if not found:
             passed.append(name)
     findings = pd.DataFrame(rows, columns=_COLUMNS).astype({"p_value": float})
+    findings.attrs.update(data_source(fit))
     return Summary(findings, tuple(passed), skipped, checks.level)
 
 

@@ -11,6 +11,7 @@ from gvar.diagnostics.regression import exclusion_f, f_columns
 from gvar.diagnostics.tables import (
     check_lags_fit,
     equation_table,
+    names_its_source,
     regressions_of,
     require_fit,
     sample_rows,
@@ -21,6 +22,7 @@ from gvar.models.least_squares import lagged, least_squares
 from gvar.models.reduced_form import ReducedForm, form_of
 
 
+@names_its_source
 def serial_correlation(
     fit: ReducedForm,
     *,

@@ -10,7 +10,14 @@ from scipy.special import logsumexp
 from gvar.arguments import check_share
 from gvar.arrays import FloatArray, IntArray
 from gvar.diagnostics.bootstrap_critical_values import bootstrap_columns, null_draws
-from gvar.diagnostics.tables import labels_of, regressions_of, require_fit, sample_rows, table
+from gvar.diagnostics.tables import (
+    labels_of,
+    names_its_source,
+    regressions_of,
+    require_fit,
+    sample_rows,
+    table,
+)
 from gvar.inference.replicates import Replicates, check_fit
 from gvar.models.estimator import Estimator, Regression
 from gvar.models.reduced_form import ReducedForm, form_of
@@ -110,6 +117,7 @@ def _walds(
     return plain, robust
 
 
+@names_its_source
 def stability(
     fit: ReducedForm, *, replicates: Replicates | None = None, trim: float = TRIM
 ) -> pd.DataFrame:

@@ -1,7 +1,9 @@
 """What the diagnostics take and give: checked arguments, and tables with a row a series."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from inspect import signature
+from typing import Any, ParamSpec
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,7 @@ from gvar.models.reduced_form import ReducedForm, form_of
 
 Label = tuple[str, ...]  # (country, variable), or (variable,) where there are no countries
 Row = Mapping[str, Any]
+P = ParamSpec("P")
 
 
 def require_fit(fit: object, purpose: str) -> ReducedForm:
@@ -32,6 +35,28 @@ def require_fit(fit: object, purpose: str) -> ReducedForm:
     raise SpecificationError(
         f"`{purpose}` takes the result of `GVAR(...).fit()` or `VAR(...).fit()`. {hint}"
     )
+
+
+def data_source(tested: object) -> dict[str, str]:
+    """Return the attribute that names the source of a fit's data, a panel or a table, if any."""
+    if isinstance(tested, ReducedForm):
+        source = form_of(tested).record.get("data_source")
+    else:
+        source = getattr(tested, "attrs", {}).get("source")
+    return {"data_source": source} if source else {}
+
+
+def names_its_source(test: Callable[P, pd.DataFrame]) -> Callable[P, pd.DataFrame]:
+    """Give a test's table the `data_source` of its first argument, which exports then state."""
+    first = next(iter(signature(test).parameters))
+
+    @wraps(test)
+    def with_source(*arguments: P.args, **keywords: P.kwargs) -> pd.DataFrame:
+        frame = test(*arguments, **keywords)
+        frame.attrs.update(data_source(arguments[0] if arguments else keywords[first]))
+        return frame
+
+    return with_source
 
 
 def size_of_test(level: float, significance: float | None) -> float:

@@ -13,7 +13,7 @@ from gvar.arguments import as_labels, check_choice, check_count
 from gvar.arrays import BoolArray, FloatArray
 from gvar.diagnostics.regression import influence
 from gvar.diagnostics.sources import Source, included_dates, series_of
-from gvar.diagnostics.tables import check_lags_fit, size_of_test, table
+from gvar.diagnostics.tables import check_lags_fit, names_its_source, size_of_test, table
 from gvar.errors import SpecificationError
 from gvar.models.least_squares import lagged, least_squares
 
@@ -76,7 +76,7 @@ def dickey_fuller(
 
 
 def weighted_symmetric(series: FloatArray, lags: int, trend: bool) -> float:
-    """Return the statistic of Park and Fuller (1995), from the series run forwards and backwards.
+    """Return the weighted symmetric statistic, from the series run forwards and backwards.
 
     The weight of date t is (t − p − 1)/(n − 2p), clipped to [0, 1]. Run backwards, the same date
     has one less the weight of date t + 1, which is the same sequence read from the other end.
@@ -106,6 +106,7 @@ def _first_t_ratio(design: FloatArray, target: FloatArray, degrees: int) -> tupl
     return float(coefficients[0, 0] / error), squares
 
 
+@names_its_source
 def unit_roots(
     source: Source,
     *,
@@ -124,8 +125,9 @@ def unit_roots(
     """Return augmented Dickey-Fuller (`adf`) and weighted symmetric (`ws`) tests of each series.
 
     Both test ρ = 0 in Δx_t = a + b·t + ρ·x_{t−1} + Σ_j c_j·Δx_{t−j} + e_t, and a statistic below
-    its critical value rejects the unit root. The weighted symmetric test (Park and Fuller 1995)
-    also runs the series backwards, and has more power. Critical values are for the sample's size.
+    its critical value rejects the unit root. The weighted symmetric test also runs the series
+    backwards, and has more power (Pantula, Gonzalez-Farias and Fuller 1994). Critical values are
+    for the sample's size.
 
     A fit's excluded dates serve the ADF test as lags only. Run backwards, their shocks would reach
     other dates, so the weighted symmetric test takes the longest stretch without any.

@@ -8,11 +8,13 @@ import pandas as pd
 from gvar.arrays import FloatArray
 from gvar.diagnostics.bootstrap_critical_values import bootstrap_columns, null_draws
 from gvar.diagnostics.countries import estimator_of, require_gvar
+from gvar.diagnostics.tables import names_its_source
 from gvar.inference.replicates import Replicates
 from gvar.models.gvar.estimator import GVAREstimator
 from gvar.models.reduced_form import ReducedForm
 
 
+@names_its_source
 def vector_tests(fit: ReducedForm, *, replicates: Replicates | None = None) -> pd.DataFrame:
     """Test each unit's imposed cointegrating vectors: LR = 2·(ℓ − ℓ_imposed), at the same rank.
 

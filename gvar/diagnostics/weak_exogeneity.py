@@ -18,7 +18,15 @@ from gvar.arguments import (
 from gvar.arrays import BoolArray, FloatArray
 from gvar.diagnostics.countries import further_foreign, linked_countries, observed_z, require_gvar
 from gvar.diagnostics.regression import exclusion_f, f_columns
-from gvar.diagnostics.tables import Label, Row, check_lags_fit, ordered_index, size_of_test, table
+from gvar.diagnostics.tables import (
+    Label,
+    Row,
+    check_lags_fit,
+    names_its_source,
+    ordered_index,
+    size_of_test,
+    table,
+)
 from gvar.errors import SpecificationError
 from gvar.models.gvar.country_model import Order, UnitModel
 from gvar.models.least_squares import criteria, lagged, least_squares
@@ -30,6 +38,7 @@ Criterion = Literal["aic", "bic"]
 _CRITERIA = ("log_likelihood", "aic", "bic")
 
 
+@names_its_source
 def weak_exogeneity(
     fit: ReducedForm,
     *,
@@ -90,6 +99,7 @@ def weak_exogeneity(
     return table(rows).astype(dict.fromkeys(["p", "q", "df1", "df2"], "Int64"))
 
 
+@names_its_source
 def weak_exogeneity_orders(
     fit: ReducedForm,
     *,

@@ -71,6 +71,10 @@ def provenance_of(obj: object) -> Mapping[Any, Any]:
             return {"source": obj.tables[0].facts.get("data", "")}
         case RegressionSummary():
             return provenance_of(obj.model)
+        case Summary():
+            return obj.findings.attrs
+        case Fundamentalness():
+            return obj.equations.attrs
         case World():
             return {"source": obj.source}
     return {}

@@ -248,3 +248,13 @@ def test_mistakes_are_named_and_leave_no_file(tmp_path, obj, name, options, erro
     with pytest.raises(error, match=message):
         gvar.export(obj, tmp_path / name, **options)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_diagnostic_of_simulated_data_says_so_when_exported_alone(tmp_path):
+    panel, weights = small_world()
+    panel = panel.assign_attrs(source="simulated")
+    fit = gvar.GVAR(panel, weights).fit()
+    tests = gvar.diagnostics
+    for table in (tests.normality(fit=fit), tests.descriptives(panel), tests.summary(fit)):
+        gvar.export(table, tmp_path / "test.tex", overwrite=True)
+        assert "Simulated data." in (tmp_path / "test.tex").read_text()
