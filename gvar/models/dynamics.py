@@ -1,6 +1,7 @@
 """What lag coefficients imply: responses, paths, residuals, the long run and the roots."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import matrix_balance, svd
@@ -62,7 +63,9 @@ def respond_each(
 
 def _cumulated(path: FloatArray, cumulative: bool | BoolArray) -> FloatArray:
     if np.all(cumulative):
-        np.cumsum(path, axis=-3, out=path)
+        # Several times as fast as `cumsum`, which walks one cell at a time across the horizons.
+        for before, now in pairwise(np.moveaxis(path, -3, 0)):
+            now += before
     elif np.any(cumulative):
         path[..., cumulative, :] = np.cumsum(path[..., cumulative, :], axis=-3)
     return path
@@ -96,16 +99,16 @@ def simulate(coefs: Dynamics, start: FloatArray, inputs: FloatArray) -> FloatArr
 
 
 def lagged_effect(coefs: Dynamics, past: FloatArray) -> FloatArray:
-    """Return Σ_j coefs_j·past_j as (k, s), for (p, k, s) values with the latest first."""
+    """Return Σ_j coefs_j·past_j as (..., k, s), for (..., p, k, s) values, the latest first."""
     if isinstance(coefs, LinkedPolynomial):
         return coefs.lagged(past)
-    return (coefs @ past).sum(axis=0)
+    return (coefs @ past).sum(axis=-3)
 
 
 def lagged_change(new: Dynamics, old: Dynamics, past: FloatArray) -> FloatArray:
     """Return how much `lagged_effect` grows from the old coefficients to the new."""
     if isinstance(new, np.ndarray) and isinstance(old, np.ndarray):
-        return ((new - old) @ past).sum(axis=0)
+        return ((new - old) @ past).sum(axis=-3)
     return lagged_effect(new, past) - lagged_effect(old, past)
 
 
