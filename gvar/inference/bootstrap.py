@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from itertools import chain
 from operator import add
 from typing import Any, Literal
 
@@ -23,7 +24,12 @@ from gvar.errors import (
     warn,
 )
 from gvar.inference.coefficient_bias import CoefficientBias
-from gvar.inference.covariance_bias import ResidualScale, SumsOfSquares, world_averages
+from gvar.inference.covariance_bias import (
+    ResidualScale,
+    SumsOfSquares,
+    included_dates,
+    world_averages,
+)
 from gvar.inference.observed_levels import ObservedLevels
 from gvar.inference.replicates import (
     Call,
@@ -186,9 +192,15 @@ class _Bootstrap:
 
     def generate_tested(self, indices: range) -> list[tuple[Form, bool | None]]:
         samples = self.samples(indices, "boot")
+        if isinstance(samples.estimates, System):
+            corrected = self._correct(samples.estimates, samples.data)
+        else:
+            corrected = list(chain(*map(self._correct, samples.estimates, samples.data)))
         return [
-            self._replicate(samples.estimates[position], samples.data[position], draw)
-            for position, draw in enumerate(samples.draws)
+            (self._replicate(system, data, draw), stable)
+            for (system, stable), data, draw in zip(
+                corrected, samples.data, samples.draws, strict=True
+            )
         ]
 
     def samples(self, indices: range, purpose: str) -> _Samples:
@@ -213,24 +225,32 @@ class _Bootstrap:
             estimates: System | list[System]
             if len(data) == 1 and forms_in_batch(self.form) > 1:
                 # NumPy lays out a batch of one differently, which also changes the rounding.
-                estimates = _first_of(self.estimator.estimate(data.repeat(2, axis=0)))
+                estimates = self.estimator.estimate(data.repeat(2, axis=0))
+                assert isinstance(estimates, System)
+                estimates = estimates.part(slice(1))
             else:
                 estimates = self.estimator.estimate(data)
         return _Samples(draws, innovations, data, estimates)
 
-    def _replicate(
-        self, system: System, data: FloatArray, draw: DateDraw
-    ) -> tuple[Form, bool | None]:
+    def _correct(self, estimates: System, data: FloatArray) -> list[tuple[System, bool | None]]:
+        """Return each system of a batch less the biases, and whether it is stable, if known."""
+        if not estimates.is_finite:
+            if data.ndim == 2 or len(data) == 1:
+                return [(estimates.members()[0], None)]
+            rows = (slice(row, row + 1) for row in range(len(data)))
+            return [self._correct(estimates.part(row), data[row])[0] for row in rows]
+        if self.scale is not None:
+            estimates = self.scale.correct(estimates, self.form)
+        if self.bias is None:
+            return [(system, None) for system in estimates.members()]
+        return self.bias.remove(estimates, data)
+
+    def _replicate(self, system: System, data: FloatArray, draw: DateDraw) -> Form:
         origin = BootstrapDraw(draw.rows, draw.multipliers, data, self.sampler.held)
-        stable = None
         if system.is_finite:
-            if self.scale is not None:
-                system = self.scale.correct(system, self.form)
-            if self.bias is not None:
-                system, stable = self.bias.remove(system, data)
             origin = replace(origin, forecast_drift=system.drift, anchor=self.anchor)
             system = replace(system, drift=self.levels.drift(system, data))
-        return self.form.with_system(system, origin), stable
+        return self.form.with_system(system, origin)
 
 
 def _simulate_linked(
@@ -246,13 +266,6 @@ def _simulate_linked(
         batch[places[part]] = inputs[part]
         data.append(simulate(truth.linked, start, batch)[places[part]])
     return np.concatenate(data)
-
-
-def _first_of(batch: System | list[System]) -> System:
-    """Return a batch of its first system alone."""
-    assert isinstance(batch, System)
-    arrays = {name: x[:1] for name, x in vars(batch).items() if isinstance(x, np.ndarray)}
-    return replace(batch, **arrays)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)
@@ -287,7 +300,7 @@ def _corrected(plain: _Bootstrap, count: int) -> _Bootstrap:
     bias = CoefficientBias.of(form, sums.polynomial / sums.count)
     included = sample.included(form.lags)
     scale = ResidualScale.between(sums.estimated, sums.true, world_averages(form), included)
-    truth, _ = bias.remove(scale.correct(plain.truth, form), sample.data)
+    ((truth, _),) = bias.remove(scale.correct(plain.truth, form), sample.data)
     return replace(plain, truth=truth, bias=bias, scale=scale)
 
 
@@ -317,11 +330,20 @@ def _pilot_sums(plain: _Bootstrap, estimates: System, true: FloatArray) -> _Pilo
     sound &= np.isfinite(estimates.variances).all(axis=-1)
     included = form.require_sample("bootstrap").included(form.lags)
     averages = world_averages(form)
-    true = true[sound][:, included]
+
+    def counted(values: FloatArray) -> FloatArray:
+        """Return a batch of the sound samples, which is no copy if all are."""
+        if sound.all():
+            return values.reshape(sound.size, *values.shape[sound.ndim :])
+        return values[sound]
+
+    residuals, innovations, true = (
+        included_dates(counted(values), included) for values in (residuals, innovations, true)
+    )
     return _PilotSums(
         int(sound.sum()),
-        polynomials[sound].sum(axis=0),
-        SumsOfSquares.of(residuals[sound][:, included], innovations[sound][:, included], averages),
+        counted(polynomials).sum(axis=0),
+        SumsOfSquares.of(residuals, innovations, averages),
         SumsOfSquares.of(true, plain.truth.to_innovations(true), averages),
     )
 

@@ -31,7 +31,9 @@ class SumsOfSquares:
         cls, residuals: FloatArray, innovations: FloatArray, averages: FloatArray
     ) -> "SumsOfSquares":
         common = residuals @ averages
-        return cls((innovations**2).sum(axis=(0, 1)), (common.mT @ common).sum(axis=0))
+        return cls(
+            np.einsum("btk,btk->k", innovations, innovations), (common.mT @ common).sum(axis=0)
+        )
 
     def __add__(self, other: "SumsOfSquares") -> "SumsOfSquares":
         return SumsOfSquares(self.own + other.own, self.common + other.common)
@@ -71,37 +73,46 @@ class ResidualScale:
         return cls(np.sqrt(true.own / estimated.own), averages, common, included)
 
     def residuals(self, system: System) -> FloatArray:
-        """Return the system's residuals, corrected."""
+        """Return the residuals of a system or a batch, corrected."""
         assert system.residuals is not None
+        before = self._included(system.residuals)
+        after = system.to_residuals(system.to_innovations(before) * self.own)
+        if system.has_g0:
+            # Each series follows the averages to their own size, by its regression on them.
+            averages = after @ self.averages
+            wanted = before @ self.averages @ self.common
+            after += (wanted - averages) @ (projection_on(averages) @ after)
+        if self.included.all():
+            return after
         residuals = system.residuals.copy()
-        before = residuals[self.included]
-        if not system.has_g0:
-            residuals[self.included] = before * self.own
-            return residuals
-        scaled = system.to_residuals(system.to_innovations(before) * self.own)
-        # Each series follows the averages to their own size, by its regression on them.
-        averages = scaled @ self.averages
-        wanted = before @ self.averages @ self.common
-        loadings = projection_on(averages) @ scaled
-        residuals[self.included] = scaled + (wanted - averages) @ loadings
+        residuals[..., self.included, :] = after
         return residuals
 
     def correct(self, system: System, fit: Form) -> System:
-        """Return the system with corrected residuals, and their covariance by the fit's rule."""
-        if not np.isfinite(system.variances).all():
-            return system
+        """Return a finite system or batch with corrected residuals, and Σ by the fit's rule."""
         residuals = self.residuals(system)
         if fit.has_sample_covariance:  # G_0 cancels
-            own = residuals[self.included]
-            return system.with_root(own.T / np.sqrt(len(own)), residuals)
+            root = self._included(residuals).mT / np.sqrt(self.included.sum())
+            return system.with_root(root, residuals)
         assert fit.estimator is not None
         innovations = system.to_innovations(residuals)
-        variances = (innovations[self.included] ** 2).mean(axis=0)
-        sigma = with_variances(fit.estimator.covariance(innovations[None])[0], variances)
+        variances = (self._included(innovations) ** 2).mean(axis=-2)
+        sigma = fit.estimator.covariance(innovations.reshape(-1, *innovations.shape[-2:]))
+        sigma = with_variances(sigma.reshape(*variances.shape, -1), variances)
         if isinstance(system, LinkedSystem):
             root = system.linked.solve(covariance_root(sigma))
             return system.with_root(root, residuals)
         return replace(system, residuals=residuals, sigma=reduced_covariance(sigma, system.g0))
+
+    def _included(self, values: FloatArray) -> FloatArray:
+        return included_dates(values, self.included)
+
+
+def included_dates(values: FloatArray, included: BoolArray) -> FloatArray:
+    """Return the marked rows of (..., T, k), laid out and so rounded alike in any batch."""
+    if included.all():
+        return np.ascontiguousarray(values)
+    return values.compress(included, axis=-2)
 
 
 def with_variances(sigma: FloatArray, variances: FloatArray) -> FloatArray:

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from gvar.arrays import FloatArray, IntArray
+from gvar.lazy import lazy
 
 Method = Literal["dates", "wild", "block"]
 
@@ -32,7 +33,7 @@ class DateSampler:
     block_length: int
     held: tuple[int, ...]
 
-    @property
+    @lazy
     def free(self) -> IntArray:
         return np.delete(np.arange(self.dates), self.held)
 

@@ -44,8 +44,8 @@ def leading_rows(columns: FloatArray, count: int) -> tuple[FloatArray, BoolArray
 
 
 def projection_on(design: FloatArray) -> FloatArray:
-    """Return the (c, T) matrix that gives least squares on a (T, c) design, as `lstsq` would."""
-    return np.linalg.pinv(design, max(design.shape) * np.finfo(float).eps)
+    """Return the (..., c, T) matrix of least squares on a (..., T, c) design, as in `lstsq`."""
+    return np.linalg.pinv(design, max(design.shape[-2:]) * np.finfo(float).eps)
 
 
 def inverse(matrices: FloatArray) -> FloatArray:

@@ -1,8 +1,8 @@
 """The numbers of a reduced form, as plain arrays with any leading batch axes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -68,24 +68,27 @@ class System:
     @property
     def polynomial(self) -> FloatArray:
         """G_0, ..., G_p, (..., p + 1, k, w). `in_series` gives the meaning of the last axis."""
-        g0 = np.eye(self.size) if self.g0 is None else self.g0
-        leading = np.broadcast_to(g0, self.sigma.shape)[..., None, :, :]
+        if self.g0 is None:
+            leading = np.broadcast_to(np.eye(self.size), self.sigma.shape)[..., None, :, :]
+            return np.concatenate([leading, self.coefs], axis=-3)
+        leading = self.g0[..., None, :, :]
         return np.concatenate([leading, leading @ self.coefs], axis=-3)
 
     def with_polynomial(self, polynomial: FloatArray) -> "System":
         """Return the system with another `polynomial`, and the same drift, residuals and Σ."""
+        lagged = polynomial[..., 1:, :, :]
         if self.g0 is None:
-            return replace(self, coefs=polynomial[1:])
-        coefs = np.linalg.inv(polynomial[0]) @ polynomial[1:]
-        return replace(self, coefs=coefs, g0=polynomial[0].copy())
+            return replace(self, coefs=lagged)
+        g0 = polynomial[..., 0, :, :].copy()
+        return self._plain(coefs=np.linalg.inv(g0)[..., None, :, :] @ lagged, g0=g0)
 
     def with_root(self, root: FloatArray, residuals: FloatArray | None) -> "System":
         """Return the system with Σ = root·root′, and these residuals."""
-        return replace(self, sigma=root @ root.T, residuals=residuals)
+        return replace(self, sigma=root @ root.mT, residuals=residuals)
 
     def in_series(self, equations: IntArray, polynomial: FloatArray) -> FloatArray:
-        """Return one unit's rows of a (k, w) term of a `polynomial`, as (m, k) on the series."""
-        return polynomial[equations]
+        """Return one unit's rows of a (..., k, w) term of a `polynomial`, on the k series."""
+        return polynomial.take(equations, axis=-2)
 
     def to_innovations(self, residuals: FloatArray) -> FloatArray:
         """Return u = G_0·η, for rows of η."""
@@ -109,11 +112,50 @@ class System:
 
     def __getitem__(self, index: int) -> "System":
         """Return one system of a batch."""
-        picked: dict[str, Any] = {}
-        for name, values in vars(self).items():
-            if isinstance(values, np.ndarray):
-                picked[name] = values[index]
-        return replace(self, **picked)
+        arrays = self._plain()._arrays()
+        return self._plain(**{name: values[index] for name, values in arrays.items()})
+
+    def part(self, rows: slice) -> Self:
+        """Return some systems of a batch, as a batch."""
+        return replace(self, **{name: values[rows] for name, values in self._arrays().items()})
+
+    def members(self) -> "list[System]":
+        """Return the systems of a batch as copies, so that none keeps the whole batch alive.
+
+        One system is its own only member.
+        """
+        if self.drift.ndim == 2:
+            return [self]
+        arrays = self._plain()._arrays()
+        return [
+            System(
+                unit_roots=self.unit_roots,
+                **{name: values[index].copy() for name, values in arrays.items()},
+            )
+            for index in range(len(self.drift))
+        ]
+
+    def _arrays(self) -> dict[str, Any]:
+        return {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+
+    def _plain(self, **changes: Any) -> "System":
+        """Return a changed copy, without what a subclass adds."""
+        return System(**{one.name: getattr(self, one.name) for one in fields(System)} | changes)
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedBatch(System):
+    """GVARs fresh from estimation. They still hold G(L) and G_0⁻¹, which a bootstrap needs next."""
+
+    g: FloatArray = field(kw_only=True)  # (b, p + 1, k, k)
+    g0_inverse: FloatArray = field(kw_only=True)  # (b, k, k)
+
+    @property
+    def polynomial(self) -> FloatArray:
+        return self.g
+
+    def to_residuals(self, innovations: FloatArray) -> FloatArray:
+        return innovations @ self.g0_inverse.mT
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ from gvar.models.gvar.links import LinkMatrix
 from gvar.models.least_squares import inverse
 from gvar.models.linked import LinkedPolynomial, Links
 from gvar.models.sample import included_rows, without_excluded
-from gvar.models.system import LinkedSystem, System
+from gvar.models.system import LinkedSystem, SolvedBatch, System
 
 Covariance = Literal["sample", "shrinkage", "block"]
 Shrinkage = float | Literal["auto"] | None
@@ -136,7 +136,12 @@ class GVAREstimator:
         with np.errstate(all="ignore"):
             z = self.expand(data)
             model = self.stack((unit.estimate(z) for unit in self.units), len(data), self.linked)
-            return self.reduce(model) if self.linked is None else self.link(model)
+            if self.linked is not None:
+                return self.link(model)
+            g0_inverse = inverse(model.g[:, 0])
+            return SolvedBatch(
+                **vars(self.reduce(model, g0_inverse)), g=model.g, g0_inverse=g0_inverse
+            )
 
     def stack(
         self, estimates: Iterable[UnitEstimate], count: int = 1, linked: Links | None = None
@@ -183,10 +188,11 @@ class GVAREstimator:
         joined = np.concatenate(relations, axis=1) if relations else None
         return GlobalModel(g, drift, innovations.mT, joined, effects, linked)
 
-    def reduce(self, model: GlobalModel) -> System:
-        """Premultiply by the inverse of G_0."""
+    def reduce(self, model: GlobalModel, solver: FloatArray | None = None) -> System:
+        """Premultiply by the inverse of G_0, which is the `solver` if that is at hand."""
         g0 = model.g[:, 0].copy()
-        solver = inverse(g0)
+        if solver is None:
+            solver = inverse(g0)
         residuals = model.innovations @ solver.mT
         if self.rule.is_sample:
             sigma = self.covariance(residuals)
