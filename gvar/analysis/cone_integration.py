@@ -55,11 +55,12 @@ def tilts_for(regions: Sequence[AdmissibleSet | None]) -> list[ConeTilt | None]:
     alike: dict[tuple[int, ...], list[tuple[int, Cone]]] = {}
     for index, region in enumerate(regions):
         cone = region.cone() if region else None
-        if cone is None or not (rank := _rank_to_integrate(cone)):
+        if cone is None:
             continue
         if isinstance(region, RestrictedSet) and region.tilt is not None:
-            found[index] = region.tilt
-        else:
+            if _gains_by_integration(cone, region.tilt.restricted):
+                found[index] = region.tilt
+        elif _gains_by_integration(cone, rank := _rank(cone)):
             alike.setdefault((rank, *cone.rows.shape), []).append((index, cone))
     for (rank, *_), group in alike.items():
         tilt = build_tilt(unit_rows(np.array([cone.rows for _, cone in group])), rank)
@@ -68,16 +69,15 @@ def tilts_for(regions: Sequence[AdmissibleSet | None]) -> list[ConeTilt | None]:
     return found
 
 
-def _rank_to_integrate(cone: Cone) -> int:
-    """Return the number of restricted directions, or zero if integration has nothing to offer."""
+def _rank(cone: Cone) -> int:
+    """Return the number of restricted directions."""
+    return int((np.linalg.svd(unit_rows(cone.rows), compute_uv=False) > INDEPENDENT).sum())
+
+
+def _gains_by_integration(cone: Cone, rank: int) -> bool:
     count, size = cone.rows.shape
-    if count == 0 or size == 1:
-        return 0
-    rank = int((np.linalg.svd(unit_rows(cone.rows), compute_uv=False) > INDEPENDENT).sum())
     # With no free direction and rows left over as a filter, the points would be mere draws.
-    if rank == size and count > size:
-        return 0
-    return rank
+    return rank > 0 and size > 1 and not rank == size < count
 
 
 @dataclass(frozen=True, eq=False)

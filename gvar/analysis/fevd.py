@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -25,7 +26,9 @@ from gvar.capacity import check_memory
 from gvar.data.regions import Regions
 from gvar.identification.identified import Identified, check_identified
 from gvar.identification.scheme import Solution
+from gvar.models.aggregates import append_regions
 from gvar.models.cumulation import Cumulative
+from gvar.models.dynamics import respond
 from gvar.models.form import Form
 from gvar.provenance import stamp
 from gvar.typing import CountrySizes
@@ -148,9 +151,12 @@ class VarianceShares(Statistic):
 
     def _paths_and_variances(self, form: Form, solution: Solution) -> tuple[FloatArray, FloatArray]:
         """Return Φ_h·B as (k, h, r), and the forecast error variances as (k, h)."""
-        paths = self.responses.paths(form.system.dynamics, solution.factor)
-        paths = paths.reshape(-1, self.responses.horizon + 1, solution.factor.shape[1])
-        variances = np.einsum("ihr,ihr->ih", paths, paths).cumsum(axis=1)
+        responses = self.responses
+        paths = respond(
+            form.system.dynamics, solution.factor, responses.horizon, cumulative=responses.summed
+        )
+        paths = append_regions(paths, responses.regions).swapaxes(0, 1)
+        variances = np.vecdot(paths, paths).cumsum(axis=1)
         # A region's mean can be constant when the covariance is singular; it has no shares.
         variances[variances == 0] = np.nan
         return paths, variances
@@ -159,15 +165,18 @@ class VarianceShares(Statistic):
 def _share_blocks(
     paths: FloatArray, variances: FloatArray, rotations: FloatArray
 ) -> Iterator[FloatArray]:
-    count, shocks, rank = rotations.shape
+    count, shocks, _ = rotations.shape
     steps = paths.shape[1]
     for shock in range(shocks):
+        draws = np.ascontiguousarray(rotations[:, shock].T)
         for part in block_slices(len(paths), 4 * steps * count):
-            block = paths[part].reshape(-1, rank) @ rotations[:, shock].T
-            squares = np.square(block, out=block).reshape(-1, steps, count)
-            np.cumsum(squares, axis=1, out=squares)
-            squares /= variances[part, :, None]
-            yield np.minimum(block, 1, out=block)
+            # The horizons come first in memory, so that each step of the sum is one long run.
+            squares = paths[part].swapaxes(0, 1) @ draws
+            np.square(squares, out=squares)
+            for before, now in pairwise(squares):
+                now += before
+            shares = np.divide(squares.swapaxes(0, 1), variances[part, :, None], order="C")
+            yield np.minimum(shares, 1, out=shares).reshape(-1, count)
 
 
 def _squares(kept: FloatArray, shock: int) -> Squares:

@@ -70,12 +70,14 @@ class Pointwise:
         """Take consecutive (cells, N) blocks, of which only a few are held at a time."""
         parts: list[FloatArray] = []
         distance: FloatArray = np.zeros(1)
-        work = partial(_sum_up_block, (0.5, *levels), weights, standardise)
+        distinct = list(dict.fromkeys((0.5, *levels)))  # the median is usually among the levels
+        work = partial(_sum_up_block, distinct, weights, standardise)
         for quantiles, gaps in map_as_they_come(work, blocks):
             parts.append(quantiles)
             distance = distance + gaps
         joined = np.hstack(parts)
-        return cls(joined[0], joined[1:], int(np.argmin(distance)))
+        rows = [distinct.index(level) for level in levels]
+        return cls(joined[0], joined[rows], int(np.argmin(distance)))
 
 
 def _sum_up_block(
