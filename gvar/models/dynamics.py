@@ -14,7 +14,13 @@ from gvar.models.system import Dynamics, LinkedSystem, System, stack_coefs
 
 # Imposed unit roots come back as 1 ± rounding error, and must not count as explosive.
 ROOT_LIMIT = 1 + 1e-6
-_SQUARINGS = 20
+_HIGHEST_POWER = 2**20  # of a companion matrix, before its eigenvalues are computed after all
+_FASTEST_GROWTH = 8  # of that power, between two tests
+_FEW_ROOTS = 32  # with so few, a product costs next to nothing beside a test
+# Rounding moves the roots of a power whose squared norm is far above its trace. With several roots
+# near one, wrong verdicts begin at about a thousand times this ratio.
+_TRUSTED_RATIO = 1e7
+_CACHED_NUMBERS = 100_000  # companion matrices go in groups that stay in the processor's cache
 _PROBES = ROOT_LIMIT + np.array([0, 3e-4, 1e-3, 3e-3, 1e-2])
 
 
@@ -223,17 +229,12 @@ def is_stable(coefs: FloatArray, unit_roots: int = 0) -> BoolArray:
     if coefs.shape[1] > 2 and not unit_roots:
         stable = ~_has_real_explosive_root(coefs)
     open_cases = np.flatnonzero(stable)
-    if not open_cases.size:
-        return stable
-    if unit_roots:
-        matrices = [_without_idle_roots(coefs[system], unit_roots) for system in open_cases]
-    else:
-        matrices = list(_balanced_companion(coefs[open_cases])[0])
-    for system, matrix in zip(open_cases, matrices, strict=True):
-        proof = _settle_by_squaring(matrix)
-        if proof is None:
-            proof = largest_root(coefs[system], unit_roots) <= ROOT_LIMIT
-        stable[system] = proof
+    step = max(_CACHED_NUMBERS // (coefs.shape[1] * coefs.shape[2]) ** 2, 1)
+    for start in range(0, len(open_cases), step):
+        group = open_cases[start : start + step]
+        stable[group], explosive = _prove_by_powers(_first_block_row(coefs[group], unit_roots))
+        for system in group[~(stable[group] | explosive)]:
+            stable[system] = largest_root(coefs[system], unit_roots) <= ROOT_LIMIT
     return stable
 
 
@@ -276,19 +277,79 @@ def _without_idle_roots(coefs: FloatArray, unit_roots: int) -> FloatArray:
     return rest.T @ matrix @ rest
 
 
-def _settle_by_squaring(matrix: FloatArray) -> bool | None:
-    """‖Cⁿ‖ < 1 proves stability, and |tr Cⁿ| above the number of roots disproves it."""
-    power = matrix / ROOT_LIMIT
-    for _ in range(_SQUARINGS):
-        power = power @ power
-        norm = np.vdot(power, power)
-        if norm < 1:
-            return True
-        if abs(power.trace()) > len(power):
-            return False
-        if norm > 1e20:
-            break
-    return None
+def _first_block_row(coefs: FloatArray, unit_roots: int) -> FloatArray:
+    """Return [A_1 ... A_p], (b, k, kp), of systems with the roots that decide stability.
+
+    Taking roots out leaves a matrix of no special form, which is a system with one lag.
+    """
+    if not unit_roots:
+        matrices, _, used = _balanced_companion(coefs)
+        return matrices[:, : coefs.shape[-1]] if used.all() else matrices
+    reduced = [_without_idle_roots(one, unit_roots) for one in coefs]
+    size = max(map(len, reduced))
+    matrices = np.zeros((len(coefs), size, size))  # the padding only adds roots of zero
+    for matrix, own in zip(matrices, reduced, strict=True):
+        matrix[: len(own), : len(own)] = own
+    return matrices
+
+
+@np.errstate(over="ignore", invalid="ignore")  # a wildly explosive system may overflow
+def _prove_by_powers(first: FloatArray) -> tuple[BoolArray, BoolArray]:
+    """Mark the systems that are proved stable, and those that are proved explosive.
+
+    For the companion matrix C, ‖Cⁿ‖ < 1 proves stability, and |tr Cⁿ| above the number of roots
+    disproves it. One block row of a power fixes the others, so only that row is multiplied by
+    Cⁿ, at 1/p of the cost of squaring.
+    """
+    count, size, roots = first.shape
+    explosive = np.zeros(count, dtype=bool)
+    if not roots:
+        return ~explosive, explosive
+    stable = np.zeros(count, dtype=bool)
+    lags = roots // size
+    first = first / ROOT_LIMIT ** np.arange(1, lags + 1).repeat(size)
+    # Each round multiplies n by so much that its products cost about as much as the rest of it.
+    growth = _FASTEST_GROWTH
+    if roots > _FEW_ROOTS:
+        growth = min(max(lags // 2, 2), _FASTEST_GROWTH)
+    open_cases = np.arange(count)
+    exponent = lags
+    last = first  # the first block row of C is the last of C^p
+    while True:
+        power = _completed_power(last, first)
+        entries = power.reshape(len(power), -1)
+        squares = np.vecdot(entries, entries)
+        traces = np.abs(power.trace(axis1=1, axis2=2))
+        stable[open_cases] = squares < 1
+        explosive[open_cases] = traces > roots
+        trusted = squares < _TRUSTED_RATIO * np.maximum(traces, 1)
+        going_on = trusted & (squares >= 1) & (traces <= roots)
+        if exponent >= _HIGHEST_POWER or not going_on.any():
+            return stable, explosive
+        if not going_on.all():
+            open_cases, first, power = open_cases[going_on], first[going_on], power[going_on]
+        last = power[:, -size:]
+        for _ in range(growth - 1):
+            last = last @ power
+        exponent *= growth
+
+
+def _completed_power(last: FloatArray, first: FloatArray) -> FloatArray:
+    """Return Cⁿ, (b, kp, kp), from its last block row and the first block row of C.
+
+    Each block row is the one below it times C, whose other rows only shift the columns.
+    """
+    count, size, roots = first.shape
+    if size == roots:
+        return last
+    power = np.empty((count, roots // size, size, roots))
+    power[:, -1] = last
+    for block in range(roots // size - 1, 0, -1):
+        below = power[:, block]
+        above = power[:, block - 1]
+        np.matmul(below[..., :size], first, out=above)
+        above[..., :-size] += below[..., size:]
+    return power.reshape(count, roots, roots)
 
 
 def warn_if_explosive(system: System, solve_year: int | str | None = None) -> None:
