@@ -40,7 +40,7 @@ def exact_responses(
         # Only a row that is tiny beside the rows before it needs the coefficients to be judged.
         if (relative[:, 1:] > _SUSPECT * relative[:, :-1].max(axis=2, keepdims=True)).all():
             return path, lengths
-    coefs = stack_coefs(systems)
+    coefs = stack_coefs(systems)[:, :horizon]  # later lags play no part yet
     sd = row_lengths(factor)[..., None, :, None]
     coefs = np.where(np.abs(coefs) * sd.mT > _NO_COEFFICIENT * sd, coefs, 0.0)
     path = respond(coefs, factor, horizon)

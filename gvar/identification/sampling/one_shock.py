@@ -48,7 +48,7 @@ def sample_large_cones(
     for block, rng in zip(candidates, rngs, strict=True):
         rng.standard_normal(out=block)
     margins = rows @ candidates
-    flips = 1.0 * (margins.min(axis=1) > 0) - (margins.max(axis=1) < 0)
+    flips = 1.0 * (margins > 0).all(axis=1) - (margins < 0).all(axis=1)
     first = np.argsort(flips == 0, axis=1, kind="stable")[:, None, :draws]
     vectors = np.take_along_axis(candidates, first, 2)
     vectors *= (
