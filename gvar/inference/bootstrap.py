@@ -58,6 +58,7 @@ _NAMES = {"dates": "bootstrap of dates", "wild": "wild bootstrap", "block": "blo
 _PILOT = 200
 _PILOT_FOR_ESTIMATES = 1000
 _PILOT_TASKS = 8  # few, so that their sums take little memory
+_SIMULATED_TOGETHER = 4  # samples that share each pass over the coefficients
 
 
 @single_threaded_blas()
@@ -210,27 +211,21 @@ class _Bootstrap:
         draws = [self.sampler.draw(stream(self.seed, purpose, index)) for index in indices]
         innovations = self.sampler.innovations(truth.residuals, draws)
         inputs = innovations + sample.regressors[truth.lags :] @ truth.drift.T
-        if isinstance(truth, LinkedSystem):
-            with np.errstate(over="ignore", invalid="ignore"):
-                data = _simulate_linked(truth, sample.data[: truth.lags], inputs, indices)
-            # One by one, so that the rounding does not depend on the batch.
-            systems = [self.estimator.estimate(one[None])[0] for one in data]
-            return _Samples(draws, innovations, data, systems)
-        # As a batch of one, they multiply each sample alone. One product for all the samples would
-        # be rounded differently in batches of different sizes.
-        coefs = truth.coefs[None]
         # An explosive truth may overflow; such samples come back as NaN and are counted.
         with np.errstate(over="ignore", invalid="ignore"):
-            data = simulate(coefs, sample.data[: truth.lags], inputs)
-            estimates: System | list[System]
-            if len(data) == 1 and forms_in_batch(self.form) > 1:
-                # NumPy lays out a batch of one differently, which also changes the rounding.
-                estimates = self.estimator.estimate(data.repeat(2, axis=0))
-                assert isinstance(estimates, System)
-                estimates = estimates.part(slice(1))
-            else:
-                estimates = self.estimator.estimate(data)
-        return _Samples(draws, innovations, data, estimates)
+            data = _simulate(truth, sample.data[: truth.lags], inputs, indices)
+            return _Samples(draws, innovations, data, self._estimate(data))
+
+    def _estimate(self, data: FloatArray) -> System | list[System]:
+        """Estimate on each sample, with a rounding that does not depend on the batch."""
+        if isinstance(self.truth, LinkedSystem):
+            return [self.estimator.estimate(one[None])[0] for one in data]
+        if len(data) > 1 or forms_in_batch(self.form) == 1:
+            return self.estimator.estimate(data)
+        # NumPy lays out a batch of one differently.
+        twice = self.estimator.estimate(data.repeat(2, axis=0))
+        assert isinstance(twice, System)
+        return twice.part(slice(1))
 
     def _correct(self, estimates: System, data: FloatArray) -> list[tuple[System, bool | None]]:
         """Return each system of a batch less the biases, and whether it is stable, if known."""
@@ -253,19 +248,17 @@ class _Bootstrap:
         return self.form.with_system(system, origin)
 
 
-def _simulate_linked(
-    truth: LinkedSystem, start: FloatArray, inputs: FloatArray, indices: range
-) -> FloatArray:
-    """Give each sample a fixed place in a batch of a fixed size, so that it is rounded alike."""
-    width = truth.linked.links.batch
-    places = np.array(indices) % width
-    data = []
-    for first in range(0, len(indices), width):
-        part = slice(first, first + width)
-        batch = np.zeros((width, *inputs.shape[1:]))
-        batch[places[part]] = inputs[part]
-        data.append(simulate(truth.linked, start, batch)[places[part]])
-    return np.concatenate(data)
+def _simulate(truth: System, start: FloatArray, inputs: FloatArray, indices: range) -> FloatArray:
+    """Give each sample a fixed place in a group of a fixed size, so that it is rounded alike."""
+    width = _SIMULATED_TOGETHER
+    if isinstance(truth, LinkedSystem):
+        width = truth.linked.links.batch
+    places = np.arange(len(indices)) // width, np.array(indices) % width
+    groups = np.zeros((math.ceil(len(indices) / width), width, *inputs.shape[1:]))
+    groups[places] = inputs
+    if isinstance(truth, LinkedSystem):
+        return np.array([simulate(truth.linked, start, group) for group in groups])[places]
+    return simulate(truth.coefs, start, groups)[places]
 
 
 @dataclass(frozen=True, eq=False)
