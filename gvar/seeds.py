@@ -1,12 +1,17 @@
 """Random streams that do not depend on scheduler, worker count or batch size."""
 
+import math
 import secrets
+import struct
+from functools import lru_cache
 
 import numpy as np
 
 from gvar.arguments import check_count
 
 Seed = int | np.random.Generator | None
+
+_SEED_WORDS = 4  # NumPy pads a seed to so many before a spawn key
 
 
 def resolve_seed(seed: Seed) -> int:
@@ -23,5 +28,15 @@ def stream(seed: int, purpose: str, *index: int) -> np.random.Generator:
 
     `purpose` keeps streams apart when a user gives, say, a bootstrap and a sampler the same seed.
     """
-    key = (*index, int.from_bytes(purpose.encode(), "big"))
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+    # These are the words of SeedSequence(seed, spawn_key=(*index, purpose)), which takes longer
+    # to put them together than to mix them.
+    name = int.from_bytes(purpose.encode(), "big")
+    words = np.array([*_words(int(seed), _SEED_WORDS), *index, *_words(name, 1)], dtype=np.uint32)
+    return np.random.Generator(np.random.SFC64(words))
+
+
+@lru_cache
+def _words(number: int, at_least: int) -> tuple[int, ...]:
+    """Return the digits of a number in base 2³², lowest first."""
+    count = max(math.ceil(number.bit_length() / 32), at_least)
+    return struct.unpack(f"<{count}I", number.to_bytes(4 * count, "little"))

@@ -344,11 +344,14 @@ def _completed_power(last: FloatArray, first: FloatArray) -> FloatArray:
         return last
     power = np.empty((count, roots // size, size, roots))
     power[:, -1] = last
-    for block in range(roots // size - 1, 0, -1):
-        below = power[:, block]
-        above = power[:, block - 1]
-        np.matmul(below[..., :size], first, out=above)
-        above[..., :-size] += below[..., size:]
+    below = last.copy()
+    for block in reversed(range(roots // size - 1)):
+        above = np.matmul(below[..., :size], first, order="C")
+        # With zeros in the columns that drop out, all rows can shift as one run of numbers.
+        below[..., :size] = 0
+        above.ravel()[:-size] += below.ravel()[size:]
+        power[:, block] = above
+        below = above
     return power.reshape(count, roots, roots)
 
 

@@ -28,6 +28,7 @@ from gvar.identification.sampling.hamiltonian import sample_by_chains
 from gvar.identification.sampling.tilting import sample_by_tilting
 
 _ROUND_NUMBERS = 200_000
+_CACHED_NUMBERS = 50_000  # cones go in groups whose margins stay in the processor's cache
 _DECISIVE_COUNT = 8  # acceptances expected at the lowest rate before a cone is given up
 
 Sampler = Literal["auto", "tilting", "rejection", "chain"]
@@ -45,10 +46,14 @@ def sample_large_cones(
 ) -> list[Draws | None]:
     """Try one round on each cone of (b, m, r) at once; None where it finds too few draws."""
     candidates = np.empty((len(rows), rows.shape[2], FIRST_ROUND))
-    for block, rng in zip(candidates, rngs, strict=True):
-        rng.standard_normal(out=block)
-    margins = rows @ candidates
-    flips = 1.0 * (margins > 0).all(axis=1) - (margins < 0).all(axis=1)
+    flips = np.empty((len(rows), FIRST_ROUND))
+    step = max(_CACHED_NUMBERS // (rows.shape[1] * FIRST_ROUND), 1)
+    for start in range(0, len(rows), step):
+        group = slice(start, start + step)
+        for block, rng in zip(candidates[group], rngs[group], strict=True):
+            rng.standard_normal(out=block)
+        margins = rows[group] @ candidates[group]
+        flips[group] = 1.0 * (margins > 0).all(axis=1) - (margins < 0).all(axis=1)
     first = np.argsort(flips == 0, axis=1, kind="stable")[:, None, :draws]
     vectors = np.take_along_axis(candidates, first, 2)
     vectors *= (
