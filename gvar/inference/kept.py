@@ -9,17 +9,20 @@ dictionary. At worst, threads make a replicate twice, or each pass the allowance
 """
 
 import itertools
+import sys
 import weakref
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, Generic, TypeVar
 
 from gvar.capacity import limit
+from gvar.heap import return_freed_memory
 
 T = TypeVar("T")
 
 _SHARE_OF_MEMORY = 1 / 16
 _MOST_BYTES = 500_000_000
+_WORTH_RETURNING = 32_000_000  # bytes; the system would only have to hand less straight back
 
 _clock = itertools.count()
 _stores: dict[int, "weakref.ref[Kept[Any]]"] = {}
@@ -41,6 +44,10 @@ class Kept(Generic[T]):
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Kept, ()
+
+    def __del__(self) -> None:
+        if not sys.is_finalizing():
+            self._clear()
 
     @property
     def nbytes(self) -> int:
@@ -78,6 +85,12 @@ class Kept(Generic[T]):
             self._item_bytes = item_bytes
             self._items.update(items)
 
+    def _clear(self) -> None:
+        freed = self.nbytes
+        self._items.clear()
+        if freed >= _WORTH_RETURNING:
+            return_freed_memory()
+
     def _others(self) -> "list[Kept[Any]]":
         stores = [reference() for reference in _stores.copy().values()]
         return [store for store in stores if store is not None and store is not self]
@@ -88,6 +101,6 @@ class Kept(Generic[T]):
             return False
         for store in sorted(self._others(), key=lambda store: store._last_use, reverse=True):
             if store.nbytes > room:
-                store._items.clear()
+                store._clear()
             room -= store.nbytes
         return True
