@@ -2,6 +2,7 @@
 
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import dask
@@ -12,51 +13,77 @@ from benchmarks.measure import Cost, measure, parser, table, verdict
 from benchmarks.stages import stage_times
 from benchmarks.studies import oil_model, oil_shock
 from gvar.errors import GVARWarning
+from gvar.parallel import map_batches
+
+FREE_CORES = 1.8  # the control's gain from a second thread, if the host has a core for it
 
 
-def study(replications: int, workers: int | None) -> Cost:
-    """Run in a process of its own, so that the peak memory is this run's."""
+def ready_fit() -> gvar.ReducedForm:
+    """Return the fit, after a small run that pays for the imports."""
     warnings.simplefilter("ignore", GVARWarning)
     fit = oil_model().fit()
-
-    def run() -> None:
-        replicates = gvar.bootstrap(fit, replications, seed=0)
-        gvar.irf(gvar.identify(replicates, oil_shock(fit), draws=1000, seed=0), 12, cumulative=True)
-
-    with dask.config.set(num_workers=workers):
-        return measure(run)
+    gvar.irf(gvar.identify(fit, oil_shock(fit), seed=0), 0)
+    return fit
 
 
-def cores_and_memory(replications: int, rounds: int) -> None:
-    """One worker and the default take turns, since a shared machine's speed drifts."""
-    runs = [(replications, 1), (replications, None)] * rounds + [(4 * replications, None)]
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        costs = [(c.wall, c.cpu, c.peak) for c in pool.map(study, *zip(*runs, strict=True))]
-    one, default, longer = np.array(costs[:-1:2]), np.array(costs[1::2]), np.array(costs[-1:])
+def study(fit: gvar.ReducedForm, replications: int) -> None:
+    replicates = gvar.bootstrap(fit, replications, seed=0)
+    gvar.irf(gvar.identify(replicates, oil_shock(fit), draws=1000, seed=0), 12, cumulative=True)
+
+
+def control() -> None:
+    """Run large matrix products on gvar's threads. They hardly ever hold the GIL."""
+    matrix = np.random.default_rng(0).standard_normal((600, 600))
+    map_batches(lambda batch: [(matrix @ matrix).trace() for _ in batch], 80, 4)
+
+
+def cores(replications: int, rounds: int) -> None:
+    """One thread and two take turns with the control, since a shared machine's speed drifts."""
+    works = {"the study": partial(study, ready_fit(), replications), "the control": control}
+    costs: dict[str, list[Cost]] = {name: [] for name in works}
+    for _ in range(rounds):
+        for workers in (1, 2):
+            for name, work in works.items():
+                with dask.config.set(num_workers=workers):
+                    costs[name].append(measure(work))
     rows = []
-    for (count, workers), group in zip(runs[-3:], (one, default, longer), strict=True):
-        wall, cpu, peak = np.median(group, axis=0)
-        rows.append(
-            [f"{count:,}", workers or "default", f"{wall:.1f}", f"{cpu:.1f}", f"{peak:.2f}"]
-        )
-    table(["replicates of 1,000 draws", "workers", "wall s", "CPU s", "peak GB"], rows)
-    low, median, high = np.quantile(one[:, 0] / default[:, 0], [0, 0.5, 1])
-    spread = f"median {median:.2f}, from {low:.2f} to {high:.2f} in {rounds} rounds"
-    verdict(f"two cores at least 1.6 times one ({spread})", median >= 1.6)
-    verdict(f"under 1 GB ({default[:, 2].max():.2f})", default[:, 2].max() < 1)
-    growth = 1e6 * (longer[0, 2] - np.median(default[:, 2])) / (3 * replications)
-    kept = 2 * 104 * 13 * 8 / 1e3
-    print(f"Each further replicate adds {growth:.0f} kB; its two summaries take {kept:.0f}.\n")
+    gains = {}
+    for name, runs in costs.items():
+        one, two = np.reshape([run.wall for run in runs], (-1, 2)).T
+        low, gains[name], high = np.quantile(one / two, [0, 0.5, 1])
+        spread = f"{gains[name]:.2f} ({low:.2f} to {high:.2f})"
+        rows.append([name, f"{np.median(one):.2f}", f"{np.median(two):.2f}", spread])
+    table([f"{replications} replicates", "wall s, one thread", "two", "times as fast"], rows)
+    if gains["the control"] < FREE_CORES:
+        print("No verdict on two cores: the control shows that the host has no second one free.")
+    else:
+        verdict("two cores at least 1.6 times one", gains["the study"] >= 1.6)
+    peaks = [run.peak for run in costs["the study"]]
+    print(f"The first run peaks at {peaks[0]:.2f} GB, and all {len(peaks)} at {max(peaks):.2f}.\n")
+
+
+def stages(replications: int) -> Cost:
+    """Run in a process of its own, so that the peak memory is this run's."""
+    return measure(partial(stage_times, partial(study, ready_fit(), replications)))
+
+
+def stages_and_memory(replications: int) -> None:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        cost = pool.submit(stages, replications).result()
+    total = sum(cost.result.values())
+    rows = [[name, f"{time:.2f}", f"{time / total:.0%}"] for name, time in cost.result.items()]
+    table([f"{replications:,} replicates", "CPU s", "share"], [*rows, ["all", f"{total:.2f}", ""]])
+    verdict(f"under 1 GB on one thread ({cost.peak:.2f})", cost.peak < 1)
 
 
 def main() -> None:
-    replications, rounds = (50, 1) if parser(__doc__).parse_args().quick else (1000, 7)
-    cores_and_memory(replications, rounds)
-    fit = oil_model().fit()
-    times = stage_times(fit, oil_shock(fit), min(replications, 200), 1000)
-    total = sum(times.values())
-    rows = [[name, f"{1e3 * time:.2f}", f"{time / total:.0%}"] for name, time in times.items()]
-    table(["stage", "CPU ms a replicate", "share"], rows)
+    arguments = parser(__doc__)
+    arguments.add_argument("--only", choices=["cores", "stages"])
+    options = arguments.parse_args()
+    if options.only != "stages":
+        cores(*((40, 1) if options.quick else (300, 5)))
+    if options.only != "cores":
+        stages_and_memory(40 if options.quick else 1000)
 
 
 if __name__ == "__main__":

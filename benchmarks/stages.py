@@ -1,46 +1,59 @@
-"""The CPU time of each stage of a bootstrap with sign restrictions."""
+"""The CPU time of each stage of some work, from timers around gvar's own functions."""
 
+import pkgutil
 import time
 from collections import Counter
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
+from unittest.mock import patch
 
-import gvar
-from gvar.analysis.irf import Responses
-from gvar.analysis.scaled_median import Centring
-from gvar.blas import single_threaded_blas
-from gvar.identification.identified import solve_replicates
-from gvar.inference.replicates import batch_size
-from gvar.models.dynamics import are_stable
+import dask
+
+PILOT = "measure the bias on the pilot"
+REST = "everything else"
+# Those of a bootstrap with sign restrictions
+STAGES = {
+    PILOT: "gvar.inference.bootstrap:_corrected",
+    "simulate, estimate, stack": "gvar.inference.bootstrap:_Bootstrap.samples",
+    "correct for bias": "gvar.inference.bootstrap:_Bootstrap.generate_tested",
+    "test stability": "gvar.inference.coefficient_bias:are_stable",
+    "factor the covariance": "gvar.models.system:System.factor",
+    "draw shocks": "gvar.identification.identified:solve_replicates",
+    "integrate the scaled median": "gvar.analysis.scaled_median:Centring._integrate",
+    "responses": "gvar.analysis.irf:Responses.evaluate_replicates",
+    "quantiles of the pooled draws": "gvar.analysis.replicated_sets:_over_pool",
+}
 
 
-def stage_times(
-    fit: Any, shock: "gvar.Shock", replications: int, draws: int, correction: str = "bias"
-) -> dict[str, float]:
-    """Return the seconds a replicate spends in each stage."""
-    replicates = gvar.bootstrap(fit, replications, seed=0, unstable="keep", correction=correction)
-    shocks = gvar.identify(replicates, shock, draws=draws, seed=0)
-    responses, times = Responses.of(shocks._identification, 12), Counter()
+def stage_times(work: Callable[[], Any]) -> dict[str, float]:
+    """Run `work` on one thread, and return each stage's seconds less those of stages within it.
 
-    def timed(stage: str, work: Callable[..., Any], *arguments: Any) -> Any:
+    The pilot keeps all of its time.
+    """
+    times: Counter[str] = Counter()
+    running = [REST]
+
+    def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def wrapper(*arguments: Any, **keywords: Any) -> Any:
+            running.append(PILOT if PILOT in running else stage)
+            start = time.process_time()
+            try:
+                return function(*arguments, **keywords)
+            finally:
+                seconds = time.process_time() - start
+                times[running.pop()] += seconds
+                times[running[-1]] -= seconds
+
+        return wrapper
+
+    with ExitStack() as stack, dask.config.set(num_workers=1):
+        for stage, name in STAGES.items():
+            stack.enter_context(
+                patch(name.replace(":", "."), timed(stage, pkgutil.resolve_name(name)))
+            )
         start = time.process_time()
-        result = work(*arguments)
-        times[stage] += (time.process_time() - start) / replications
-        return result
-
-    def run(batch: range) -> None:
-        forms = timed("simulate, estimate, stack", replicates._recipe.maker.generate, batch)
-        timed("test stability", are_stable, [form.system for form in forms])
-        timed("factor the covariance", lambda: [form.factor for form in forms])
-        solutions = timed(
-            "draw shocks", solve_replicates, shocks._identification.solver, draws, 0, forms, batch
-        )
-        found = Centring.of(shocks._identification, "auto").in_replicates(solutions, batch)
-        centres = timed("scaled median", lambda: [one.rotations() for one in found])
-        timed("responses", responses.evaluate_replicates, forms, solutions, centres)
-
-    size = batch_size(replicates, draws * fit.covariance_rank // 4)
-    with single_threaded_blas():
-        for start in range(0, replications, size):
-            run(range(start, min(start + size, replications)))
-    return dict(times)
+        work()
+        seconds = time.process_time() - start
+    times[REST] += seconds
+    return {stage: times[stage] for stage in (*STAGES, REST)}
