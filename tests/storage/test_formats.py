@@ -33,7 +33,7 @@ def load(name, **options):
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_files_of_every_format_still_open_whole(version, tmp_path, monkeypatch):
     # The stored scaled medians are those of the stored draws, which they thereby check.
-    monkeypatch.setattr("gvar.analysis.cone_integration._rank_to_integrate", lambda cone: 0)
+    monkeypatch.setattr("gvar.analysis.cone_integration._gains_by_integration", lambda *_: False)
     (items, outputs), said = load(f"{version}-objects", predicates={"late_peak": late_peak})
     assert "refuse" not in said
     assert "cannot" not in said
@@ -74,7 +74,7 @@ def test_integrated_medians_agree_with_stored_ones_within_simulation_error(versi
         # seeds, against the median of many draws.
         coordinates = "cholesky" if version == 1 else "auto"
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("gvar.analysis.cone_integration._rank_to_integrate", lambda cone: 0)
+            patch.setattr("gvar.analysis.cone_integration._gains_by_integration", lambda *_: False)
             many = median_of_draws(item, 4000, 0, "auto")
             few = [median_of_draws(item, item.draws, seed, coordinates) for seed in range(1, 7)]
         error = np.sqrt(np.mean(np.square(np.array(few) - many), axis=0))
