@@ -39,6 +39,7 @@ class Kept(Generic[T]):
     def __init__(self) -> None:
         self._items: dict[Hashable, T] = {}
         self._item_bytes = 0
+        self._allowance: int | None = None
         self._last_use = key = next(_clock)
         _stores[key] = weakref.ref(self, partial(_stores.pop, key))
 
@@ -59,6 +60,8 @@ class Kept(Generic[T]):
         """Return the numbered items, making those that are missing and keeping them if they fit."""
         self._last_use = next(_clock)
         self._item_bytes = item_bytes
+        if indices.start == 0:  # a new output, perhaps under other limits
+            self._allowance = None
         items = {index: item for index in indices if (item := self._items.get(index)) is not None}
         if missing := [index for index in indices if index not in items]:
             span = range(missing[0], missing[-1] + 1)
@@ -96,7 +99,9 @@ class Kept(Generic[T]):
         return [store for store in stores if store is not None and store is not self]
 
     def _make_room(self, needed: int) -> bool:
-        room = allowance() - self.nbytes - needed
+        # Asking the system takes a millisecond, so it is asked once for each output.
+        allowed = self._allowance = self._allowance or allowance()
+        room = allowed - self.nbytes - needed
         if room < 0:
             return False
         for store in sorted(self._others(), key=lambda store: store._last_use, reverse=True):

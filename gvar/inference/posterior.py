@@ -387,8 +387,8 @@ class Posterior:
             batch = self.estimator.solve(sample.data, coefficients, vectors)
             sigma = sigmas[0] if len(sigmas) == 1 else self._joined(batch, sigmas, weights)
             batch = replace(batch, sigma=reduced_covariance(sigma, batch.g0))
-        systems = (batch[index] for index in range(len(batch.sigma)))
-        return [form.with_system(system, PosteriorDraw()) for system in systems]
+        origin = PosteriorDraw()
+        return [form.with_system(system, origin) for system in batch.members()]
 
     def _joined(
         self, batch: System, sigmas: list[FloatArray], weights: FloatArray | float

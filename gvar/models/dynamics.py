@@ -165,18 +165,27 @@ def long_run(system: System) -> FloatArray:
 
 def oldest_first(coefs: FloatArray) -> FloatArray:
     """Return [A_p ... A_1], (..., k, kp), which multiplies p consecutive dates laid end to end."""
+    return _side_by_side(coefs[..., ::-1, :, :])
+
+
+def _side_by_side(coefs: FloatArray) -> FloatArray:
     lags, size = coefs.shape[-3:-1]
-    return coefs[..., ::-1, :, :].swapaxes(-3, -2).reshape(*coefs.shape[:-3], size, lags * size)
+    return coefs.swapaxes(-3, -2).reshape(*coefs.shape[:-3], size, lags * size)
+
+
+def _check_companion(coefs: FloatArray) -> None:
+    lags, size = coefs.shape[-3:-1]
+    what = f"All the roots of {size:,} series"
+    check_memory(3 * (lags * size) ** 2, what, "their number or the lags")
 
 
 def companion(coefs: FloatArray) -> FloatArray:
     """Return the (..., kp, kp) matrix of the system written with one lag."""
     lags, size = coefs.shape[-3:-1]
-    what = f"All the roots of {size:,} series"
-    check_memory(3 * (lags * size) ** 2, what, "their number or the lags")
+    _check_companion(coefs)
     matrix = np.zeros((*coefs.shape[:-3], lags * size, lags * size))
     if lags:
-        matrix[..., :size, :] = coefs.swapaxes(-3, -2).reshape(*coefs.shape[:-3], size, -1)
+        matrix[..., :size, :] = _side_by_side(coefs)
         below = np.arange(size, lags * size)
         matrix[..., below, below - size] = 1
     return matrix
@@ -229,10 +238,14 @@ def is_stable(coefs: FloatArray, unit_roots: int = 0) -> BoolArray:
     if coefs.shape[1] > 2 and not unit_roots:
         stable = ~_has_real_explosive_root(coefs)
     open_cases = np.flatnonzero(stable)
+    if not open_cases.size:
+        return stable
+    _check_companion(coefs)
+    first = _first_block_row(coefs[open_cases], unit_roots)
     step = max(_CACHED_NUMBERS // (coefs.shape[1] * coefs.shape[2]) ** 2, 1)
     for start in range(0, len(open_cases), step):
         group = open_cases[start : start + step]
-        stable[group], explosive = _prove_by_powers(_first_block_row(coefs[group], unit_roots))
+        stable[group], explosive = _prove_by_powers(first[start : start + step])
         for system in group[~(stable[group] | explosive)]:
             stable[system] = largest_root(coefs[system], unit_roots) <= ROOT_LIMIT
     return stable
@@ -248,26 +261,25 @@ def _has_real_explosive_root(coefs: FloatArray) -> BoolArray:
     return np.asarray((np.linalg.slogdet(np.eye(size) - sums)[0] < 0).any(axis=1))
 
 
-def _balanced_companion(coefs: FloatArray) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """Return the companion matrices of (b, p, k, k), less some roots of zero.
-
-    With them come the rescaled coefficients, and a mask of the kp lagged series that are kept.
-    """
+def _balanced(coefs: FloatArray) -> tuple[FloatArray, BoolArray]:
+    """Return (b, p, k, k) in units that suit the roots, and which of the kp lagged series count."""
     # The series' units could swamp the roots with rounding error, so they are rescaled.
     sizes = np.abs(coefs).sum(axis=0)
     scale = matrix_balance(sizes.sum(axis=0), permute=False, separate=True)[1][0]
-    coefs = coefs * (scale / scale[:, None])
-    matrices = companion(coefs)
     # A lag that no equation uses, nor any later lag of that series, only adds a root of zero.
     used = np.logical_or.accumulate(sizes.any(axis=1)[::-1])[::-1].ravel()
-    if not used.all():
-        matrices = matrices[:, used].compress(used, axis=2)
-    return matrices, coefs, used
+    return coefs * (scale / scale[:, None]), used
+
+
+def _companion_of_used(coefs: FloatArray, used: BoolArray) -> FloatArray:
+    matrices = companion(coefs)
+    return matrices if used.all() else matrices[..., used, :].compress(used, axis=-1)
 
 
 def _without_idle_roots(coefs: FloatArray, unit_roots: int) -> FloatArray:
     """Return a matrix with the companion's roots, less the imposed unit roots and some zeros."""
-    (matrix,), (coefs,), used = _balanced_companion(coefs[None])
+    (coefs,), used = _balanced(coefs[None])
+    matrix = _companion_of_used(coefs, used)
     if not unit_roots:
         return matrix
     # Their eigenvectors repeat a null vector at every lag; the other roots act on the rest.
@@ -283,8 +295,8 @@ def _first_block_row(coefs: FloatArray, unit_roots: int) -> FloatArray:
     Taking roots out leaves a matrix of no special form, which is a system with one lag.
     """
     if not unit_roots:
-        matrices, _, used = _balanced_companion(coefs)
-        return matrices[:, : coefs.shape[-1]] if used.all() else matrices
+        coefs, used = _balanced(coefs)
+        return _side_by_side(coefs) if used.all() else _companion_of_used(coefs, used)
     reduced = [_without_idle_roots(one, unit_roots) for one in coefs]
     size = max(map(len, reduced))
     matrices = np.zeros((len(coefs), size, size))  # the padding only adds roots of zero
@@ -314,7 +326,7 @@ def _prove_by_powers(first: FloatArray) -> tuple[BoolArray, BoolArray]:
         growth = min(max(lags // 2, 2), _FASTEST_GROWTH)
     open_cases = np.arange(count)
     exponent = lags
-    last = first  # the first block row of C is the last of C^p
+    last: FloatArray = first  # the first block row of C is the last of C^p
     while True:
         power = _completed_power(last, first)
         entries = power.reshape(len(power), -1)

@@ -18,14 +18,20 @@ def covariance_factor(sigma: FloatArray, order: IntArray | None = None) -> Float
 
     The series are factored in `order`, and the rows come back in their own order.
     """
+    return covariance_factors(sigma[None], order)[0]
+
+
+def covariance_factors(sigmas: FloatArray, order: IntArray | None = None) -> list[FloatArray]:
+    """Return `covariance_factor` of each of (b, k, k). Their ranks may differ."""
     if order is None:
-        return _factor(sigma)
-    return _factor(sigma[order][:, order])[np.argsort(order)]
+        return _factors(sigmas)
+    back = np.argsort(order)
+    return [factor[back] for factor in _factors(sigmas[:, order][:, :, order])]
 
 
 def covariance_root(sigma: FloatArray) -> FloatArray:
     """Return any R with RR′ = Σ. It is not finite if Σ is not."""
-    return _factor(sigma) if np.isfinite(sigma).all() else sigma
+    return covariance_factor(sigma) if np.isfinite(sigma).all() else sigma
 
 
 def factor_from_root(root: FloatArray) -> FloatArray:
@@ -73,14 +79,24 @@ def principal_axes(factor: FloatArray) -> FloatArray | None:
     return vectors.T if (np.diff(values) > _DISTINCT * values[-1]).all() else None
 
 
-def _factor(sigma: FloatArray) -> FloatArray:
-    scale = np.sqrt(sigma.diagonal())
+def _factors(sigmas: FloatArray) -> list[FloatArray]:
     try:
-        cholesky = np.linalg.cholesky(sigma)
+        factors = np.linalg.cholesky(sigmas)
     except np.linalg.LinAlgError:
-        cholesky = None
-    if cholesky is not None and (cholesky.diagonal() / scale).min() > _SAFE_PIVOT:
-        return cholesky
+        if len(sigmas) == 1:
+            return [_factor_by_rank(sigmas[0], None)]
+        return [covariance_factor(sigma) for sigma in sigmas]
+    pivots = factors.diagonal(axis1=1, axis2=2) / np.sqrt(sigmas.diagonal(axis1=1, axis2=2))
+    safe = pivots.min(axis=1) > _SAFE_PIVOT
+    return [
+        factor if is_safe else _factor_by_rank(sigma, factor)
+        for sigma, factor, is_safe in zip(sigmas, factors, safe, strict=True)
+    ]
+
+
+def _factor_by_rank(sigma: FloatArray, cholesky: FloatArray | None) -> FloatArray:
+    """Let the eigenvalues decide whether a Cholesky factor, if there is one, can stand."""
+    scale = np.sqrt(sigma.diagonal())
     values, vectors = np.linalg.eigh(sigma / np.outer(scale, scale))
     kept = np.flatnonzero(values > RANK_TOLERANCE * values[-1])[::-1]
     if cholesky is not None and len(kept) == len(sigma):

@@ -1,6 +1,6 @@
 """The reduced form as the package works with it: labels, arrays, data and an origin."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from gvar.lazy import lazy
 from gvar.models.anchor import Anchor
 from gvar.models.dynamics import companion, residuals_of
 from gvar.models.estimator import Estimator
+from gvar.models.factor import covariance_factors
 from gvar.models.sample import Sample
 from gvar.models.series import SeriesIndex
 from gvar.models.system import LinkedSystem, System
@@ -72,8 +73,7 @@ class Form:
     @lazy
     def factor(self) -> FloatArray:
         """B, (k, r), with BB′ = Σ."""
-        order = self.series.canonical_order if self.series.country_of else None
-        return read_only(self.system.factor(order))
+        return read_only(self.system.factor(_factor_order(self.series)))
 
     @property
     def covariance_rank(self) -> int:
@@ -140,3 +140,22 @@ class Form:
                 "Fit a `VAR` or a `GVAR` instead."
             )
         return self.sample
+
+
+def factor_together(forms: Sequence[Form]) -> None:
+    """Find the `factor` of several forms of one model in one call, which is quicker if small."""
+    waiting = [
+        form
+        for form in forms
+        if "factor" not in vars(form) and not isinstance(form.system, LinkedSystem)
+    ]
+    if not waiting:
+        return
+    sigmas = np.array([form.system.sigma for form in waiting])
+    factors = covariance_factors(sigmas, _factor_order(waiting[0].series))
+    for form, factor in zip(waiting, factors, strict=True):
+        vars(form).setdefault("factor", read_only(factor))
+
+
+def _factor_order(series: SeriesIndex) -> IntArray | None:
+    return series.canonical_order if series.country_of else None

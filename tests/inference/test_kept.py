@@ -131,3 +131,13 @@ def test_critical_values_correct_no_replicate(fit, monkeypatch):
     corrections = counted(monkeypatch, coefficient_bias.CoefficientBias, "remove")
     np.testing.assert_array_equal(null_draws(fit, source, lambda data: data[-1], 3), expected)
     assert not corrections
+
+
+def test_each_output_keeps_to_the_limit_that_it_runs_under():
+    store = Kept()
+    with gvar.limits(memory=16 * 1000):
+        store.fetch(range(4), list, 10)
+    with gvar.limits(memory=16 * 50):
+        store.fetch(range(4), list, 10)
+        store.fetch(range(4, 8), list, 10)
+    assert store.nbytes == 40

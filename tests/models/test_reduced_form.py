@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import gvar
 from gvar.models.dynamics import companion, is_stable, long_run, residuals_of, respond, simulate
-from gvar.models.factor import covariance_factor, left_inverse
+from gvar.models.factor import covariance_factor, covariance_factors, left_inverse
 from tests.simulated import LAG, NAMES, known_form
 
 seeds = st.integers(0, 10_000)
@@ -120,3 +120,15 @@ def test_stability_survives_a_failure_of_the_quick_svd(monkeypatch):
     monkeypatch.setattr(np.linalg, "svd", fail)
     coefs = np.array([[np.diag([1, 0.5])], [np.diag([1, 1.5])]])
     assert is_stable(coefs, unit_roots=1).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("ranks", [(4, 4, 4), (4, 2, 4, 3)])
+@pytest.mark.parametrize("order", [None, np.array([2, 0, 3, 1])])
+def test_a_factor_does_not_depend_on_its_batch(ranks, order):
+    rng = np.random.default_rng(0)
+    roots = [rng.normal(size=(4, rank)) for rank in ranks]
+    sigmas = np.array([root @ root.T for root in roots])
+    for factor, sigma, rank in zip(covariance_factors(sigmas, order), sigmas, ranks, strict=True):
+        assert factor.shape == (4, rank)
+        np.testing.assert_allclose(factor @ factor.T, sigma, atol=1e-12)
+        np.testing.assert_array_equal(factor, covariance_factor(sigma, order))

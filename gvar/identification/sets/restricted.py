@@ -39,7 +39,7 @@ from gvar.identification.sets.compiled import CompiledRestrictions, compile_rest
 from gvar.identification.sets.narrative import episodes_of, pool_size, reweighted
 from gvar.identification.sets.within import chance_correlation_warnings
 from gvar.identification.solver import BuiltInScheme, Solver, solver_for
-from gvar.models.form import Form, PosteriorDraw
+from gvar.models.form import Form, PosteriorDraw, factor_together
 from gvar.models.reduced_form import ReducedForm, form_of, labelled
 from gvar.models.sample import Sample
 
@@ -227,6 +227,7 @@ def solve_forms(
     """
     if replicates and needed is None:
         needed = draws
+    factor_together(forms)
     by_rank = defaultdict(list)
     for index, form in enumerate(forms):
         by_rank[form.covariance_rank].append(index)
