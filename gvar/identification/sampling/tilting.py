@@ -242,14 +242,8 @@ def propose(tilt: Tilt, cones: IntArray, uniforms: FloatArray) -> tuple[FloatArr
     for step in range(points.shape[1]):
         room = (coupling[:, step, None, :step] @ points[:, :step])[:, 0]
         room += shift[:, step, None]
-        if room.min() > _FAR_TAIL:
-            mass = ndtr(room)
-            excess = ndtri(np.multiply(points[:, step], mass, out=room), out=room)
-            log_weight += np.log(mass, out=mass)
-        else:
-            log_mass = log_ndtr(room)
-            excess = ndtri_exp(np.log(points[:, step]) + log_mass)
-            log_weight += log_mass
+        excess, log_mass = _truncated_quantiles(points[:, step], room)
+        log_weight += log_mass
         np.subtract(shift[:, step, None], excess, out=points[:, step])
     log_weight -= (shift[:, None, :] @ points)[:, 0]
     log_weight += ((shift**2).sum(axis=1) / 2 - tilt.log_bound[cones])[:, None]
@@ -257,6 +251,18 @@ def propose(tilt: Tilt, cones: IntArray, uniforms: FloatArray) -> tuple[FloatArr
     if tilt.others.shape[1]:
         ratio *= (tilt.others[cones] @ points).min(axis=1) >= 0
     return points, ratio
+
+
+def _truncated_quantiles(uniforms: FloatArray, room: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return Φ⁻¹(u·Φ(room)) and log Φ(room), rounded alike whatever else is in the batch."""
+    mass = ndtr(np.maximum(room, _FAR_TAIL))
+    quantiles = ndtri(uniforms * mass)
+    log_mass = np.log(mass, out=mass)
+    if room.min() < _FAR_TAIL:
+        far = room < _FAR_TAIL
+        log_mass[far] = log_ndtr(room[far])
+        quantiles[far] = ndtri_exp(np.log(uniforms[far]) + log_mass[far])
+    return quantiles, log_mass
 
 
 def _complete(

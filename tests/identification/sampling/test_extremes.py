@@ -7,6 +7,7 @@ from scipy.optimize import lsq_linear
 
 from gvar.identification.sampling import cone as extremes
 from gvar.identification.sampling.cone import cone_maxima
+from gvar.identification.sampling.tilting import build_tilt, propose
 
 
 def maximum_over_faces(rows, direction):
@@ -52,3 +53,15 @@ def test_projections_are_optimal_when_rows_outnumber_dimensions():
         fits = [lsq_linear(-rows.T, c, (0, np.inf), "bvls", tol=1e-14) for c in directions]
         lengths = [np.linalg.norm(fit.fun) for fit in fits]
         np.testing.assert_allclose(cone_maxima(rows, directions)[0].clip(0), lengths, atol=1e-7)
+
+
+def test_a_thin_cone_changes_no_bit_of_the_other_proposals_in_its_batch():
+    rows = np.array([[[1, 0, 0], [0.6, 0.8, 0]], [[1, 0, 0], [-1, 1e-3, 0]]])
+    tilt = build_tilt(rows / np.linalg.norm(rows, axis=2, keepdims=True), 2)
+    uniforms = np.random.default_rng(0).random((2, 2, 50))
+    together = propose(tilt, np.arange(2), uniforms.copy())
+    assert tilt.shift[1].min() < -30
+    for cone in range(2):
+        alone = propose(tilt, np.array([cone]), uniforms[[cone]])
+        for one, both in zip(alone, together, strict=True):
+            np.testing.assert_array_equal(one[0], both[cone])
