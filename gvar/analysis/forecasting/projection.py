@@ -151,6 +151,10 @@ class Projection:
         Ranges need their `means_in_ranges`.
         """
         conditions = self.spec.scenario.conditions
+        if not self.spec.scenario.span:  # nothing moves them from the baseline
+            count = len(rotations)
+            shocks = np.empty((count, 0, self.factor.shape[1]))
+            return Paths(np.tile(self.baseline, (count, 1)), shocks, np.empty((count, 0)))
         if means is None:
             means = np.broadcast_to(conditions.values, (len(rotations), len(conditions)))
         parts = []
