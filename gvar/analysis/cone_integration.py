@@ -15,7 +15,7 @@ The x are the tilted proposals of Botev (2017), weighted and not rejected, at So
 of points with independent random digital shifts give the simulation error.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -25,7 +25,7 @@ from scipy.special import ndtr, ndtri
 
 from gvar.analysis.quantiles import quantiles_of
 from gvar.analysis.statistic import block_slices
-from gvar.arrays import FloatArray, unit_rows
+from gvar.arrays import FloatArray, IntArray, unit_rows
 from gvar.identification.sampling.draws import INDEPENDENT, ConeTilt, kish_size
 from gvar.identification.sampling.tilting import build_tilt, propose
 from gvar.identification.scheme import AdmissibleSet, Cone
@@ -80,6 +80,68 @@ def _gains_by_integration(cone: Cone, rank: int) -> bool:
     return rank > 0 and size > 1 and not rank == size < count
 
 
+def points_in(
+    cones: Sequence[Cone],
+    tilts: Sequence[ConeTilt],
+    effective: float,
+    groups: int,
+    rngs: Sequence[np.random.Generator],
+) -> "Iterator[Points | None]":
+    """Yield the `Points` of cones that were set up together, and so share their first round."""
+    rank = tilts[0].restricted
+    count = 2 ** int(np.log2(effective / _USUAL_YIELD / groups) + 1)
+    if _are_too_many(count, groups, rank):
+        yield from [None] * len(cones)
+        return
+    for part in block_slices(len(cones), _CACHE_SHARE * count * groups):
+        shifts = np.array(
+            [
+                rng.integers(2**_BITS, size=(rank + 1, groups, 1), dtype=np.uint32)
+                for rng in rngs[part]
+            ]
+        )
+        rounds = _Round.of(tilts[part], shifts, 0, count)
+        for cone, first, rng in zip(cones[part], rounds, rngs[part], strict=True):
+            yield Points.of(cone, first, effective, rng)
+
+
+def _are_too_many(count: int, groups: int, rank: int) -> bool:
+    return count * groups * (rank + groups) > _MOST_NUMBERS
+
+
+@dataclass(frozen=True, eq=False)
+class _Round:
+    """One cone's proposals at a run of the Sobol points, as far as they lie inside it."""
+
+    tilt: ConeTilt
+    shifts: NDArray[np.uint32]  # (m + 1, groups, 1)
+    stop: int  # the end of the run
+    values: FloatArray  # (m + 1, N): x, and then a uniform for g
+    group: IntArray  # (N,)
+    weights: FloatArray  # (N,)
+
+    @classmethod
+    def of(
+        cls, tilts: Sequence[ConeTilt], shifts: NDArray[np.uint32], start: int, stop: int
+    ) -> "list[_Round]":
+        count, dimensions, groups, _ = shifts.shape
+        digits = _sobol(dimensions, stop)[:, None, start:] ^ shifts
+        uniforms = (digits.reshape(count, dimensions, -1) + 0.5) / 2**_BITS
+        positions = np.array([tilt.position for tilt in tilts])
+        # The proposals take the place of the first rows.
+        _, ratios = propose(tilts[0].batch, positions, uniforms[:, :-1])
+        group = np.arange(groups).repeat(stop - start)
+        rounds = []
+        for tilt, own, values, ratio in zip(tilts, shifts, uniforms, ratios, strict=True):
+            inside = ratio > 0
+            rounds.append(cls(tilt, own, stop, values[:, inside], group[inside], ratio[inside]))
+        return rounds
+
+    def doubled(self) -> "_Round":
+        """Return the next run. Sobol points are balanced in runs of a power of two."""
+        return _Round.of([self.tilt], self.shifts[None], self.stop, 2 * self.stop)[0]
+
+
 @dataclass(frozen=True, eq=False)
 class Points:
     """Weighted points of a cone's restricted components, in independent groups."""
@@ -94,38 +156,27 @@ class Points:
 
     @classmethod
     def of(
-        cls, cone: Cone, tilt: ConeTilt, effective: float, groups: int, rng: np.random.Generator
+        cls, cone: Cone, first: _Round, effective: float, rng: np.random.Generator
     ) -> "Points | None":
         """Return points that are worth `effective` equal ones, or None if that takes too many."""
+        tilt = first.tilt
         rank = tilt.restricted
+        groups = first.shifts.shape[1]
         directions = tilt.batch.basis[tilt.position]
         if cone.basis is not None:
             directions = directions @ cone.basis.T
-        shifts = rng.integers(2**_BITS, size=(rank + 1, groups, 1), dtype=np.uint32)
-        parts = []
-        weights = np.empty(0)
-        start = 0
-        stop = 2 ** int(np.log2(effective / _USUAL_YIELD / groups) + 1)
-        # Sobol points are balanced in runs of a power of two, so their number doubles.
+        rounds = [first]
         while True:
-            if stop * groups * (rank + groups) > _MOST_NUMBERS:
-                return None
-            digits = _sobol(rank + 1, stop)[:, None, start:] ^ shifts
-            uniforms = (digits.reshape(rank + 1, -1) + 0.5) / 2**_BITS
-            # The proposals take the place of the first rows.
-            _, ratio = propose(tilt.batch, np.array([tilt.position]), uniforms[None, :rank])
-            inside = ratio[0] > 0
-            group = np.arange(groups).repeat(stop - start)
-            parts.append((uniforms[:, inside], group[inside]))
-            weights = np.append(weights, ratio[0, inside])
+            weights = np.concatenate([one.weights for one in rounds])
             worth = kish_size(weights / weights.max()) if weights.size else 0
             if worth >= effective:
                 break
-            if worth < _LOWEST_YIELD * stop * groups:
+            count = rounds[-1].stop
+            if worth < _LOWEST_YIELD * count * groups or _are_too_many(2 * count, groups, rank):
                 return None
-            start, stop = stop, 2 * stop
-        values = np.hstack([values for values, _ in parts])
-        group = np.concatenate([group for _, group in parts])
+            rounds.append(rounds[-1].doubled())
+        values = np.hstack([one.values for one in rounds])
+        group = np.concatenate([one.group for one in rounds])
         weights /= weights.sum()
         free = len(directions) - rank
         squares = np.square(values[:rank]).sum(axis=0)

@@ -8,6 +8,7 @@ adds to its length, so scaling to length one leaves √(1 − s) of every respon
 s = E‖e‖²/‖m + e‖². Across replicates, the noise also adds to the variance that the bands show.
 """
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from math import ceil, floor, log10, pi
@@ -15,7 +16,7 @@ from typing import Literal
 
 import numpy as np
 
-from gvar.analysis.cone_integration import Points, tilts_for
+from gvar.analysis.cone_integration import Points, points_in, tilts_for
 from gvar.analysis.statistic import Statistic, block_slices
 from gvar.arrays import FloatArray, unit_rows
 from gvar.errors import SamplingWarning, warn
@@ -84,30 +85,33 @@ class Centring:
 
     def in_fit(self, solution: Solution) -> "Centres | IntegratedCentres":
         (tilt,) = self._tilts([solution])
-        if tilt is None:
-            return Centres.of(solution, self.coordinates, self.uniform)
-        return self._integrate(
-            solution, tilt, _FIT_POINTS, _FIT_GROUPS, stream(self.seed, "centre")
-        )
+        found = None
+        if tilt is not None:
+            rngs = [stream(self.seed, "centre")]
+            (found,) = self._integrate([solution], [tilt], _FIT_POINTS, _FIT_GROUPS, rngs)
+        return found or Centres.of(solution, self.coordinates, self.uniform)
 
     def in_replicates(
         self, solutions: Sequence[Solution], indices: Sequence[int]
     ) -> "Iterator[Centres | IntegratedCentres]":
-        tilts = self._tilts(solutions)
+        keys = [(self.coordinates, index) for index in indices]
+        integrated = [self.known.get(key) for key in keys]
+        together: dict[int, dict[int, ConeTilt]] = defaultdict(dict)
+        for row, tilt in enumerate(self._tilts(solutions)):
+            if tilt is not None and integrated[row] is None:
+                together[id(tilt.batch)][row] = tilt
         found: dict[Hashable, IntegratedCentres] = {}
-        for solution, index, tilt in zip(solutions, indices, tilts, strict=True):
-            if tilt is None:
-                yield Centres.of(solution, self.coordinates, self.uniform)
-            elif known := self.known.get((self.coordinates, index)):
-                yield known
-            else:
-                rng = stream(self.seed, "centre", index)
-                centres = self._integrate(solution, tilt, 0, _REPLICATE_GROUPS, rng)
-                if isinstance(centres, IntegratedCentres):
-                    found[self.coordinates, index] = centres
-                yield centres
+        for tilts in together.values():
+            own = [solutions[row] for row in tilts]
+            rngs = [stream(self.seed, "centre", indices[row]) for row in tilts]
+            results = self._integrate(own, list(tilts.values()), 0, _REPLICATE_GROUPS, rngs)
+            for row, centres in zip(tilts, results, strict=True):
+                if centres is not None:
+                    integrated[row] = found[keys[row]] = centres
         if found:
             self.known.offer(found, max(centres.nbytes for centres in found.values()))
+        for solution, centres in zip(solutions, integrated, strict=True):
+            yield centres or Centres.of(solution, self.coordinates, self.uniform)
 
     def _tilts(self, solutions: Sequence[Solution]) -> Sequence[ConeTilt | None]:
         if self.coordinates == "cholesky" or not self.uniform:
@@ -116,21 +120,27 @@ class Centring:
 
     def _integrate(
         self,
-        solution: Solution,
-        tilt: ConeTilt,
+        solutions: Sequence[Solution],
+        tilts: Sequence[ConeTilt],
         fewest: int,
         groups: int,
-        rng: np.random.Generator,
-    ) -> "Centres | IntegratedCentres":
-        """Integrate on at least `fewest` points, or take the draws if the cone is too thin."""
-        cone = solution.region.cone() if solution.region else None
-        assert cone is not None
+        rngs: Sequence[np.random.Generator],
+    ) -> "list[IntegratedCentres | None]":
+        """Integrate cones that were set up together on at least `fewest` points each.
+
+        None stands for a cone that is too thin.
+        """
+        cones = [cone for one in solutions if one.region and (cone := one.region.cone())]
         # The fewer directions are restricted, the more draws a point is worth.
-        share = max((tilt.restricted / cone.rows.shape[1]) ** 2, _LEAST_POINTS_PER_DRAW)
+        share = max((tilts[0].restricted / cones[0].rows.shape[1]) ** 2, _LEAST_POINTS_PER_DRAW)
         effective = max(share * max(self.draws, _FEWEST_INTEGRATED), fewest)
-        points = Points.of(cone, tilt, effective, groups, rng)
-        if points is None:
-            return Centres.of(solution, self.coordinates, self.uniform)
+        all_points = points_in(cones, tilts, effective, groups, rngs)
+        return [
+            None if points is None else self._centres_at(points, solution)
+            for solution, points in zip(solutions, all_points, strict=True)
+        ]
+
+    def _centres_at(self, points: Points, solution: Solution) -> "IntegratedCentres":
         axes = _axes(solution.factor, self.coordinates)
         medians, errors = points.medians(axes)
         # The axes can outnumber the dimensions, or lead out of the space that zeros leave.
