@@ -1,6 +1,6 @@
 """The numbers of a reduced form, as plain arrays with any leading batch axes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -69,8 +69,8 @@ class System:
     def polynomial(self) -> FloatArray:
         """G_0, ..., G_p, (..., p + 1, k, w). `in_series` gives the meaning of the last axis."""
         if self.g0 is None:
-            leading = np.broadcast_to(np.eye(self.size), self.sigma.shape)[..., None, :, :]
-            return np.concatenate([leading, self.coefs], axis=-3)
+            identity = np.broadcast_to(np.eye(self.size), self.sigma.shape)[..., None, :, :]
+            return np.concatenate([identity, self.coefs], axis=-3)
         leading = self.g0[..., None, :, :]
         return np.concatenate([leading, leading @ self.coefs], axis=-3)
 
@@ -80,7 +80,8 @@ class System:
         if self.g0 is None:
             return replace(self, coefs=lagged)
         g0 = polynomial[..., 0, :, :].copy()
-        return self._plain(coefs=np.linalg.inv(g0)[..., None, :, :] @ lagged, g0=g0)
+        coefs = np.linalg.inv(g0)[..., None, :, :] @ lagged
+        return replace(self._plain(), coefs=coefs, g0=g0)
 
     def with_root(self, root: FloatArray, residuals: FloatArray | None) -> "System":
         """Return the system with Σ = root·root′, and these residuals."""
@@ -112,12 +113,12 @@ class System:
 
     def __getitem__(self, index: int) -> "System":
         """Return one system of a batch."""
-        arrays = self._plain()._arrays()
-        return self._plain(**{name: values[index] for name, values in arrays.items()})
+        return self._plain(lambda values: values[index])
 
     def part(self, rows: slice) -> Self:
         """Return some systems of a batch, as a batch."""
-        return replace(self, **{name: values[rows] for name, values in self._arrays().items()})
+        arrays = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, **arrays)  # type: ignore[arg-type]
 
     def members(self) -> "list[System]":
         """Return the systems of a batch as copies, so that none keeps the whole batch alive.
@@ -126,21 +127,15 @@ class System:
         """
         if self.drift.ndim == 2:
             return [self]
-        arrays = self._plain()._arrays()
-        return [
-            System(
-                unit_roots=self.unit_roots,
-                **{name: values[index].copy() for name, values in arrays.items()},
-            )
-            for index in range(len(self.drift))
-        ]
+        return [self[index]._plain(np.ndarray.copy) for index in range(len(self.drift))]
 
-    def _arrays(self) -> dict[str, Any]:
-        return {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+    def _plain(self, change: Callable[[Any], Any] = np.asarray) -> "System":
+        """Return a `System` without what a subclass adds, with a `change` made to each array."""
+        values = (getattr(self, name) for name in _FIELDS)
+        return System(*(change(x) if isinstance(x, np.ndarray) else x for x in values))
 
-    def _plain(self, **changes: Any) -> "System":
-        """Return a changed copy, without what a subclass adds."""
-        return System(**{one.name: getattr(self, one.name) for one in fields(System)} | changes)
+
+_FIELDS = tuple(one.name for one in fields(System))
 
 
 @dataclass(frozen=True, eq=False)
