@@ -1,6 +1,5 @@
 """The oil study's bootstrap: on one core and on two, its memory, and where the time goes."""
 
-import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -11,19 +10,11 @@ import numpy as np
 import gvar
 from benchmarks.measure import Cost, measure, parser, table, verdict
 from benchmarks.stages import stage_times
-from benchmarks.studies import oil_model, oil_shock
-from gvar.errors import GVARWarning
+from benchmarks.studies import oil_shock
+from benchmarks.study import ready_fit
 from gvar.parallel import map_batches
 
 FREE_CORES = 1.8  # the control's gain from a second thread, if the host has a core for it
-
-
-def ready_fit() -> gvar.ReducedForm:
-    """Return the fit, after a small run that pays for the imports."""
-    warnings.simplefilter("ignore", GVARWarning)
-    fit = oil_model().fit()
-    gvar.irf(gvar.identify(fit, oil_shock(fit), seed=0), 0)
-    return fit
 
 
 def study(fit: gvar.ReducedForm, replications: int) -> None:
