@@ -4,11 +4,14 @@ import warnings
 
 import dask
 import numpy as np
+from numpy.typing import ArrayLike
 
 import gvar
 from benchmarks.measure import measure, parser, table, verdict
 from benchmarks.studies import UHLIG_SIGNS, uhlig_fit, uhlig_shock
 from gvar.errors import SamplingWarning, StabilityWarning
+
+ROUNDS = 15
 
 
 def section_five(replications: int) -> None:
@@ -55,23 +58,41 @@ def against_tsecon(replications: int) -> None:
         with warnings.catch_warnings(action="ignore", category=SamplingWarning):
             gvar.irf(gvar.identify(replicates, uhlig_shock(), draws=1, seed=0), 60)
 
-    rows, ratios, baselines = [], [], []
     models = {
-        "Uhlig's: flat prior, no constant": lambda: ours("none"),
-        "tsecon's: Minnesota, constant": lambda: ours("const", prior="minnesota", tightness=0.2),
+        "Uhlig's model (flat prior, no constant)": lambda: ours("none"),
+        "tsecon's model (Minnesota prior, constant)": lambda: ours(
+            "const", prior="minnesota", tightness=0.2
+        ),
     }
+    # The sides take turns, so that a change in the machine's load falls on both.
+    baselines = []
+    seconds: dict[str, list[float]] = {name: [] for name in models}
+    for _ in range(ROUNDS):
+        baselines.append(measure(theirs))
+        for name, work in models.items():
+            with dask.config.set(scheduler="synchronous"):
+                seconds[name].append(measure(work).cpu)
+    baseline = np.array([cost.cpu for cost in baselines])
+    wall = np.median([cost.wall for cost in baselines])
+    rows = [_row(f"tsecon {tsecon.__version__}", baseline, baseline, wall)]
     for name, work in models.items():
-        default = measure(work, 5)
-        with dask.config.set(scheduler="synchronous"):
-            serial = measure(work, 5)
-        baselines.append(measure(theirs, 3))
-        ratios.append(baselines[-1].cpu / serial.cpu)
-        rows.append([f"gvar, {name}", f"{serial.cpu:.3f}", f"{default.wall:.3f}"])
-    baseline = min(baselines, key=lambda cost: cost.cpu)
-    rows.append([f"tsecon {tsecon.__version__}", f"{baseline.cpu:.3f}", f"{baseline.wall:.3f}"])
-    table(["", "CPU s on one core", "wall s, default set-up"], rows)
-    verdict(f"Uhlig's model at least 5 times tsecon, on one core ({ratios[0]:.1f})", ratios[0] >= 5)
-    print(f"With tsecon's own prior and constant, the ratio is {ratios[1]:.1f}.")
+        wall = np.median([measure(work).wall for _ in range(3)])
+        rows.append(_row(f"gvar, {name}", seconds[name], baseline, wall))
+    header = ["", "median CPU s", "median ratio", "ratio of cheapest runs", "wall s, all cores"]
+    table(header, rows)
+    for name, own in seconds.items():
+        ratio = np.median(baseline / own)
+        verdict(f"{name} at least 5 times tsecon, on one core ({ratio:.2f})", ratio >= 5)
+
+
+def _row(name: str, seconds: ArrayLike, baseline: np.ndarray, wall: float) -> list[str]:
+    return [
+        name,
+        f"{np.median(seconds):.3f}",
+        f"{np.median(baseline / seconds):.1f}",
+        f"{baseline.min() / np.min(seconds):.1f}",
+        f"{wall:.3f}",
+    ]
 
 
 def main() -> None:
