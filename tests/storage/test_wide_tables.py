@@ -134,6 +134,8 @@ def test_the_spillover_table_has_its_margins(tables):
 def test_coefficients_stand_above_their_standard_errors(objects, tables):
     fit = objects["vecm"]
     table = part(tables["vecm"], "coefficients")
+    # Text in a mark's place broke a workbook, unless an equal mark had been cached before it.
+    assert {type(mark) for mark in table.marks.flat} == {Mark}
     marks = pd.DataFrame(table.marks, table.frame.index, table.frame.columns)
     cells = table.frame.stack(future_stack=True).dropna().to_dict()
     marks = marks.stack(future_stack=True).to_dict()

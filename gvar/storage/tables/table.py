@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import Enum
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,11 @@ STATISTIC = "statistic"
 _PERIODS = ("Y", "Q", "M")
 
 
-class Mark(StrEnum):
-    """What a cell of a regression table is, which decides how it is shown."""
+class Mark(Enum):
+    """What a cell of a regression table is, which decides how it is shown.
+
+    It is no StrEnum, which NumPy would turn into plain text when it fills an array.
+    """
 
     ESTIMATE = ""
     TEN_PER_CENT = "*"
