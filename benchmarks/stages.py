@@ -15,10 +15,11 @@ REST = "everything else"
 # Those of a bootstrap with sign restrictions
 STAGES = {
     PILOT: "gvar.inference.bootstrap:_corrected",
-    "simulate, estimate, stack": "gvar.inference.bootstrap:_Bootstrap.samples",
+    "simulate": "gvar.inference.bootstrap:_Bootstrap.samples",
+    "estimate, stack, solve": "gvar.inference.bootstrap:_Bootstrap.estimate",
     "correct for bias": "gvar.inference.bootstrap:_Bootstrap.generate_tested",
     "test stability": "gvar.inference.coefficient_bias:are_stable",
-    "factor the covariance": "gvar.models.system:System.factor",
+    "factor the covariance": "gvar.models.form:covariance_factors",
     "draw shocks": "gvar.identification.identified:solve_replicates",
     "integrate the scaled median": "gvar.analysis.scaled_median:Centring._integrate",
     "responses": "gvar.analysis.irf:Responses.evaluate_replicates",

@@ -46,6 +46,7 @@ from gvar.models.anchor import Anchor
 from gvar.models.dynamics import simulate
 from gvar.models.estimator import Estimator
 from gvar.models.form import BootstrapDraw, Estimate, Form
+from gvar.models.gvar.estimator import GVAREstimator
 from gvar.models.reduced_form import ReducedForm, labelled
 from gvar.models.system import LinkedSystem, System
 from gvar.parallel import map_batches
@@ -162,12 +163,11 @@ def without_corrections(maker: ReplicateMaker) -> ReplicateMaker:
 
 @dataclass(frozen=True, eq=False)
 class _Samples:
-    """b simulated samples, and their estimates."""
+    """b simulated samples."""
 
     draws: list[DateDraw]
     innovations: FloatArray  # (b, T, k)
     data: FloatArray  # (b, n, k)
-    estimates: System | list[System]
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,10 +193,11 @@ class _Bootstrap:
 
     def generate_tested(self, indices: range) -> list[tuple[Form, bool | None]]:
         samples = self.samples(indices, "boot")
-        if isinstance(samples.estimates, System):
-            corrected = self._correct(samples.estimates, samples.data)
+        estimates = self.estimate(samples.data)
+        if isinstance(estimates, System):
+            corrected = self._correct(estimates, samples.data)
         else:
-            corrected = list(chain(*map(self._correct, samples.estimates, samples.data)))
+            corrected = list(chain(*map(self._correct, estimates, samples.data)))
         return [
             (self._replicate(system, data, draw), stable)
             for (system, stable), data, draw in zip(
@@ -214,9 +215,10 @@ class _Bootstrap:
         # An explosive truth may overflow; such samples come back as NaN and are counted.
         with np.errstate(over="ignore", invalid="ignore"):
             data = _simulate(truth, sample.data[: truth.lags], inputs, indices)
-            return _Samples(draws, innovations, data, self._estimate(data))
+        return _Samples(draws, innovations, data)
 
-    def _estimate(self, data: FloatArray) -> System | list[System]:
+    @np.errstate(over="ignore", invalid="ignore")
+    def estimate(self, data: FloatArray) -> System | list[System]:
         """Estimate on each sample, with a rounding that does not depend on the batch."""
         if isinstance(self.truth, LinkedSystem):
             return [self.estimator.estimate(one[None])[0] for one in data]
@@ -305,40 +307,49 @@ def _pilot(plain: _Bootstrap, indices: range) -> _PilotSums:
 
 def _pilot_batch(plain: _Bootstrap, indices: range) -> _PilotSums:
     samples = plain.samples(indices, "bias")
-    if isinstance(samples.estimates, System):
-        return _pilot_sums(plain, samples.estimates, samples.innovations)
-    return reduce(add, map(partial(_pilot_sums, plain), samples.estimates, samples.innovations))
-
-
-def _pilot_sums(plain: _Bootstrap, estimates: System, true: FloatArray) -> _PilotSums:
-    """Sum over a batch, or over one system. `true` holds the η that made their samples."""
-    form = plain.form
-    residuals = estimates.residuals
-    assert residuals is not None
+    averages = world_averages(plain.form)
     with np.errstate(all="ignore"):
-        polynomials = estimates.polynomial
-        innovations = estimates.to_innovations(residuals)
-    sound = np.isfinite(polynomials).all(axis=(-3, -2, -1))
-    sound &= np.isfinite(residuals).all(axis=(-2, -1))
-    sound &= np.isfinite(estimates.variances).all(axis=-1)
-    included = form.require_sample("bootstrap").included(form.lags)
-    averages = world_averages(form)
+        polynomials, innovations, common = _pilot_estimates(plain, samples.data, averages)
+    sound = np.isfinite(polynomials).all(axis=(1, 2, 3)) & np.isfinite(common).all(axis=(1, 2))
+    sound &= np.isfinite(np.einsum("btk,btk->b", innovations, innovations))
+    included = plain.form.require_sample("bootstrap").included(plain.form.lags)
 
     def counted(values: FloatArray) -> FloatArray:
-        """Return a batch of the sound samples, which is no copy if all are."""
-        if sound.all():
-            return values.reshape(sound.size, *values.shape[sound.ndim :])
-        return values[sound]
+        return included_dates(values if sound.all() else values[sound], included)
 
-    residuals, innovations, true = (
-        included_dates(counted(values), included) for values in (residuals, innovations, true)
-    )
+    true = counted(samples.innovations)
     return _PilotSums(
         int(sound.sum()),
-        counted(polynomials).sum(axis=0),
-        SumsOfSquares.of(residuals, innovations, averages),
-        SumsOfSquares.of(true, plain.truth.to_innovations(true), averages),
+        polynomials.sum(axis=0, where=sound[:, None, None, None]),
+        SumsOfSquares.of(counted(innovations), counted(common)),
+        SumsOfSquares.of(plain.truth.to_innovations(true), true @ averages),
     )
+
+
+def _pilot_estimates(
+    plain: _Bootstrap, data: FloatArray, averages: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the samples' `polynomial`, their innovations, and the world averages of their η.
+
+    The innovations of a sample that has no covariance matrix are NaN.
+    """
+    estimator = plain.estimator
+    if isinstance(estimator, GVAREstimator) and estimator.linked is None:
+        model = estimator.unsolved(data)
+        if estimator.rule.spared is not None:
+            sigma = estimator.covariance(model.innovations)
+            model.innovations[np.isnan(sigma).any(axis=(1, 2))] = np.nan
+        return model.g, model.innovations, model.residuals_along(averages)
+    estimates = plain.estimate(data)
+    parts = []
+    for system in [estimates] if isinstance(estimates, System) else estimates:
+        assert system.residuals is not None
+        innovations = system.to_innovations(system.residuals)
+        innovations[~np.isfinite(system.variances).all(axis=-1)] = np.nan
+        parts.append((system.polynomial, innovations, system.residuals @ averages))
+    join = np.concatenate if isinstance(estimates, System) else np.stack
+    polynomials, innovations, common = map(join, zip(*parts, strict=True))
+    return polynomials, innovations, common
 
 
 def _corrected_estimate(fit: Form, truth: System) -> Form:

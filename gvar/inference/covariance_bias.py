@@ -27,13 +27,10 @@ class SumsOfSquares:
     common: FloatArray  # (v, v): of the world averages
 
     @classmethod
-    def of(
-        cls, residuals: FloatArray, innovations: FloatArray, averages: FloatArray
-    ) -> "SumsOfSquares":
-        common = residuals @ averages
-        return cls(
-            np.einsum("btk,btk->k", innovations, innovations), (common.mT @ common).sum(axis=0)
-        )
+    def of(cls, innovations: FloatArray, common: FloatArray) -> "SumsOfSquares":
+        """Take (b, T, k) innovations, and the (b, T, v) world averages of η."""
+        own = np.einsum("btk,btk->k", innovations, innovations)
+        return cls(own, (common.mT @ common).sum(axis=0))
 
     def __add__(self, other: "SumsOfSquares") -> "SumsOfSquares":
         return SumsOfSquares(self.own + other.own, self.common + other.common)

@@ -48,13 +48,17 @@ def projection_on(design: FloatArray) -> FloatArray:
     return np.linalg.pinv(design, max(design.shape[-2:]) * np.finfo(float).eps)
 
 
-def inverse(matrices: FloatArray) -> FloatArray:
-    """Invert a (b, k, k) batch. A singular matrix gives NaN, not an error."""
+def inverse(matrices: FloatArray, times: FloatArray | None = None) -> FloatArray:
+    """Invert a (b, k, k) batch. A singular matrix gives NaN, not an error.
+
+    With (k, s) columns, return the inverses `times` them, which is quicker if they are few.
+    """
+    right = np.eye(matrices.shape[-1]) if times is None else times
     with suppress(np.linalg.LinAlgError):
-        return np.linalg.inv(matrices)
+        return np.linalg.solve(matrices, right)
     if len(matrices) == 1:
-        return np.full_like(matrices, np.nan)
-    return np.concatenate([inverse(matrix[None]) for matrix in matrices])
+        return np.full((1, *right.shape), np.nan)
+    return np.concatenate([inverse(matrix[None], times) for matrix in matrices])
 
 
 def criteria(residuals: FloatArray, regressors: float) -> dict[str, float]:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gvar
+from gvar.inference.bootstrap import _pilot_estimates
 from gvar.inference.replicates import recipe_of
 from gvar.models.system import System
 from tests.simulated import small_world, var_frame
@@ -46,15 +47,30 @@ def test_a_corrected_replicate_is_the_same_in_any_batch(name):
 @pytest.mark.parametrize("name", ["near a unit root", "cointegrated"])
 def test_a_sample_that_cannot_be_estimated_leaves_the_others_as_they_were(name):
     maker = maker_of(name)
-    samples = maker.samples(range(4), "boot")
-    expected = maker._correct(samples.estimates, samples.data)
-    samples.estimates.coefs[1] = np.nan
-    samples.estimates.residuals[1] = np.nan
-    found = maker._correct(samples.estimates, samples.data)
+    data = maker.samples(range(4), "boot").data
+    expected = maker._correct(maker.estimate(data), data)
+    data[1] = 1
+    found = maker._correct(maker.estimate(data), data)
     assert not found[1][0].is_finite
     for row in (0, 2, 3):
         assert_same_bits(found[row][0], expected[row][0])
         assert found[row][1] == expected[row][1]
+
+
+@pytest.mark.parametrize("name", ["excluded", "cointegrated"])
+def test_the_pilot_finds_without_solving_what_the_solved_systems_hold(name):
+    maker = maker_of(name)
+    data = maker.samples(range(3), "bias").data
+    data[1] = 1  # cannot be estimated
+    averages = np.random.default_rng(0).normal(size=(data.shape[2], 2))
+    with np.errstate(all="ignore"):
+        polynomials, innovations, common = _pilot_estimates(maker, data, averages)
+    assert np.isnan(common[1]).all()
+    for row in (0, 2):
+        system = maker.estimate(data)[row]
+        np.testing.assert_allclose(polynomials[row, 1:], system.g0 @ system.coefs, atol=1e-9)
+        np.testing.assert_allclose(innovations[row], system.residuals @ system.g0.T, atol=1e-9)
+        np.testing.assert_allclose(common[row], system.residuals @ averages, atol=1e-9)
 
 
 def test_a_replicate_holds_nothing_of_its_batch():

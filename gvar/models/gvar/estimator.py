@@ -89,6 +89,10 @@ class GlobalModel:
     weight_effects: FloatArray | None  # (b, T, k): G_0 times those of the `System`
     linked: Links | None = None
 
+    def residuals_along(self, columns: FloatArray) -> FloatArray:
+        """Return η times (k, s) columns without solving for η, if the model is not `linked`."""
+        return self.innovations @ inverse(self.g[:, 0].mT, columns)
+
 
 @dataclass(frozen=True, eq=False)
 class GVAREstimator:
@@ -132,10 +136,14 @@ class GVAREstimator:
         """Return z for a (b, n, k) batch."""
         return self.links.expand(data, differences=self.cointegrated)
 
+    def unsolved(self, data: FloatArray) -> GlobalModel:
+        """Estimate the units on a (b, n, k) batch, and stack them."""
+        z = self.expand(data)
+        return self.stack((unit.estimate(z) for unit in self.units), len(data), self.linked)
+
     def estimate(self, data: FloatArray) -> System | list[System]:
         with np.errstate(all="ignore"):
-            z = self.expand(data)
-            model = self.stack((unit.estimate(z) for unit in self.units), len(data), self.linked)
+            model = self.unsolved(data)
             if self.linked is not None:
                 return self.link(model)
             g0_inverse = inverse(model.g[:, 0])
