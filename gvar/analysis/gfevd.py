@@ -85,7 +85,7 @@ def gfevd(
     mean of the shares of a region's innovations, along the dim `regional_shock`.
 
     With many series for the dates, noise raises the shares from others. The default bootstrap
-    corrects its `bands` for that, so their median can differ much from `share`.
+    corrects its `bands` for that, so `share` can lie outside them.
 
     Args:
         source: A fit, a `ReducedForm`, or replicates.

@@ -120,12 +120,20 @@ def quantiles_name(result: xr.Dataset, line: str) -> str | None:
     return None
 
 
-def corrected_estimate(result: xr.Dataset, line: str) -> xr.DataArray | None:
+def noise_note(result: xr.Dataset) -> str:
+    """Return what a reader must know if a result's bands are corrected, and its shares are not."""
+    if result.attrs.get("corrected_for_noise") != "true" or "scaled_median" in result:
+        return ""
+    return (
+        "Estimation noise raises small shares and lowers large ones. Bands are corrected for that; "
+        "the estimates are not."
+    )
+
+
+def corrected_median(result: xr.Dataset, line: str) -> xr.DataArray | None:
     """Return the median of a share's bands, if only they are corrected for noise."""
     name = quantiles_name(result, line)
-    if name is None or line in SET_SUMMARIES or result.attrs.get("corrected_for_noise") != "true":
-        return None
-    if 0.5 not in result[name]["quantile"]:
+    if name is None or not noise_note(result) or 0.5 not in result[name]["quantile"]:
         return None
     return result[name].sel(quantile=0.5, drop=True)
 

@@ -31,7 +31,7 @@ from gvar.analysis.set_summary import (
     centring_method,
     set_dataset,
 )
-from gvar.analysis.share_bias import CORRECTED
+from gvar.analysis.share_bias import CORRECTED, TRUE_SOLUTIONS
 from gvar.analysis.statistic import Statistic, check_kept
 from gvar.arrays import FloatArray, IntArray
 from gvar.errors import GVARError, SamplingWarning, SpecificationError, warn
@@ -39,7 +39,7 @@ from gvar.identification.identified import (
     Identification,
     map_numbered_solutions,
     solve_replicates,
-    true_model,
+    true_solutions,
 )
 from gvar.identification.sampling.draws import kish_size
 from gvar.identification.scheme import Solution
@@ -279,18 +279,25 @@ def _centres_across(
     factors = np.ones(len(shocks.names))
     follows = statistic.follows_length(len(factors))
     without_noise = False
-    precise = shocks.draws >= _FEWEST_DRAWS or all(one.integrated for one in kept)
-    is_biased = statistic.is_share or follows.any()
-    if precise and is_biased and (truth := true_model(shocks, len(kept))):
-        true = Centring.of(shocks, coordinates).in_fit(truth.solution).rotations()
+    integrated = all(one.integrated for one in kept)
+    centring = Centring.of(shocks, coordinates)
+    truths = []
+    if integrated or shocks.draws >= _FEWEST_DRAWS:
         if statistic.is_share:
-            (values,) = statistic.evaluate_replicates([truth.form], [truth.solution], [true])
-            median_blocks = statistic.without_noise(medians, values[0])
-            mean_blocks = statistic.without_noise(means, values[1])
-            without_noise = True
-        else:
-            true_sizes = restricted_sizes(truth.solution, true[0])
-            factors[follows] = length_factors([one.sizes for one in kept], true_sizes)[follows]
+            truths = true_solutions(shocks, len(kept), 1 if integrated else TRUE_SOLUTIONS)
+        elif follows.any():
+            truths = true_solutions(shocks, len(kept), 1)
+    if truths and statistic.is_share:
+        forms, solutions = zip(*truths, strict=True)
+        centres = [centring.in_fit(solution).rotations() for solution in solutions]
+        true = np.mean(statistic.evaluate_replicates(forms, solutions, centres), axis=0)
+        median_blocks = statistic.without_noise(medians, true[0])
+        mean_blocks = statistic.without_noise(means, true[1])
+        without_noise = True
+    elif truths:
+        ((_, solution),) = truths
+        true_sizes = restricted_sizes(solution, centring.in_fit(solution).rotations()[0])
+        factors[follows] = length_factors([one.sizes for one in kept], true_sizes)[follows]
     quantiles = quantiles_of_blocks(median_blocks, (0.5, *levels), weights)
     mean = quantiles_of_blocks(mean_blocks, [0.5], weights)
     if (factors > 1).any():

@@ -16,18 +16,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from gvar.arrays import FloatArray
-from gvar.errors import DataWarning, warn
-from gvar.inference.replicates import Replicates, Source, estimate_of
+from gvar.errors import DataWarning, GVARWarning, SamplingWarning, warn
+from gvar.inference.replicates import FEWEST_FOR_BIAS, Replicates, Source, estimate_of, recipe_of
 from gvar.models.form import Form
 
 Squares = FloatArray
 CORRECTED = ", corrected for noise"  # ends the description of such bands
+# The true model is identified so often, since the noise of one search would be taken off twice.
+TRUE_SOLUTIONS = 8
 
 # No replicate counts for more than this many median variances, or an explosive one would decide.
 _LARGEST_VARIANCE = 10
 # Other series to a date, from which on the noise matters in replicates, and in an estimate.
 _NOISY_REPLICATES = 0.05
-_NOISY_ESTIMATE = 0.25
+_NOISY_ESTIMATE = 0.1
 
 
 def squares_of(explained: FloatArray, total: FloatArray, variance: FloatArray) -> Squares:
@@ -42,6 +44,7 @@ def without_noise(replicates: Sequence[Squares], true: Squares, *, normalised: b
     """Return the squares less twice their noise, with the replicates along a new last axis.
 
     What is left may be negative. `true` belongs to the model that the samples come from.
+    If they are `normalised`, their last axis holds horizons, from impact on.
     """
     squares = np.stack(replicates, axis=-1)
     variances = squares[-1].copy()
@@ -50,9 +53,11 @@ def without_noise(replicates: Sequence[Squares], true: Squares, *, normalised: b
     mean = np.einsum("j...b,...b->j...", squares, weights)
     # Noise is in proportion to the variance, which is smaller in the fit than in its replicates.
     noise = (1 + true[-1] / mean[-1]) * (mean - true)
-    # A normalised share rests on the noise of all k squares, which is known less well. Taking the
-    # same from every replicate widens its band enough to allow for that.
-    scale = 1 if normalised else variances / mean[-1][..., None]
+    scale = variances / mean[-1][..., None]
+    if normalised:
+        # Such a share rests on the noise of all k squares, which is known less well. Not following
+        # a replicate's variance on impact widens its band enough to allow for that.
+        scale /= scale[..., :1, :].copy()
     for own, part in zip(squares, noise, strict=True):
         own -= part[..., None] * scale
     return squares
@@ -78,24 +83,28 @@ def warn_if_noisy(source: Source, truth: Form | None, *, normalised: bool) -> No
         return
     count = len(form.series)
     others = (count - 1) / form.nobs
-    if isinstance(source, Replicates) and truth is None:
-        matters = others > _NOISY_REPLICATES
+    matters = others > _NOISY_REPLICATES
+    category: type[GVARWarning] = DataWarning
+    if truth is not None:
+        remedy = (
+            "The bands are corrected for that. The estimates are not, and can lie outside them."
+        )
+    elif isinstance(source, Replicates) and recipe_of(source).corrected_truth is not None:
+        category = SamplingWarning
+        remedy = (
+            f"Correcting the bands for that takes at least {FEWEST_FOR_BIAS} usable replicates."
+        )
+    elif isinstance(source, Replicates):
         remedy = (
             "These replicates hold that noise twice, so the bands of own shares and of totals are "
             "no confidence intervals. The default `bootstrap` corrects its bands for it."
         )
-    elif isinstance(source, Replicates):
-        matters = others > _NOISY_ESTIMATE
-        remedy = (
-            "The bands are corrected for that, so the estimate can lie outside them. Their median "
-            "is the corrected estimate."
-        )
     else:
         matters = others > _NOISY_ESTIMATE and normalised and form.has_sample_covariance
-        remedy = "Pass `bootstrap(fit, ...)` for bands, and a median, that are corrected for it."
+        remedy = "Pass `bootstrap(fit, ...)` for bands that are corrected for it."
     if matters:
         warn(
-            DataWarning(
+            category(
                 f"Variance shares are biased by noise: with {count:,} series on {form.nobs:,} "
                 "dates, chance correlations raise the shares that come from others, and lower own "
                 f"shares. {remedy}"

@@ -73,7 +73,7 @@ def spillovers(
     of Diebold and Yilmaz (2012).
 
     With many series for the dates, noise raises the shares from others. The default bootstrap
-    corrects its bands for that, so their medians can differ much from the estimates.
+    corrects its bands for that, so the estimates can lie outside them.
 
     Args:
         source: A fit, a `ReducedForm`, or replicates.
@@ -121,7 +121,7 @@ def spillovers(
     truth = None
     if isinstance(source, Replicates):
         cells = sum(layout.size for layout in layouts.values())
-        kept = (len(names) + 2) * len(chosen)
+        kept = 2 * (len(names) + 2) * len(chosen)
         check_kept(source, 2 * kept + cells)
         levels = check_levels(quantiles, cells)
         truth = add_share_bands(
@@ -161,23 +161,23 @@ class _SpilloverTable:
         return self.plain(self.squares(form))
 
     def squares(self, form: Form) -> Squares:
-        """Return the (g + 2, m) sums of squares at the last horizon, by origin."""
-        squares = self.shares.squares(self.shares.parameters(form))[..., -1]
-        return np.concatenate([self.members @ squares[:-2], squares[-2:]])
+        """Return the (g + 2, m, 2) sums of squares by origin, on impact and at the last horizon."""
+        squares = self.shares.squares(self.shares.parameters(form))[..., [0, -1]]
+        return np.concatenate([np.tensordot(self.members, squares[:-2], 1), squares[-2:]])
 
     def plain(self, squares: Squares) -> list[FloatArray]:
-        shares = plain_shares(squares)
+        shares = plain_shares(squares[..., -1])
         return self._with_margins(shares, (shares * self.homes).sum(axis=0))
 
     def corrected(self, squares: Squares, left: Squares) -> list[FloatArray]:
-        """Return the table from what is `left` of the squares without their noise.
+        """Return the table from what is `left` of the last horizon's squares without their noise.
 
         Margins sum the shares before those are bounded by zero, which would bias them upward.
         """
         explained = left[:-2]
         at_home = (explained * self.homes).sum(axis=0)
         total = np.maximum(at_home, 0) + np.maximum(left[-2] - at_home, 0)
-        total = np.maximum(total, _LEAST_TOTAL * squares[-2:].min(axis=0))
+        total = np.maximum(total, _LEAST_TOTAL * squares[-2:, :, -1].min(axis=0))
         return self._with_margins(explained / total, bounded_shares(at_home, left[-2]))
 
     def quantiles(
@@ -187,7 +187,7 @@ class _SpilloverTable:
         if true is None:
             tables = map(self.plain, squares)
         else:
-            left = without_noise(squares, true, normalised=True)
+            left = without_noise(squares, true, normalised=True)[:, :, -1]
             tables = map(self.corrected, squares, np.moveaxis(left, -1, 0))
         return quantiles_across([np.concatenate(parts, axis=None) for parts in tables], levels)
 

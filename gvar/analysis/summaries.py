@@ -7,6 +7,7 @@ A point scheme has one model in the fit, and one in each replicate. Sets are sum
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from gvar.analysis.quantiles import check_levels, quantiles_of_blocks
@@ -15,14 +16,14 @@ from gvar.analysis.scaled_median import (
     Coordinates,
 )
 from gvar.analysis.set_summary import SummaryOptions, Weighting, summarise_set
-from gvar.analysis.share_bias import CORRECTED
+from gvar.analysis.share_bias import CORRECTED, TRUE_SOLUTIONS
 from gvar.analysis.statistic import Statistic, check_kept
 from gvar.arguments import check_choice, check_count, check_flag
 from gvar.arrays import FloatArray
 from gvar.identification.identified import (
     Identification,
     map_solutions,
-    true_model,
+    true_solutions,
 )
 from gvar.identification.scheme import Solution
 from gvar.models.form import Form
@@ -65,8 +66,9 @@ def _point(
         outcomes = map_solutions(shocks, work, extra=statistic.kept_size)
         blocks = statistic.unpack(outcomes.results)
         meaning = f"quantiles of {name} across replicates"
-        if statistic.is_share and (truth := true_model(shocks, len(outcomes.results))):
-            (true,) = work([truth.form], [truth.solution])
+        used = len(outcomes.results)
+        if statistic.is_share and (truths := true_solutions(shocks, used, TRUE_SOLUTIONS)):
+            true = np.mean([work([form], [one])[0] for form, one in truths], axis=0)
             blocks = statistic.without_noise(outcomes.results, true)
             meaning += CORRECTED
             stamp(result, corrected_for_noise=True)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -245,24 +245,18 @@ def solve_replicates(
     return solver.solve_in_part(forms, draws, rngs, needed)
 
 
-class TrueModel(NamedTuple):
-    """What a bootstrap's samples are simulated from, identified as its replicates are."""
+def true_solutions(shocks: Identification, used: int, count: int) -> list[tuple[Form, Solution]]:
+    """Identify the model against which an output measures its bias on `used` replicates, if any.
 
-    form: Form
-    solution: Solution
-
-
-def true_model(shocks: Identification, used: int) -> TrueModel | None:
-    """Return the model against which an output measures its bias on `used` replicates, if any."""
+    It is solved `count` times, as replicates are, so that a mean can be free of a sampler's noise.
+    """
     assert shocks.replicates is not None
     form = corrected_truth(shocks.replicates, used)
     if form is None:
-        return None
-    rng = stream(shocks.seed, "length")
-    (solution,) = shocks.solver.solve_replicates([form], shocks.draws, [rng])
-    if isinstance(solution, GVARError):
-        return None
-    return TrueModel(form, solution)
+        return []
+    rngs = [stream(shocks.seed, "length", index) for index in range(count)]
+    found = shocks.solver.solve_replicates([form] * count, shocks.draws, rngs)
+    return [(form, solution) for solution in found if isinstance(solution, Solution)]
 
 
 def map_solutions(shocks: Identification, work: SolvedWork[T], *, extra: int = 0) -> Outcomes[T]:

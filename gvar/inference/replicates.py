@@ -38,7 +38,7 @@ Unstable = Literal["drop", "keep", "warn", "drop_unless_all"] | float
 
 _BATCH_NUMBERS = 3_000_000
 _LARGEST_BATCH = 125
-_FEWEST_FOR_BIAS = 10  # with fewer replicates, a bias cannot be told from simulation noise
+FEWEST_FOR_BIAS = 10  # with fewer replicates, a bias cannot be told from simulation noise
 _OBJECT_BYTES = 4000  # of the Python objects around one replicate's arrays
 
 
@@ -160,7 +160,7 @@ def corrected_truth(replicates: Replicates, used: int) -> Form | None:
 
     There is none for a posterior, for the plain bootstrap, or for very few replicates.
     """
-    return replicates._recipe.corrected_truth if used >= _FEWEST_FOR_BIAS else None
+    return replicates._recipe.corrected_truth if used >= FEWEST_FOR_BIAS else None
 
 
 def forms_of(replicates: Replicates) -> Iterator[Form]:

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gvar.analysis.kinds import SET_SUMMARIES, corrected_estimate
+from gvar.analysis.kinds import SET_SUMMARIES, corrected_median
 from gvar.arguments import check_label, listing
 from gvar.errors import SpecificationError
 from gvar.plot import style
@@ -84,11 +84,11 @@ def line_with_bands(
         look["linewidth"] = 0.9
     (line,) = axes.plot(x, pick(values, **cell), marker=style.lone_marker(x), **look)
     lines = {style.sentence(words(values.name)): line}
-    corrected = corrected_estimate(result, str(values.name))
+    corrected = corrected_median(result, str(values.name))
     if corrected is not None:
         look["linestyle"] = "dashed"
         drawn = axes.plot(x, pick(corrected, **cell), marker=style.lone_marker(x), **look)
-        lines["Corrected for noise"] = drawn[0]
+        lines["Median of replicates"] = drawn[0]
     return lines | entries
 
 

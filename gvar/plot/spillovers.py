@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gvar.analysis.kinds import Kind, corrected_estimate
+from gvar.analysis.kinds import Kind, corrected_median, noise_note
 from gvar.errors import SpecificationError
 from gvar.plot.checks import check_result
 from gvar.plot.panels import Labels, choose
@@ -67,8 +67,10 @@ def spillovers(result: xr.Dataset, *, countries: Labels = None, title: str | Non
     note = "Per cent of the row's forecast error variance."
     if "total" in result:
         note += f" Spillover index: {100 * float(result['total']):.1f}%."
-        if (corrected := corrected_estimate(result, "total")) is not None:
-            note += f" Corrected for noise, which the table is not: {100 * float(corrected):.1f}%."
+        if (corrected := corrected_median(result, "total")) is not None:
+            note += f" Without estimation noise it is about {100 * float(corrected):.0f}%."
+    if noise_note(result):
+        note += " The cells include estimation noise, which raises the shares from others."
     return finish(figure, result, title=title, xlabel="From innovations in", ylabel="To", note=note)
 
 

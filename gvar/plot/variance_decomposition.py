@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from gvar.analysis.kinds import Kind
+from gvar.analysis.kinds import Kind, noise_note
 from gvar.arrays import FloatArray
 from gvar.errors import LabelError
 from gvar.plot import style
@@ -104,6 +104,7 @@ def fevd(
         note += f" {cause}, so the shares need not add up to 100%."
     if len(named) < len(names):
         note += f" The {len(named)} largest of {len(names)} shocks are named."
+    note += f" {noise_note(shares)}"
     if title is None:
         title = _title(shares, cells, names, horizon)
     return style.finish(

@@ -11,7 +11,7 @@ import xarray as xr
 
 from gvar.analysis.growth import is_annual
 from gvar.analysis.historical_decomposition import BASELINE, OTHERS
-from gvar.analysis.kinds import Kind, kind_of
+from gvar.analysis.kinds import Kind, corrected_median, kind_of
 from gvar.data.dates import frequency_of
 from gvar.data.panel import GLOBAL
 from gvar.models.form import Form
@@ -211,6 +211,8 @@ def _spillovers(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding
                 f"others is {received.phrase(row)}."
             )
     sentences.append(f"The total spillover index is {total.phrase(total.table.iloc[0])}.")
+    if (corrected := corrected_median(result, "total")) is not None:
+        sentences.append(f"Without estimation noise it is about {100 * corrected:.0f} per cent.")
     for numbers, verb in ((given, "gives"), (received, "receives")):
         row = numbers.table.loc[numbers.table["value"].idxmax()]
         who = "The block of global series" if row["country"] == GLOBAL else numbers.country(row)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gvar.analysis.growth import PHRASES
-from gvar.analysis.kinds import BoundsKind, centre_name, corrected_estimate, quantiles_name
+from gvar.analysis.kinds import BoundsKind, centre_name, noise_note, quantiles_name
 from gvar.analysis.options import UNSTATED
 from gvar.data.panel import GLOBAL
 from gvar.plot.shading import replicates_of, words
@@ -105,8 +105,6 @@ def numbers_of(result: xr.Dataset, line: str | None = None, *, per_cent: bool = 
     columns = {}
     if line is not None:
         columns["value"] = result[line]
-        if (corrected := corrected_estimate(result, line)) is not None:
-            columns["value"] = corrected
     if band is not None:
         columns["low"] = band.sel(end="lower", drop=True)
         columns["high"] = band.sel(end="upper", drop=True)
@@ -139,11 +137,8 @@ def _note(result: xr.Dataset, line: str | None, band: str) -> str:
     parts = []
     if line == "scaled_median":
         parts.append(f"Values are the {words(line)} of the admissible models.")
-    if line is not None and corrected_estimate(result, line) is not None:
-        parts.append(
-            "Values are corrected for estimation noise: they are the medians of the bands. The "
-            "files and the workbook also hold the uncorrected estimates."
-        )
+    if noise := noise_note(result):
+        parts.append(noise)
     if "lower" in result:
         meaning = "identified set" if result.gvar.bounds is BoundsKind.EXACT else result.gvar.bounds
         if band == "set":

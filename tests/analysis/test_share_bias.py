@@ -1,13 +1,15 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from matplotlib.text import Text
 
 import gvar
 from gvar.analysis.share_bias import bounded_shares, squares_of, without_noise
-from gvar.errors import DataWarning
+from gvar.errors import DataWarning, SamplingWarning
 
 SERIES = 12
 CORRELATION = 0.2
@@ -114,7 +116,37 @@ def test_the_warning_gives_the_remedy_that_is_left():
         gvar.spillovers(fit, 1)
     with pytest.warns(DataWarning, match="no confidence intervals"):
         gvar.gfevd(gvar.posterior(fit, 10, seed=0, unstable="keep"), 1)
-    with pytest.warns(DataWarning, match="Their median is the corrected estimate"):
+    with pytest.warns(DataWarning, match="The estimates are not, and can lie outside"):
         gvar.gfevd(gvar.bootstrap(fit, 10, seed=0, unstable="keep"), 1)
+    with pytest.warns(SamplingWarning, match="at least 10 usable"):
+        gvar.gfevd(gvar.bootstrap(fit, 9, seed=0, unstable="keep"), 1)
     gvar.gfevd(fit, 1)
     gvar.spillovers(wide_fit(0, dates=200), 1)
+
+
+@pytest.mark.parametrize("by", ["instrument", "regimes"])
+def test_schemes_that_read_dates_find_the_true_model_without_chance(by):
+    rng = np.random.default_rng(0)
+    dates = pd.period_range("1960Q1", periods=240, freq="Q")
+    shocks = rng.normal(size=(240, 2))
+    scheme = gvar.Proxy(pd.Series(shocks[:, 0] + rng.normal(size=240), dates), "a")
+    if by == "regimes":
+        shocks[120:, 0] *= 3
+        scheme = gvar.Heteroskedastic(pd.Series(np.arange(240) // 120, dates))
+    fit = gvar.VAR(pd.DataFrame(shocks @ [[1, 0.5], [0.3, 1]], dates, ["a", "b"]), 1).fit()
+    replicates = gvar.bootstrap(fit, 60, seed=0)
+    first, second = (gvar.fevd(gvar.identify(replicates, scheme, seed=seed), 0) for seed in (0, 1))
+    xr.testing.assert_allclose(first.bands, second.bands)
+    # With so many dates the bias is small beside the spread.
+    low, high = first.gvar.band(0.68)
+    assert ((low < first.share) & (first.share < high)).all()
+
+
+def test_plots_and_tables_say_that_only_the_bands_are_corrected(replicates, tmp_path):
+    shares = gvar.gfevd(replicates, 2)
+    table = gvar.spillovers(replicates, 2)
+    for figure in (gvar.plot.fevd(shares, "y1"), gvar.plot.spillovers(table)):
+        texts = " ".join(text.get_text() for text in figure.findobj(Text))
+        assert "stimation noise" in " ".join(texts.split())
+    gvar.export(table, tmp_path / "table.tex")
+    assert "the estimates are not" in (tmp_path / "table.tex").read_text()

@@ -13,7 +13,7 @@ from gvar.identification.scheme import Scheme, Solution, solution_or_error
 from gvar.identification.solver import BuiltInScheme, PreparedScheme, Solver
 from gvar.inference.bootstrap import bootstrap
 from gvar.inference.replicates import forms_of
-from gvar.models.form import BootstrapDraw, Form
+from gvar.models.form import BootstrapDraw, Estimate, Form
 from gvar.models.reduced_form import ReducedForm, form_of, labelled
 
 
@@ -69,6 +69,8 @@ def follow_dates(
     A posterior draw keeps the observed dates, so their sample moments would hardly vary. Weights
     from the Bayesian bootstrap (Rubin 1981) give those moments their own uncertainty.
     """
+    if isinstance(form.origin, Estimate):  # such as the model that a bootstrap simulates from
+        return by_date, np.ones(len(by_date))
     if not isinstance(form.origin, BootstrapDraw):
         return by_date, rng.standard_exponential(len(by_date))
     if form.origin.multipliers is not None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gvar.analysis.kinds import Kind, centre_name, kind_of, quantiles_name
+from gvar.analysis.kinds import Kind, centre_name, kind_of, noise_note, quantiles_name
 from gvar.capacity import check_memory
 from gvar.storage.tables.table import STATISTIC, Table, typed_labels
 
@@ -348,6 +348,7 @@ def _notes(result: xr.Dataset, names: Sequence[str]) -> tuple[str, ...]:
     stated[size] = stated[size].replace("' to an impact", "' is scaled to an impact")
     if result.attrs.get("normalised") == "false":
         notes.append("The shares are not normalised, and need not sum to one.")
+    notes.append(noise_note(result))
     notes.append(" ".join(f"{label}: {text}." for label, text in stated.items() if text))
     return tuple(filter(None, notes))
 
