@@ -124,12 +124,15 @@ class VarianceShares(Statistic):
         solutions: Sequence[Solution],
         rotations: Sequence[FloatArray],
     ) -> list[FloatArray]:
-        kept = []
-        for form, solution, own in zip(forms, solutions, rotations, strict=True):
+        # One array for the batch, since the system hands out large ones far more quickly.
+        kept = np.empty((len(forms), self.kept_size, len(rotations[0])))
+        for form, solution, own, cells in zip(forms, solutions, rotations, kept, strict=True):
             paths, variances = self._paths_and_variances(form, solution)
-            repeated = variances.reshape(-1, 1).repeat(len(own), axis=1)
-            kept.append(np.concatenate([*_share_blocks(paths, variances, own), repeated]).T)
-        return kept
+            np.concatenate(
+                list(_share_blocks(paths, variances, own)), out=cells[: self.layout.size]
+            )
+            cells[self.layout.size :] = variances.reshape(-1, 1)
+        return list(kept.mT)
 
     def unpack(self, kept: Sequence[FloatArray]) -> Iterator[FloatArray]:
         return blocks_across([one[..., : self.layout.size] for one in kept])

@@ -144,8 +144,8 @@ class Centring:
         axes = _axes(solution.factor, self.coordinates)
         medians, errors = points.medians(axes)
         # The axes can outnumber the dimensions, or lead out of the space that zeros leave.
-        nearest = (axes @ points.directions.T) @ points.directions
-        return IntegratedCentres(medians @ nearest, points.mean(), errors @ nearest)
+        nearest = np.vstack([medians, errors]) @ axes @ points.directions.T @ points.directions
+        return IntegratedCentres(nearest[0], points.mean(), nearest[1:])
 
 
 @dataclass(frozen=True, eq=False)

@@ -348,8 +348,8 @@ def _pilot_estimates(
         innovations[~np.isfinite(system.variances).all(axis=-1)] = np.nan
         parts.append((system.polynomial, innovations, system.residuals @ averages))
     join = np.concatenate if isinstance(estimates, System) else np.stack
-    polynomials, innovations, common = map(join, zip(*parts, strict=True))
-    return polynomials, innovations, common
+    polynomials, all_innovations, common = zip(*parts, strict=True)
+    return join(polynomials), join(all_innovations), join(common)
 
 
 def _corrected_estimate(fit: Form, truth: System) -> Form:
