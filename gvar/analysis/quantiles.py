@@ -1,8 +1,7 @@
 """Quantiles along the last axis, equal to `numpy.quantile`'s.
 
 NumPy selects each level in turn. Sorting is several times faster for a few hundred replicates, and
-bracketing by a sample (Floyd and Rivest 1975) is over twice as fast for a million draws. Between a
-few thousand and 100,000 values the three are about level.
+counting into bins from some thousands of draws on.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,6 +16,8 @@ from gvar.parallel import map_as_they_come
 
 LEVELS = (0.05, 0.16, 0.5, 0.84, 0.95)
 _SORTED_WHOLE = 8000
+_SAMPLED = 500  # values that set the range of the bins
+_PER_BIN = 8
 
 
 def check_levels(quantiles: Iterable[float], cells: int) -> tuple[float, ...]:
@@ -65,23 +66,18 @@ def quantiles_of_blocks(
 
 
 def _select(row: FloatArray, ranks: IntArray) -> FloatArray:
-    """Return the values of pairs of neighbouring ranks, exactly, without sorting the whole row.
-
-    A sample of the row brackets each pair (Floyd and Rivest), and only the bracket is ordered.
-    """
-    sample = np.sort(row[:: int(len(row) ** (1 / 3))])
-    edges = np.concatenate([[-np.inf], sample, [np.inf]])
-    found = []
-    for pair in ranks:
-        share = pair[0] / len(row)
-        margin = 4 * np.sqrt(len(sample) * share * (1 - share)) + 4
-        first = int(len(sample) * share - margin)
-        last = int(len(sample) * share + margin) + 1
-        above = row >= edges[max(first, 0)]
-        inside = row.compress(above & (row <= edges[min(last, len(edges) - 1)]))
-        within = pair - (len(row) - np.count_nonzero(above))
-        if within[0] < 0 or within[1] >= len(inside):  # the sample misled
-            return np.sort(row)[ranks]
-        inside.partition(within[1])
-        found.append((inside[: within[0] + 1].max(), inside[within[1]]))
-    return np.array(found)
+    """Return the values of these ranks, exactly: count the row into bins, and sort only theirs."""
+    sample = row[:: max(len(row) // _SAMPLED, 1)]
+    low = float(sample.min())
+    width = float(sample.max()) - low
+    if not 1e-300 < width < np.inf or np.isnan(row.max()):
+        return np.sort(row)[ranks]
+    count = len(row) // _PER_BIN
+    with np.errstate(over="ignore"):
+        bins = ((row - low) * (count / width)).clip(0, count).astype(np.intp)
+    sizes = np.bincount(bins)
+    holding = sizes.cumsum().searchsorted(ranks, side="right")
+    wanted = np.zeros(len(sizes), dtype=bool)
+    wanted[holding] = True
+    skipped = (sizes * ~wanted).cumsum()
+    return np.sort(row.compress(wanted[bins]))[ranks - skipped[holding]]
