@@ -43,7 +43,7 @@ from gvar.data.reading.trade import (
     summed_to_years,
     without_own_trade,
 )
-from gvar.data.weights import PAIR, as_flows, as_pairs, as_weights, check_pairs_for_totals
+from gvar.data.weights import LEFT_OUT, PAIR, as_flows, as_pairs, as_weights, check_pairs_for_totals
 from gvar.errors import DataError, DataWarning, WeightsError, warn
 from gvar.typing import PathLike
 
@@ -215,7 +215,10 @@ def read_flows(
         >>> gvar.read_flows(table).sel(year=2000, country="DE", partner="US").item()
         32.0
     """
-    flows = _read_pairs(source, countries, transposed, checked_options(options), by_variable=False)
+    settings = checked_options(options)
+    flows = _read_pairs(source, countries, transposed, settings, by_variable=False)
+    if settings.lost:
+        flows.attrs[LEFT_OUT] = listing(settings.lost, 4)
     try:
         return as_flows(flows).rename("flows")
     except DataError as error:

@@ -30,6 +30,10 @@ from gvar.typing import WeightsLike
 PAIR = ("country", "partner")
 MARGINS = ("total", "totals", "grand total", "sum", "all")  # as spreadsheets and pandas label sums
 WORLD = ("world", "wld", "w00")  # a total, or a model's rest of the world
+# What `read_flows` notes for `trade_weights`. The coordinates, such as `stated_currency`, are over
+# years and reporters, and exist only if the file's flows differ in them.
+STATED = "stated_"
+LEFT_OUT = "left_out_by_where"  # an attribute that names those flows
 Years = int | Iterable[int]
 _MOST_YEARS = 1_000_000  # with repeats, as in the column of years of a long table
 _EXACT = 1e-6  # a sum this close to one differs by the digits of a file, not by a mistake
@@ -51,7 +55,8 @@ def trade_weights(
 
     Args:
         flows: Dims `year, country, partner`, as from `read_flows`, or one labelled matrix.
-            Row i is what country i reports; the matrix need not be symmetric.
+            Row i is what country i reports; the matrix need not be symmetric. If the file gave
+            them in several units, a sum over unlike ones gives a warning.
         years: One year, a pair (first, last) with both included, or a range. By default, all.
         window: Gives time-varying weights: a matrix for each calendar year, from the flows of
             that year and the `window - 1` before it. Years before the first full window use
@@ -84,6 +89,7 @@ def trade_weights(
     if "year" not in flows.dims:
         if years is not None or window is not None:
             raise SpecificationError("These flows are one matrix with no years to choose from.")
+        _warn_of_unlike_sums([flows], units)
         return xr.DataArray(_shares(flows, units), coords, PAIR, name="weights", attrs=source)
     known = [int(year) for year in flows["year"].to_numpy()]
     if window is None:
@@ -91,7 +97,9 @@ def trade_weights(
         if years is not None:
             chosen = _as_years(years)
         attrs = {**source, "years": _describe(chosen)}
-        shares = _shares(_in_years(flows, chosen), units)
+        flows = _in_years(flows, chosen)
+        shares = _shares(flows, units)
+        _warn_of_unlike_sums([flows], units)
         return xr.DataArray(shares, coords, PAIR, name="weights", attrs=attrs)
 
     window = check_count(window, "window", 1)
@@ -101,10 +109,11 @@ def trade_weights(
     if years is not None:
         chosen = _as_years(years)
     ends = np.clip(chosen, known[0] + window - 1, known[-1])
-    matrices = {
-        end: _shares(_in_years(flows, list(range(end - window + 1, end + 1))), units)
-        for end in set(ends)
+    windows = {
+        end: _in_years(flows, list(range(end - window + 1, end + 1))) for end in np.unique(ends)
     }
+    matrices = {end: _shares(within, units) for end, within in windows.items()}
+    _warn_of_unlike_sums(list(windows.values()), units)
     return xr.DataArray(
         np.stack([matrices[end] for end in ends], axis=-1),
         {**coords, "time": (np.array(chosen) - 1970).astype("M8[Y]").astype("M8[ns]")},
@@ -133,7 +142,7 @@ def as_flows(source: Any) -> xr.DataArray:
 
 def merge_flows(flows: xr.DataArray, regions: Regions) -> xr.DataArray:
     """Sum each region's members as reporters and as partners, dropping trade among them."""
-    flows, units = _select(as_flows(flows), regions, None)
+    flows, units = _select(as_flows(flows).reset_coords(drop=True), regions, None)
     coords: dict[Any, Any] = {**flows.coords, **{dim: list(units) for dim in PAIR}}
     merged = _merged(flows.to_numpy(), units)
     return xr.DataArray(merged, coords, flows.dims, name=flows.name, attrs=flows.attrs)
@@ -162,7 +171,7 @@ def as_weights(
         weights = _stacked(weights, rescale)
     if isinstance(weights, pd.Series):
         weights = SparseWeights.of(weights, None, rescale).to_xarray()
-    array = as_pairs(weights, "the weights")
+    array = as_pairs(weights, "the weights").reset_coords(drop=True)
     if "year" in array.dims and "time" not in array.dims:
         array = array.rename(year="time")
     if unknown := [dim for dim in array.dims if dim not in (*PAIR, "time", "variable")]:
@@ -357,7 +366,8 @@ def as_pairs(source: Any, what: str) -> xr.DataArray:
             spare = [name for name in other if name not in have]
             hint = f" {did_you_mean(lone[0], spare or other)}"
             raise WeightsError(f"{lone[0]!r} has a {sides} in {what}.{hint}")
-    array = source.reset_coords(drop=True).assign_coords(country=rows, partner=columns)
+    others = set(source.coords) - set(source.dims) - set(_stated_coordinates(source))
+    array = source.drop_vars(others).assign_coords(country=rows, partner=columns)
     return array.sel(partner=rows).transpose(..., *PAIR).astype(float)
 
 
@@ -584,10 +594,48 @@ def _merged(values: FloatArray, units: dict[str, slice]) -> FloatArray:
 def _shares(flows: xr.DataArray, units: dict[str, slice]) -> FloatArray:
     values = flows.to_numpy()
     advice = "is missing. Choose other years, or use flows.fillna(0) if that means no trade"
+    if LEFT_OUT in flows.attrs:
+        advice = (
+            f"is missing. On reading, where= left out {flows.attrs[LEFT_OUT]}, which the file has "
+            "and which are not zero. Convert and read those too, or choose other years or countries"
+        )
     _refuse_cell(flows, np.isnan(values), "flow", advice)
     if "year" in flows.dims:
         values = values.sum(axis=0)
     return row_shares(_merged(values, units))
+
+
+def _stated_coordinates(flows: xr.DataArray) -> list[str]:
+    return [str(name) for name in flows.coords if str(name).startswith(STATED)]
+
+
+def _warn_of_unlike_sums(sums: list[xr.DataArray], units: dict[str, slice]) -> None:
+    """Each array is summed over its years, and over a unit's members and partners."""
+    for name in _stated_coordinates(sums[0]):
+        unlike: dict[str, str] = {}
+        for flows in sums:
+            stated = flows[name].broadcast_like(flows).transpose(*flows.dims).to_numpy()
+            stated = np.where(flows.to_numpy() > 0, stated, "")
+            for unit, members in units.items():
+                kinds = [kind for kind in pd.unique(stated[..., members, :].ravel()) if kind]
+                if len(kinds) > 1 and unit not in unlike:
+                    unlike[unit] = f"{listing(kinds, 4)}{_describe_sum(flows)}"
+        if unlike:
+            first = next(iter(unlike))
+            warn(
+                DataWarning(
+                    f"The weights of {listing(unlike)} are wrong: they add flows that differ in "
+                    f"their {name.removeprefix(STATED)} (for {first!r}: {unlike[first]}). Convert "
+                    "the flows to one, or choose years and regions that have only one. If you "
+                    f"have converted them since reading, pass flows.drop_vars({name!r})."
+                )
+            )
+
+
+def _describe_sum(flows: xr.DataArray) -> str:
+    if "year" not in flows.dims:
+        return ""
+    return f" in {_describe(flows['year'].to_numpy().tolist())}"
 
 
 def _in_years(flows: xr.DataArray, years: list[int]) -> xr.DataArray:

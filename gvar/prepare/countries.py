@@ -90,7 +90,7 @@ def match_countries(
         warn(DataWarning(_why_left_out(groups, new, to, numbers)))
 
     for dim, side in old.items():
-        position_of = _positions(side, new, wanted, dim)
+        position_of = _positions(side, new, own, wanted, dim)
         if absent := [label for label in wanted or () if label not in position_of]:
             reason = why_unmatched(unmatched, numbers) if unmatched else ""
             if groups:
@@ -144,7 +144,7 @@ def _spelled(label: str, new: dict[str, str], to: Spelling, numbers: Numbering |
 
 
 def _positions(
-    side: list[str], new: dict[str, str], wanted: list[str] | None, dim: str
+    side: list[str], new: dict[str, str], own: dict[str, str], wanted: list[str] | None, dim: str
 ) -> dict[str, int]:
     """Return the position of each label that is kept, by its new spelling."""
     position_of: dict[str, int] = {}
@@ -152,6 +152,12 @@ def _positions(
         if label not in new or (wanted is not None and new[label] not in (*wanted, GLOBAL)):
             continue
         first = position_of.setdefault(new[label], position)
+        if first != position and {side[first], label} & set(own):
+            raise LabelError(
+                f"With names=, {side[first]!r} and {label!r} are both {new[label]!r}. Correct "
+                "names=. To make a region of countries, use regions= in gvar.trade_weights or "
+                "gvar.aggregate."
+            )
         if first != position:
             raise LabelError(
                 f"{side[first]!r} and {label!r} are both {new[label]!r}. Leave one out by "

@@ -1,5 +1,6 @@
 """Names for countries and variables, for plots and tables to show in place of codes."""
 
+import json
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -7,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gvar.arguments import listing
+from gvar.arguments import did_you_mean, listing
 from gvar.data.country_codes import find_country
-from gvar.errors import SpecificationError
+from gvar.errors import DataWarning, SpecificationError, warn
 from gvar.provenance import netcdf_attribute
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray, pd.DataFrame)
@@ -29,7 +30,8 @@ def with_names(
 
     A result keeps its codes, by which you still choose, and gains coordinates such as
     `country_name` and `variable_name`. Plots show those, and `export` writes them. In a DataFrame
-    the names replace the codes of countries, units, variables and equations.
+    the names replace the codes of countries, units, variables and equations. A code that the
+    result does not have gives a warning.
 
     Args:
         result: What to name.
@@ -54,6 +56,8 @@ def with_names(
         return _named_table(result, countries, variables)
 
     coords = {}
+    places: list[Any] = []
+    series = json.loads(result.attrs.get("decomposed_variables", "[]"))  # those of spillovers
     for key in (*_PLACES, "variable"):
         if key not in result.coords:
             continue
@@ -61,12 +65,16 @@ def with_names(
         # The origins of a plain VAR's spillovers are variables.
         if key == "variable" or (key == "origin" and "country" not in result.coords):
             names = _names(codes.ravel(), variables, of_countries=False)
+            series += names
         else:
             names = _names(codes.ravel(), countries, of_countries=True)
+            places += names
         shown = np.array([names[code] for code in codes.ravel()], dtype=object)
         coords[f"{key}_name"] = (result[key].dims, shown.reshape(codes.shape))
     if not coords:
         raise SpecificationError("This result has neither countries nor variables to name.")
+    _warn_of_unused(countries, places, "countries")
+    _warn_of_unused(variables, series, "variables")
     if variables and "variable" not in result.coords:  # spillovers keep theirs in an attribute
         result = result.assign_attrs(variable_names=netcdf_attribute(variables))
     return result.assign_coords(coords)
@@ -81,17 +89,35 @@ def _named_table(
             f"No index or column of this table is among {listing(_TABLE_KEYS)}. Use its `.rename`."
         )
     table = table.copy()
+    places: list[Any] = []
+    series: list[Any] = []
     for key in _TABLE_KEYS:
         of_countries = key not in _VARIABLE_KEYS
         given = countries if of_countries else variables
+        met = places if of_countries else series
         for axis in ("index", "columns"):
             index = getattr(table, axis)
             if key in index.names:
                 names = _names(index.get_level_values(key), given, of_countries=of_countries)
                 table = table.rename(names, axis=axis, level=key)
+                met += names
         if table.columns.nlevels == 1 and key in table.columns:
-            table[key] = table[key].map(_names(table[key], given, of_countries=of_countries))
+            names = _names(table[key], given, of_countries=of_countries)
+            table[key] = table[key].map(names)
+            met += names
+    _warn_of_unused(countries, places, "countries")
+    _warn_of_unused(variables, series, "variables")
     return table
+
+
+def _warn_of_unused(given: Mapping[str, str], codes: list[Any], argument: str) -> None:
+    if unused := [code for code in given if code not in codes]:
+        warn(
+            DataWarning(
+                f"{argument}= names {listing(unused)}, which the result does not have. "
+                f"{did_you_mean(unused[0], codes)}"
+            )
+        )
 
 
 def _checked(names: Mapping[str, str] | None, argument: str) -> Mapping[str, str]:

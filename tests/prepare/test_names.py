@@ -4,7 +4,7 @@ import xarray as xr
 from matplotlib.text import Text
 
 import gvar
-from gvar.errors import SpecificationError
+from gvar.errors import DataWarning, SpecificationError
 from gvar.prepare import availability, with_names
 from tests.models.gvar.worlds import make_panel, make_weights
 
@@ -24,13 +24,14 @@ def texts(figure):
 def test_plots_show_names_and_choose_by_codes(fit):
     responses = with_names(gvar.girf(fit, "DE.p", horizon=3, cumulative=["y"]), **NAMES)
     shocks = gvar.identify(fit, gvar.Recursive([("DE", "y")]))
+    spillovers = gvar.spillovers(fit, horizon=3, variable="y")
     for figure in (
         gvar.plot.irf(responses, "y"),
         gvar.plot.forecast(with_names(gvar.forecast(fit, 2), **NAMES), "y"),
         gvar.plot.ranking(responses, "y", horizon=1),
         gvar.plot.fevd(with_names(gvar.fevd(shocks, 3), **NAMES), "y"),
         gvar.plot.history(with_names(gvar.history(shocks), **NAMES), "y"),
-        gvar.plot.spillovers(with_names(gvar.spillovers(fit, horizon=3, variable="y"), **NAMES)),
+        gvar.plot.spillovers(with_names(spillovers, **NAMES | {"variables": {"y": "Output"}})),
     ):
         assert {"Germany", "Japan", "The North"} <= texts(figure)
         assert not {"DE", "JPN"} & texts(figure)
@@ -54,3 +55,12 @@ def test_tables_show_names_in_place_of_codes(fit):
     assert list(table.columns) == ["Output", "p", "Oil price", "binds"]
     with pytest.raises(SpecificationError, match="both be shown as 'Japan'"):
         with_names(availability(fit.model.panel), countries={"DE": "Japan"})
+
+
+def test_a_mistyped_code_gives_a_warning(fit):
+    panel = fit.model.panel
+    for result in (panel, availability(panel), gvar.spillovers(fit, horizon=1)):
+        with pytest.warns(DataWarning, match="variables= names 'yy'.*Did you mean 'y'"):
+            with_names(result, variables={"yy": "Output", "p": "Prices"})
+        with pytest.warns(DataWarning, match="countries= names 'DEE'.*Did you mean 'DE'"):
+            with_names(result, countries={"DEE": "Germany"})

@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import compress, product
 from math import prod
 from typing import Any
 
@@ -18,7 +18,7 @@ from gvar.arrays import IntArray
 from gvar.capacity import check_limit, check_memory
 from gvar.data.dates import FISCAL_ADVICE, FREQUENCY_NAMES, format_date, frequency_of, spacing_of
 from gvar.data.reading.cells import label
-from gvar.data.reading.options import CheckedOptions
+from gvar.data.reading.options import CheckedOptions, Renaming
 from gvar.data.reading.tables import RawTable, advising, naming
 from gvar.data.reading.units import Block, comparable, states_measure
 from gvar.errors import DataError
@@ -36,6 +36,7 @@ class Key:
     codes: np.ndarray
     example: object = None  # of dates, one as it is written
     column: int | None = None  # that the labels come from
+    written: list[Any] | None = None  # each label as it was before `names`
 
     @classmethod
     def across(cls, labels: Sequence[Any]) -> "Key":
@@ -48,7 +49,17 @@ class Key:
         kept = np.array([name is not None for name in changed], dtype=bool)
         renumbered = np.append(np.where(kept, kept.cumsum() - 1, -1), -1)
         labels = [name for name in changed if name is not None]
-        return Key(labels, renumbered[self.codes], column=self.column)
+        written = None if self.written is None else list(compress(self.written, kept))
+        return Key(labels, renumbered[self.codes], column=self.column, written=written)
+
+    def renamed(self, names: Renaming) -> "Key":
+        """Return the key with its new labels, remembering the old."""
+        return replace(self, written=self.labels).mapped(names.apply)
+
+    def code_at(self, row: int, column: int) -> int:
+        """Return the position among the labels of one cell's."""
+        rows, columns = self.codes.shape
+        return int(self.codes[row if rows > 1 else 0, column if columns > 1 else 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +134,9 @@ def renamed(
 ) -> list[KeyedTable]:
     """Apply the option `names`, and give one spelling to labels that differ only in form."""
     for dim in dims:
-        keyed_tables = [x.mapped(dim, options.names.apply) for x in keyed_tables]
+        keyed_tables = [
+            x.with_keys(**{dim: x.keys[dim].renamed(options.names)}) for x in keyed_tables
+        ]
     counts: Counter[str] = Counter()
     distinct = set()
     for keyed, dim in product(keyed_tables, dims):
@@ -183,7 +196,7 @@ def assemble(
         blocks.append(replace(block, rows=block.rows[filled], cells=block.cells[filled]))
         cells = blocks[-1].cells
         if given[cells].any() or not pd.Index(cells.ravel()).is_unique:
-            raise _doubled(keyed_tables, blocks, indexes)
+            raise _doubled(keyed_tables, blocks, indexes, options.names)
         given[cells] = True
         values[cells] = numbers[filled]
     array = xr.DataArray(values.reshape(shape), coords, tuple(coords))
@@ -223,7 +236,10 @@ def _block(keyed: KeyedTable, indexes: dict[str, pd.Index]) -> Block:
 
 
 def _doubled(
-    keyed_tables: list[KeyedTable], blocks: list[Block], indexes: dict[str, pd.Index]
+    keyed_tables: list[KeyedTable],
+    blocks: list[Block],
+    indexes: dict[str, pd.Index],
+    names: Renaming,
 ) -> DataError:
     everything = pd.Index(np.concatenate([block.cells.ravel() for block in blocks]))
     cell = everything[everything.duplicated()][0]
@@ -236,6 +252,14 @@ def _doubled(
     first = keyed.table.where(row, column)
     second = other.table.where(other_row, other_column)
     what = _cell_name(cell, indexes)
+    for dim in indexes:
+        written = []
+        for one, at_row, at_column in found[:2]:
+            key = one.keys[dim]
+            if key.written is not None:
+                written.append(key.written[key.code_at(at_row, one.columns.index(at_column))])
+        if len(set(map(plain_form, written))) == 2 and any(old in names for old in written):
+            return DataError(f"{names.merger(*written)} {first} and {second} both give {what}.")
     if keyed.table.where(row) == other.table.where(other_row):
         return DataError(f"{second}: the header has this column twice ({what}).")
     message = f"{second} doubles {first}: both give {what}."

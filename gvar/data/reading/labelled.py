@@ -76,8 +76,12 @@ def within_dates(
 def relabelled(array: xr.DataArray, settings: CheckedOptions) -> xr.DataArray:
     """Apply `names` to an array."""
     for dim in {"country", "partner", "variable"} & set(array.dims):
-        names = [settings.names.apply(str(x)) for x in array[dim].to_numpy()]
-        array = array.assign_coords({dim: list(as_labels(names, "names"))})
+        old_of: dict[str, str] = {}
+        for old in map(str, array[dim].to_numpy()):
+            first = old_of.setdefault(settings.names.apply(old), old)
+            if first != old:
+                raise SpecificationError(settings.names.merger(first, old))
+        array = array.assign_coords({dim: list(as_labels(list(old_of), "names"))})
     return array
 
 

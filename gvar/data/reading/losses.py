@@ -60,6 +60,7 @@ def warn_of_lost(
         kinds |= dict.fromkeys(map(label, pd.unique(table.body[:, columns][rows].ravel())))
     if not dropped:
         return
+    options.lost.extend(dropped)
     what = "flows" if options.pairs else "series"
     message = (
         f"{tables[0].place}: where= leaves out {len(dropped):,} of the {what} altogether: "

@@ -65,6 +65,14 @@ class Renaming:
         self._met[name.casefold()] = name
         return self.peek(name)
 
+    def merger(self, first: str, second: str) -> str:
+        """Return the refusal of two labels that are given one name."""
+        return (
+            f"names= gives {first!r} and {second!r} the one label {self.peek(first)!r}, and their "
+            "numbers are not added. Correct names=. To make a region of countries, use regions= "
+            "in gvar.trade_weights or gvar.aggregate."
+        )
+
     def warn_of_unused(self, place: str) -> None:
         """Name the keys that renamed nothing."""
         if unused := [old for old in self._expected if old.casefold() not in self._met]:
@@ -94,6 +102,7 @@ class CheckedOptions:
     countries: tuple[str, ...] = ()  # as given to the readers that take it
     variables: tuple[str, ...] = ()  # likewise
     pairs: bool = False  # flows or weights are being read
+    lost: list[str] = field(default_factory=list)  # filled with what `where` leaves no row of
 
     def spells(self, name: str) -> bool:
         """Say whether the user has written a country in this way."""

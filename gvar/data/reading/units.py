@@ -18,6 +18,7 @@ from gvar.data.dates import format_date, spacing_of
 from gvar.data.reading.agencies import MEASURES, POWERS
 from gvar.data.reading.cells import is_missing, label
 from gvar.data.reading.tables import RawTable, word_of
+from gvar.data.weights import STATED
 from gvar.errors import DataError, DataWarning, warn
 
 _UNSTATED = -1
@@ -80,13 +81,8 @@ def comparable(array: xr.DataArray, blocks: list[Block], place: str) -> xr.DataA
         if measure in ("unit", "currency"):
             _refuse_unlike_partners(stated, place)
         if stated.varies(array.dims):
-            warn(
-                DataWarning(
-                    f"{place}: the flows differ in {stated.title!r} "
-                    f"({listing(stated.named(stated.codes), 4)}), so they cannot all be added or "
-                    f"compared.{advice or ' Convert them to one, unless shares are all you need.'}"
-                )
-            )
+            _warn_of_unlike_flows(stated, place, advice)
+            array = array.assign_coords({STATED + measure: _by_reporter_and_year(stated)})
     return array
 
 
@@ -232,10 +228,37 @@ def _warn_of_unlike_countries(stated: _Stated, place: str) -> None:
         )
 
 
+def _within_reporter_and_year(stated: _Stated) -> list[Hashable]:
+    return [dim for dim in stated.codes.dims if dim not in ("country", "year")]
+
+
+def _by_reporter_and_year(stated: _Stated) -> xr.Variable:
+    """Return what each reporter states in each year: "" for nothing, and "mixed" for several."""
+    within = _within_reporter_and_year(stated)
+    codes = stated.codes.max(within).fillna(_UNSTATED).astype(int)
+    labels = np.array([*(text or "none" for text in stated.labels), ""], dtype=object)
+    return xr.Variable(codes.dims, np.where(stated.varies(within), "mixed", labels[codes]))
+
+
+def _warn_of_unlike_flows(stated: _Stated, place: str, advice: str) -> None:
+    message = (
+        f"{place}: the flows differ in {stated.title!r} "
+        f"({listing(stated.named(stated.codes), 4)}), so they cannot all be added or compared."
+    )
+    if mixed := _those(stated.varies(_within_reporter_and_year(stated))):
+        reporters = dict.fromkeys(labels["country"] for labels in mixed)
+        message += f" Even one year's shares are wrong for {listing(reporters)}."
+    else:
+        message += (
+            " One reporter's shares in one year are right. A sum over years, or over the members "
+            "of a region, may not be, and gvar.trade_weights warns where it is not."
+        )
+    warn(DataWarning(message + (advice or " Convert them to one.")))
+
+
 def _refuse_unlike_partners(stated: _Stated, place: str) -> None:
     """A reporter's shares in one year need one unit, though each reporter may have its own."""
-    within = [dim for dim in stated.codes.dims if dim not in ("country", "year")]
-    if unlike := _those(stated.varies(within)):
+    if unlike := _those(stated.varies(_within_reporter_and_year(stated))):
         first = unlike[0]
         when = f" in {first['year']}" if "year" in first else ""
         # No flow is given twice by now, so keeping one unit would lose all those in the others.

@@ -90,3 +90,28 @@ def test_a_name_that_matches_nothing_gives_a_warning_in_every_reader():
     ):
         with pytest.warns(DataWarning, match="names= has 'Utopia', but no such label"):
             read(source, names={"us": "USA", "Utopia": "UT"})
+
+
+def test_weights_do_not_advise_zeros_for_what_where_left_out():
+    with pytest.warns(DataWarning, match="leaves out"):
+        read = gvar.read_flows(flows(*IN_DOLLARS, IN_YEN), where=DOLLARS)
+    with pytest.raises(DataError, match="where= left out 'US, JP, 2000'") as caught:
+        gvar.trade_weights(gvar.prepare.match_countries(read))
+    assert "fillna" not in str(caught.value)
+
+
+def test_names_that_merge_two_labels_are_blamed_and_not_the_file():
+    rows = [*IN_DOLLARS, "US,JP,2000,9,USD"]
+    array = gvar.read_flows(flows(*rows))
+    for read, source in (
+        (gvar.read_flows, flows(*rows)),
+        (gvar.read_flows, array),
+        (gvar.read_flows, array.isel(year=0).to_pandas()),
+        (gvar.read_panel, io.StringIO("year,DE.y,JP.y\n2000,1,2\n2001,3,4\n")),
+        (gvar.read_series, io.StringIO("year,DE,JP\n2000,1,2\n2001,3,4\n")),
+        (gvar.prepare.match_countries, array),
+    ):
+        with pytest.raises(ValueError, match=r"'DE' and 'JP' .*Correct names="):
+            read(source, names={"JP": "DE"})
+    with pytest.raises(DataError, match="doubles"):
+        gvar.read_flows(flows(*rows, rows[-1]), names={"JP": "Japan"})

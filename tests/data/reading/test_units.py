@@ -1,5 +1,7 @@
 """Multipliers, units and base periods beside invented numbers. Advice is followed."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -119,3 +121,38 @@ def test_each_country_may_have_its_own_base():
 
 def test_countries_under_the_header_unit_are_no_units():
     assert gvar.read_flows(text("unit,A,B", "A,0,1", "B,2,0")).sum() == 3
+
+
+def in_two_units(is_local, **options):
+    """Return flows in dollars, but for the (reporter, year) pairs that are in a local money."""
+    lines = [f"{TRADE},UNIT"]
+    for year, (i, j) in product((2001, 2002, 2003), PAIRS):
+        value = f"{110 * EXPORTS[i, j]},LCU" if is_local(i, year) else f"{EXPORTS[i, j]},USD"
+        lines.append(f"{TRADERS[i]},X,{TRADERS[j]},{year},{value}")
+    with pytest.warns(DataWarning, match="differ in 'UNIT'.*trade_weights warns"):
+        return gvar.read_flows(text(*lines), **options)
+
+
+def test_weights_warn_exactly_where_they_add_years_in_unlike_units(tmp_path):
+    flows = in_two_units(lambda reporter, year: (reporter, year) == (0, 2003))
+    gvar.save(gvar.prepare.match_countries(flows, to="name"), tmp_path / "flows.nc")
+    flows = gvar.load(tmp_path / "flows.nc")
+    for years in (2003, (2001, 2002)):
+        weights = gvar.trade_weights(flows, years=years)
+        assert_allclose(weights, EXPORTS / EXPORTS.sum(axis=1, keepdims=True))
+    first, *others = flows["country"].to_numpy().tolist()
+    gvar.trade_weights(flows, window=1)
+    gvar.trade_weights(flows, countries=others)
+    gvar.trade_weights(flows.drop_vars("stated_unit"))
+    for options in ({"years": (2002, 2003)}, {"window": 2}):
+        with pytest.warns(DataWarning, match=f"of '{first}' are wrong.*'LCU' in 2002 to 2003"):
+            gvar.trade_weights(flows.fillna(0), **options)
+
+
+def test_weights_warn_where_they_add_members_or_partners_in_unlike_units():
+    flows = in_two_units(lambda reporter, _: reporter == 0)
+    gvar.trade_weights(flows, regions={"Union": TRADERS[1:]})
+    with pytest.warns(DataWarning, match="of 'Union' are wrong"):
+        gvar.trade_weights(flows, regions={"Union": TRADERS[:2]})
+    with pytest.warns(DataWarning, match="are wrong"):
+        gvar.trade_weights(in_two_units(lambda reporter, _: reporter == 0, transposed=True))
