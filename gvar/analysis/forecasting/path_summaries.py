@@ -39,6 +39,9 @@ from gvar.seeds import stream
 _DRAWS_FOR_THE_MEAN = 40_000
 _DRAWS_FOR_ONE_OF_MANY_MEANS = 1000
 _FEWEST_VOLATILITY_PATHS = 10
+_IMPLAUSIBLE_SHOCK = 5  # standard deviations
+_MOST_IMPLAUSIBLE = 0.1  # the share of paths that may need such a shock without a warning
+_PATHS_FOR_DRIVERS = 200  # where the intervals need none
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,7 @@ class Outlook:
     unmet_paths: int  # simulated paths that did
     error: PredictionError | None
     volatility_paths: float | None  # the effective number, if the forecast is a mean over them
+    largest_drivers: FloatArray  # (m,): each random path's largest shock among `driven_by`
 
 
 def outlook(
@@ -78,9 +82,10 @@ def outlook(
     is_one_model = len(models) == 1
     models = models[met]
     random = None
+    simulated_models = models
     volatility_paths = None
     if isinstance(projection, VolatileProjection) and projection.follows_volatility:
-        models = _spread(models, count)
+        simulated_models = models = _spread(models, count)
         expected, random, volatility_paths = projection.over_volatility(models, rng, max(count, 1))
         if not expected.met.any():
             raise _unmet(spec, expected)
@@ -99,6 +104,10 @@ def outlook(
     if count:
         random = random or projection.random_paths(models, rng, count)
         simulated = random.values[random.met]
+    largest_drivers: FloatArray = np.empty(0)
+    if spec.scenario.drivers is not None:
+        random = random or projection.random_paths(models, rng, _PATHS_FOR_DRIVERS)
+        largest_drivers = _largest_drivers(spec, random, simulated_models)
     forecast = values[0]
     if len(values) > 1:
         forecast = quantiles_of(values.T, [0.5])[0]
@@ -117,7 +126,18 @@ def outlook(
         count - len(simulated),
         projection.error,
         volatility_paths,
+        largest_drivers,
     )
+
+
+def _largest_drivers(spec: ForecastSpec, random: Paths, models: FloatArray) -> FloatArray:
+    """Return the largest size that each path, of those that meet the conditions, gives a driver."""
+    scenario = spec.scenario
+    count = len(random.shocks)
+    rotations = models[:, scenario.drivers][np.arange(count) * len(models) // count]
+    is_free = np.isnan(scenario.shocks[: scenario.span, scenario.drivers])
+    sizes = np.abs(random.shocks @ rotations.mT) * is_free
+    return np.asarray(sizes.max(axis=(1, 2), initial=0)[random.met])
 
 
 def _expected_paths(
@@ -188,6 +208,7 @@ def summarise(
 
     # The intervals
     unmet = _check_unmet(outlooks)
+    _check_drivers(outlooks)
     paths = [one.simulated for one in outlooks]
     if simulated := sum(map(len, paths)):
         facts |= {"paths": simulated, "path_seed": seed}
@@ -244,6 +265,23 @@ def _check_unmet(outlooks: list[Outlook]) -> dict[str, int]:
     lost = " and ".join(f"{count:,} {what}" for what, count in counts.items() if count)
     warn(IdentificationWarning(f"{lost} could not meet the conditions and were dropped."))
     return {"draws_unmet": models, "paths_unmet": missed}
+
+
+def _check_drivers(outlooks: list[Outlook]) -> None:
+    """Warn if many paths need huge named shocks, which a median such as `distance` would hide."""
+    sizes = np.concatenate([one.largest_drivers for one in outlooks])
+    implausible = sizes > _IMPLAUSIBLE_SHOCK
+    if implausible.sum() > _MOST_IMPLAUSIBLE * len(sizes):
+        warn(
+            IdentificationWarning(
+                f"In {implausible.mean():.0%} of the simulated paths, the conditions need a shock "
+                f"in `driven_by` of over {_IMPLAUSIBLE_SHOCK} standard deviations (at most "
+                f"{sizes.max():,.0f}). In those models the named shocks move the conditioned "
+                "series too little to bring the conditions about and to offset the other shocks, "
+                "so the bands and any mean of the paths rest on implausible shocks. Name more "
+                "shocks, restrict them further, or use fewer or milder conditions."
+            )
+        )
 
 
 def _check_volatility_paths(outlooks: list[Outlook]) -> dict[str, int]:

@@ -119,6 +119,7 @@ def test_conditions_on_rates_give_the_conditional_normal(fit, on, summed):
     assert_allclose(result.standard_error**2, np.diag(left)[1::3])
 
 
+@pytest.mark.filterwarnings("ignore:.*need a shock in `driven_by`")
 def test_each_replicate_deviates_from_its_own_baseline(fit):
     supply = gvar.Shock("supply", gvar.Sign("y", "+"), gvar.Sign("p", "-"))
     replicates = gvar.posterior(fit, 10, seed=0)

@@ -131,6 +131,7 @@ def test_ranges_beside_a_stated_shock_under_volatility(fit):
     assert_alike(paths, free[inside(free)])
 
 
+@pytest.mark.filterwarnings("ignore:.*need a shock in `driven_by`")
 def test_driving_shocks_meet_ranges_under_volatility(fit):
     source = gvar.identify(with_volatility(fit, FADING), gvar.Recursive())
     result, _ = simulate(source, 30, deviations=RANGES, driven_by="p")

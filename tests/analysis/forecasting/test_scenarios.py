@@ -110,6 +110,7 @@ def test_given_shocks_add_their_responses_and_remove_their_variance(fit):
     assert_allclose(result.shock_size.sel(shock="p"), [2, 0, -1, 0], atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:.*need a shock in `driven_by`")
 def test_a_driven_path_matches_setting_the_shock_date_by_date(fit):
     shocks, targets = gvar.identify(fit, gvar.Recursive()), [2.0, 2.5, 1.0]
     impact, coefs = np.linalg.cholesky(fit.sigma), fit.coefs.to_numpy()
@@ -139,6 +140,7 @@ def test_a_driven_path_matches_setting_the_shock_date_by_date(fit):
     xr.testing.assert_allclose(everything.quantiles, plain.quantiles)
 
 
+@pytest.mark.filterwarnings("ignore:.*need a shock in `driven_by`")
 def test_a_set_of_shocks_runs_through_the_same_draws(fit, policy):
     shocks = gvar.identify(fit, policy, draws=201, seed=0)
     responses = gvar.irf(shocks, 3).sel(shock="policy")
@@ -226,6 +228,7 @@ def test_shocks_need_identification(fit):
         gvar.forecast(fit, 3, shocks={"r": 1})
 
 
+@pytest.mark.filterwarnings("ignore:.*need a shock in `driven_by`")
 def test_draws_that_cannot_meet_the_conditions_are_counted(fit):
     # A shock that barely moves r on impact must grow without bound to hold it for long.
     shocks = gvar.identify(fit, gvar.Shock("any", gvar.Sign("y", "+")), draws=100, seed=0)
@@ -233,3 +236,15 @@ def test_draws_that_cannot_meet_the_conditions_are_counted(fit):
         result = gvar.forecast(shocks, 20, conditions={"r": 1}, driven_by="any", draws=100, seed=0)
     assert 0 < result.draws_unmet < 50
     assert_allclose(result.quantiles.sel(variable="r"), 1, atol=1e-6)
+
+
+@pytest.mark.parametrize("deviation", [0, 0.5])
+def test_conditions_that_need_huge_named_shocks_give_a_warning(fit, deviation):
+    options = {"deviations": {"y": [deviation]}, "driven_by": "s", "draws": 300, "seed": 0}
+    weak = gvar.identify(fit, gvar.Shock("s", gvar.Sign("y", "+")), draws=300, seed=0)
+    with pytest.warns(IdentificationWarning, match="over 5 standard deviations"):
+        gvar.forecast(weak, 2, **options)
+    strong = gvar.identify(fit, gvar.Recursive(["y"], names=["s"]))
+    gvar.forecast(strong, 2, **options)
+    with pytest.warns(IdentificationWarning, match="In 100% of the simulated paths"):
+        gvar.forecast(strong, 2, **options | {"deviations": {"y": [100]}})

@@ -49,6 +49,7 @@ def test_a_range_cuts_the_distribution_that_a_soft_condition_leaves(fit, free):
 
 
 @pytest.mark.parametrize("sd", [None, 0, 1])
+@pytest.mark.filterwarnings("ignore:.*need a shock in `driven_by`")
 def test_a_driven_range_cuts_the_distribution_over_all_volatility(fit, free, sd):
     # The cells move by these for each unit of the shocks to p and r at the first two dates.
     impact = stacked(fit, 3) @ np.kron(np.eye(3), np.linalg.cholesky(fit.sigma))
