@@ -16,10 +16,11 @@ from gvar.data.dates import frequency_of
 from gvar.data.panel import GLOBAL
 from gvar.models.form import Form
 from gvar.plot.shading import words
+from gvar.plot.style import name_of
 from gvar.study.assumptions import assumptions
-from gvar.study.focus import Focus
+from gvar.study.focus import Focus, Series
 from gvar.study.overview import MOST_SENTENCES, Clock, Overview, StudyFinding, by_series
-from gvar.study.quoting import NEGLIGIBLE, Numbers, number, numbers_of
+from gvar.study.quoting import NEAR_ZERO, NEGLIGIBLE, Numbers, number, numbers_of
 
 _MOST_SHOCKS = 3
 _WORD = r"[^\W_]+"
@@ -50,6 +51,9 @@ class Reporter:
         for finding in findings:
             if _words(name) not in _words(finding.heading):
                 finding.heading += f" ({name})"
+            cells = [cell.value + cell.band for _, row in finding.rows for cell in row]
+            if any(NEAR_ZERO in text for text in (*finding.sentences, *cells)):
+                finding.note += f" {NEAR_ZERO} marks a negligible number, of less than 0.005."
             if kind is Kind.FORECAST:
                 finding.sentences[:0] = assumptions(result, arguments or {})
         return findings
@@ -139,10 +143,24 @@ def _shares(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
             f"shares in the forecast error variance of {numbers.label(top.iloc[0])} are "
             f"{' and '.join(shares)}."
         )
+        if others := _shares_from_focus(series[one].drop(top.index), one, numbers, reporter):
+            sentences[-1] += f" {others}"
     note = numbers.note
     if len(series) > MOST_SENTENCES:
         note += f" The workbook has all {len(series)} series."
     yield StudyFinding("Variance decomposition", sentences, note)
+
+
+def _shares_from_focus(
+    rows: pd.DataFrame, target: Series, numbers: Numbers, reporter: Reporter
+) -> str:
+    """Quote a series' shares from the same variable in the other countries of the figures."""
+    country, variable = target
+    named = [place for place in reporter.focus.countries if place != country]
+    by_shock = {row["shock"]: row for _, row in rows.iterrows()}
+    shocks = [f"{place}.{variable}" for place in named if f"{place}.{variable}" in by_shock]
+    shares = [f"{x} has {numbers.phrase(by_shock[x])}" for x in shocks[:MOST_SENTENCES]]
+    return f"{'; '.join(shares)}." if shares else ""
 
 
 def _forecast(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
@@ -198,18 +216,26 @@ def _shock_series(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFindi
 
 
 def _spillovers(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
-    total, received, given = (
-        numbers_of(result, line, per_cent=True) for line in ("total", "received", "given")
-    )
-    for numbers in (total, received, given):
+    lines = ("total", "received", "given", "share")
+    total, received, given, shares = (numbers_of(result, line, per_cent=True) for line in lines)
+    for numbers in (total, received, given, shares):
         numbers.table["variable"] = ""
     sentences = []
-    for country in reporter.focus.countries[:MOST_SENTENCES]:
+    named = reporter.focus.countries[:MOST_SENTENCES]
+    for country in named:
         for _, row in received.table[received.table["country"] == country].iterrows():
             sentences.append(
                 f"The share of {received.country(row)}'s forecast error variance that comes from "
                 f"others is {received.phrase(row)}."
             )
+            own = shares.table[shares.table["country"] == country].set_index("origin")
+            parts = [
+                f"from {name_of(result, 'origin', origin)} is {shares.phrase(own.loc[origin])}"
+                for origin in named
+                if origin != country and origin in own.index
+            ]
+            if parts:
+                sentences[-1] += f" The share {'; that '.join(parts)}."
     sentences.append(f"The total spillover index is {total.phrase(total.table.iloc[0])}.")
     if (corrected := corrected_median(result, "total")) is not None:
         sentences.append(f"Without estimation noise it is about {100 * corrected:.0f} per cent.")

@@ -66,20 +66,26 @@ class Study:
         return [step for step in self.steps if step.section in names]
 
 
-def evaluate(node: Any, values: Mapping[str, Any]) -> Any:
-    """Make the calls in `node`. `values` holds what the earlier steps gave, by key."""
+def evaluate(node: Any, values: Mapping[str, Any], made: list[object] | None = None) -> Any:
+    """Make the calls in `node`. `values` holds what the earlier steps gave, by key.
+
+    What each call gives is added to `made`, the inner ones first.
+    """
     if isinstance(node, Reference):
         return _look_up(node, values)
     if isinstance(node, StudyCall):
-        arguments = evaluate(node.arguments, values)
+        arguments = evaluate(node.arguments, values, made)
         leading = [arguments.pop(name) for name in node.positional[:-1]]
         if node.positional:
             leading += arguments.pop(node.positional[-1], [])
-        return node.function(*leading, **arguments)
+        value = node.function(*leading, **arguments)
+        if made is not None:
+            made.append(value)
+        return value
     if isinstance(node, Mapping):
-        return {name: evaluate(item, values) for name, item in node.items()}
+        return {name: evaluate(item, values, made) for name, item in node.items()}
     if isinstance(node, list | tuple):
-        return type(node)(evaluate(item, values) for item in node)
+        return type(node)(evaluate(item, values, made) for item in node)
     return node
 
 

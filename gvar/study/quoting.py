@@ -16,6 +16,9 @@ from gvar.plot.shading import replicates_of, words
 from gvar.plot.style import name_of
 
 NEGLIGIBLE = 1e-10  # what a zero restriction leaves
+NEAR_ZERO = "≈0"
+_LEAST_QUOTED = 0.005  # what two decimals would show
+_LEAST_OF_LARGEST = 0.01
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,10 @@ class Cell:
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """A line of a result as a table with its labels, `value`, `low` and `high`."""
+    """A line of a result as a table with its labels, `value`, `low`, `high` and `floor`.
+
+    Below the floor, the digits of a number tell a reader nothing.
+    """
 
     result: xr.Dataset
     table: pd.DataFrame
@@ -65,13 +71,16 @@ class Numbers:
     def cell(self, row: Any) -> Cell:
         band = ""
         if self.band and not np.isnan([row["low"], row["high"]]).any():
-            band = f"{number(row['low'])} to {number(row['high'])}"
+            low, high = (number(row[end], row["floor"]) for end in ("low", "high"))
+            band = f"{low} to {high}"
         if np.isnan(row["value"]):
             return Cell(band, "")
         # A value that the shock's size or a condition fixes has no uncertainty.
         if max(abs(row["low"] - row["value"]), abs(row["high"] - row["value"])) < NEGLIGIBLE:
             band = ""
-        return Cell(number(row["value"]), band)
+        if max(abs(row[name]) for name in ("value", "low", "high")) < row["floor"]:
+            band = ""
+        return Cell(number(row["value"], row["floor"]), band)
 
     def phrase(self, row: Any, *, brief: bool = False) -> str:
         """Return a value with its band. A brief one follows another, which has the unit."""
@@ -84,10 +93,12 @@ class Numbers:
         return f"{text} ({cell.band})" if brief else f"{text} ({self.band} {cell.band})"
 
 
-def number(value: float) -> str:
+def number(value: float, floor: float = 0.0) -> str:
     """Return two decimals, or more where they would show under two digits."""
     if abs(value) < NEGLIGIBLE:
         return "0"
+    if abs(value) < floor:
+        return NEAR_ZERO
     if np.isinf(value):
         text = "∞"
     elif abs(value) >= 1e7 or abs(value) < 1e-5:
@@ -113,11 +124,20 @@ def numbers_of(result: xr.Dataset, line: str | None = None, *, per_cent: bool = 
     table = (table * (100 if per_cent else 1)).reset_index()
     if "country" not in table:
         table["country"] = GLOBAL
+    table["floor"] = _LEAST_QUOTED if per_cent else _floors(table)
     name = ""
     if band is not None:
         name = f"{100 * band.attrs['level']:g}% band" if "level" in band.attrs else "set"
     note = _note(result, line, name)
     return Numbers(result, table, name, note, "per cent" if per_cent else None)
+
+
+def _floors(table: pd.DataFrame) -> pd.Series:
+    """Judge each series by itself: its units, or a small economy, may make all its numbers tiny."""
+    sizes = table["value"].abs().fillna(table[["low", "high"]].abs().max(axis=1))
+    keys = [table[key] for key in ("shock", "country", "variable") if key in table]
+    largest = sizes.groupby(keys).transform("max")
+    return (_LEAST_OF_LARGEST * largest).clip(upper=_LEAST_QUOTED)
 
 
 def _widest_band(result: xr.Dataset, line: str | None) -> xr.DataArray | None:

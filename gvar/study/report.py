@@ -107,8 +107,11 @@ def _descriptions(run: Run) -> list[tuple[str, Mapping[str, object]]]:
     found = [("Estimates", facts_of(run.fit))]
     with run.noting_warnings("report"):
         for step in run.study.section(UNCERTAINTY, IDENTIFY, "results"):
-            if isinstance(value := run.values[step.key], Described):
-                found.append((headings.get(step.key, f"Shocks ({step.name})"), facts_of(value)))
+            value = run.values[step.key]
+            inner = [shocks for shocks in run.shocks[step.key] if shocks is not value]
+            for one in (*inner, value):
+                if isinstance(one, Described):
+                    found.append((headings.get(step.key, f"Shocks ({step.name})"), facts_of(one)))
     return found
 
 

@@ -11,6 +11,7 @@ import matplotlib as mpl
 import gvar
 from gvar.diagnostics.report import Summary
 from gvar.errors import GVARError, GVARWarning, recorded, warn
+from gvar.identification.identified import Identified
 from gvar.models.reduced_form import ReducedForm
 from gvar.study.mistakes import Mistake, StudyError
 from gvar.study.plan import FIT, UNCERTAINTY, Study, StudyStep, evaluate, needs
@@ -30,6 +31,8 @@ class Run:
     progress: Progress = lambda _: None
     values: dict[str, Any] = field(default_factory=dict)  # by the key of the step
     warnings: list[tuple[str, str]] = field(default_factory=list)  # (key, message)
+    # The shocks that each step identifies, be it only on the way to its result
+    shocks: dict[str, list[Identified]] = field(default_factory=dict)
     data: list[Fingerprint] = field(default_factory=list)
 
     @property
@@ -102,8 +105,10 @@ class Run:
     def _evaluate(self, step: StudyStep) -> Any:
         steps = self.study.steps
         self.progress(f"[{steps.index(step) + 1}/{len(steps)}] {step.key}")
+        made: list[object] = []
         with self.noting_warnings(step.key):
-            value = evaluate(step.call, self.values)
+            value = evaluate(step.call, self.values, made)
+        self.shocks[step.key] = [x for x in made if isinstance(x, Identified)]
         if isinstance(value, Summary):
             has_bootstrap = any(x.call.function is gvar.bootstrap for x in steps)
             skipped = {

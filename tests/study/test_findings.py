@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -154,3 +156,24 @@ def test_the_largest_shock_is_dated(fit):
     date = abs(series.value.squeeze()).to_series().idxmax().to_period("Q")
     assert f" in {date}," in text_of(series).split("largest are")[1][:20]
     assert "Its largest contribution to poil" in text_of(gvar.history(shocks))
+
+
+def test_shares_are_quoted_between_the_countries_of_the_figures(fit):
+    reporter = Reporter(form_of(fit), Focus((("JP", "y"), ("CN", "y")), ("y",), ("JP", "CN")))
+    result = gvar.gfevd(fit, "y", horizon=4)
+    share = result.share.sel(country="JP", variable="y", shock="CN.y", horizon=4).item()
+    (finding,) = reporter.findings(result, "name")
+    assert re.search(f"of JP y .*CN.y (has|with) {number(100 * share)} per", finding.sentences[0])
+    result = gvar.spillovers(fit, "y", 4)
+    share = result.share.sel(country="JP", origin="CN").item()
+    (finding,) = reporter.findings(result, "name")
+    assert finding.sentences[0].endswith(f"The share from CN is {number(100 * share)} per cent.")
+
+
+@pytest.mark.parametrize(("scale", "first"), [(1, "1.00"), (1e-4, "0.00010")])
+def test_a_number_is_negligible_beside_its_own_series_only(fit, scale, first):
+    result = gvar.girf(fit, "poil", horizon=1)
+    result["response"] = 0 * result.response + scale * (-3.6e-5) ** result.horizon
+    (finding,) = Reporter(form_of(fit)).findings(result, "name")
+    assert [cell.value for cell in finding.rows[0][1]] == [first, "≈0"]
+    assert "≈0 marks a negligible number" in finding.note

@@ -225,3 +225,20 @@ def test_the_manual_s_examples_make_one_study(tmp_path, capsys):
     assert main(["run", str(tmp_path), "--check"]) == 0
     assert capsys.readouterr().out.endswith(f"no mistakes in {tmp_path / 'study.toml'}.\n")
     assert not (tmp_path / "results").exists()
+
+
+def test_the_report_describes_shocks_that_a_chain_identifies(tmp_path):
+    text = """
+    [shocks.ordered]
+    call = "Recursive"
+    order = ["US.y", "CN.y"]
+    [[results.chain]]
+    call = "identify"
+    shocks = ["ordered"]
+    [[results.chain]]
+    call = "irf"
+    horizon = 1
+    """
+    assert main(["run", str(write_study(tmp_path, BASE + text)), "--out", str(tmp_path / "o")]) == 0
+    page = (tmp_path / "o" / "report.html").read_text("utf-8")
+    assert "CN.y" in page.split("<h3>Shocks (chain)</h3>")[1].split("<h2")[0]
