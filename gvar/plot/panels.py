@@ -10,7 +10,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gvar.arguments import as_labels, as_list, check_count, check_flag, check_label, listing
+from gvar.arguments import (
+    as_labels,
+    as_list,
+    check_count,
+    check_flag,
+    check_label,
+    did_you_mean,
+    listing,
+)
 from gvar.data.panel import GLOBAL
 from gvar.errors import LabelError, LimitError, SpecificationError
 from gvar.models.series import SeriesLabel
@@ -47,7 +55,20 @@ def choose(result: Result, dim: str, wanted: SeriesLabels) -> list[str]:
     names = as_labels(given, dim)
     if not names:
         raise LabelError(f"The list for {dim!r} is empty, so there is nothing to draw.")
+    for name in names:
+        _refuse_other_kind(result, dim, name)
     return [known[check_label(name, known, dim, "the result")] for name in names]
+
+
+def _refuse_other_kind(result: Result, dim: str, name: str) -> None:
+    """Plots differ in what they take first, so a variable easily stands in a country's place."""
+    known = labels_of(result, dim)
+    for other in ("country", "variable", "shock"):
+        if name not in known and name in labels_of(result, other):
+            raise LabelError(
+                f"{name!r} is a {other}, but this argument takes a {dim}. "
+                f"{did_you_mean(name, known)}"
+            )
 
 
 def _dotted(label: Any, known: list[str]) -> Any:

@@ -363,6 +363,8 @@ def test_plots_show_the_results(turbulent, world_draws):
     result = turbulent.outliers()
     drawn = gvar.plot.outliers(result).axes[0].collections[0].get_array()
     np.testing.assert_array_equal(drawn.filled(np.nan), result.probability)
+    with pytest.raises(gvar.errors.LabelError, match=r"'y' is a variable, but .* takes a country"):
+        gvar.plot.inclusion(world_draws.inclusion(), "y")
     axes = gvar.plot.inclusion(world_draws.inclusion(), "C2").axes[0]
     assert [label.get_text() for label in axes.get_yticklabels()] == ["y", "p"]
     with pytest.raises(SpecificationError, match=r"gvar\.plot\.outliers draws them"):

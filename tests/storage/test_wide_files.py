@@ -258,3 +258,13 @@ def test_a_diagnostic_of_simulated_data_says_so_when_exported_alone(tmp_path):
     for table in (tests.normality(fit=fit), tests.descriptives(panel), tests.summary(fit)):
         gvar.export(table, tmp_path / "test.tex", overwrite=True)
         assert "Simulated data." in (tmp_path / "test.tex").read_text()
+
+
+@pytest.mark.parametrize("count", range(7, 19))
+def test_no_panel_of_a_latex_table_has_one_column(tmp_path, count):
+    names = [f"c{at}" for at in range(count)]
+    frame = pd.DataFrame(np.full((2, count), 10.5), pd.Index(["a", "b"], name="row"), names)
+    headers = re.findall(r"^row & (.*) \\\\$", latex(tmp_path, frame), re.MULTILINE)
+    panels = [header.split(" & ") for header in dict.fromkeys(headers)]
+    assert [name for panel in panels for name in panel] == names
+    assert min(map(len, panels)) > 1

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from textwrap import wrap
 
 from gvar.storage.tables.layout import LEGEND, Format, Layout, is_number, shown
@@ -192,6 +192,7 @@ def _panels(table: Table, decimals: int | None) -> list[_Panel]:
     widths = [width + _STAR_GAP * is_regression for width in _column_widths(layout)]
 
     starts = [0]
+    breaks = [len(widths)]  # where a panel may end
     was_split = False
     for _, same in groupby(range(len(widths)), key=lambda at: layout.columns[at][:-1] or at):
         group = list(same)
@@ -199,14 +200,32 @@ def _panels(table: Table, decimals: int | None) -> list[_Panel]:
         if group[0] > 0 and (overflows or was_split):
             starts.append(group[0])
         was_split = sum(widths[at] for at in group) > room
+        breaks += group if was_split else group[:1]
         for at in group[1:]:
             if sum(widths[starts[-1] : at + 1]) > room:
                 starts.append(at)
-    ends = [*starts[1:], len(widths)]
+    edges = _without_lone_columns([*starts, len(widths)], sorted(breaks), widths, room)
     return [
         _Panel(layout.select(slice(None), slice(start, end)), is_regression)
-        for start, end in zip(starts, ends, strict=True)
+        for start, end in pairwise(edges)
     ]
+
+
+def _without_lone_columns(
+    edges: list[int], breaks: list[int], widths: list[int], room: int
+) -> list[int]:
+    """Move the edge of a panel of one column to the nearest break that gives it company."""
+
+    def is_sound(start: int, end: int) -> bool:
+        return start == end or (end - start > 1 and sum(widths[start:end]) <= room)
+
+    edges = list(edges)
+    for at in range(1, len(edges) - 1):
+        start, edge, end = edges[at - 1 : at + 2]
+        if 1 in (edge - start, end - edge):
+            sound = [x for x in breaks if is_sound(start, x) and is_sound(x, end)]
+            edges[at] = min(sound, key=lambda x: abs(x - edge), default=edge)
+    return [edges[0], *dict.fromkeys(x for x in edges[1:-1] if 0 < x < edges[-1]), edges[-1]]
 
 
 def _column_widths(layout: Layout) -> list[int]:
