@@ -597,7 +597,7 @@ def _shares(flows: xr.DataArray, units: dict[str, slice]) -> FloatArray:
     if LEFT_OUT in flows.attrs:
         advice = (
             f"is missing. On reading, where= left out {flows.attrs[LEFT_OUT]}, which the file has "
-            "and which are not zero. Convert and read those too, or choose other years or countries"
+            "and which must not count as zero. Read those too, or choose other years or countries"
         )
     _refuse_cell(flows, np.isnan(values), "flow", advice)
     if "year" in flows.dims:
