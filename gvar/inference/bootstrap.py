@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import chain
 from operator import add
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -161,8 +161,7 @@ def without_corrections(maker: ReplicateMaker) -> ReplicateMaker:
     return maker
 
 
-@dataclass(frozen=True, eq=False)
-class _Samples:
+class _Samples(NamedTuple):
     """b simulated samples."""
 
     draws: list[DateDraw]
@@ -192,17 +191,16 @@ class _Bootstrap:
         return [form for form, _ in self.generate_tested(indices)]
 
     def generate_tested(self, indices: range) -> list[tuple[Form, bool | None]]:
-        samples = self.samples(indices, "boot")
-        estimates = self.estimate(samples.data)
-        if isinstance(estimates, System):
-            corrected = self._correct(estimates, samples.data)
+        draws, innovations, data = self.samples(indices, "boot")
+        del innovations
+        if isinstance(self.truth, LinkedSystem):
+            corrected = list(chain(*map(self._correct, self.estimate(data), data)))
         else:
-            corrected = list(chain(*map(self._correct, estimates, samples.data)))
+            # Under no name here, so that each correction frees the arrays that it replaces.
+            corrected = self._correct(cast(System, self.estimate(data)), data)
         return [
-            (self._replicate(system, data, draw), stable)
-            for (system, stable), data, draw in zip(
-                corrected, samples.data, samples.draws, strict=True
-            )
+            (self._replicate(system, sample, draw), stable)
+            for (system, stable), sample, draw in zip(corrected, data, draws, strict=True)
         ]
 
     def samples(self, indices: range, purpose: str) -> _Samples:

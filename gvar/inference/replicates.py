@@ -36,7 +36,7 @@ UnstableChoice = Literal["drop", "keep"]
 # but turns to "warn" if all are explosive. A number drops those with a root above it.
 Unstable = Literal["drop", "keep", "warn", "drop_unless_all"] | float
 
-_BATCH_NUMBERS = 3_000_000
+_BATCH_NUMBERS = 2_600_000
 _LARGEST_BATCH = 125
 FEWEST_FOR_BIAS = 10  # with fewer replicates, a bias cannot be told from simulation noise
 _OBJECT_BYTES = 4000  # of the Python objects around one replicate's arrays

@@ -156,10 +156,10 @@ def test_a_result_too_large_for_the_workbook_is_left_out(quick, tmp_path, monkey
 def test_the_report_has_the_warnings_of_other_libraries(quick, tmp_path, monkeypatch, capsys):
     evaluate = running.evaluate
 
-    def noisy(call, values):
+    def noisy(call, *others):
         if call.function is gvar.girf:
             warnings.warn("Overflow elsewhere.", RuntimeWarning, stacklevel=1)
-        return evaluate(call, values)
+        return evaluate(call, *others)
 
     monkeypatch.setattr(rehearsal, "evaluate", noisy)
     monkeypatch.setattr(running, "evaluate", noisy)

@@ -95,7 +95,7 @@ def test_responses_can_be_at_the_volatility_of_a_date(turbulent):
         assert result.attrs["volatility_at"] == date
 
 
-def test_forecasts_start_from_the_last_volatility_whatever_sigma_stands_for(turbulent):
+def test_forecasts_start_from_the_last_volatility_or_from_the_date_chosen(turbulent):
     def last_covariance(drawn):
         form = form_of(drawn[7])
         scales = np.exp(form.volatility.last / 2)
@@ -104,7 +104,8 @@ def test_forecasts_start_from_the_last_volatility_whatever_sigma_stands_for(turb
 
     wanted = turbulent.at("2009Q4")[7].sigma
     np.testing.assert_allclose(last_covariance(turbulent), wanted)
-    np.testing.assert_allclose(last_covariance(turbulent.at("1970Q1")), wanted)
+    early = turbulent.at("1970Q1")
+    np.testing.assert_allclose(last_covariance(early), early[7].sigma)
     band = gvar.forecast(turbulent, 1, seed=0).quantiles.sel(variable="a", quantile=[0.16, 0.84])
     assert np.ptp(band.to_numpy()) / 2 == pytest.approx(4 * IMPACT[0, 0], rel=0.35)
 
