@@ -194,7 +194,8 @@ class _Bootstrap:
         draws, innovations, data = self.samples(indices, "boot")
         del innovations
         if isinstance(self.truth, LinkedSystem):
-            corrected = list(chain(*map(self._correct, self.estimate(data), data)))
+            estimates = cast(list[System], self.estimate(data))
+            corrected = list(chain(*map(self._correct, estimates, data)))
         else:
             # Under no name here, so that each correction frees the arrays that it replaces.
             corrected = self._correct(cast(System, self.estimate(data)), data)
