@@ -45,7 +45,7 @@ def with_bands(
     result = xr.Dataset({name: layout.label(compute(form))})
     if not isinstance(source, Replicates):
         return stamp(result, form.record)
-    outcomes = map_replicates(source, partial(compute_each, compute), extra=layout.size)
+    outcomes = map_replicates(source, partial(_compute_each, compute), extra=layout.size)
     quantiles = quantiles_across([np.ravel(values) for values in outcomes.results], levels)
     add_bands(result, {name: layout}, quantiles, levels)
     return stamp(result, form.record, outcomes.record)
@@ -56,7 +56,7 @@ def quantiles_across(results: Sequence[FloatArray], levels: Sequence[float]) -> 
     return quantiles_of_blocks(blocks_across(results), levels)
 
 
-def compute_each(compute: Callable[[Form], T], forms: list[Form], indices: list[int]) -> list[T]:
+def _compute_each(compute: Callable[[Form], T], forms: list[Form], indices: list[int]) -> list[T]:
     """Do the work of `map_replicates` one form at a time."""
     return [compute(form) for form in forms]
 
@@ -134,7 +134,7 @@ def add_share_bands(
     `keep` takes `kept_size` numbers from each replicate, and from the true model if there is one.
     `quantiles` turns those and the levels into (levels, size).
     """
-    outcomes = map_replicates(replicates, partial(compute_each, keep), extra=kept_size)
+    outcomes = map_replicates(replicates, partial(_compute_each, keep), extra=kept_size)
     truth = corrected_truth(replicates, len(outcomes.results))
     if truth is None:
         add_bands(result, layouts, quantiles(outcomes.results, None, levels), levels)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -28,7 +27,7 @@ from gvar.identification.identified import Identified, check_identified
 from gvar.identification.scheme import Solution
 from gvar.models.aggregates import append_regions
 from gvar.models.cumulation import Cumulative
-from gvar.models.dynamics import respond
+from gvar.models.dynamics import respond, sum_over_horizons
 from gvar.models.form import Form
 from gvar.provenance import stamp
 from gvar.typing import CountrySizes
@@ -176,8 +175,7 @@ def _share_blocks(
             # The horizons come first in memory, so that each step of the sum is one long run.
             squares = paths[part].swapaxes(0, 1) @ draws
             np.square(squares, out=squares)
-            for before, now in pairwise(squares):
-                now += before
+            sum_over_horizons(squares)
             shares = np.divide(squares.swapaxes(0, 1), variances[part, :, None], order="C")
             yield np.minimum(shares, 1, out=shares).reshape(-1, count)
 

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.bands import add_bands
 from gvar.analysis.quantiles import check_levels, quantiles_of_blocks
 from gvar.analysis.replicated_sets import summarise_replicated_sets
 from gvar.analysis.scaled_median import (
@@ -65,15 +66,14 @@ def _point(
         work = partial(_keep_points, statistic)
         outcomes = map_solutions(shocks, work, extra=statistic.kept_size)
         blocks = statistic.unpack(outcomes.results)
-        meaning = f"quantiles of {name} across replicates"
+        remark = ""
         used = len(outcomes.results)
         if statistic.is_share and (truths := true_solutions(shocks, used, TRUE_SOLUTIONS)):
             true = np.mean([work([form], [one])[0] for form, one in truths], axis=0)
             blocks = statistic.without_noise(outcomes.results, true)
-            meaning += CORRECTED
+            remark = CORRECTED
             stamp(result, corrected_for_noise=True)
-        result["bands"] = layout.label(quantiles_of_blocks(blocks, levels), quantile=levels)
-        result["bands"].attrs["long_name"] = meaning
+        add_bands(result, {name: layout}, quantiles_of_blocks(blocks, levels), levels, remark)
         result.attrs.update(outcomes.record)
     return result
 

@@ -67,11 +67,16 @@ def respond_each(
     return _cumulated(paths, cumulative)
 
 
+def sum_over_horizons(path: FloatArray) -> None:
+    """Turn (..., h, k, s) values into their running sums over h, in place."""
+    # Several times as fast as `cumsum`, which walks one cell at a time across the horizons.
+    for before, now in pairwise(np.moveaxis(path, -3, 0)):
+        now += before
+
+
 def _cumulated(path: FloatArray, cumulative: bool | BoolArray) -> FloatArray:
     if np.all(cumulative):
-        # Several times as fast as `cumsum`, which walks one cell at a time across the horizons.
-        for before, now in pairwise(np.moveaxis(path, -3, 0)):
-            now += before
+        sum_over_horizons(path)
     elif np.any(cumulative):
         path[..., cumulative, :] = np.cumsum(path[..., cumulative, :], axis=-3)
     return path
