@@ -1,13 +1,13 @@
-"""Panels and frames of series: the checks that all data passes before a model sees it."""
+"""Panels and frames of series, as a model takes them: checked, aligned, in levels or changes."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gvar.arguments import listing
+from gvar.arguments import as_labels, check_count, check_label, listing
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_limit
 from gvar.data.date_forms import FIRST_YEAR
@@ -19,6 +19,7 @@ from gvar.typing import PanelLike
 GLOBAL = "global"
 DIMS = ("time", "country", "variable")
 MISSING_CODE = 123456789  # the GVAR Toolbox's mark for a missing value
+Data = TypeVar("Data", xr.DataArray, pd.DataFrame)
 _Namer = Callable[[int], str]
 
 
@@ -59,7 +60,11 @@ def as_panel(source: PanelLike, *, gaps: bool = False) -> xr.DataArray:
         raise DataError(f"The panel is empty: nothing is left along {listing(empty)}.")
     if source.dtype.kind not in "fiub":
         raise DataError(f"The panel must hold real numbers, not values of type {source.dtype}.")
-    time = _time_of(source)
+    time = source.get_index("time")
+    if pd.api.types.is_integer_dtype(time) and time.min() < FIRST_YEAR:  # too low to be years
+        time = pd.Index(time.to_numpy(dtype=int), name="time")
+    else:
+        time = as_time_index(time)
     order = time.argsort()
     values = np.asarray(source.transpose(*DIMS).to_numpy()[order], dtype=float, order="C")
     coords = {dim: distinct_labels(source[dim].to_numpy(), dim, "the panel") for dim in DIMS[1:]}
@@ -92,6 +97,49 @@ def as_frame(source: Any) -> pd.DataFrame:
 
     check_series(values, frame.index, name)
     return frame.iloc[_common_span(~np.isnan(values), frame.index, name)]
+
+
+def difference(
+    panel: Data, *, variables: str | Iterable[str] | None = None, periods: int = 1
+) -> Data:
+    """Return Δx_t = x_t − x_{t−periods}, dated t. The first `periods` dates drop out.
+
+    Args:
+        panel: A panel, or a DataFrame of series.
+        variables: Those to difference; the rest stay in levels. By default, all.
+        periods: The distance, such as 4 for year-on-year changes of quarterly data.
+
+    Examples:
+        >>> gvar.difference(pd.DataFrame({"y": [1.0, 3.0, 6.0]}))["y"].tolist()
+        [2.0, 3.0]
+    """
+    periods = check_count(periods, "periods", 1)
+    if isinstance(panel, pd.DataFrame | pd.Series):
+        data = as_frame(panel)
+        names = list(data.columns)
+    else:
+        if isinstance(panel, xr.DataArray) and panel.ndim <= 2:
+            labelled = {*panel.dims, *panel.coords}
+            if "time" in labelled and "country" not in labelled:
+                raise DataError(
+                    "These series have no countries. Pass them as a table, by `.to_pandas()`."
+                )
+        data = as_panel(panel)
+        names = [str(name) for name in data["variable"].to_numpy()]
+    wanted: Iterable[str] = names
+    if variables is not None:
+        wanted = as_labels(variables, "variables")
+    chosen = [check_label(name, names, "variable", "the data") for name in wanted]
+    if len(data) <= periods:
+        raise DataError(f"{len(data)} dates are too few for differences over {periods} periods.")
+    levels = data.to_numpy()
+    lagged = np.zeros_like(levels[periods:])
+    lagged[..., chosen] = levels[:-periods][..., chosen]
+    if isinstance(data, pd.DataFrame):
+        changes = data.iloc[periods:] - lagged
+        changes.attrs = data.attrs
+        return changes
+    return data[periods:].copy(data=levels[periods:] - lagged)
 
 
 def align_series(series: Any, index: pd.Index, what: str) -> pd.DataFrame:
@@ -178,14 +226,6 @@ def _check_values(values: FloatArray, index: pd.Index, name: _Namer) -> None:
     _check_finite(values, index, frequency, name)
     if np.isnan(values).all():
         raise DataError("There are no values: every series is empty.")
-
-
-def _time_of(panel: xr.DataArray) -> pd.Index:
-    """Return period starts, or whole numbers that start too low to be years."""
-    labels = panel.get_index("time")
-    if pd.api.types.is_integer_dtype(labels) and labels.min() < FIRST_YEAR:
-        return pd.Index(labels.to_numpy(dtype=int), name="time")
-    return as_time_index(labels)
 
 
 def _frequency(index: pd.Index) -> str:

@@ -11,6 +11,8 @@ import xarray as xr
 
 from gvar.arguments import as_labels, check_choice, check_flag, listing
 from gvar.data.dates import every_date
+from gvar.data.flows import as_flows
+from gvar.data.pairs import LEFT_OUT, PAIR, as_pairs, check_pairs_for_totals
 from gvar.data.panel import GLOBAL, as_panel, check_series, labelled_frame
 from gvar.data.reading.assembly import (
     GAPS_ADVICE,
@@ -43,7 +45,7 @@ from gvar.data.reading.trade import (
     summed_to_years,
     without_own_trade,
 )
-from gvar.data.weights import LEFT_OUT, PAIR, as_flows, as_pairs, as_weights, check_pairs_for_totals
+from gvar.data.weights import as_weights
 from gvar.errors import DataError, DataWarning, WeightsError, warn
 from gvar.typing import PathLike
 

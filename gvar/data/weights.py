@@ -1,9 +1,7 @@
-"""Weight matrices: built from trade flows, checked, and aligned with a panel by label."""
+"""A model's weights: checked, and aligned with its panel by label and by date."""
 
-import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,9 +9,8 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from gvar.arguments import as_labels, check_count, check_flag, check_label, did_you_mean, listing
-from gvar.arrays import BoolArray, FloatArray, IntArray
-from gvar.data.date_forms import FIRST_YEAR, LAST_YEAR
+from gvar.arguments import check_flag, did_you_mean, listing
+from gvar.arrays import FloatArray, IntArray
 from gvar.data.dates import (
     as_time_index,
     format_date,
@@ -22,130 +19,21 @@ from gvar.data.dates import (
     read_days,
     spacing_of,
 )
+from gvar.data.pairs import (
+    PAIR,
+    ROUNDED,
+    as_pairs,
+    check_for_totals,
+    check_pairs_for_totals,
+    checked_values,
+    refuse_cell,
+    which_matrix,
+)
 from gvar.data.panel import GLOBAL, distinct_labels
-from gvar.data.regions import Regions, members_by_region
-from gvar.errors import DataError, DataWarning, SpecificationError, WeightsError, warn
-from gvar.typing import WeightsLike
+from gvar.errors import DataError, DataWarning, WeightsError, warn
 
-PAIR = ("country", "partner")
-MARGINS = ("total", "totals", "grand total", "sum", "all")  # as spreadsheets and pandas label sums
-WORLD = ("world", "wld", "w00")  # a total, or a model's rest of the world
-# What `read_flows` notes for `trade_weights`. The coordinates, such as `stated_currency`, are over
-# years and reporters, and exist only if the file's flows differ in them.
-STATED = "stated_"
-LEFT_OUT = "left_out_by_where"  # an attribute that names those flows
-Years = int | Iterable[int]
-_MOST_YEARS = 1_000_000  # with repeats, as in the column of years of a long table
 _EXACT = 1e-6  # a sum this close to one differs by the digits of a file, not by a mistake
-_ROUNDED = 0.02  # as far off as the sum of a printed table can be
-
-
-def trade_weights(
-    flows: WeightsLike,
-    *,
-    years: Years | None = None,
-    window: int | None = None,
-    regions: Regions | None = None,
-    countries: Iterable[str] | None = None,
-) -> xr.DataArray:
-    """Return each partner's share in a country's trade, w_ij = Σ_t f_ijt / Σ_t Σ_k f_ikt.
-
-    These are the weights of Pesaran, Schuermann and Weiner (2004), with f_ijt the trade of
-    country i with partner j in year t.
-
-    Args:
-        flows: Dims `year, country, partner`, as from `read_flows`, or one labelled matrix.
-            Row i is what country i reports; the matrix need not be symmetric. If the file gave
-            them in several units, a sum over unlike ones gives a warning.
-        years: One year, a pair (first, last) with both included, or a range. By default, all.
-        window: Gives time-varying weights: a matrix for each calendar year, from the flows of
-            that year and the `window - 1` before it. Years before the first full window use
-            that window. `years` then says which years get a matrix, and those past the end of
-            the flows keep the last window.
-        regions: Members by region, as in `{"EA": ["DE", "FR"]}`. They are summed as reporters
-            and as partners, and trade within a region is dropped.
-        countries: The countries and regions to keep. Shares are taken among these alone.
-
-    Returns:
-        Dims `country, partner`, and `time` with a window. Rows sum to one.
-
-    Examples:
-        >>> fixed = gvar.trade_weights(world.flows, years=2000, countries=["US", "EA", "JP"])
-        >>> fixed.sum("partner").round(6).values
-        array([1., 1., 1.])
-        >>> gvar.trade_weights(world.flows, window=3).dims
-        ('country', 'partner', 'time')
-    """
-    pairs = as_pairs(flows, "the flows")
-    if countries is None:
-        check_pairs_for_totals(pairs, flows)
-    else:  # the grand total is no country's trade with itself
-        totals = _totals_among(pairs["country"].to_numpy().tolist())
-        pairs.data[..., totals, totals] = 0.0
-    flows = as_flows(pairs)
-    source = {name: value for name, value in flows.attrs.items() if name == "source"}
-    flows, units = _select(flows, regions, countries)
-    coords: dict[str, Any] = {dim: list(units) for dim in PAIR}
-    if "year" not in flows.dims:
-        if years is not None or window is not None:
-            raise SpecificationError("These flows are one matrix with no years to choose from.")
-        _warn_of_unlike_sums([flows], units)
-        return xr.DataArray(_shares(flows, units), coords, PAIR, name="weights", attrs=source)
-    known = [int(year) for year in flows["year"].to_numpy()]
-    if window is None:
-        chosen = known
-        if years is not None:
-            chosen = _as_years(years)
-        attrs = {**source, "years": _describe(chosen)}
-        flows = _in_years(flows, chosen)
-        shares = _shares(flows, units)
-        _warn_of_unlike_sums([flows], units)
-        return xr.DataArray(shares, coords, PAIR, name="weights", attrs=attrs)
-
-    window = check_count(window, "window", 1)
-    if window > len(known):
-        raise SpecificationError(f"window is {window}, but the flows cover {_describe(known)}.")
-    chosen = list(range(known[0], known[-1] + 1))
-    if years is not None:
-        chosen = _as_years(years)
-    ends = np.clip(chosen, known[0] + window - 1, known[-1])
-    windows = {
-        end: _in_years(flows, list(range(end - window + 1, end + 1))) for end in np.unique(ends)
-    }
-    matrices = {end: _shares(within, units) for end, within in windows.items()}
-    _warn_of_unlike_sums(list(windows.values()), units)
-    return xr.DataArray(
-        np.stack([matrices[end] for end in ends], axis=-1),
-        {**coords, "time": (np.array(chosen) - 1970).astype("M8[Y]").astype("M8[ns]")},
-        (*PAIR, "time"),
-        name="weights",
-        attrs={**source, "years": _describe(chosen), "window": window},
-    )
-
-
-def as_flows(source: Any) -> xr.DataArray:
-    """Return checked flows with dims `[year], country, partner` and zero own trade."""
-    flows = as_pairs(source, "the flows")
-    if "time" in flows.dims and "year" not in flows.dims:
-        flows = flows.rename(time="year")
-    if unknown := [dim for dim in flows.dims if dim not in ("year", *PAIR)]:
-        raise WeightsError(f"Flows may vary by year, but not by {listing(unknown)}.")
-    if "year" in flows.dims:
-        years = as_time_index(flows.get_index("year")).year
-        if years.has_duplicates:
-            raise WeightsError(
-                f"Flows are annual, but {years[years.duplicated()][0]} has more than one matrix."
-            )
-        flows = flows.assign_coords(year=years.to_numpy().astype(int)).sortby("year")
-    return flows.copy(data=_checked_pairs(flows, "flow"))
-
-
-def merge_flows(flows: xr.DataArray, regions: Regions) -> xr.DataArray:
-    """Sum each region's members as reporters and as partners, dropping trade among them."""
-    flows, units = _select(as_flows(flows).reset_coords(drop=True), regions, None)
-    coords: dict[Any, Any] = {**flows.coords, **{dim: list(units) for dim in PAIR}}
-    merged = _merged(flows.to_numpy(), units)
-    return xr.DataArray(merged, coords, flows.dims, name=flows.name, attrs=flows.attrs)
+_LAST_BITS = 1e-14  # a row this close to one is left as it is, so checking twice changes nothing
 
 
 def as_weights(
@@ -188,10 +76,11 @@ def as_weights(
         wanted = [str(name) for name in np.asarray(list(countries)) if name != GLOBAL]
         _check_same_countries([str(name) for name in array["country"].to_numpy()], wanted)
         array = array.sel(country=wanted, partner=wanted)
-    values = _checked_pairs(array, "weight")
-    _refuse_cell(array, np.isnan(values), "weight", "is missing. Write 0 for no link")
-    if rescale:
-        if _is_transposed(array, values.sum(axis=-1), values.sum(axis=-2)):
+    values = checked_values(array, "weight")
+    refuse_cell(array, np.isnan(values), "weight", "is missing. Write 0 for no link")
+    row_sums = values.sum(axis=-1)
+    if rescale and (np.abs(row_sums[row_sums > 0] - 1) > _LAST_BITS).any():
+        if _is_transposed(array, row_sums, values.sum(axis=-2)):
             values = values.swapaxes(-1, -2)
         values = values / _divisors(array, values.sum(axis=-1))[..., None]
     return array.copy(data=values).transpose(*PAIR, *extra)
@@ -222,7 +111,7 @@ class SparseWeights:
         places = index.get_indexer(own), index.get_indexer(partners)
         if countries is not None:
             listed = sparse.csr_array((values, places), shape=(len(names), len(names)))
-            _check_for_totals(listed, names, pairs)
+            check_for_totals(listed, names, pairs)
         if rescale:
             labels = xr.DataArray(np.empty(len(names)), {"country": names}, "country")
             totals = [np.bincount(place, values, len(names)).astype(float) for place in places]
@@ -282,7 +171,9 @@ def _listed_pairs(pairs: pd.Series) -> tuple[pd.Index, pd.Index, FloatArray]:
     for fault, found in faults.items():
         if found.any():
             at = found.argmax()
-            more = f" ({found.sum() - 1:,} more like it)" if found.sum() > 1 else ""
+            more = ""
+            if found.sum() > 1:
+                more = f" ({found.sum() - 1:,} more like it)"
             raise WeightsError(f"The weight of {own[at]!r} with {partners[at]!r} {fault}{more}.")
     return own, partners, np.nan_to_num(values)
 
@@ -328,129 +219,10 @@ def matrix_in_force(weights: xr.DataArray, dates: pd.Index) -> IntArray:
     return starts.searchsorted(dates, side="right") - 1
 
 
-def as_pairs(source: Any, what: str) -> xr.DataArray:
-    """Return floats whose last dims, `country` and `partner`, have the same labels in one order."""
-    if isinstance(source, pd.DataFrame):
-        if isinstance(source.index, pd.RangeIndex) and source.index.start == 0:
-            raise WeightsError(
-                f"The rows of {what} have no labels. Index the DataFrame by country, or read it "
-                "with gvar.read_weights or gvar.read_flows."
-            )
-        try:
-            values = source.to_numpy(dtype=float, na_value=np.nan)
-        except (TypeError, ValueError) as error:
-            raise WeightsError(f"There is text among the numbers of {what}: {error}.") from None
-        rows, columns = (distinct_labels(axis, "country", what) for axis in source.axes)
-        source = xr.DataArray(values, {"country": rows, "partner": columns}, PAIR)
-    if not isinstance(source, xr.DataArray):
-        remedy = "gvar.read_weights and gvar.read_flows read files."
-        if isinstance(getattr(source, "flows", None), xr.DataArray):
-            remedy = "Pass its `.flows` to gvar.trade_weights."
-        raise WeightsError(
-            f"Give {what} as a DataArray or a DataFrame labelled by country, not as a "
-            f"{type(source).__name__}. {remedy}"
-        )
-    if not set(PAIR) <= set(source.dims) or not set(source.dims) <= set(source.coords):
-        raise WeightsError(
-            f"The dims of {what} must include country and partner, all with labels. They are "
-            f"{listing(source.dims)}."
-        )
-    if source.dtype.kind not in "fiub" or source.size == 0:
-        raise WeightsError(f"There are no real numbers in {what}.")
-    rows, columns = (distinct_labels(source[dim].to_numpy(), dim, what) for dim in PAIR)
-    for have, other, sides in (
-        (rows, columns, "row but no column"),
-        (columns, rows, "column but no row"),
-    ):
-        if lone := [name for name in have if name not in other]:
-            spare = [name for name in other if name not in have]
-            hint = f" {did_you_mean(lone[0], spare or other)}"
-            raise WeightsError(f"{lone[0]!r} has a {sides} in {what}.{hint}")
-    others = set(source.coords) - set(source.dims) - set(_stated_coordinates(source))
-    array = source.drop_vars(others).assign_coords(country=rows, partner=columns)
-    return array.sel(partner=rows).transpose(..., *PAIR).astype(float)
-
-
-def check_pairs_for_totals(pairs: xr.DataArray, given: object) -> None:
-    """Refuse a row and a column of totals in what `as_pairs` has made of the `given` object."""
-    names = pairs["country"].to_numpy().tolist()
-    if _totals_among(names):
-        values = pairs.to_numpy()
-        _check_for_totals(np.where(np.isfinite(values), values, 0.0), names, given)
-
-
-def _totals_among(names: list[str]) -> list[int]:
-    return [i for i, name in enumerate(names) if name.casefold() in (*MARGINS, *WORLD)]
-
-
-def _check_for_totals(
-    values: FloatArray | sparse.csr_array, names: list[str], given: object
-) -> None:
-    """A total is named like one, and in every row is as large as all the other partners."""
-    totals = _totals_among(names)
-    is_country = ~np.isin(np.arange(len(names)), totals)
-    rest = (values @ is_country.astype(float))[..., is_country]
-    for position in totals:
-        column = (values @ np.eye(1, len(names), position)[0])[..., is_country]
-        if not column.any() or (column < (1 - _ROUNDED) * rest)[column > 0].any():
-            continue
-        name = names[position]
-        call = f".drop_sel(country={name!r}, partner={name!r})"
-        if isinstance(given, pd.DataFrame):
-            call = f".drop(index={name!r}, columns={name!r})"
-        elif isinstance(given, pd.Series):
-            call = f".drop({name!r}, level=0).drop({name!r}, level=1)"
-        remedy = f"Leave them out with `{call}`. If it is a unit, give it another name, as 'ROW'."
-        if name.casefold() in MARGINS:
-            raise WeightsError(f"The row and the column {name!r} hold totals. {remedy}")
-        warn(
-            DataWarning(
-                f"{name!r} is taken as a country, but its row and column may hold totals. {remedy}"
-            )
-        )
-
-
-def _checked_pairs(array: xr.DataArray, noun: str) -> FloatArray:
-    """Return the values with a zero diagonal, refusing infinite, negative and own entries."""
-    values = array.to_numpy()
-    own = np.eye(values.shape[-1], dtype=bool)
-    _refuse_cell(array, np.isinf(values), noun, "is infinite")
-    _refuse_cell(array, values < 0, noun, "is negative")
-    _refuse_cell(array, own & (values > 0), noun, "is not zero. Own trade must be zero or empty")
-    return np.where(own, 0.0, values)
-
-
-def _refuse_cell(array: xr.DataArray, found: BoolArray, noun: str, fault: str) -> None:
-    """Raise an error that names the first cell in `found`, if there is one."""
-    if found.any():
-        *outer, row, column = np.argwhere(found)[0]
-        country, partner = (str(name) for name in array["country"].to_numpy()[[row, column]])
-        more = ""
-        if found.sum() > 1:
-            more = f" ({found.sum() - 1:,} more like it)"
-        raise WeightsError(
-            f"The {noun} of {country!r} with {partner!r}{_which(array, outer)} {fault}{more}."
-        )
-
-
 def row_shares(values: FloatArray) -> FloatArray:
     """Divide each row by its sum. A row of zeros stays zero."""
     totals = values.sum(axis=-1, keepdims=True)
     return values / np.where(totals > 0, totals, 1.0)
-
-
-def _which(array: xr.DataArray, positions: Iterable[int]) -> str:
-    """Name one matrix of a stack, as in "in 1999 for 'y'", after a space."""
-    words = ""
-    for dim, position in zip(array.dims, positions, strict=False):
-        label = array.get_index(dim)[position]
-        if isinstance(label, str):
-            words += f" for {label!r}"
-        elif isinstance(label, pd.Timestamp):
-            words += f" in {format_date(label, spacing_of(array.get_index(dim)) or 'Y')}"
-        else:
-            words += f" in {label}"
-    return words
 
 
 def _stacked(matrices: Mapping[Any, Any], rescale: bool) -> xr.DataArray:
@@ -514,22 +286,16 @@ def _check_same_countries(have: list[str], wanted: list[str]) -> None:
         )
 
 
-def _distance_from_one(totals: FloatArray) -> float:
-    """Return how far the sums that are not zero are from one, or from 100 per cent."""
-    used = totals[totals > 0]
-    return min(float(np.abs(used / whole - 1).max(initial=0)) for whole in (1, 100))
-
-
 def _is_transposed(array: xr.DataArray, row_sums: FloatArray, column_sums: FloatArray) -> bool:
     """Tell, with a warning, whether the columns sum to one and the rows do not."""
     for outer in np.ndindex(row_sums.shape[:-1]):
         rows, columns = (_distance_from_one(sums[outer]) for sums in (row_sums, column_sums))
-        if columns <= _ROUNDED and rows > max(5 * columns, _EXACT):
+        if columns <= ROUNDED and rows > max(5 * columns, _EXACT):
             # One matrix of a stack cannot lie the other way round from the rest.
-            if _distance_from_one(column_sums) > _ROUNDED:
+            if _distance_from_one(column_sums) > ROUNDED:
                 raise WeightsError(
-                    f"The weights{_which(array, outer)} look transposed: their columns sum to "
-                    "one, and their rows do not. A row holds one country's weights."
+                    f"The weights{which_matrix(array, outer)} look transposed: their columns sum "
+                    "to one, and their rows do not. A row holds one country's weights."
                 )
             warn(
                 DataWarning(
@@ -543,6 +309,12 @@ def _is_transposed(array: xr.DataArray, row_sums: FloatArray, column_sums: Float
     return False
 
 
+def _distance_from_one(totals: FloatArray) -> float:
+    """Return how far the sums that are not zero are from one, or from 100 per cent."""
+    used = totals[totals > 0]
+    return min(float(np.abs(used / whole - 1).max(initial=0)) for whole in (1, 100))
+
+
 def _divisors(array: xr.DataArray, totals: FloatArray) -> FloatArray:
     """Return what makes the rows sum to one, with a warning if they are off by over rounding."""
     errors = np.where(totals > 0, np.abs(totals - 1), 0)
@@ -551,124 +323,9 @@ def _divisors(array: xr.DataArray, totals: FloatArray) -> FloatArray:
         country = str(array["country"].to_numpy()[row])
         warn(
             DataWarning(
-                f"The weights of {country!r}{_which(array, map(int, outer_worst))} sum to "
+                f"The weights of {country!r}{which_matrix(array, map(int, outer_worst))} sum to "
                 f"{totals.flat[errors.argmax()]:.6g}, not one. Rows rescaled to sum to one: "
                 f"{(errors > _EXACT).sum()}."
             )
         )
-    # Rows that already sum to one keep their bits, so that checking twice changes nothing.
-    return np.where(errors > 1e-14, totals, 1.0)
-
-
-def _select(
-    flows: xr.DataArray, regions: Regions | None, countries: Iterable[str] | None
-) -> tuple[xr.DataArray, dict[str, slice]]:
-    """Return the flows of the wanted units, members side by side, and where each unit lies."""
-    names = [str(name) for name in flows["country"].to_numpy()]
-    members_of = {name: [position] for position, name in enumerate(names)}
-    if regions is not None:
-        members_of = members_by_region(names, regions, "the flows")
-    if countries is not None:
-        wanted = [name for name in as_labels(countries, "countries") if name != GLOBAL]
-        if not wanted:
-            raise SpecificationError("countries names no country.")
-        for name in wanted:
-            check_label(name, list(members_of), "country", "the flows")
-        members_of = {name: members_of[name] for name in wanted}
-    order: list[int] = []
-    units = {}
-    for name, members in members_of.items():
-        units[name] = slice(len(order), len(order) + len(members))
-        order += members
-    flows = flows.isel(country=order, partner=order)
-    for unit in units.values():
-        flows.data[..., unit, unit] = 0.0
-    return flows, units
-
-
-def _merged(values: FloatArray, units: dict[str, slice]) -> FloatArray:
-    starts = [members.start for members in units.values()]
-    return np.add.reduceat(np.add.reduceat(values, starts, axis=-1), starts, axis=-2)
-
-
-def _shares(flows: xr.DataArray, units: dict[str, slice]) -> FloatArray:
-    values = flows.to_numpy()
-    advice = "is missing. Choose other years, or use flows.fillna(0) if that means no trade"
-    if LEFT_OUT in flows.attrs:
-        advice = (
-            f"is missing. On reading, where= left out {flows.attrs[LEFT_OUT]}, which the file has "
-            "and which must not count as zero. Read those too, or choose other years or countries"
-        )
-    _refuse_cell(flows, np.isnan(values), "flow", advice)
-    if "year" in flows.dims:
-        values = values.sum(axis=0)
-    return row_shares(_merged(values, units))
-
-
-def _stated_coordinates(flows: xr.DataArray) -> list[str]:
-    return [str(name) for name in flows.coords if str(name).startswith(STATED)]
-
-
-def _warn_of_unlike_sums(sums: list[xr.DataArray], units: dict[str, slice]) -> None:
-    """Each array is summed over its years, and over a unit's members and partners."""
-    for name in _stated_coordinates(sums[0]):
-        unlike: dict[str, str] = {}
-        for flows in sums:
-            stated = flows[name].broadcast_like(flows).transpose(*flows.dims).to_numpy()
-            stated = np.where(flows.to_numpy() > 0, stated, "")
-            for unit, members in units.items():
-                kinds = [kind for kind in pd.unique(stated[..., members, :].ravel()) if kind]
-                if len(kinds) > 1 and unit not in unlike:
-                    unlike[unit] = f"{listing(kinds, 4)}{_describe_sum(flows)}"
-        if unlike:
-            first = next(iter(unlike))
-            warn(
-                DataWarning(
-                    f"The weights of {listing(unlike)} are wrong: they add flows that differ in "
-                    f"their {name.removeprefix(STATED)} (for {first!r}: {unlike[first]}). Convert "
-                    "the flows to one, or choose years and regions that have only one. If you "
-                    f"have converted them since reading, pass flows.drop_vars({name!r})."
-                )
-            )
-
-
-def _describe_sum(flows: xr.DataArray) -> str:
-    if "year" not in flows.dims:
-        return ""
-    return f" in {_describe(flows['year'].to_numpy().tolist())}"
-
-
-def _in_years(flows: xr.DataArray, years: list[int]) -> xr.DataArray:
-    known = flows["year"].to_numpy().tolist()
-    if absent := [year for year in years if year not in known]:
-        raise WeightsError(
-            f"There are no flows for {_describe(absent)}. They cover {_describe(known)}."
-        )
-    return flows.sel(year=years)
-
-
-def _as_years(years: Any) -> list[int]:
-    if isinstance(years, slice):
-        years = (years.start, years.stop)
-    given = [years]
-    if isinstance(years, Iterable) and not isinstance(years, str):
-        given = list(islice(years, _MOST_YEARS + 1))
-    given = [int(year) if isinstance(year, str) and year.isdecimal() else year for year in given]
-    if not 0 < len(given) <= _MOST_YEARS or not all(
-        isinstance(x, numbers.Integral) and FIRST_YEAR <= int(x) <= LAST_YEAR for x in given
-    ):
-        raise SpecificationError(
-            f"years takes a year, a pair such as (1999, 2001) or a range, from {FIRST_YEAR} to "
-            f"{LAST_YEAR}, not {years!r:.80}."
-        )
-    if len(given) == 2 and isinstance(years, tuple | list):
-        if given[0] > given[1]:
-            raise SpecificationError(f"years={years!r} ends before it starts.")
-        return list(range(given[0], given[1] + 1))
-    return sorted({int(year) for year in given})
-
-
-def _describe(years: list[int]) -> str:
-    if len(years) > 1 and years[-1] - years[0] == len(years) - 1:
-        return f"{years[0]} to {years[-1]}"
-    return ", ".join(map(str, years))
+    return np.where(errors > _LAST_BITS, totals, 1.0)

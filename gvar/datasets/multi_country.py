@@ -6,9 +6,9 @@ from typing import Literal
 import xarray as xr
 
 from gvar.arguments import check_choice
+from gvar.data.flows import merge_flows, trade_weights
 from gvar.data.panel import GLOBAL, as_panel
 from gvar.data.readers import read_flows, read_panel
-from gvar.data.weights import merge_flows, trade_weights
 from gvar.datasets.countries import EURO_AREA, ISO_CODES
 from gvar.datasets.fetch import fetch
 from gvar.datasets.world import World

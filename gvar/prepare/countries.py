@@ -16,8 +16,8 @@ from gvar.data.country_codes import (
     why_unmatched,
 )
 from gvar.data.country_tables import GROUPS_AS_COUNTRIES
+from gvar.data.pairs import PAIR
 from gvar.data.panel import GLOBAL, distinct_labels
-from gvar.data.weights import PAIR
 from gvar.errors import DataError, DataWarning, LabelError, SpecificationError, warn
 from gvar.prepare.inputs import Labels
 

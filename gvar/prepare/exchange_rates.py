@@ -5,8 +5,9 @@ import xarray as xr
 
 from gvar.arguments import check_label, listing
 from gvar.arrays import FloatArray
+from gvar.data.pairs import PAIR
 from gvar.data.panel import GLOBAL, as_panel
-from gvar.data.weights import PAIR, as_weights, matrix_in_force
+from gvar.data.weights import as_weights, matrix_in_force
 from gvar.errors import DataError, WeightsError
 from gvar.prepare.inputs import labels
 from gvar.prepare.variables import numeraire_among

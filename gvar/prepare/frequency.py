@@ -10,8 +10,7 @@ import xarray as xr
 from gvar.arguments import check_choice
 from gvar.arrays import BoolArray
 from gvar.data.dates import FREQUENCY_NAMES, format_date
-from gvar.data.panel import DIMS
-from gvar.data.transforms import Data
+from gvar.data.panel import DIMS, Data
 from gvar.errors import DataError, DataWarning, warn
 from gvar.prepare.inputs import (
     PERIODS_A_YEAR,

@@ -9,7 +9,7 @@ import xarray as xr
 
 from gvar.arguments import check_count, listing
 from gvar.arrays import FloatArray
-from gvar.data.transforms import Data
+from gvar.data.panel import Data
 from gvar.errors import DataError
 from gvar.prepare.inputs import (
     Labels,

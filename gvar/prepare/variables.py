@@ -8,8 +8,7 @@ import xarray as xr
 from gvar.arguments import as_labels, check_flag, check_label, listing
 from gvar.data.country_codes import find_country
 from gvar.data.dates import FREQUENCY_NAMES
-from gvar.data.panel import DIMS
-from gvar.data.transforms import Data
+from gvar.data.panel import DIMS, Data
 from gvar.errors import DataError, SpecificationError
 from gvar.prepare.inputs import (
     PERIODS_A_YEAR,

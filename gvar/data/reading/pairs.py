@@ -10,6 +10,7 @@ import pandas as pd
 from gvar.arguments import listing
 from gvar.data.date_forms import readings
 from gvar.data.dates import FREQUENCY_NAMES, format_date, ordinals_of, spacing_of
+from gvar.data.pairs import MARGINS, WORLD
 from gvar.data.reading.agencies import DIRECTIONS, HEADERS
 from gvar.data.reading.assembly import Key, KeyedTable, labels_of
 from gvar.data.reading.cells import (
@@ -29,7 +30,6 @@ from gvar.data.reading.trade import (
     PERIODS_A_YEAR,
     summed_over_products,
 )
-from gvar.data.weights import MARGINS, WORLD
 from gvar.errors import DataError, DataWarning, warn
 
 

@@ -13,11 +13,11 @@ import xarray as xr
 from gvar.arguments import listing
 from gvar.data.country_codes import group_listing, is_aggregate
 from gvar.data.dates import FREQUENCY_NAMES
+from gvar.data.pairs import PAIR, WORLD
 from gvar.data.reading.agencies import HEADERS, NUMBERINGS
 from gvar.data.reading.assembly import KeyedTable, labels_of
 from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.tables import RawTable
-from gvar.data.weights import PAIR, WORLD
 from gvar.errors import DataError, DataWarning, warn
 
 BACI = ["t", "i", "j", "k", "v"]  # its first headers

@@ -15,10 +15,10 @@ import xarray as xr
 from gvar.arguments import listing
 from gvar.arrays import IntArray
 from gvar.data.dates import format_date, spacing_of
+from gvar.data.pairs import STATED
 from gvar.data.reading.agencies import MEASURES, POWERS
 from gvar.data.reading.cells import is_missing, label
 from gvar.data.reading.tables import RawTable, word_of
-from gvar.data.weights import STATED
 from gvar.errors import DataError, DataWarning, warn
 
 _UNSTATED = -1

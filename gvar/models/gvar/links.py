@@ -12,8 +12,9 @@ from gvar.arguments import check_count, check_label
 from gvar.arrays import FloatArray, IntArray
 from gvar.capacity import check_memory
 from gvar.data.dates import format_date, ordinals_of, spacing_of
+from gvar.data.pairs import PAIR
 from gvar.data.regions import country_sizes
-from gvar.data.weights import PAIR, SparseWeights, matrix_in_force, row_shares
+from gvar.data.weights import SparseWeights, matrix_in_force, row_shares
 from gvar.errors import SpecificationError, WeightsError
 from gvar.lazy import lazy
 from gvar.models import linked
