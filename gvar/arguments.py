@@ -23,8 +23,8 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(quoted[:most]) + rest
 
 
-def did_you_mean(label: object, known: Iterable[object]) -> str:
-    """Return a sentence with the nearest known label, or else the labels that exist."""
+def nearest_labels(label: object, known: Iterable[object]) -> list[str]:
+    """Return the known labels that are most like this one, if any is like it."""
     folded = {str(name).casefold(): str(name) for name in known}
     typed = str(label).casefold()
     # Short codes often tie: "China" is as near to "IN" as to "CN". The initial then decides.
@@ -32,9 +32,16 @@ def did_you_mean(label: object, known: Iterable[object]) -> str:
         name: (difflib.SequenceMatcher(None, name, typed).ratio(), name[:1] == typed[:1])
         for name in difflib.get_close_matches(typed, folded, n=12, cutoff=0.55)
     }
-    if scores:
-        best = max(scores.values())
-        nearest = [folded[name] for name in folded if scores.get(name) == best]
+    if not scores:
+        return []
+    best = max(scores.values())
+    return [folded[name] for name in folded if scores.get(name) == best]
+
+
+def did_you_mean(label: object, known: Iterable[object]) -> str:
+    """Return a sentence with the nearest known label, or else the labels that exist."""
+    folded = {str(name).casefold(): str(name) for name in known}
+    if nearest := nearest_labels(label, folded.values()):
         return f"Did you mean {' or '.join(map(repr, nearest[:3]))}?"
     return f"There are: {listing(folded.values(), 12)}." if folded else "There are none."
 
@@ -42,7 +49,9 @@ def did_you_mean(label: object, known: Iterable[object]) -> str:
 def check_label(label: object, known: Sequence[str], kind: str, place: str = "the model") -> int:
     """Return the position of `label` in `known`, or refuse it with the nearest match."""
     if not isinstance(label, str) or label not in known:
-        raise LabelError(f"The {kind} {label!r} is not in {place}. {did_you_mean(label, known)}")
+        raise LabelError(
+            f"The {kind} {label!r} is not in {place}. {did_you_mean(label, known)}", label=label
+        )
     return known.index(label)
 
 

@@ -10,7 +10,16 @@ from pathlib import Path
 
 
 class GVARError(Exception):
-    """Base of every error that gvar raises on purpose."""
+    """Base of every error that gvar raises on purpose.
+
+    Attributes:
+        label: The country, variable, shock or date at fault, as it was given, or a list of them.
+            None if the error does not single one out.
+    """
+
+    def __init__(self, *args: object, label: object = None) -> None:
+        super().__init__(*args)
+        self.label = label
 
 
 class DataError(GVARError, ValueError):

@@ -133,10 +133,14 @@ def select(
         for place in places:
             check_label(place, series.places, "country")
             if not any(country_of[position] == place for position in chosen):
-                raise LabelError(f"{place!r} has none of the variables {listing(labels)}.")
+                raise LabelError(
+                    f"{place!r} has none of the variables {listing(labels)}.", label=place
+                )
         chosen = [position for position in chosen if country_of[position] in places]
     if not chosen:
-        raise LabelError(f"No series has variable {variable!r} and countries {countries!r}.")
+        raise LabelError(
+            f"No series has variable {variable!r} and countries {countries!r}.", label=variable
+        )
     return chosen
 
 
@@ -147,7 +151,7 @@ def _names_a_series(series: SeriesIndex, label: str) -> bool:
 def _refuse_countries(label: SeriesLabel, countries: object) -> None:
     if countries is not None:
         raise SpecificationError(
-            f"{label!r} names its country already, so it takes no `countries`."
+            f"{label!r} names its country already, so it takes no `countries`.", label=label
         )
 
 

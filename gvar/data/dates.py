@@ -188,7 +188,7 @@ def locate_dates(index: Any, when: Any) -> IntArray:
         when = (when.start, when.stop)
     ends = tuple(when) if isinstance(when, tuple | list) else (when, when)
     if len(ends) != 2 or when is None:
-        raise LabelError(f"Give one date or a window (start, end), not {when!r}.")
+        raise LabelError(f"Give one date or a window (start, end), not {when!r}.", label=when)
     frequency = frequency_of(index)
     ordinals = ordinals_of(index, frequency)
     first, last = ordinals[[0, -1]]
@@ -197,11 +197,13 @@ def locate_dates(index: Any, when: Any) -> IntArray:
     if ends[1] is not None:
         _, last = _ordinal_span(ends[1], index, frequency)
     if min(first, last) < ordinals[0] or max(first, last) > ordinals[-1]:
-        raise LabelError(f"{when!r} is not within the sample, {format_span(index)}.")
+        raise LabelError(f"{when!r} is not within the sample, {format_span(index)}.", label=when)
     positions = np.flatnonzero((ordinals >= first) & (ordinals <= last))
     if not positions.size:
         raise LabelError(
-            f"{when!r} ends before it starts, or holds no date of the sample, {format_span(index)}."
+            f"{when!r} ends before it starts, or holds no date of the sample, "
+            f"{format_span(index)}.",
+            label=when,
         )
     return positions
 
@@ -252,7 +254,9 @@ def read_one(value: object, frequency: str | None = None) -> Reading:
         if convention in options:
             return options[convention]
     if len({reading.day for reading in options.values()}) > 1:
-        raise LabelError(f"{value!r} can be read as {' or '.join(options)}. {_EXAMPLES}")
+        raise LabelError(
+            f"{value!r} can be read as {' or '.join(options)}. {_EXAMPLES}", label=value
+        )
     return next(iter(options.values()))
 
 
@@ -388,7 +392,8 @@ def _ordinal_span(when: Any, index: pd.Index, frequency: str) -> tuple[int, int]
         if isinstance(when, bool) or not str(when).removeprefix("-").isdecimal():
             raise LabelError(
                 f"{when!r} cannot be found: the sample has no dates, only the numbers "
-                f"{format_span(index)}. Give a number, or index the data by date."
+                f"{format_span(index)}. Give a number, or index the data by date.",
+                label=when,
             )
         return int(when), int(when)
     reading = read_one(when, frequency)

@@ -158,7 +158,7 @@ def excluded_rows(exclude: Any, time: pd.Index) -> tuple[int, ...]:
         try:
             rows.update(locate_dates(time, when).tolist())
         except LabelError as error:
-            raise LabelError(f"In `exclude`: {error}") from None
+            raise LabelError(f"In `exclude`: {error}", label=error.label) from None
     return tuple(sorted(rows))
 
 

@@ -89,16 +89,19 @@ class SeriesIndex:
         if countries is None:
             return found
         if self.country_of is None:
-            raise LabelError(f"This model has no countries, so {variable!r} takes none.")
+            raise LabelError(
+                f"This model has no countries, so {variable!r} takes none.", label=variable
+            )
         holders = {self.country_of[i]: i for i in found}
         wanted = as_labels(countries, "countries")
         if not wanted:
-            raise LabelError(f"The list of countries for {variable!r} is empty.")
+            raise LabelError(f"The list of countries for {variable!r} is empty.", label=variable)
         for country in wanted:
             check_label(country, self.places, "country")
             if country not in holders:
                 raise LabelError(
-                    f"{country!r} has no variable {variable!r}; it is in {listing(holders)}."
+                    f"{country!r} has no variable {variable!r}; it is in {listing(holders)}.",
+                    label=country,
                 )
         return [holders[country] for country in wanted]
 
@@ -108,7 +111,8 @@ class SeriesIndex:
         if len(found) > 1:
             raise LabelError(
                 f"{len(found)} countries have {variable!r}. Name one, as in "
-                f"{((self.country_of or ())[found[0]], variable)!r}."
+                f"{((self.country_of or ())[found[0]], variable)!r}.",
+                label=variable,
             )
         return found[0]
 

@@ -67,7 +67,8 @@ def _refuse_other_kind(result: Result, dim: str, name: str) -> None:
         if name not in known and name in labels_of(result, other):
             raise LabelError(
                 f"{name!r} is a {other}, but this argument takes a {dim}. "
-                f"{did_you_mean(name, known)}"
+                f"{did_you_mean(name, known)}",
+                label=name,
             )
 
 
@@ -107,7 +108,9 @@ def holders(values: xr.DataArray, variable: str, countries: Labels = None) -> li
     having = [name for name in names if pick(chosen, country=name).notnull().any()]
     if countries is not None and len(having) < len(names):
         lacking = [name for name in names if name not in having]
-        raise LabelError(f"There is no variable {variable!r} for {listing(lacking)}.")
+        raise LabelError(
+            f"There is no variable {variable!r} for {listing(lacking)}.", label=lacking
+        )
     return having
 
 
@@ -226,7 +229,9 @@ def arrange_series(
     if variable is not None:
         for name in variables:
             if name not in world + local:
-                raise LabelError(f"There is no variable {name!r} for {listing(places)}.")
+                raise LabelError(
+                    f"There is no variable {name!r} for {listing(places)}.", label=name
+                )
     if countries is not None and len(variables) == len(local) == 1:
         holders(values, local[0], places)
     places = [place for place in places if any(place in having[name] for name in local)]

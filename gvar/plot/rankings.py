@@ -99,7 +99,9 @@ def ranking(
 
     names = holders(main.values, str(variable), countries)
     if not names:
-        raise LabelError(f"None of this result's countries has the variable {variable!r}.")
+        raise LabelError(
+            f"None of this result's countries has the variable {variable!r}.", label=variable
+        )
     if len(names) > _MOST_BARS:
         raise LimitError(f"A ranking holds up to {_MOST_BARS} countries, not {len(names):,}.")
     ranked = sorted(names, key=lambda country: _size(main, (shock, country, variable)))

@@ -84,7 +84,8 @@ def match_countries(
     elif unmatched:
         raise LabelError(
             f"{why_unmatched(unmatched, numbers)} Give a label of your own by "
-            f"names={{{unmatched[0]!r}: ...}}, or choose those to keep by countries=[...]."
+            f"names={{{unmatched[0]!r}: ...}}, or choose those to keep by countries=[...].",
+            label=unmatched,
         )
     elif groups:
         warn(DataWarning(_why_left_out(groups, new, to, numbers)))
@@ -95,7 +96,9 @@ def match_countries(
             reason = why_unmatched(unmatched, numbers) if unmatched else ""
             if groups:
                 reason += f" {_why_left_out(groups, new, to, numbers)}"
-            raise LabelError(f"The data has no {dim} {listing(absent)}. {reason.strip()}".strip())
+            raise LabelError(
+                f"The data has no {dim} {listing(absent)}. {reason.strip()}".strip(), label=absent
+            )
         order = list(dict.fromkeys([*(wanted or ()), *position_of]))
         if not order:
             raise LabelError(f"No {dim} is left: {listing(side)} are all totals or groups.")

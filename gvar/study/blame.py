@@ -13,20 +13,33 @@ _GONE = object()
 
 
 def blame(error: GVARError, call: StudyCall) -> tuple[list[Mistake], str | None]:
-    """Return the error under each key that holds the first label it quotes, and that label.
+    """Return the error under each key that holds its `label`, and that label if the call has it."""
+    held = list(_texts(call, call.key))
+    for _, label in _texts(error.label, ""):
+        if keys := [key for key, text in held if text == label]:
+            return [Mistake(_either(keys), str(error))], label
+    return [Mistake(_heading(str(error), call), str(error))], None
 
-    This only places the message. An error that quotes no label stands under the call's own key.
+
+def _heading(message: str, call: StudyCall) -> str:
+    """Return the keys of the first text that a message quotes, or else the call's own key.
+
+    This is for errors without a `label`, and decides only what is printed before the message.
     """
-    message = str(error)
     # What follows the first sentence is advice, which quotes labels that are right.
     complaint = re.split(r"(?<=[.?]) ", message, maxsplit=1)[0]
     quoted = [(key, text) for key, text in _texts(call, call.key) if repr(text) in complaint]
-    if not quoted:
-        model = call.arguments.get("self")  # a fit's errors are mostly those of its model
-        return [Mistake(model.key if isinstance(model, StudyCall) else call.key, message)], None
-    label = min((text for _, text in quoted), key=lambda text: complaint.index(repr(text)))
-    keys = dict.fromkeys(key for key, text in quoted if text == label)
-    return [Mistake(" or ".join(list(keys)[:3]), message)], label
+    if quoted:
+        first = min((text for _, text in quoted), key=lambda text: complaint.index(repr(text)))
+        return _either([key for key, text in quoted if text == first])
+    model = call.arguments.get("self")
+    if isinstance(model, StudyCall):  # a fit's errors are mostly those of its model
+        return model.key
+    return call.key
+
+
+def _either(keys: list[str]) -> str:
+    return " or ".join(list(dict.fromkeys(keys))[:3])
 
 
 def without(call: StudyCall, label: str) -> StudyCall | None:

@@ -12,7 +12,7 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 import pandas as pd
 import xarray as xr
 
-from gvar.arguments import did_you_mean
+from gvar.arguments import did_you_mean, nearest_labels
 from gvar.datasets.world import World
 from gvar.study import slips
 from gvar.study.catalogue import (
@@ -112,9 +112,9 @@ class Converter:
             return converted
         problem = f"This takes {self._wanted(options)}, not {_shown(value)}."
         if isinstance(value, str) and (near := self._texts(options)):
-            advice = did_you_mean(value, near)
-            if advice.startswith("Did") or not _choices(options):
-                problem += f" {advice}"
+            is_near = bool(nearest_labels(value, near))
+            if is_near or not _choices(options):
+                problem += f" {did_you_mean(value, near)}"
         raise StudyError([Mistake(key, problem)])
 
     def reference(self, text: str, options: list[Any]) -> Named | None:

@@ -140,7 +140,7 @@ class RollingForecasts:
                 results.append(self._at(row))
             except GVARError as error:
                 date = self.refitter.sample.date(row)
-                raise type(error)(f"At the origin {date}: {error}") from None
+                raise type(error)(f"At the origin {date}: {error}", label=error.label) from None
         return results
 
     def _at(self, row: int) -> AtOrigin:

@@ -35,7 +35,8 @@ def rows_where(given: Iterable[RawTable], options: CheckedOptions) -> list[RawTa
         if absent := [value for value in wanted if value.casefold() not in known]:
             raise LabelError(
                 f"{tables[0].place}: no row has {absent[0]!r} in the column {header!r}. "
-                f"{did_you_mean(absent[0], seen)}"
+                f"{did_you_mean(absent[0], seen)}",
+                label=absent[0],
             )
     kept = [np.logical_and.reduce(list(by_column.values())) for by_column in met]
     chosen = [table.with_rows(rows) for table, rows in zip(tables, kept, strict=True) if rows.any()]

@@ -285,7 +285,7 @@ def _resolve(context: ShockContext, without: Collection[Place]) -> list[tuple[Co
                     found += [(condition, (j, i)) for condition in conditions]
                 except (DataError, SpecificationError) as error:
                     where = f"In {type(restriction).__name__} of the shock {names[j]!r}."
-                    raise type(error)(f"{error} ({where})") from None
+                    raise type(error)(f"{error} ({where})", label=error.label) from None
 
     def key(item: tuple[Condition, Place]) -> tuple[object, ...]:
         condition, (shock, _) = item
