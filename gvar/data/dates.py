@@ -56,7 +56,7 @@ def as_time_index(
     # A few typed periods, such as 1990Q3 and 1991Q3, are no evidence of annual data.
     regular = (not period or len(distinct) >= 4) and not _are_events(distinct)
     if regular and (not events or pd.DatetimeIndex(distinct).is_month_end.all()):
-        days = _as_period_starts(days)
+        days = _period_starts(days, spacing_of(days))
     return pd.DatetimeIndex(days.astype("M8[ns]"), name="time")
 
 
@@ -225,23 +225,21 @@ def _as_index(index: Any) -> pd.Index:
     return as_time_index(index)
 
 
-def _options(value: object, error: type[DataError]) -> dict[str, Reading]:
-    if options := readings(value):
-        return options
+def _why_no_date(value: object) -> str:
     if isinstance(value, pd.Timestamp | pd.Period):
-        raise error(f"The date {value} is outside the years {FIRST_YEAR} to {LAST_YEAR}.")
+        return f"The date {value} is outside the years {FIRST_YEAR} to {LAST_YEAR}."
     if re.fullmatch(r"\d{4}[- ]?[SH][12]", str(value), re.IGNORECASE):
-        raise error(f"{value!r} is a half-year, and gvar takes {_TAKEN}.")
+        return f"{value!r} is a half-year, and gvar takes {_TAKEN}."
     if _FISCAL.search(str(value)):
-        raise error(
-            f"{value!r} is a fiscal period, and does not say when it starts. {FISCAL_ADVICE}"
-        )
-    raise error(f"{value!r} is not a date. {_EXAMPLES}")
+        return f"{value!r} is a fiscal period, and does not say when it starts. {FISCAL_ADVICE}"
+    return f"{value!r} is not a date. {_EXAMPLES}"
 
 
 def read_one(value: object, frequency: str | None = None) -> Reading:
     """Return the day or period that one typed date names, in data of this frequency."""
-    options = _options(value, LabelError)
+    options = readings(value)
+    if not options:
+        raise LabelError(_why_no_date(value))
     text = str(value)
     preferred = ["year"]
     if ":" not in text and "." not in text and len(text) == 7:  # ISO's 1990-04
@@ -262,8 +260,19 @@ def read_one(value: object, frequency: str | None = None) -> Reading:
 
 def _read_column(labels: list[Any], dayfirst: bool | None) -> tuple[np.ndarray, str]:
     """Return the days under the convention that spaces them most evenly, and their period."""
-    _refuse_split_years(labels)
-    options = [_options(label, DataError) for label in labels]
+    # 2001/02 and 2002/03 are not February and March.
+    split = (re.fullmatch(r"\d\d(\d\d)[/-](?:\d\d)?(\d\d)", str(label)) for label in labels)
+    if len(labels) > 1 and all(x and (int(x[1]) + 1) % 100 == int(x[2]) for x in split):
+        raise DataError(
+            f"Dates such as {labels[0]!r} are fiscal years, which straddle two of the calendar's. "
+            "Write each as the one year that it is to count for."
+        )
+    options = []
+    for label in labels:
+        option = readings(label)
+        if not option:
+            raise DataError(_why_no_date(label))
+        options.append(option)
     conventions = dict.fromkeys(name for option in options for name in option)
     if dayfirst is not None:
         conventions.pop("month first" if dayfirst else "day first", None)
@@ -283,7 +292,9 @@ def _read_column(labels: list[Any], dayfirst: bool | None) -> tuple[np.ndarray, 
         # Among scattered dates, the more even reading is no more likely than the other.
         if faults[rival] > faults[best] and 2 * faults[best] <= len(labels):
             continue
-        differs = np.flatnonzero(_as_period_starts(days[best]) != _as_period_starts(days[rival]))
+        ours = _period_starts(days[best], spacing_of(days[best]))
+        theirs = _period_starts(days[rival], spacing_of(days[rival]))
+        differs = np.flatnonzero(ours != theirs)
         if differs.size:
             fix = _EXAMPLES
             if "first" in best:
@@ -294,16 +305,6 @@ def _read_column(labels: list[Any], dayfirst: bool | None) -> tuple[np.ndarray, 
             )
     _refuse_mixed(labels, columns[best])
     return days[best], min(reading.period for reading in columns[best])
-
-
-def _refuse_split_years(labels: list[Any]) -> None:
-    """The fiscal years 2001/02 and 2002/03 are not February and March."""
-    found = (re.fullmatch(r"\d\d(\d\d)[/-](?:\d\d)?(\d\d)", str(label)) for label in labels)
-    if len(labels) > 1 and all(x and (int(x[1]) + 1) % 100 == int(x[2]) for x in found):
-        raise DataError(
-            f"Dates such as {labels[0]!r} are fiscal years, which straddle two of the calendar's. "
-            "Write each as the one year that it is to count for."
-        )
 
 
 def _refuse_conventions(
@@ -331,13 +332,6 @@ def _are_events(days: np.ndarray) -> bool:
     return bool(np.ptp(day_of_month) > 6)
 
 
-def _as_period_starts(days: np.ndarray) -> np.ndarray:
-    frequency = spacing_of(days)
-    if frequency in _MONTHS_IN:
-        return _period_starts(days, frequency)
-    return days
-
-
 def _refuse_mixed(labels: list[Any], column: list[Reading]) -> None:
     kinds = {
         x.period: label for label, x in zip(labels[::-1], column[::-1], strict=True) if x.period
@@ -356,7 +350,9 @@ def _count_missing(days: np.ndarray) -> int:
     return int(ordinals[-1] - ordinals[0] + 1) - len(ordinals)
 
 
-def _period_starts(days: np.ndarray, frequency: str) -> np.ndarray:
+def _period_starts(days: np.ndarray, frequency: str | None) -> np.ndarray:
+    if frequency not in _MONTHS_IN:
+        return days
     months = days.astype("M8[M]").astype(int)
     return (months - months % _MONTHS_IN[frequency]).astype("M8[M]").astype("M8[D]")
 

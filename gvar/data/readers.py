@@ -1,8 +1,10 @@
 """The public readers of panels, series, flows and weights. `gvar.data.reading` has their steps."""
 
 import io
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Literal, TypeAlias, Unpack
 
 import numpy as np
@@ -12,7 +14,7 @@ import xarray as xr
 from gvar.arguments import as_labels, check_choice, check_flag, listing
 from gvar.data.dates import every_date
 from gvar.data.flows import as_flows
-from gvar.data.pairs import LEFT_OUT, PAIR, as_pairs, check_pairs_for_totals
+from gvar.data.pairs import LEFT_OUT, PAIR, as_pairs
 from gvar.data.panel import GLOBAL, as_panel, check_series, labelled_frame
 from gvar.data.reading.assembly import (
     GAPS_ADVICE,
@@ -22,20 +24,15 @@ from gvar.data.reading.assembly import (
     labels_of,
     renamed,
     selected,
+    spelled_alike,
     time_axis,
 )
 from gvar.data.reading.countries import UNKNOWN, gather_globals, with_countries
-from gvar.data.reading.labelled import chosen_labels, frame_of, relabelled, within_dates
-from gvar.data.reading.layouts import keyed_series
+from gvar.data.reading.labelled import chosen_labels, frame_of, pairs_of, relabelled, within_dates
+from gvar.data.reading.layouts import keyed_pairs, keyed_series
 from gvar.data.reading.options import CheckedOptions, ReadOptions, checked_options
-from gvar.data.reading.pairs import keyed_pairs
-from gvar.data.reading.sources import (
-    describe,
-    is_folder,
-    labelled_array,
-    read_tables,
-)
-from gvar.data.reading.tables import advising, naming
+from gvar.data.reading.sources import describe, labelled_array, read_tables
+from gvar.data.reading.tables import naming
 from gvar.data.reading.trade import (
     DIRECTION,
     PERIOD,
@@ -46,7 +43,7 @@ from gvar.data.reading.trade import (
     without_own_trade,
 )
 from gvar.data.weights import as_weights
-from gvar.errors import DataError, DataWarning, WeightsError, warn
+from gvar.errors import DataError, DataWarning, warn
 from gvar.typing import PathLike
 
 _Tabular: TypeAlias = PathLike | io.StringIO | pd.DataFrame | pd.Series
@@ -118,11 +115,15 @@ def read_panel(
 
     tables = read_tables(source, settings)
     keyed_tables = [keyed_series(table, settings, two_levels=by is None) for table in tables]
-    usual = "country" if isinstance(source, Mapping) or is_folder(source) else None
+    is_folder = isinstance(source, str | os.PathLike) and Path(source).expanduser().is_dir()
+    usual = None
+    if is_folder or isinstance(source, Mapping):
+        usual = "country"
     keyed_tables = with_countries(keyed_tables, by, usual, settings.names, global_variables or ())
-    keyed_tables = renamed(keyed_tables, ["variable"], settings)
-    keyed_tables = renamed(keyed_tables, ["country"], settings)
-    settings.names.warn_of_unused(place)
+    if settings.names.new_labels:
+        keyed_tables = renamed(keyed_tables, ["variable", "country"], settings.names, place)
+    keyed_tables = spelled_alike(keyed_tables, ["variable"])
+    keyed_tables = spelled_alike(keyed_tables, ["country"])
     keyed_tables, labels = _chosen_series(keyed_tables, variables, countries, place)
     time = time_axis(keyed_tables, place, gaps)
     if gaps:
@@ -132,7 +133,7 @@ def read_panel(
     if panel.isnull().all():
         raise DataError(f"{place}: There are no values: every series is empty.")
     if not gaps:
-        with naming(place), advising(GAPS_ADVICE):
+        with naming(place, GAPS_ADVICE):
             panel = as_panel(panel)
     _warn_of_strays(panel, place)
     return panel
@@ -169,8 +170,9 @@ def read_series(
         source = frame_of(array, place, gaps)
     tables = read_tables(source, settings)
     keyed_tables = [_by_variable(keyed_series(x, settings, two_levels=False)) for x in tables]
-    keyed_tables = renamed(keyed_tables, ["variable"], settings)
-    settings.names.warn_of_unused(place)
+    if settings.names.new_labels:
+        keyed_tables = renamed(keyed_tables, ["variable"], settings.names, place)
+    keyed_tables = spelled_alike(keyed_tables, ["variable"])
     if wanted is not None:
         keyed_tables = [
             x
@@ -185,7 +187,7 @@ def read_series(
     with naming(place):
         frame = labelled_frame(series, "the file", events=gaps)
     if not gaps:
-        with naming(place), advising(GAPS_ADVICE if series.count() else ""):
+        with naming(place, GAPS_ADVICE if series.count() else ""):
             check_series(frame.to_numpy(), frame.index, lambda i: repr(frame.columns[i]))
     return frame
 
@@ -272,32 +274,17 @@ def _read_pairs(
     wanted = _labels(countries, "countries")
     transposed = check_flag(transposed, "transposed")
     settings = replace(settings, transposed=transposed, countries=wanted or (), pairs=True)
-    if (array := labelled_array(source)) is not None:
-        if isinstance(array, xr.Dataset):
-            if len(array) != 1:
-                raise WeightsError(f"{place} must hold one array, and holds {len(array)}.")
-            (array,) = array.data_vars.values()
-        with naming(place):
-            pairs = relabelled(as_pairs(within_dates(array, settings), "the array"), settings)
-        settings.names.warn_of_unused(place)
-        if wanted is None:
-            with naming(place):
-                check_pairs_for_totals(pairs, array)
-        pairs = chosen_labels(pairs, dict.fromkeys(PAIR, wanted), place)
-    else:
-        pairs = _pairs_of_tables(source, wanted, settings, by_variable)
+    turned = {}
     if transposed:
-        return pairs.rename(country="partner", partner="country")
-    return pairs
+        turned = {"country": "partner", "partner": "country"}
+    if (array := labelled_array(source)) is not None:
+        return pairs_of(array, wanted, settings, place).rename(turned)
 
-
-def _pairs_of_tables(
-    source: Readable, wanted: tuple[str, ...] | None, settings: CheckedOptions, by_variable: bool
-) -> xr.DataArray:
-    place = describe(source)
     tables = list(read_tables(source, settings))
-    keyed_tables = renamed(keyed_pairs(tables, settings, by_variable), PAIR, settings)
-    settings.names.warn_of_unused(place)
+    keyed_tables = keyed_pairs(tables, settings, by_variable)
+    if settings.names.new_labels:
+        keyed_tables = renamed(keyed_tables, PAIR, settings.names, place)
+    keyed_tables = spelled_alike(keyed_tables, PAIR)
     if settings.dates and "year" not in keyed_tables[0].keys:
         raise DataError(f"{place} has no years for dates= to choose from.")
     if settings.dates and not labels_of(keyed_tables, "year"):
@@ -321,7 +308,7 @@ def _pairs_of_tables(
         pairs = without_own_trade(pairs, place)
     if DIRECTION in pairs.dims:
         pairs = both_directions(pairs, place)
-    return pairs
+    return pairs.rename(turned)
 
 
 def _chosen_series(
@@ -340,12 +327,15 @@ def _chosen_series(
             )
         )
         variables = tuple(name for name in labels["variable"] if name not in foreign)
+    if variables is not None:
+        keyed_tables = selected(keyed_tables, "variable", variables, place)
+        labels["variable"] = list(variables)
+    order = countries or labels["country"]
     if GLOBAL in labels["country"]:
-        countries = _with_global(countries or labels["country"])
-    for dim, names in (("variable", variables), ("country", countries)):
-        if names is not None:
-            keyed_tables = selected(keyed_tables, dim, names, place)
-            labels[dim] = list(names)
+        order = _with_global(order)
+    labels["country"] = list(order)
+    if countries is not None:
+        keyed_tables = selected(keyed_tables, "country", order, place)
     used = [x for x in keyed_tables if x.keys["country"].labels and x.keys["variable"].labels]
     if not used:
         raise DataError(f"{place}: none of the chosen countries has any of the chosen variables.")

@@ -74,8 +74,10 @@ def as_weights(
     if countries is not None:
         check_pairs_for_totals(array, given)
         wanted = [str(name) for name in np.asarray(list(countries)) if name != GLOBAL]
-        _check_same_countries([str(name) for name in array["country"].to_numpy()], wanted)
-        array = array.sel(country=wanted, partner=wanted)
+        names = array["country"].to_numpy().tolist()
+        if names != wanted:
+            _check_same_countries(names, wanted)
+            array = array.sel(country=wanted, partner=wanted)
     values = checked_values(array, "weight")
     refuse_cell(array, np.isnan(values), "weight", "is missing. Write 0 for no link")
     row_sums = values.sum(axis=-1)

@@ -19,7 +19,7 @@ from gvar.capacity import check_limit, check_memory
 from gvar.data.dates import FISCAL_ADVICE, FREQUENCY_NAMES, format_date, frequency_of, spacing_of
 from gvar.data.reading.cells import label
 from gvar.data.reading.options import CheckedOptions, Renaming
-from gvar.data.reading.tables import RawTable, advising, naming
+from gvar.data.reading.tables import RawTable, naming
 from gvar.data.reading.units import Block, comparable, states_measure
 from gvar.errors import DataError
 
@@ -49,12 +49,10 @@ class Key:
         kept = np.array([name is not None for name in changed], dtype=bool)
         renumbered = np.append(np.where(kept, kept.cumsum() - 1, -1), -1)
         labels = [name for name in changed if name is not None]
-        written = None if self.written is None else list(compress(self.written, kept))
+        written = None
+        if self.written is not None:
+            written = list(compress(self.written, kept))
         return Key(labels, renumbered[self.codes], column=self.column, written=written)
-
-    def renamed(self, names: Renaming) -> "Key":
-        """Return the key with its new labels, remembering the old."""
-        return replace(self, written=self.labels).mapped(names.apply)
 
     def code_at(self, row: int, column: int) -> int:
         """Return the position among the labels of one cell's."""
@@ -76,7 +74,7 @@ class KeyedTable:
 
     def mapped(self, dim: str, change: Callable[[Any], Any]) -> "KeyedTable":
         """Return the table with the labels of one dim changed."""
-        return self.with_keys(**{dim: self.keys[dim].mapped(change)})
+        return replace(self, keys={**self.keys, dim: self.keys[dim].mapped(change)})
 
 
 def labels_of(keyed_tables: Iterable[KeyedTable], dim: str) -> list[Any]:
@@ -107,7 +105,7 @@ def time_axis(keyed_tables: list[KeyedTable], place: str, gaps: bool = False) ->
     places: dict[str, str] = {}
     for keyed in keyed_tables:
         dates = pd.DatetimeIndex(keyed.keys["time"].labels).unique().sort_values()
-        with naming(keyed.table.place), advising(GAPS_ADVICE):
+        with naming(keyed.table.place, GAPS_ADVICE):
             if not gaps and len(dates) > 1:
                 frequency_of(dates)  # refuses gaps
         if frequency := spacing_of(dates):
@@ -130,13 +128,20 @@ def _numbered_axis(keyed_tables: list[KeyedTable]) -> pd.Index:
 
 
 def renamed(
-    keyed_tables: list[KeyedTable], dims: Sequence[str], options: CheckedOptions
+    keyed_tables: list[KeyedTable], dims: Sequence[str], names: Renaming, place: str
 ) -> list[KeyedTable]:
-    """Apply the option `names`, and give one spelling to labels that differ only in form."""
+    """Apply the option `names`, remembering each label as it was written."""
+    result = list(keyed_tables)
     for dim in dims:
-        keyed_tables = [
-            x.with_keys(**{dim: x.keys[dim].renamed(options.names)}) for x in keyed_tables
-        ]
+        for position, keyed in enumerate(result):
+            key = replace(keyed.keys[dim], written=keyed.keys[dim].labels)
+            result[position] = keyed.with_keys(**{dim: key.mapped(names.apply)})
+    names.warn_of_unused(place)
+    return result
+
+
+def spelled_alike(keyed_tables: list[KeyedTable], dims: Sequence[str]) -> list[KeyedTable]:
+    """Give the most usual spelling to labels of these dims that differ only in form."""
     counts: Counter[str] = Counter()
     distinct = set()
     for keyed, dim in product(keyed_tables, dims):

@@ -14,7 +14,7 @@ from gvar.data.reading.agencies import KEYS
 from gvar.data.reading.assembly import Key
 from gvar.data.reading.cells import check_decoded, is_data, is_fraction, is_number, label
 from gvar.data.reading.options import NUMBERED_ADVICE, CheckedOptions
-from gvar.data.reading.tables import PLAIN_KEYS, RawTable, advising, naming, word_of
+from gvar.data.reading.tables import PLAIN_KEYS, RawTable, naming, word_of
 from gvar.errors import DataError, DataWarning, warn
 
 _ALSO_VARIABLES = ("land", "indicator")  # keys only if they hold text
@@ -329,7 +329,7 @@ class ColumnRoles:
         for i, text in enumerate(years.labels):
             if not any(map(str.isdigit, text)):
                 place = self.table.where(int(np.argmax(years.codes == i)), year)
-                with naming(place), advising(_UNDATED.format([text])):
+                with naming(place, _UNDATED.format([text])):
                     as_time_index([text])
         return self._dates(cells, codes.ravel(), part)
 
@@ -360,7 +360,7 @@ class ColumnRoles:
                     if column is not None and not any(map(str.isdigit, label(cell))):
                         advice = _UNDATED.format([label(cell)])
                     place = self.table.where(int(np.argmax(codes == code)), column)
-                    with naming(place), advising(advice):
+                    with naming(place, advice):
                         as_time_index([cell])
             periods = _periods(chosen)
             if not wanted and len({min(x) for x in periods if len(x) == 1}) > 1:

@@ -53,16 +53,14 @@ def is_country(name: str) -> bool:
 
 def first_is_country(first: Iterable[str], second: Iterable[str]) -> bool | None:
     """Say which of two sets of labels holds the countries, or None if they do not show it."""
-    lead = _leaning(set(first)) - _leaning(set(second))
+    leanings = []  # from 1, all known countries, to -1, all usual names of variables
+    for names in (set(first), set(second)):
+        votes = [is_country(name) - (name.casefold() in _VARIABLES) for name in names]
+        leanings.append(sum(votes) / max(len(votes), 1))
+    lead = leanings[0] - leanings[1]
     if abs(lead) < 0.3:
         return None
     return lead > 0
-
-
-def _leaning(names: set[str]) -> float:
-    """From 1, all known countries, to -1, all usual names of variables."""
-    votes = [is_country(name) - (name.casefold() in _VARIABLES) for name in names]
-    return sum(votes) / max(len(votes), 1)
 
 
 def with_countries(

@@ -5,6 +5,8 @@ OBS_VALUE, then attributes, which only describe. The dimensions that tell one co
 apart make up the name of the variable.
 """
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,7 @@ from gvar.arrays import IntArray
 from gvar.data.reading.agencies import HEADERS, MEASURES
 from gvar.data.reading.assembly import Key, plain_form
 from gvar.data.reading.cells import label
+from gvar.data.reading.columns import ColumnRoles
 from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.tables import RawTable, word_of
 from gvar.data.reading.units import states_measure
@@ -53,6 +56,20 @@ def subject_key(table: RawTable, options: CheckedOptions) -> dict[str, Key]:
     if not name.startswith("oecd.") and "@df_" not in name:
         return {}
     return {"variable": _key_of(table, column)}
+
+
+def drop_series_key(columns: ColumnRoles) -> None:
+    """A key such as "M:N:B:US" or "USA.NGDP.A" is no variable, as it has the country in it."""
+    table = columns.table
+    column = table.find(HEADERS["series key"].split())
+    if column is None:
+        return
+    if "variable" in columns.options.columns or not (countries := columns.named("country")):
+        return
+    keys = table.body[:, column]
+    pairs = set(zip(keys, table.body[:, countries[0]], strict=True))
+    if len(pairs) == len(set(keys)) and all(re.search("[.:]", str(key)) for key, _ in pairs):
+        columns.drop([column])
 
 
 def _key_of(table: RawTable, column: int) -> Key:

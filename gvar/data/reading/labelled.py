@@ -12,10 +12,11 @@ import xarray as xr
 from gvar.arguments import as_labels, check_label
 from gvar.capacity import check_limit, check_memory
 from gvar.data.dates import as_time_index
+from gvar.data.pairs import PAIR, as_pairs, check_pairs_for_totals
 from gvar.data.panel import labelled_frame
 from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.tables import naming
-from gvar.errors import DataError, DataWarning, SpecificationError, warn
+from gvar.errors import DataError, DataWarning, SpecificationError, WeightsError, warn
 from gvar.netcdf_files import LOCK, is_broken, opened, read_dataset
 
 _SECTOR = 512  # bytes: the least that a disk loses
@@ -92,6 +93,26 @@ def chosen_labels(array: xr.DataArray, wanted: Mapping[str, Any], place: str) ->
             known = [str(name) for name in array[dim].to_numpy()]
             array = array.isel({dim: [check_label(x, known, dim, place) for x in names]})
     return array
+
+
+def pairs_of(
+    array: xr.DataArray | xr.Dataset,
+    countries: tuple[str, ...] | None,
+    settings: CheckedOptions,
+    place: str,
+) -> xr.DataArray:
+    """Return flows or weights among the wanted countries."""
+    if isinstance(array, xr.Dataset):
+        if len(array) != 1:
+            raise WeightsError(f"{place} must hold one array, and holds {len(array)}.")
+        (array,) = array.data_vars.values()
+    with naming(place):
+        pairs = relabelled(as_pairs(within_dates(array, settings), "the array"), settings)
+    settings.names.warn_of_unused(place)
+    if countries is None:
+        with naming(place):
+            check_pairs_for_totals(pairs, array)
+    return chosen_labels(pairs, dict.fromkeys(PAIR, countries), place)
 
 
 def frame_of(array: xr.DataArray | xr.Dataset, place: str, gaps: bool) -> pd.DataFrame:

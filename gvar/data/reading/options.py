@@ -41,24 +41,28 @@ class CodeTable(dict[str, str]):
     """Names that serve many files, so that no one file is expected to have them all."""
 
 
+@dataclass(frozen=True, eq=False)
 class Renaming:
     """New labels for old ones, whatever their case. One object serves one call of a reader."""
 
-    def __init__(self, given: Mapping[Any, Any] | None = None) -> None:
-        if given is None:
-            given = {}
-        self._new = {label(old).casefold(): label(new) for old, new in given.items()}
-        self._expected = [label(old) for old, _ in given.items()]
+    new_labels: dict[str, str] = field(default_factory=dict)  # by the old, in lower case
+    _expected: list[str] = field(default_factory=list)  # old labels that the source should have
+    _met: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, given: Mapping[Any, Any]) -> "Renaming":
+        """Return the renaming that the option `names` asks for."""
+        new_labels = {label(old).casefold(): label(new) for old, new in given.items()}
         if isinstance(given, CodeTable):
-            self._expected = []
-        self._met: dict[str, str] = {}
+            return cls(new_labels)
+        return cls(new_labels, [label(old) for old, _ in given.items()])
 
     def __contains__(self, name: str) -> bool:
-        return name.casefold() in self._new
+        return name.casefold() in self.new_labels
 
     def peek(self, name: str) -> str:
         """Return the label that `name` would get, without counting that as a use."""
-        return self._new.get(name.casefold(), name)
+        return self.new_labels.get(name.casefold(), name)
 
     def apply(self, name: str) -> str:
         """Return the new label, or else the old one."""
@@ -136,7 +140,8 @@ def checked_options(given: Mapping[str, Any]) -> CheckedOptions:
     for name in ("columns", "names", "where"):
         if not isinstance(values.get(name, {}), Mapping | pd.Series):
             raise SpecificationError(f"{name} takes a mapping, not {values[name]!r}.")
-    values["names"] = Renaming(values.get("names"))
+    if "names" in values:
+        values["names"] = Renaming.of(values["names"])
     if "columns" in values:
         values["columns"] = _headers_by_role(values["columns"])
     conditions = values.get("where", {})

@@ -38,7 +38,6 @@ from gvar.data.reading.options import CheckedOptions
 from gvar.data.reading.selection import one_frequency, rows_where
 from gvar.data.reading.tables import (
     RawTable,
-    advising,
     find_table,
     frame_table,
     has_numbers,
@@ -103,20 +102,14 @@ def read_tables(source: Any, options: CheckedOptions) -> Iterator[RawTable]:
     if options.where:
         tables = rows_where(tables, options)
     for table in tables:
-        if not _is_plain(table):
+        has_colons = any(":" in str(cell) for cell in (*table.header[0], *table.body[0]))
+        if has_colons or len(table.header) > 1 or table.find(MARKS_OF_DOWNLOADS) is not None:
             table = ordinary_table(table, options.columns.values())
         if (column := table.find(YEAR_HEADERS)) is not None:
             table = _plain_years(table, column)
         if (column := table.find(HEADERS["frequency"].split())) is not None:
             table = one_frequency(table, column, options)
         yield table
-
-
-def _is_plain(table: RawTable) -> bool:
-    """Say whether a table has nothing that `ordinary_table` would mend."""
-    if len(table.header) > 1 or table.find(MARKS_OF_DOWNLOADS) is not None:
-        return False
-    return not any(":" in str(cell) for cell in (*table.header[0], *table.body[0]))
 
 
 def _plain_years(table: RawTable, column: int) -> RawTable:
@@ -156,7 +149,9 @@ def _written_tables(
         with _reading(path, "folder"):
             entries = [entry for entry in path.iterdir() if not entry.is_dir()]
         for file in _tables_among(entries, path):
-            stem = None if file.suffix.lower() in ARCHIVES else label(file.stem)
+            stem = None
+            if file.suffix.lower() not in ARCHIVES:
+                stem = label(file.stem)
             yield from _file_tables(file, options, stem)
     else:
         for table in _file_tables(path, options, name):
@@ -214,6 +209,15 @@ def _reading(path: Path, kind: str) -> Iterator[None]:
         raise DataError(f"{path} cannot be read: {error.strerror}.") from None
     except Exception as error:  # other libraries' parsers raise anything on a damaged file
         raise DataError(f"{path} is damaged, or is not a {kind} ({str(error)[:200]}).") from None
+
+
+@contextmanager
+def _advising(advice: str) -> Iterator[None]:
+    """Put the advice, if there is any, after the message of any data error."""
+    try:
+        yield
+    except DataError as error:
+        raise type(error)(f"{error} {advice}".rstrip()) from None
 
 
 def _first_bytes(path: Path) -> bytes:
@@ -278,7 +282,7 @@ def _packed_tables(
             advice = f"If this file holds no data, choose others, as with sheets={others[:8]}."
         elif name:
             own = name
-        with advising(advice):
+        with _advising(advice):
             table = _text_table(_decode(content, options.encoding, place), place, own)
         yield replace(table, advice=advice, sheet=own if others else None)
 
@@ -325,7 +329,7 @@ def _sheet_tables(path: Path, options: CheckedOptions, name: str | None) -> Iter
         advice = ""
         if others := [other for other in used if other != sheet]:
             advice = f"If this sheet holds no data, choose others, as with sheets={others[:8]}."
-        with advising(advice):
+        with _advising(advice):
             ordinary, lines = ordinary_sheet(rows, lines, place)
             if across := row_of_dates(ordinary):
                 ordinary = without_flags(ordinary, *across, place)
@@ -333,11 +337,6 @@ def _sheet_tables(path: Path, options: CheckedOptions, name: str | None) -> Iter
         credit = _credit(str(row[0]) for row in rows[:10] + rows[-10:])
         workbook = name or label(path.stem)
         yield replace(table, credit=credit, sheet=label(sheet), workbook=workbook, advice=advice)
-
-
-def is_folder(source: object) -> bool:
-    """Say whether a source is the path of a folder."""
-    return isinstance(source, str | os.PathLike) and Path(source).expanduser().is_dir()
 
 
 def _is_default_name(sheet: str) -> bool:

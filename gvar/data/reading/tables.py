@@ -139,8 +139,10 @@ def find_table(
     if all(row[0] == "" for row in rows):
         margin = min(next(i for i, cell in enumerate(row) if cell != "") for row in rows)
         rows = [row[margin:] for row in rows]
-    with advising(_header_advice(delimiter)):
+    try:
         top, start = _header_rows(rows, lines, f"{place}, {unit}")
+    except DataError as error:
+        raise DataError(f"{error} {_header_advice(delimiter)}") from None
     body = [i for i in range(start, len(rows)) if not _is_comment(rows[i])]
     if not body:
         raise DataError(f"{place} has no rows of numbers below a header.")
@@ -351,18 +353,12 @@ def _heads_groups(row: Row, below: Row) -> bool:
 
 
 @contextmanager
-def naming(place: str) -> Iterator[None]:
-    """Put the place before the message of any data error."""
+def naming(place: str, advice: str = "") -> Iterator[None]:
+    """Put the place before the message of any data error, and any advice after it."""
     try:
         yield
     except DataError as error:
-        raise type(error)(f"{place}: {error}") from None
-
-
-@contextmanager
-def advising(advice: str) -> Iterator[None]:
-    """Put the advice, if there is any, after the message of any data error."""
-    try:
-        yield
-    except DataError as error:
-        raise type(error)(f"{error} {advice}".rstrip()) from None
+        message = f"{place}: {error}"
+        if advice:
+            message += f" {advice}"
+        raise type(error)(message) from None
