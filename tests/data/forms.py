@@ -1,5 +1,5 @@
-"""A simulated panel, and writers for every form that it may be saved in. They share no code with
-the readers."""
+"""A simulated panel and flows, and writers for every form that they may be saved in. They share no
+code with the readers."""
 
 import csv
 import io
@@ -10,6 +10,17 @@ import pandas as pd
 import xarray as xr
 
 DIMS = ("time", "country", "variable")
+NAMES = ["US", "KR", "NA", "Côte d'Ivoire"]
+YEARS = [1999, 2000, 2001, 2002, 2003]
+FLOWS = xr.DataArray(
+    np.random.default_rng(0).uniform(1, 5000, (5, 4, 4)).round(2) * (1 - np.eye(4)),
+    {"year": YEARS, "country": NAMES, "partner": NAMES},
+)
+
+
+def shares(flows):
+    total = flows.sum("year")
+    return total / total.sum("partner")
 
 
 def make_panel(

@@ -15,15 +15,6 @@ QUARTERS = ["2000-Q1", "2000-Q2", "2000-Q3"]
 VALUES = [[1.5, np.nan], [2.5, 5.5], [3.5, 6.5]]
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text, name="y.csv", encoding="utf-8"):
-        (tmp_path / name).write_bytes(text.replace("|", "\n").encode(encoding))
-        return tmp_path / name
-
-    return write
-
-
 def workbook(path, *sheets):
     book = openpyxl.Workbook(write_only=True)
     for name, rows in sheets:
@@ -65,7 +56,7 @@ def assert_is_the_panel(panel):
     ],
 )
 def test_exports_read_with_no_options(file, text):
-    assert_is_the_panel(gvar.read_panel(file(text)))
+    assert_is_the_panel(gvar.read_panel(file(text, "y.csv")))
 
 
 def test_eurostat_s_flags_are_named_and_their_values_kept(file, tmp_path):

@@ -14,15 +14,6 @@ from gvar.errors import DataError, DataWarning, SpecificationError
 QUARTERS = pd.period_range("1990Q1", periods=12, freq="Q")
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text, name="data.csv"):
-        (tmp_path / name).write_bytes(text.replace("|", "\n").encode())
-        return tmp_path / name
-
-    return write
-
-
 def rows(dates, header="date,y"):
     return header + "".join(f"|{date},{i}.125" for i, date in enumerate(dates))
 

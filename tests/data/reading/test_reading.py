@@ -13,15 +13,6 @@ from gvar.errors import DataError, DataWarning, LabelError, LimitError, Specific
 from tests.data.forms import write_workbook
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text, name="data.csv", encoding="utf-8"):
-        (tmp_path / name).write_bytes(text.replace("|", "\n").encode(encoding))
-        return tmp_path / name
-
-    return write
-
-
 @pytest.mark.parametrize(
     "text",
     [
