@@ -21,7 +21,11 @@ def stamp(result: xr.Dataset, *records: Mapping[str, Any], **facts: Any) -> xr.D
 
 
 def is_simulated(attributes: Mapping[Any, Any]) -> bool:
-    """Tell whether the attributes of data, or of a result, say that the data is simulated."""
+    """Tell whether the attributes of data, or of a result, say that the data is simulated.
+
+    The source is the user's own text, such as a file's line "Source: simulated", and saved results
+    carry nothing else. The word in it is the documented mark, and is read only here.
+    """
     source = attributes.get("data_source") or attributes.get("source", "")
     return "simulated" in str(source).casefold()
 

@@ -55,6 +55,10 @@ class Summary:
         passed: The checks that found nothing.
         skipped: The checks that were not made, each with the reason.
         level: The chance of any false alarm in one check.
+
+    Examples:
+        >>> gvar.diagnostics.summary(var_fit).level
+        0.05
     """
 
     findings: pd.DataFrame
@@ -63,41 +67,44 @@ class Summary:
     level: float
 
     def __repr__(self) -> str:
-        return "\n".join(
-            textwrap.fill(line, 100, subsequent_indent="    " if line[:1] == " " else "")
-            for line in self._lines()
-        )
+        wrapped = []
+        for line in summary_lines(self, whole="`.findings`"):
+            indent = "    " if line.startswith(" ") else ""
+            wrapped.append(textwrap.fill(line, 100, subsequent_indent=indent))
+        return "\n".join(wrapped)
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
 
-    def _lines(self) -> Iterator[str]:
-        failed = self.findings["check"].nunique()
-        made = failed + len(self.passed)
-        if self.findings.empty:
-            yield f"Nothing looks wrong in {made} checks."
-        elif len(self.findings) == 1:
-            yield f"1 finding in 1 of {made} checks."
-        else:
-            yield f"{len(self.findings)} findings in {failed} of {made} checks."
-        chance = f"{100 * self.level:g}%"
-        yield f"P-values allow for the number of tests. False alarms: {chance} for each check."
-        for check, rows in self.findings.groupby("check", sort=False):
-            yield from ("", f"{str(check).capitalize()}. {_MEANING[str(check)]}")
-            for row in rows.head(_SHOWN).itertuples():
-                place = " ".join(filter(None, (row.country, row.variable))) or "the model"
-                yield f"  {place}: {row.detail}{_chance(row.p_value)}"
-            if len(rest := rows.iloc[_SHOWN:]):
-                places = ", ".join(
-                    rest["country"].where(rest["country"] != "", rest["variable"]).unique()
-                )
-                yield f"  and {len(rest)} more, in {places}; see `.findings`"
-        yield ""
-        if self.passed:
-            yield f"Passed: {', '.join(self.passed)}."
-        if self.skipped:
-            yield "Not checked:"
-            yield from (f"  {check}: {reason}" for check, reason in self.skipped.items())
+
+def summary_lines(summary: Summary, whole: str) -> Iterator[str]:
+    """Yield a summary's text, not yet wrapped. `whole` is where a reader has all the findings."""
+    failed = summary.findings["check"].nunique()
+    made = failed + len(summary.passed)
+    if summary.findings.empty:
+        yield f"Nothing looks wrong in {made} checks."
+    elif len(summary.findings) == 1:
+        yield f"1 finding in 1 of {made} checks."
+    else:
+        yield f"{len(summary.findings)} findings in {failed} of {made} checks."
+    chance = f"{100 * summary.level:g}%"
+    yield f"P-values allow for the number of tests. False alarms: {chance} for each check."
+    for check, rows in summary.findings.groupby("check", sort=False):
+        yield from ("", f"{str(check).capitalize()}. {_MEANING[str(check)]}")
+        for row in rows.head(_SHOWN).itertuples():
+            place = " ".join(filter(None, (row.country, row.variable))) or "the model"
+            yield f"  {place}: {row.detail}{_chance(row.p_value)}"
+        if len(rest := rows.iloc[_SHOWN:]):
+            places = ", ".join(
+                rest["country"].where(rest["country"] != "", rest["variable"]).unique()
+            )
+            yield f"  and {len(rest)} more, in {places}; see {whole}"
+    yield ""
+    if summary.passed:
+        yield f"Passed: {', '.join(summary.passed)}."
+    if summary.skipped:
+        yield "Not checked:"
+        yield from (f"  {check}: {reason}" for check, reason in summary.skipped.items())
 
 
 def summary(

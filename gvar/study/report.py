@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 import gvar
-from gvar.diagnostics.report import Summary
+from gvar.diagnostics.report import Summary, summary_lines
 from gvar.display import Described, facts_of
 from gvar.models.reduced_form import form_of
 from gvar.provenance import is_simulated
@@ -134,22 +134,10 @@ def _figure(name: str, png: bytes) -> dict[str, Any]:
 
 def _diagnostic(step: StudyStep, value: Any) -> dict[str, Any]:
     if isinstance(value, Summary):
-        text = _paragraphs(repr(value)).replace("see `.findings`", "see the workbook")
+        text = "\n".join(summary_lines(value, whole="the workbook"))
         return {"name": step.name, "text": text, "tables": []}
     tables = [_shown(table) for table in wide_tables(value, step.name)]
     return {"name": step.name, "text": "", "tables": tables}
-
-
-def _paragraphs(text: str) -> str:
-    """Undo the wrapping of a printed text, which the browser does to its own width."""
-    lines: list[str] = []
-    for line in text.splitlines():
-        continues = line.startswith("    ") or line[:1] not in ("", " ")
-        if continues and lines and lines[-1] and not line.startswith("Not checked"):
-            lines[-1] += f" {line.strip()}"
-        else:
-            lines.append(line)
-    return "\n".join(lines)
 
 
 def _shown(table: Table) -> ShownTable:

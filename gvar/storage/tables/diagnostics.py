@@ -11,7 +11,7 @@ import pandas as pd
 
 from gvar.diagnostics import Fundamentalness, Summary
 from gvar.display import facts_of
-from gvar.storage.tables.table import Table, facts_table
+from gvar.storage.tables.table import Table, facts_table, names_p_values
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ def frame_tables(frame: pd.DataFrame) -> list[Table]:
     columns = set(frame.columns)
     known = next((one for one in _KNOWN if columns >= set(one.columns.split())), None)
     if known is None or not frame.columns.is_unique:
-        return [Table("", frame)]
+        return [Table("", frame, p_values=_p_value_columns(frame))]
     remarks = _remarks(frame)
     frame = frame.drop(columns="note", errors="ignore")
     notes = (known.note, *remarks)
@@ -165,7 +165,7 @@ def frame_tables(frame: pd.DataFrame) -> list[Table]:
         return _stability(frame, notes)
     if known is _UNIT_ROOTS and can_spread and frame.index.names[-1] == "form":
         frame = _spread(frame)
-    return [Table(known.title, _readable(frame), notes, known.part)]
+    return [_readable(known.title, frame, notes, known.part)]
 
 
 def findings_table(summary: Summary) -> Table:
@@ -181,7 +181,7 @@ def findings_table(summary: Summary) -> Table:
         f"{100 * summary.level:g}% for each check."
     )
     frame = pd.DataFrame(rows, columns=["check", "where", "finding", "p-value"]).set_index("check")
-    return Table("Checks of the fit", frame, (note,), "checks")
+    return Table("Checks of the fit", frame, (note,), "checks", p_values=("p-value",))
 
 
 def fundamentalness_tables(test: Fundamentalness) -> list[Table]:
@@ -189,7 +189,7 @@ def fundamentalness_tables(test: Fundamentalness) -> list[Table]:
     title = "Granger test for non-fundamentalness"
     names = ("statistic", "df1", "df2", "critical_value", "p_value")
     facts = {**facts_of(test), **{str(_label(name)): getattr(test, name) for name in names}}
-    each = Table(f"{title}, by equation", _readable(test.equations), part="equations")
+    each = _readable(f"{title}, by equation", test.equations, (), "equations")
     return [facts_table(title, facts), each]
 
 
@@ -200,12 +200,12 @@ def _stability(frame: pd.DataFrame, notes: tuple[str, ...]) -> list[Table]:
         statistics["break_date"] = frame["break_date"].xs("qlr", level=-1)
         notes = (*notes, "The break date is the last date before the likeliest break.")
     title = _STABILITY.title
-    tables = [Table(title, _readable(statistics), notes, _STABILITY.part)]
+    tables = [_readable(title, statistics, notes, _STABILITY.part)]
     others = [name for name in frame if name not in ("statistic", "break_date")]
     if others and frame[others].notna().any(axis=None):
         by_test = _spread(frame[others])
         heading = f"{title}, bootstrap critical values and p-values"
-        tables.append(Table(heading, _readable(by_test), notes[:1], "critical values"))
+        tables.append(_readable(heading, by_test, notes[:1], "critical values"))
     return tables
 
 
@@ -231,8 +231,15 @@ def _remarks(frame: pd.DataFrame) -> list[str]:
     return [f"{', '.join(rows)}: {note}." for note, rows in places.items()]
 
 
-def _readable(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.rename(columns=_label)
+def _readable(title: str, frame: pd.DataFrame, notes: tuple[str, ...], part: str) -> Table:
+    """Return a table whose columns are named in words."""
+    p_values = tuple(map(_label, _p_value_columns(frame)))
+    return Table(title, frame.rename(columns=_label), notes, part, p_values=p_values)
+
+
+def _p_value_columns(frame: pd.DataFrame) -> tuple[object, ...]:
+    levels = map(frame.columns.unique, range(frame.columns.nlevels))
+    return tuple(name for level in levels for name in level if names_p_values(name))
 
 
 def _label(name: object) -> object:

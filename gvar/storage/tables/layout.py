@@ -61,7 +61,7 @@ class Layout:
             row_names = []
         columns = _tuples(frame.columns)
         cells = [_cells(column) for _, column in frame.items()]
-        usual = _column_formats(frame, columns, cells, decimals)
+        usual = _column_formats(table, columns, cells, decimals)
         formats = []
         for at, (values, format_) in enumerate(zip(cells, usual, strict=True)):
             if table.marks is not None:
@@ -171,12 +171,13 @@ def _plain(value: object) -> object:
 
 
 def _column_formats(
-    frame: pd.DataFrame,
+    table: Table,
     columns: Sequence[tuple[object, ...]],
     cells: Sequence[Sequence[object]],
     decimals: int | None,
 ) -> list[Format]:
     """Give each column enough decimals for its largest number. A band has those of its line."""
+    frame = table.frame
     largest = [
         max((abs(x) for x in values if type(x) is float and math.isfinite(x)), default=0.0)
         for values in cells
@@ -192,7 +193,7 @@ def _column_formats(
     noise = _ROUNDING * min(max(largest, default=0.0), 1)
     formats = []
     for group, labels, dtype in zip(groups, columns, frame.dtypes, strict=True):
-        is_p_value = any("p-value" in str(x).replace("_", "-") for x in labels)
+        is_p_value = any(label in table.p_values for label in labels)
         if dtype.kind in "iu":
             formats.append(Format(0))
         elif decimals is not None:

@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from gvar.analysis.kinds import Kind, centre_name, kind_of, noise_note, quantiles_name
+from gvar.analysis.options import UNSTATED
 from gvar.capacity import check_memory
-from gvar.storage.tables.table import STATISTIC, Table, typed_labels
+from gvar.storage.tables.table import STATISTIC, Table, names_p_values, typed_labels
 
 _TITLES = {
     Kind.RESPONSES: "Impulse responses",
@@ -102,9 +103,9 @@ def result_tables(result: xr.Dataset) -> list[Table]:
         if tables or not title:
             heading = ", ".join(filter(None, (title, listed)))
         frame = _arranged(result, names, kind)
-        tables.append(
-            Table(_titled(heading, result, names, frame), frame, _notes(result, names), part)
-        )
+        heading = _titled(heading, result, names, frame)
+        notes = _notes(result, names)
+        tables.append(Table(heading, frame, notes, part, p_values=_p_values(names)))
     return tables
 
 
@@ -117,7 +118,12 @@ def array_tables(array: xr.DataArray) -> list[Table]:
     notes = _notes(result, [name])
     if "partner" in array.dims and "country" in array.dims:
         notes = (*notes, "Each row is a country, and each column one of its partners.")
-    return [Table(_titled(title, result, [name], frame), frame, notes, _label(name))]
+    title = _titled(title, result, [name], frame)
+    return [Table(title, frame, notes, _label(name), p_values=_p_values([name]))]
+
+
+def _p_values(names: Sequence[str]) -> tuple[str, ...]:
+    return tuple(_label(name) for name in names if names_p_values(name))
 
 
 def _groups(result: xr.Dataset, kind: Kind | None) -> Iterator[list[str]]:
@@ -365,7 +371,7 @@ def _units_note(result: xr.Dataset, names: Sequence[str]) -> str:
         elif "unit" in result.coords and result["unit"].size:
             units = str(result["unit"].to_numpy().flat[0])
         by_units.setdefault(units, []).append(_label(name))
-    if list(by_units) in ([""], ["units of the data"]):
+    if list(by_units) in ([""], [UNSTATED]):
         return "In the units of the data." if "" not in by_units else ""
     if len(by_units) == 1:
         return f"Units: {next(iter(by_units))}."

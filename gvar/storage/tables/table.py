@@ -14,6 +14,7 @@ from gvar.provenance import netcdf_attribute
 STATISTIC = "statistic"
 
 _PERIODS = ("Y", "Q", "M")
+_OTHER_P_VALUES = ("p_slope", "p_constant", "p_joint")
 
 
 class Mark(Enum):
@@ -41,6 +42,7 @@ class Table:
         part: A word or two that tell the table from the others of the same object.
         marks: In a regression table, a `Mark` for each cell.
         simulated: Whether the data is simulated, or None if the object names no source.
+        p_values: The labels of the columns that hold p-values.
     """
 
     title: str
@@ -49,6 +51,7 @@ class Table:
     part: str = ""
     marks: np.ndarray | None = None
     simulated: bool | None = None
+    p_values: tuple[object, ...] = ()
 
 
 def facts_table(title: str, facts: Mapping[str, object], part: str = "") -> Table:
@@ -56,6 +59,14 @@ def facts_table(title: str, facts: Mapping[str, object], part: str = "") -> Tabl
     index = pd.Index([str(name) for name in facts], name="item", dtype=object)
     values = [netcdf_attribute(value) for value in facts.values()]
     return Table(title, pd.DataFrame({"value": values}, index, dtype=object), part=part)
+
+
+def names_p_values(name: object) -> bool:
+    """Tell whether a column or an array holds p-values, by its name in the data.
+
+    Nothing but that name says so in a user's own table, or in one that was saved.
+    """
+    return "p_value" in str(name).replace("-", "_") or name in _OTHER_P_VALUES
 
 
 def with_typed_dates(table: pd.DataFrame) -> pd.DataFrame:
