@@ -128,8 +128,8 @@ def add_share_bands(
     keep: Callable[[Form], T],
     kept_size: int,
     quantiles: Callable[[list[T], T | None, Sequence[float]], FloatArray],
-) -> Form | None:
-    """Add the bands of variance shares, and return the true model if they are corrected by one.
+) -> bool:
+    """Add the bands of variance shares, and tell whether they are corrected by a true model.
 
     `keep` takes `kept_size` numbers from each replicate, and from the true model if there is one.
     `quantiles` turns those and the levels into (levels, size).
@@ -143,7 +143,7 @@ def add_share_bands(
         corrected = quantiles(outcomes.results, keep(truth), levels)
         add_bands(result, layouts, corrected, levels, CORRECTED)
         stamp(result, outcomes.record, corrected_for_noise=True)
-    return truth
+    return truth is not None
 
 
 def described(result: xr.Dataset, form: Form, units: Units, **meanings: str) -> xr.Dataset:

@@ -302,7 +302,7 @@ def _ends(responses: Responses, form: Form, solution: Solution) -> _Ends:
     impact = solution.factor
     if cone.basis is not None:
         impact = impact @ cone.basis
-    directions = responses.paths_in(form.system, impact)
+    directions = responses.paths(form.system, impact)
     if responses.targets:
         (target,) = responses.targets
         loading = append_regions(impact, responses.regions)[target.series]

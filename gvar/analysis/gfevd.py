@@ -137,13 +137,13 @@ def gfevd(
         layouts["regional_share"] = _layout("regional_shock", regional, targets, horizon)
     tables = _Tables(shares, averages)
     result = several_with_bands(labelled(form), tables, layouts, quantiles)
-    truth = None
+    corrected = False
     if isinstance(source, Replicates):
-        truth = _add_bands(result, source, tables, layouts, quantiles)
+        corrected = _add_bands(result, source, tables, layouts, quantiles)
     result.coords["shock_variable"] = ("shock", text_labels(own.variable_of))
     if own.country_of:
         result.coords["shock_country"] = ("shock", text_labels(own.country_of))
-    warn_if_noisy(source, truth, normalised=normalise)
+    warn_if_noisy(source, corrected=corrected, normalised=normalise)
     stamp(result, shares.record(own), kind=Kind.SHARES, output="generalised variance shares")
     return described(
         result,
@@ -265,8 +265,8 @@ def _add_bands(
     tables: _Tables,
     layouts: Mapping[str, ResultLayout],
     levels: Iterable[float],
-) -> Form | None:
-    """Add the bands, and return the true model if they are corrected against one.
+) -> bool:
+    """Add the bands, and tell whether they are corrected for noise.
 
     Replicates keep their parameters where those take less room than their shares. The shares of
     all replicates then exist for only a few series at a time.

@@ -42,7 +42,7 @@ from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import respond, respond_each
 from gvar.models.form import Form
 from gvar.models.series import text_labels
-from gvar.models.system import Dynamics, System
+from gvar.models.system import System
 from gvar.provenance import stamp
 from gvar.typing import CountrySizes
 
@@ -192,15 +192,13 @@ class Responses(Statistic):
         sample = shocks.form.sample
         return describe(result, units, sample.frequency if sample else None)
 
-    def paths(self, coefs: Dynamics, impact: FloatArray) -> FloatArray:
-        """Return the full model's responses to `impact`, as (..., series·horizon, columns)."""
-        return self._flat(respond(coefs, impact, self.horizon, cumulative=self.summed))
-
-    def paths_in(self, system: System, impact: FloatArray) -> FloatArray:
-        """Return `paths` for one system, through the channels that are open."""
+    def paths(self, system: System, impact: FloatArray) -> FloatArray:
+        """Return the responses through the open channels, as (series·horizon, columns)."""
         if self.channels is None:
-            return self.paths(system.dynamics, impact)
-        return self._flat(self.channels.respond(system, impact, self.horizon, self.summed))
+            path = respond(system.dynamics, impact, self.horizon, cumulative=self.summed)
+        else:
+            path = self.channels.respond(system, impact, self.horizon, self.summed)
+        return self._flat(path)
 
     def _flat(self, path: FloatArray) -> FloatArray:
         path = append_regions(path, self.regions).swapaxes(-3, -2)
@@ -211,7 +209,7 @@ class Responses(Statistic):
         if count * shocks <= rank:
             yield self.evaluate_replicates([form], [solution], [rotations])[0].T
             return
-        paths = self.paths_in(form.system, solution.factor)
+        paths = self.paths(form.system, solution.factor)
         # Two threads each hold a block, its sorted copy and its gaps, while the next is made.
         held = rotations.size + 7 * count * min(len(paths), 16)
         check_memory(held, "The responses of the draws", "`draws`")
@@ -243,7 +241,7 @@ class Responses(Statistic):
             path = respond_each(systems, np.array(impacts), self.horizon, cumulative=self.summed)
             paths = self._flat(path)
         else:
-            paths = np.array([self.paths_in(*pair) for pair in zip(systems, impacts, strict=True)])
+            paths = np.array([self.paths(*pair) for pair in zip(systems, impacts, strict=True)])
         return list(paths.mT.reshape(len(forms), count, -1))
 
     def follows_length(self, shocks: int) -> BoolArray:

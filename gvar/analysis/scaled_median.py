@@ -16,7 +16,7 @@ from typing import Literal
 
 import numpy as np
 
-from gvar.analysis.cone_integration import Points, points_in, tilts_for
+from gvar.analysis.cone_integration import points_in, tilts_for
 from gvar.analysis.statistic import Statistic, block_slices
 from gvar.arrays import FloatArray, unit_rows
 from gvar.errors import SamplingWarning, warn
@@ -135,17 +135,17 @@ class Centring:
         share = max((tilts[0].restricted / cones[0].rows.shape[1]) ** 2, _LEAST_POINTS_PER_DRAW)
         effective = max(share * max(self.draws, _FEWEST_INTEGRATED), fewest)
         all_points = points_in(cones, tilts, effective, groups, rngs)
-        return [
-            None if points is None else self._centres_at(points, solution)
-            for solution, points in zip(solutions, all_points, strict=True)
-        ]
-
-    def _centres_at(self, points: Points, solution: Solution) -> "IntegratedCentres":
-        axes = _axes(solution.factor, self.coordinates)
-        medians, errors = points.medians(axes)
-        # The axes can outnumber the dimensions, or lead out of the space that zeros leave.
-        nearest = np.vstack([medians, errors]) @ axes @ points.directions.T @ points.directions
-        return IntegratedCentres(nearest[0], points.mean(), nearest[1:])
+        found: list[IntegratedCentres | None] = []
+        for solution, points in zip(solutions, all_points, strict=True):
+            if points is None:
+                found.append(None)
+                continue
+            axes = _axes(solution.factor, self.coordinates)
+            medians, errors = points.medians(axes)
+            # The axes can outnumber the dimensions, or lead out of the space that zeros leave.
+            nearest = np.vstack([medians, errors]) @ axes @ points.directions.T @ points.directions
+            found.append(IntegratedCentres(nearest[0], points.mean(), nearest[1:]))
+        return found
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,9 +20,7 @@ from gvar.analysis.scaled_median import (
 from gvar.analysis.statistic import ResultLayout, Statistic
 from gvar.arrays import FloatArray
 from gvar.errors import IdentificationWarning, warn
-from gvar.identification.identified import (
-    Identification,
-)
+from gvar.identification.identified import Identification
 from gvar.identification.scheme import Solution
 from gvar.models.form import Form
 from gvar.parallel import map_as_they_come

@@ -18,7 +18,6 @@ import numpy as np
 from gvar.arrays import FloatArray
 from gvar.errors import DataWarning, GVARWarning, SamplingWarning, warn
 from gvar.inference.replicates import FEWEST_FOR_BIAS, Replicates, Source, estimate_of, recipe_of
-from gvar.models.form import Form
 
 Squares = FloatArray
 CORRECTED = ", corrected for noise"  # ends the description of such bands
@@ -72,11 +71,11 @@ def bounded_shares(explained: FloatArray, total: FloatArray) -> FloatArray:
     return explained
 
 
-def warn_if_noisy(source: Source, truth: Form | None, *, normalised: bool) -> None:
+def warn_if_noisy(source: Source, *, corrected: bool, normalised: bool) -> None:
     """Warn that generalised shares are biased, if series are many for the dates.
 
-    A share is a squared correlation, to which noise adds about 1/T. `truth` is None unless the
-    bands are corrected.
+    A share is a squared correlation, to which noise adds about 1/T. `corrected` says whether
+    the bands are corrected for it.
     """
     form = estimate_of(source)
     if form.sample is None:
@@ -85,7 +84,7 @@ def warn_if_noisy(source: Source, truth: Form | None, *, normalised: bool) -> No
     others = (count - 1) / form.nobs
     matters = others > _NOISY_REPLICATES
     category: type[GVARWarning] = DataWarning
-    if truth is not None:
+    if corrected:
         remedy = (
             "The bands are corrected for that. The estimates are not, and can lie outside them."
         )

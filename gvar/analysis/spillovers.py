@@ -118,16 +118,16 @@ def spillovers(
     }
     table = _SpilloverTable(shares, members, means, members[:, chosen])
     result = several_with_bands(labelled(form), table, layouts, quantiles)
-    truth = None
+    corrected = False
     if isinstance(source, Replicates):
         cells = sum(layout.size for layout in layouts.values())
         kept = 2 * (len(names) + 2) * len(chosen)
         check_kept(source, 2 * kept + cells)
         levels = check_levels(quantiles, cells)
-        truth = add_share_bands(
+        corrected = add_share_bands(
             result, source, layouts, levels, table.squares, kept, table.quantiles
         )
-    warn_if_noisy(source, truth, normalised=True)
+    warn_if_noisy(source, corrected=corrected, normalised=True)
     result = result.squeeze("whole", drop=True)
     decomposed = list(dict.fromkeys(series.variable_of[i] for i in chosen))
     stamp(

@@ -13,9 +13,7 @@ import xarray as xr
 from gvar.analysis.bands import add_bands
 from gvar.analysis.quantiles import check_levels, quantiles_of_blocks
 from gvar.analysis.replicated_sets import summarise_replicated_sets
-from gvar.analysis.scaled_median import (
-    Coordinates,
-)
+from gvar.analysis.scaled_median import Coordinates
 from gvar.analysis.set_summary import SummaryOptions, Weighting, summarise_set
 from gvar.analysis.share_bias import CORRECTED, TRUE_SOLUTIONS
 from gvar.analysis.statistic import Statistic, check_kept
