@@ -138,9 +138,12 @@ def credible_set(
 ) -> Identified:
     """Return the best-ranked draws that together hold `level` of the posterior.
 
-    The ranking is that of `modal_model` (Inoue and Kilian 2013). In any output the modal model is
-    the point value and the set's members are the replicates, best first. So with
-    `quantiles=(0, 1)`, `bands` is the envelope of the joint credible set, and
+    The set is {θ: f(θ) ≥ c}, with the largest c at which the members' weights sum to at least
+    `level` (Inoue and Kilian 2013). As in `modal_model`, f is the posterior density of a draw's
+    responses θ, or minus their expected `loss`.
+
+    In any output the modal model is the point value and the set's members are the replicates, best
+    first. So with `quantiles=(0, 1)`, `bands` is the envelope of the joint credible set, and
     `single_model(credible, replicate=i)` is member i. `details["models"]` lists them.
 
     Args:

@@ -40,6 +40,8 @@ def shock_series(
 ) -> xr.Dataset:
     """Return the shocks e_t = α′B⁺η_t at each date, in standard deviations.
 
+    This inverts η_t = B·e_t, as Ludvigson, Ma and Ng (2017) do for each admissible model.
+
     The dims are `shock, time`. Point identification gives `value`. Sets and replicates give the
     summaries that `irf` does, from the same draws. In a replicate, η_t is the residual of the
     observed data under the replicate's coefficients. If its covariance is singular, they lie

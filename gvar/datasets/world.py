@@ -22,6 +22,10 @@ class World(Described):
         gdp: GDP at purchasing power parity, with dims `year, country`.
         regions: Countries that are usually merged, ready for `aggregate` and `trade_weights`.
         descriptions: What each variable is.
+
+    Examples:
+        >>> world.flows.dims
+        ('year', 'country', 'partner')
     """
 
     name: str

@@ -37,6 +37,11 @@ class Fundamentalness(Described):
         p_value: Of the null that the omitted series predict none of the block.
         equations: The same test for each equation alone.
         sample: The dates used.
+
+    Examples:
+        >>> oil = panel.sel(country="global", variable="poil").to_series().rename("poil")
+        >>> len(gvar.diagnostics.fundamentalness(var_fit, oil).equations)
+        3
     """
 
     statistic: float

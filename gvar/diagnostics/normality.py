@@ -13,9 +13,10 @@ from gvar.models.reduced_form import ReducedForm
 def descriptives(source: Source, *, of: Kind = "data") -> pd.DataFrame:
     """Return the moments and range of each series, over its own sample, less excluded dates.
 
-    As in the GVAR Toolbox, `std` divides by n − 1, and skewness and kurtosis (3 for a normal
-    variable) are scaled by it. Jarque-Bera has its usual divisor n. Its p-value assumes
-    independent observations, so it means little for a trending series.
+    As in the GVAR Toolbox (Smith and Galesi 2014), `std` divides by n − 1, and skewness and
+    kurtosis (3 for a normal variable) are scaled by it. The test of Jarque and Bera (1980) has its
+    usual divisor n. Its p-value assumes independent observations, so it means little for a
+    trending series.
 
     Args:
         source: A panel, a DataFrame or a fit.

@@ -109,8 +109,9 @@ def weak_exogeneity_orders(
 ) -> pd.DataFrame:
     """Return the criteria that `weak_exogeneity` chooses its orders by. Larger is better.
 
-    For m equations of c regressors and a log-likelihood ℓ, AIC = ℓ − mc and BIC = ℓ − (mc/2) ln T.
-    They are NaN where the dates are too few. The arguments are those of `weak_exogeneity`.
+    For m equations of c regressors and a log-likelihood ℓ, AIC = ℓ − mc and BIC = ℓ − (mc/2) ln T,
+    as in the GVAR Toolbox (Smith and Galesi 2014). They are NaN where the dates are too few. The
+    arguments are those of `weak_exogeneity`.
 
     Examples:
         >>> fisher = {"US": {"vectors": [{"r": 1, "Dp": -1}]}}

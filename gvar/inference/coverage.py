@@ -49,6 +49,9 @@ def coverage(
 ) -> xr.Dataset:
     """Return how often the bands of an output hold the truth, if the fitted model is the truth.
 
+    This is a plain Monte Carlo experiment: coverage = (1/S)·Σ_s 1{lower_s ≤ θ_s ≤ upper_s} over S
+    samples, where θ_s is what `output` gives for the true model in sample s.
+
     Each sample is simulated from the fit, over the same dates and with normal innovations. It is
     then estimated, replicated and passed to `output` just as the data were. That takes `samples`
     times as long as the output itself.

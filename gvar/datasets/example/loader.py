@@ -36,7 +36,12 @@ _DESCRIPTIONS = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ExampleWorld(World):
-    """A `World` that is simulated, so that its oil supply shock is known."""
+    """A `World` that is simulated, so that its oil supply shock is known.
+
+    Examples:
+        >>> world.true_response(4).response.dims
+        ('shock', 'country', 'variable', 'horizon')
+    """
 
     def true_response(self, horizon: int, *, cumulative: Cumulative = False) -> xr.Dataset:
         """Return the true `response` to a one-standard-deviation oil supply shock.

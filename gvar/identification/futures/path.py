@@ -91,7 +91,7 @@ def _on_one_calendar(dates: dict[str, pd.Index]) -> dict[str, pd.Index]:
 class FuturesPath(Described):
     """r_h: the expected move of a price h periods after a shock that moves it by 1 on impact.
 
-    `futures_path` estimates one. To type in a published one:
+    `futures_path` estimates one (Faust, Swanson and Wright 2004). To type in a published one:
 
     Args:
         values: r_1, r_2, ..., or a mapping or Series by horizon. r_0 = 1 is implied.

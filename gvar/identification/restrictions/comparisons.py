@@ -101,7 +101,7 @@ class Ratio(Restriction):
 class Ranking(Restriction):
     """The response of `series` is above another: of another series, shock or horizon.
 
-    That is e′Φ_h·Bq > ẽ′Φ_l·Bq̃, a sign restriction on the difference of two responses.
+    That is e′Φ_h·Bq > ẽ′Φ_l·Bq̃, a sign restriction (Uhlig 2005) on the difference of two responses.
 
     `Ranking("US.y", above="EA.y")` ranks countries, `Ranking("poil", above_shock="demand")`
     shocks, and `Ranking("y", horizons=4, above_horizon=0)` horizons. The three can be combined.

@@ -34,7 +34,8 @@ from gvar.models.series import SeriesLabel, as_series
 class VarianceShare(Restriction):
     """The shock's share of a series' forecast error variance lies between bounds.
 
-    The share is Σ_h θ_h² over the variance from all shocks, for responses θ_0, ..., θ_horizon.
+    The share is Σ_h θ_h² over the variance from all shocks, for responses θ_0, ..., θ_horizon
+    (Lütkepohl 2005, section 2.3).
 
     Args:
         series: "poil", "US.y" or ("US", "y").

@@ -205,9 +205,10 @@ class Sign(OnResponses):
 class Zero(OnResponses):
     """`variable` does not respond in any of `countries`, at any of `horizons`.
 
-    That is e′Φ_h·Bq = 0, where e picks the series and Bq is the shock. The draws are uniform
-    rotations conditioned on the zeros: the limit of keeping those whose responses lie within ±ε of
-    zero. The order of the shocks does not matter.
+    That is e′Φ_h·Bq = 0, where e picks the series and Bq is the shock (Rubio-Ramírez, Waggoner
+    and Zha 2010). The draws are uniform rotations conditioned on the zeros: the limit of keeping
+    those whose responses lie within ±ε of zero. The order of the shocks does not matter. This is
+    not the distribution of Arias, Rubio-Ramírez and Waggoner (2018).
 
     Args:
         variable: A variable, or one series such as "US.y" or ("US", "y").
@@ -247,7 +248,8 @@ class Zero(OnResponses):
 class Magnitude(OnResponses):
     """The response of `variable` to one standard deviation of the shock lies between bounds.
 
-    That is at_least ≤ e′Φ_h·Bq ≤ at_most, where e picks the series and Bq is the shock.
+    That is at_least ≤ e′Φ_h·Bq ≤ at_most, where e picks the series and Bq is the shock. Kilian and
+    Murphy (2012) bound the impact response of real activity in this way.
 
     Args:
         variable: A variable, or one series such as "US.y" or ("US", "y").

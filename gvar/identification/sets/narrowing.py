@@ -33,7 +33,8 @@ def narrowing(shocks: Identified, *, draws: int = 2000) -> pd.DataFrame:
     - `alone`: the share that meets this restriction.
     - `so_far`: the share that meets it and all above it.
     - `given_others`: of those that meet all the others, the share that meets it. 1 is redundant.
-    - `spread`: the spread of this shock's α with it, over that without it.
+    - `spread`: the spread of this shock's α with it, over that without it. A spread is
+      √(E‖α − Eα‖²), over the draws.
 
     Args:
         shocks: The result of `identify` with `Shock`s.

@@ -9,7 +9,9 @@ A sweep draws, in this order:
 5. the mixture indicators and then at once h (Del Negro and Primiceri 2015), and then its
    parameters, with interweaving (Kastner and Frühwirth-Schnatter 2014).
 
-All kernels are in this file, because numba's cache notices changes to one file only. They are
+All kernels are in this file, because numba's cache notices changes only to the file of `run`: a
+step in another file could be edited and still run as it was. The constants imported below are
+compiled in too, so delete the cache in `__pycache__` after changing one. The kernels are
 plain loops, because array expressions take several times as long to compile.
 """
 
