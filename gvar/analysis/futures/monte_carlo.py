@@ -11,7 +11,7 @@ import xarray as xr
 from gvar.analysis.bands import quantiles_across
 from gvar.analysis.channels import Channels, Cut, Part, Selection
 from gvar.analysis.futures.unit_price_shock import UnitResponses
-from gvar.analysis.options import Units
+from gvar.analysis.options import Level, Units, quantiles_or_level
 from gvar.analysis.quantiles import LEVELS, check_levels
 from gvar.arguments import check_count
 from gvar.arrays import BoolArray, FloatArray
@@ -111,6 +111,7 @@ def futures_monte_carlo(
     origin: Selection = None,
     part: Part = "remaining",
     quantiles: Iterable[float] = LEVELS,
+    level: Level = None,
     units: Units = None,
 ) -> xr.Dataset:
     """Return the responses to a shock that moves the price by 1, over draws of the model and path.
@@ -136,6 +137,7 @@ def futures_monte_carlo(
         origin: The countries where the shock starts, for the direct and indirect parts.
         part: "remaining", "removed", "direct" or "indirect", as in `irf`.
         quantiles: Their levels.
+        level: Instead of `quantiles`, the share of the draws in a central band, or several.
         units: A text, or one for each variable.
 
     Examples:
@@ -144,6 +146,7 @@ def futures_monte_carlo(
         >>> gvar.futures_monte_carlo(var_fit, scheme, 4, draws=50, seed=0).attrs["draws"]
         50
     """
+    quantiles = quantiles_or_level(quantiles, level)
     form = estimate_of(source)
     scheme = check_futures(scheme, "futures_monte_carlo")
     channels = Channels.of(form, cut, hold, origin, part)

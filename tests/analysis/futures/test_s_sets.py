@@ -99,6 +99,8 @@ def test_monte_carlo_on_a_gvar_is_what_identify_gives():
     draws = gvar.posterior(fit, 100, seed=0)
     responses = gvar.irf(gvar.identify(draws, scheme, seed=1), 2, scale_to=("US", "y", 1))
     assert_allclose(gvar.futures_monte_carlo(draws, scheme, 2, seed=1).quantiles, responses.bands)
+    central = gvar.futures_monte_carlo(draws, scheme, 2, seed=1, level=0.9)
+    assert_allclose(central.quantiles, responses.bands.sel(quantile=[0.05, 0.5, 0.95]))
 
 
 def test_a_counterfactual_is_the_plain_loop_with_a_series_held():
