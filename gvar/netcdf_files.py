@@ -54,7 +54,10 @@ def check_size(file: Any, what: str) -> None:
     needed = 0
     for variable in file.variables.values():
         chunk = variable.chunking()
-        count = max(math.prod(variable.shape), math.prod(chunk) if isinstance(chunk, list) else 0)
+        in_chunk = 0
+        if isinstance(chunk, list):
+            in_chunk = math.prod(chunk)
+        count = max(math.prod(variable.shape), in_chunk)
         needed += count * (np.dtype(variable.dtype).itemsize or _TEXT_BYTES)
     check_memory(2 * needed / 8, what, "the size of the file")
 

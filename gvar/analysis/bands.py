@@ -151,7 +151,10 @@ def described(result: xr.Dataset, form: Form, units: Units, **meanings: str) -> 
     for name, meaning in meanings.items():
         if name in result:
             result[name].attrs["long_name"] = meaning
-    return describe(result, units, form.sample.frequency if form.sample else None)
+    frequency = None
+    if form.sample:
+        frequency = form.sample.frequency
+    return describe(result, units, frequency)
 
 
 def _flattened(compute: Callable[[Form], Sequence[FloatArray]], form: Form) -> FloatArray:

@@ -91,13 +91,14 @@ def trend_cycle(
     )
     layouts = dict.fromkeys(("cycle", "trend"), layout)
     result = several_with_bands(source, _Split(flat, summed), layouts, quantiles)
+    stochastic_trends = summed.sum() if cumulation else system.unit_roots
     stamp(
         result,
         kind=Kind.CYCLES,
         output="trend and cycle",
         trendless=list(names) or None,
         cumulative=cumulation.attribute,
-        stochastic_trends=summed.sum() if cumulation else system.unit_roots,
+        stochastic_trends=stochastic_trends,
     )
     return described(result, form, units, trend="permanent part", cycle="transitory part")
 

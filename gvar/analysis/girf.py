@@ -174,11 +174,12 @@ class _Surprises:
     def record(self, series: SeriesIndex) -> dict[str, Any]:
         ordering = self.innovations.names(series)
         shares = {series.names[i]: self.mixes[0, i] for i in np.flatnonzero(self.mixes[0])}
-        return {
-            "identification": "generalised" if ordering is None else "structural generalised",
-            "ordering": ordering,
-            "shock_weights": shares if len(self.names) == 1 else None,
-        }
+        record: dict[str, Any] = {"identification": "generalised"}
+        if ordering is not None:
+            record = {"identification": "structural generalised", "ordering": ordering}
+        if len(self.names) == 1:
+            record["shock_weights"] = shares
+        return record
 
     def impacts(self, form: Form) -> FloatArray:
         system = form.system

@@ -190,7 +190,10 @@ class Responses(Statistic):
         if self.channels is not None:
             self.channels.stamp(result)
         sample = shocks.form.sample
-        return describe(result, units, sample.frequency if sample else None)
+        frequency = None
+        if sample:
+            frequency = sample.frequency
+        return describe(result, units, frequency)
 
     def paths(self, system: System, impact: FloatArray) -> FloatArray:
         """Return the responses through the open channels, as (series·horizon, columns)."""

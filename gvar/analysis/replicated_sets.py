@@ -284,7 +284,8 @@ def _centres_across(
     truths = []
     if integrated or shocks.draws >= _FEWEST_DRAWS:
         if statistic.is_share:
-            truths = true_solutions(shocks, len(kept), 1 if integrated else TRUE_SOLUTIONS)
+            repeats = 1 if integrated else TRUE_SOLUTIONS
+            truths = true_solutions(shocks, len(kept), repeats)
         elif follows.any():
             truths = true_solutions(shocks, len(kept), 1)
     if truths and statistic.is_share:

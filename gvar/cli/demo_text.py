@@ -36,7 +36,8 @@ def demo_text(data: str, fit: ReducedForm, responses: xr.Dataset) -> str:
         "Draws": f"{draws:,} in each of {replicates_of(responses)}",
     }
     head = "\n".join(_fill(text, f"{name:<7}") for name, text in facts.items())
-    closing = _fill(_accuracy(fit, responses) if "true_response" in responses else _CONTEXT[data])
+    remark = _accuracy(fit, responses) if "true_response" in responses else _CONTEXT[data]
+    closing = _fill(remark)
     return "\n\n".join(["A global oil supply shock", head, _table(responses), closing])
 
 

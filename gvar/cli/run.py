@@ -30,7 +30,10 @@ def run_study(
     if check:
         rest = f" Only a full run can check {', '.join(untried)}." if untried else ""
         if count := len(run.warnings):
-            rest += f" Read the {f'{count} warnings' if count > 1 else 'warning'} above."
+            warned = "warning"
+            if count > 1:
+                warned = f"{count} warnings"
+            rest += f" Read the {warned} above."
         return f"Found no mistakes in {study.path}.{rest}"
     if study.seed_was_drawn:
         _show_progress(

@@ -57,7 +57,8 @@ def ddps2007(*, oil: OilPrice = "real") -> World:
     )
     series = sheets.to_dataset("variable").rename(q="eq")
     series["reer"] = series["eps"] - series["ep"].fillna(-series["p"])
-    series["poil"] = series["rpoil" if oil == "real" else "poil"]
+    if oil == "real":
+        series["poil"] = series["rpoil"]
     descriptions = _DOMESTIC | {"poil": f"log {oil} oil price (global)"}
     flows = read_flows(fetch("ddps2007", "tradematrix8003.xls"), names=ISO_CODES)
     thousands = read_panel(fetch("ddps2007", "pppgdp9901.XLS"), names=ISO_CODES)

@@ -71,13 +71,14 @@ def normality(
 def _describe(values: FloatArray) -> dict[str, float]:
     count = len(values)
     skewness, kurtosis, statistic = _jarque_bera(values)
+    deviation = values.std(ddof=1) if count > 1 else np.nan
     return {
         "dates": count,
         "mean": values.mean(),
         "median": float(np.median(values)),
         "max": values.max(),
         "min": values.min(),
-        "std": values.std(ddof=1) if count > 1 else np.nan,
+        "std": deviation,
         "skewness": skewness * (1 - 1 / count) ** 1.5,
         "kurtosis": kurtosis * (1 - 1 / count) ** 2,
         "jarque_bera": statistic,

@@ -163,12 +163,17 @@ def stability_and_draws(
         dated = TESTS[column] == "qlr" and after[equation] > 0
         last_before = int(sample_rows(fit, int(after[equation]) + 1)[0])
         own = None if draws is None else draws[:, equation, column]
-        rows[(*labels[equation], TESTS[column])] = {
+        row = {
             "statistic": statistic,
             **bootstrap_columns(float(statistic), own),
-            "break_date": sample.date(last_before) if dated else "",
-            "note": _reason(statistics[equation]) if np.isnan(statistic) else "",
+            "break_date": "",
+            "note": "",
         }
+        if dated:
+            row["break_date"] = sample.date(last_before)
+        if np.isnan(statistic):
+            row["note"] = _reason(statistics[equation])
+        rows[(*labels[equation], TESTS[column])] = row
     return table(rows, ["test"]), draws
 
 

@@ -53,7 +53,8 @@ def names_its_source(test: Callable[P, pd.DataFrame]) -> Callable[P, pd.DataFram
     @wraps(test)
     def with_source(*arguments: P.args, **keywords: P.kwargs) -> pd.DataFrame:
         frame = test(*arguments, **keywords)
-        frame.attrs.update(data_source(arguments[0] if arguments else keywords[first]))
+        tested = arguments[0] if arguments else keywords[first]
+        frame.attrs.update(data_source(tested))
         return frame
 
     return with_source
@@ -62,7 +63,8 @@ def names_its_source(test: Callable[P, pd.DataFrame]) -> Callable[P, pd.DataFram
 def size_of_test(level: float, significance: float | None) -> float:
     """Return the size that the user gave, under either name."""
     size = one_spelling("level", level, "significance", significance, 0.05)
-    return check_significance(size, "level" if significance is None else "significance")
+    argument = "level" if significance is None else "significance"
+    return check_significance(size, argument)
 
 
 def check_lags_fit(lags: int, dates: int, argument: str) -> None:

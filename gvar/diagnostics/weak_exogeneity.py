@@ -151,7 +151,8 @@ class _MarginalModel:
         found = {}
         for order in product(range(1, longest[0] + 1), range(1, longest[1] + 1)):
             found[order] = dict.fromkeys(_CRITERIA, np.nan)
-            start = max(*(longest if common else order), self.earliest)
+            lengths = longest if common else order
+            start = max(*lengths, self.earliest)
             if self._degrees(order, start) >= len(self.names):
                 kept, corrections, targets = self._regression(order, start)
                 design = np.hstack([kept, corrections])

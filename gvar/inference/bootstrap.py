@@ -341,7 +341,8 @@ def _pilot_estimates(
         return model.g, model.innovations, model.residuals_along(averages)
     estimates = plain.estimate(data)
     parts = []
-    for system in [estimates] if isinstance(estimates, System) else estimates:
+    systems = [estimates] if isinstance(estimates, System) else estimates
+    for system in systems:
         assert system.residuals is not None
         innovations = system.to_innovations(system.residuals)
         innovations[~np.isfinite(system.variances).all(axis=-1)] = np.nan

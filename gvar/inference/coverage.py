@@ -91,7 +91,9 @@ def coverage(
     if not isinstance(call.fit, ReducedForm):
         raise SpecificationError("`coverage` needs the posterior of a fit, not that of a model.")
     form, estimator = check_fit(call.fit, "coverage")
-    true_system = _true_system(form, call.fit if truth is None else truth)
+    if truth is None:
+        truth = call.fit
+    true_system = _true_system(form, truth)
     study = _Experiment(
         form, estimator.for_simulated_data(), true_system, call.function, call.options, output, seed
     )

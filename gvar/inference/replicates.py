@@ -269,7 +269,8 @@ def _run_batch(replicates: Replicates, work: Work[T], batch: range) -> Outcomes[
     results = work(list(forms.values()), indices) if indices else []
     for index, result in zip(indices, results, strict=True):
         if isinstance(result, GVARError):
-            outcomes.lost["empty" if isinstance(result, EmptySetError) else "failed"] += 1
+            reason = "empty" if isinstance(result, EmptySetError) else "failed"
+            outcomes.lost[reason] += 1
             outcomes.first_error = outcomes.first_error or result
         else:
             outcomes.indices.append(index)

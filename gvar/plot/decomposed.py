@@ -116,7 +116,8 @@ def series_cells(
     for place in places:
         for name in variables:
             if place in having[name]:
-                title = style.series_title(values, place, name if len(variables) > 1 else None)
+                named = name if len(variables) > 1 else None
+                title = style.series_title(values, place, named)
                 cells[title] = {"country": place, "variable": name}
     return cells
 

@@ -41,7 +41,8 @@ def replacing(path: Path, overwrite: bool) -> Iterator[Path]:
     temporary = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
     try:
         # The new contents of a private file are private while they are written, too.
-        temporary.touch(0o600 if target.exists() else 0o666, exist_ok=False)
+        mode = 0o600 if target.exists() else 0o666
+        temporary.touch(mode, exist_ok=False)
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())

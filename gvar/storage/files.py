@@ -244,8 +244,11 @@ def _check_bytes(path: Path) -> None:
             "checksum. If you changed it on purpose, open it with `xarray.open_dataset`."
         )
     if not start.startswith(_SIGNATURES):
+        fault = "not a NetCDF file"
+        if len(start) != 4:
+            fault = "cut off"
         raise StorageError(
-            f"{path} is {'not a NetCDF file' if len(start) == 4 else 'cut off'}. Tables are read "
+            f"{path} is {fault}. Tables are read "
             "by `gvar.read_panel`, `read_weights`, `read_flows` and `read_series`."
         )
 

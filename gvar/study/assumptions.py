@@ -34,7 +34,10 @@ def assumptions(result: xr.Dataset, arguments: Mapping[str, Any]) -> Iterator[st
             if len(values) > _MOST_DATES:
                 values[_MOST_DATES:] = [f"{len(values) - _MOST_DATES} more values in the workbook"]
             *others, last = values
-            yield sentence.format(subject, f"{', '.join(others)} and {last}" if others else last)
+            listed = last
+            if others:
+                listed = f"{', '.join(others)} and {last}"
+            yield sentence.format(subject, listed)
         if len(paths) > _MOST_SERIES:
             yield f"The workbook has the {name} of {len(paths) - _MOST_SERIES} more series."
     for name, sentence in _QUOTED.items():

@@ -95,7 +95,10 @@ def classes(base: type) -> dict[str, Function]:
 @cache
 def parameters(function: Function) -> dict[str, Parameter]:
     """Return a function's arguments, which are the keys of its table."""
-    hints = get_type_hints(function.__init__ if inspect.isclass(function) else function)
+    annotated = function
+    if inspect.isclass(function):
+        annotated = function.__init__
+    hints = get_type_hints(annotated)
     found: dict[str, Parameter] = {}
     for name, parameter in inspect.signature(function).parameters.items():
         if name == "self":

@@ -165,7 +165,8 @@ def _shares_from_focus(
 
 def _forecast(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
     is_scenario = "effect" in result
-    numbers = numbers_of(result, "effect" if is_scenario else "forecast")
+    line = "effect" if is_scenario else "forecast"
+    numbers = numbers_of(result, line)
     dates = list(result.get_index("time"))
     columns = dates
     if reporter.clock(result).frequency != "Y" and len(dates) > 4:

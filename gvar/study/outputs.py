@@ -109,13 +109,13 @@ def _tables(run: Run, steps: list[StudyStep], record: dict[str, Any]) -> dict[st
     """Return the workbook's contents by name."""
     tables = {}
     for step in steps:
-        tables[step.key if step.name in tables else step.name] = run.values[step.key]
+        sheet = step.key if step.name in tables else step.name
+        tables[sheet] = run.values[step.key]
     rows = [("title", record["title"]), ("finished", record["finished"])]
     rows += [(f"warning in {key}", message) for key, message in run.warnings]
     rows += [(name, str(seed)) for name, seed in record["seeds"].items()]
     rows += list(record["versions"].items())
     rows += [(f"SHA-256 of {one.name}", one.sha256) for one in run.data]
-    tables["run.record" if "run" in tables else "run"] = pd.DataFrame(
-        rows, columns=["item", "value"]
-    ).set_index("item")
+    record_name = "run.record" if "run" in tables else "run"
+    tables[record_name] = pd.DataFrame(rows, columns=["item", "value"]).set_index("item")
     return tables

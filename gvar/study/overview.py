@@ -178,8 +178,12 @@ class Overview:
 
     def _verdict(self, rows: pd.DataFrame) -> str:
         band = self.numbers.band
-        below = rows["high" if band else "value"] < -NEGLIGIBLE
-        above = rows["low" if band else "value"] > NEGLIGIBLE
+        low = high = rows["value"]
+        if band:
+            low = rows["low"]
+            high = rows["high"]
+        below = high < -NEGLIGIBLE
+        above = low > NEGLIGIBLE
         places = f"{len(rows)} economies"
         if self.numbers.result["is_region"].any():
             places += " and regions"
@@ -209,7 +213,7 @@ class Overview:
             cell = numbers.cell(row)
             cells.append(Cell(cell.value, cell.band, self.clock.when(row[self.clock.dim])))
         unit = numbers.unit_of(row["variable"])
-        return numbers.label(row) + (f", {unit}" if unit else ""), cells
+        return ", ".join(filter(None, (numbers.label(row), unit))), cells
 
 
 def by_series(table: pd.DataFrame) -> dict[Series, pd.DataFrame]:

@@ -121,7 +121,11 @@ def numbers_of(result: xr.Dataset, line: str | None = None, *, per_cent: bool = 
         columns["high"] = band.sel(end="upper", drop=True)
     table = xr.Dataset(columns).reset_coords(drop=True).expand_dims("_one").to_dataframe()
     table = table.reindex(columns=["value", "low", "high"]).dropna(how="all")
-    table = (table * (100 if per_cent else 1)).reset_index()
+    unit = None
+    if per_cent:
+        table = 100 * table
+        unit = "per cent"
+    table = table.reset_index()
     if "country" not in table:
         table["country"] = GLOBAL
     table["floor"] = _LEAST_QUOTED if per_cent else _floors(table)
@@ -129,7 +133,7 @@ def numbers_of(result: xr.Dataset, line: str | None = None, *, per_cent: bool = 
     if band is not None:
         name = f"{100 * band.attrs['level']:g}% band" if "level" in band.attrs else "set"
     note = _note(result, line, name)
-    return Numbers(result, table, name, note, "per cent" if per_cent else None)
+    return Numbers(result, table, name, note, unit)
 
 
 def _floors(table: pd.DataFrame) -> pd.Series:

@@ -88,9 +88,8 @@ class _StudyReader:
         if fitted and not any(x.call.function is gvar.diagnostics.summary for x in self.steps):
             # The report's warnings come from it.
             taken = "summary" in self._entries("diagnostics")
-            self._step(
-                "diagnostics", "summary of checks" if taken else "summary", {CALL: "summary"}
-            )
+            heading = "summary of checks" if taken else "summary"
+            self._step("diagnostics", heading, {CALL: "summary"})
         self._section("results")
         self._section("figures")
 
@@ -189,7 +188,8 @@ class _StudyReader:
             implied[first] = source.node
         call = self.converter.call(function, table, key, implied)
         if previous is not None and known[first].variadic:
-            sources = [previous.node, *(call.arguments[first] if first in table else [])]
+            further = call.arguments[first] if first in table else []
+            sources = [previous.node, *further]
             call = call.changed({first: sources})
         kinds = returned(function)
         if start and start.kinds and isinstance(get_type_hints(function).get("return"), TypeVar):

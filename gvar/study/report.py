@@ -54,6 +54,7 @@ def render_report(run: Run, figures: Mapping[str, bytes], record: Mapping[str, A
     ]
     reporter = Reporter(form, Focus.of(study))
     summaries = [value for value in run.values.values() if isinstance(value, Summary)]
+    passed = summaries[0].passed if summaries else ()
     return environment.from_string(_TEMPLATE.read_text("utf-8")).render(
         study=study,
         record=record,
@@ -66,7 +67,7 @@ def render_report(run: Run, figures: Mapping[str, bytes], record: Mapping[str, A
         ],
         warnings=run.warnings,
         alarms=[alarm for summary in summaries[:1] for alarm in _alarms(summary)],
-        passed=summaries[0].passed if summaries else (),
+        passed=passed,
         descriptions=_descriptions(run),
         model_tables=_model_tables(run),
         figures=[_figure(name, png) for name, png in figures.items()],
@@ -161,7 +162,8 @@ def _shown(table: Table) -> ShownTable:
 
 
 def _parts(label: Any) -> list[str]:
-    return [_text(part) for part in (label if isinstance(label, tuple) else [label])]
+    parts = label if isinstance(label, tuple) else [label]
+    return [_text(part) for part in parts]
 
 
 def _text(cell: Any) -> str:

@@ -42,7 +42,8 @@ def respelt(message: str, folder: Path) -> str:
     done = ""
     while found := _KEYWORD.search(message):
         value, rest = _leading_literal(message[found.end() :])
-        done += message[: found.start()] + (f"{found[1]} = {value}" if value else found[0])
+        spelt = f"{found[1]} = {value}" if value else found[0]
+        done += message[: found.start()] + spelt
         message = rest
     return done + message
 

@@ -142,7 +142,8 @@ class _ConditionParser:
 
     def read(self, given: Any, *, relative: bool) -> Iterator[Condition]:
         by_position = {}
-        for key, path in named_paths(given, "deviations" if relative else "conditions"):
+        argument = "deviations" if relative else "conditions"
+        for key, path in named_paths(given, argument):
             position = self.series.locate(key)
             if position in by_position:
                 name = self.series.names[position]
@@ -168,7 +169,9 @@ class _ConditionParser:
         if measure in ANNUAL:
             steps, calendar = calendar.years()
         summed = measure == "cumulative" or (measure is not None and self.summed[position])
-        what = f"The {'deviation of' if relative else 'condition on'} {subject}"
+        what = f"The condition on {subject}"
+        if relative:
+            what = f"The deviation of {subject}"
         table = _read_numbers(statement, calendar, what)
         check_memory(2 * len(table) * (steps[-1] + 1), what, "the horizon")
         row = self._row(position)

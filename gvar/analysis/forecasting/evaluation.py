@@ -198,14 +198,16 @@ def evaluate_forecasts(
     result["trending"] = series.label(trends.astype(float), ("series",), {}).assign_attrs(units="1")
     result["explosive"] = ("origin", explosive.astype(np.int8), {"units": "1"})
     result["horizon"].attrs["long_name"] = "periods after the origin"
+    request_record = request.record if request else {}
+    future_exog = exog if sample.exogenous else None
     stamp(
         result,
         form.record,
-        request.record if request else {},
+        request_record,
         kind=Kind.SCORES,
         window=window or "expanding",
         ar_lags=ar_lags,
-        future_exog=exog if sample.exogenous else None,
+        future_exog=future_exog,
         exog_left_out=_left_out(sample, origins, results),
         cumulative=cumulation.attribute,
     )

@@ -203,9 +203,10 @@ def forecast(
     result = _labelled(spec, values, series, names, levels)
     if form.sample or history is not None:
         result["observed"] = _observed(spec, series)
+    provenance = identified.record if identified else form.record
     stamp(
         result,
-        identified.record if identified else form.record,
+        provenance,
         facts,
         _scenario_record(scenario, names, form.series, values["distance"]),
         kind=Kind.FORECAST,

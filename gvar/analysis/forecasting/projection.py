@@ -191,7 +191,8 @@ class Projection:
         """Return the memory that one path takes while it is made."""
         conditions, span, rank = self._condition_rows.shape
         each = 4 * self.spec.horizon * self.system.size
-        each += conditions * (conditions + 4 * span * (rank if models > 1 else self.system.size))
+        columns = rank if models > 1 else self.system.size
+        each += conditions * (conditions + 4 * span * columns)
         if self.error is not None:
             each = 2 * each + self.error.leverage[:, 0].size
         return int(each)
@@ -384,7 +385,10 @@ class Projection:
                 return (targets - conditions.measured(paths)) / scale
 
             moves = (targets - conditions.measured(self._run(early, None, errors))) / scale
-            early = conditioning.moved(early, moves if floors is None else settle(gaps_at, moves))
+            if floors is None:
+                early = conditioning.moved(early, moves)
+            else:
+                early = conditioning.moved(early, settle(gaps_at, moves))
         shocks[:, :span] = early
         paths = self._run(shocks, floors, errors)
         # Rounding error grows with the level of a series, which may dwarf its standard error.

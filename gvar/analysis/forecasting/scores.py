@@ -159,7 +159,8 @@ def read_other_models(
 
 
 def _select(result: Any, labels: Mapping[str, Any], what: str, densities: bool) -> xr.Dataset:
-    needed = ["actual", *(BY_ORIGIN if densities else BY_ORIGIN[:1])]
+    scored = BY_ORIGIN if densities else BY_ORIGIN[:1]
+    needed = ["actual", *scored]
     if not isinstance(result, xr.Dataset) or kind_of(result) is not Kind.SCORES:
         raise SpecificationError(f"{what} must be a result of `evaluate_forecasts`.")
     for name in needed:

@@ -84,4 +84,7 @@ class UnitResponses:
         )
         if self.channels is not None:
             self.channels.stamp(result)
-        return describe(result, units, form.sample.frequency if form.sample else None)
+        frequency = None
+        if form.sample:
+            frequency = form.sample.frequency
+        return describe(result, units, frequency)

@@ -170,7 +170,9 @@ class Ranking(Restriction):
             low = context.quantity(second, its_horizon, self.cumulative)
             if (context.shock, high) == (rival, low):
                 raise SpecificationError(f"{high} cannot be above itself.")
-            label = f"{high} {'larger than' if self.absolute else 'above'} {low}"
+            label = f"{high} above {low}"
+            if self.absolute:
+                label = f"{high} larger than {low}"
             if rival != context.shock:
                 label += f" after {self.above_shock!r}"
             gaps = [((context.shock, high, 1.0), (rival, low, side)) for side in (-1.0, 1.0)]

@@ -82,8 +82,9 @@ class Correlation(Restriction):
         in_model = isinstance(series, str | tuple)
         if in_model and lags:
             raise SpecificationError(f"The model takes the lags out of {series!r}; drop `lags`.")
+        checked = as_series(series, "Correlation") if in_model else _external(series)
         self._set(
-            series=as_series(series, "Correlation") if in_model else _external(series),
+            series=checked,
             at_least=None,
             at_most=None,
             absolute=check_flag(absolute, "absolute"),
@@ -91,7 +92,8 @@ class Correlation(Restriction):
             lags=check_count(lags, "lags"),
         )
         if at_least is not None or at_most is not None:
-            self._set(**as_bounds(at_least, at_most, "A correlation", (0 if absolute else -1, 1)))
+            lowest = 0 if absolute else -1
+            self._set(**as_bounds(at_least, at_most, "A correlation", (lowest, 1)))
 
     @property
     def _name(self) -> str:

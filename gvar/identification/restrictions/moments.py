@@ -131,9 +131,8 @@ class CrossCorrelation(Restriction):
         both = " and ".join(context.form.series.names[i] for i in pair)
         for lead in self.leads:
             label = f"correlation of {both} {self.sign} at lead {lead}"
-            yield _CorrelationSign(
-                label, (context.shock,), pair if lead >= 0 else pair[::-1], lead, self
-            )
+            ordered = pair if lead >= 0 else pair[::-1]
+            yield _CorrelationSign(label, (context.shock,), ordered, lead, self)
 
 
 def _as_leads(leads: int | Iterable[int], horizon: int) -> tuple[int, ...]:

@@ -258,7 +258,8 @@ class Search:
         self.proposal = proposal
         self.draws = draws
         self.rng = rng
-        self.wanted = max(draws, _SMALLEST_POOL if proposal.weighted else _FEWEST_FOUND)
+        fewest = _SMALLEST_POOL if proposal.weighted else _FEWEST_FOUND
+        self.wanted = max(draws, fewest)
         self.tried = self.found = 0
         self._total = self._squares = self._bound = 0.0
         self._shift: float | None = None

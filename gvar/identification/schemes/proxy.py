@@ -111,8 +111,9 @@ class Proxy(PointScheme):
                 "Proxy takes the instrument's values first, then the series that it instruments, "
                 f"as in Proxy(data['shortfall'], 'production'). It got {values!r}."
             )
+        instrument_values = values.copy() if hasattr(values, "copy") else list(values)
         self._set(
-            series=values.copy() if hasattr(values, "copy") else list(values),
+            series=instrument_values,
             variable=as_series(variable, "variable"),
             name=name,
             block=blocks.as_block(block, "block"),
@@ -143,9 +144,11 @@ class Proxy(PointScheme):
         included = included_dates(form)
         values = np.where(included, values, np.nan)
         if (count := int(np.isfinite(values).sum())) < _FEWEST_DATES:
+            usable = "the dates that have residuals"
+            if not included.all():
+                usable += " and are not excluded"
             raise DataError(
-                f"The instrument is known at {count} of the dates that have residuals"
-                f"{'' if included.all() else ' and are not excluded'}, and "
+                f"The instrument is known at {count} of {usable}, and "
                 f"{_FEWEST_DATES} are the least."
             )
         block = None

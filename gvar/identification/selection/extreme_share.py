@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 from gvar.arguments import check_choice, check_label, listing
 from gvar.arrays import FloatArray, unit_rows
 from gvar.capacity import check_horizon
-from gvar.errors import IdentificationWarning, SpecificationError
+from gvar.errors import GVARWarning, IdentificationWarning, SpecificationError
 from gvar.identification.identified import Identified
 from gvar.identification.restrictions.base import is_summed
 from gvar.identification.scheme import Solution
@@ -224,15 +224,17 @@ class ExtremeShare(SelectionRule):
             f"The {self!r} is the best that a local search finds. A more extreme admissible model "
             "cannot be ruled out; compare with the result under another seed."
         )
+        record = {"share": float(vector @ share @ vector), "optimum": "exact"}
+        caveats: tuple[GVARWarning, ...] = ()
+        if not exact:
+            record["optimum"] = "local"
+            caveats = (caveat,)
         return Solution(
             solution.names,
             solution.factor,
             rotation[None],
-            record={
-                "share": float(vector @ share @ vector),
-                "optimum": "exact" if exact else "local",
-            },
-            warnings=() if exact else (caveat,),
+            record=record,
+            warnings=caveats,
             combinations=solution.combinations,
         )
 

@@ -73,10 +73,12 @@ class Trace(NamedTuple):
     @classmethod
     def empty(cls, count: int, state: State, prior: BlockPrior) -> "Trace":
         size, dates = state.log_variances.shape
+        variance_dates = dates if prior.stochastic else 1
+        outlier_dates = dates if prior.outliers else 1
         return cls(
             np.empty((count, *state.coefficients.shape)),
-            np.empty((count, size, dates if prior.stochastic else 1), np.float32),
-            np.empty((count, size, dates if prior.outliers else 1), np.uint8),
+            np.empty((count, size, variance_dates), np.float32),
+            np.empty((count, size, outlier_dates), np.uint8),
             np.empty((count, *state.process.shape)),
         )
 

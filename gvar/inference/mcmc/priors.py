@@ -91,6 +91,7 @@ def problem_of(
     groups, first_group = _groups(regression, regressors, settings)
     # One outlier in four years, held as firmly as ten years of data would hold it
     dates_a_year = _DATES_A_YEAR.get(sample.frequency or "Q", 4)
+    variance_rate = 0.01 if settings.standardise else 1e-8
     prior = BlockPrior(
         shrinkage=int(_shrinkage(settings)),
         variances=variances,
@@ -101,7 +102,7 @@ def problem_of(
         stochastic=settings.stochastic,
         outliers=settings.outliers,
         gamma_shape=float(1 / np.log(max(len(scales), 3))),
-        variance_rate=0.01 if settings.standardise else 1e-8,
+        variance_rate=variance_rate,
         outlier_beta=(2.5, 10.0 * dates_a_year - 2.5),
     )
     data = _by_date(targets, design, sample, lags)
@@ -147,9 +148,12 @@ def _check_scales(
     exact = spreads <= 1e-12 * np.abs(regression.design).max(axis=0, initial=0)
     names = [regressors.names[at] for at in np.flatnonzero(exact & (regression.lag_of >= 0))]
     if names or (scales <= 1e-12 * np.abs(regression.targets).max(axis=0)).any():
+        culprit = "a series"
+        if names:
+            culprit = repr(names[0])
         raise EstimationError(
-            f"In {regression.name}, {repr(names[0]) if names else 'a series'} is an exact function "
-            "of its own past, so the prior has no scale for it. Leave it out, or make it `exog`."
+            f"In {regression.name}, {culprit} is an exact function of its own past, so the prior "
+            "has no scale for it. Leave it out, or make it `exog`."
         )
 
 

@@ -72,13 +72,14 @@ def _encode(replicates: Replicates, saving: Saving) -> Fields:
             options["members"] = maker.numbers
     else:
         refuse(f"Replicates from a {type(maker).__name__}")
+    fingerprint = None if call == _CREDIBLE_SET else _fingerprint(replicates)
     return {
         "call": call,
         "source": source,
         "options": options,
         "estimate": replicates.estimate,
         "attributes": recipe.record,
-        "fingerprint": None if call == _CREDIBLE_SET else _fingerprint(replicates),
+        "fingerprint": fingerprint,
     }
 
 

@@ -56,7 +56,10 @@ def latex_tables(tables: Mapping[str, Sequence[Table]], decimals: int | None) ->
     labelled: dict[str, tuple[Table, list[_Panel]]] = {}
     for name, group in tables.items():
         for number, table in enumerate(group):
-            label = _new_label(f"{name} {table.part}" if number else name, labelled)
+            wanted = name
+            if number:
+                wanted = f"{name} {table.part}"
+            label = _new_label(wanted, labelled)
             labelled[label] = table, _panels(table, decimals)
     # Floats would overtake the long tables between them, so a file has one sort only.
     floats = len(labelled) <= _MOST_FLOATS and all(
@@ -164,7 +167,10 @@ def _long(table: Table, panels: Sequence[_Panel], label: str) -> Iterator[str]:
         if number:  # every longtable takes a new number
             yield r"\addtocounter{table}{-1}"
         yield rf"\begin{{longtable}}{{{panel.specification()}}}"
-        yield continued if number else rf"\caption{{{title}}}\label{{{label}}}\\"
+        if number:
+            yield continued
+        else:
+            yield rf"\caption{{{title}}}\label{{{label}}}\\"
         yield from (*panel.header(), r"\endfirsthead")
         yield from (continued, *panel.header(), r"\endhead")
         yield from (r"\bottomrule", r"\endfoot")

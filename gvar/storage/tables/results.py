@@ -151,7 +151,8 @@ def _groups(result: xr.Dataset, kind: Kind | None) -> Iterator[list[str]]:
     by_dims: dict[object, list[str]] = {}
     for name in left:
         stands_alone = kind is Kind.FORECAST or _is_band(result[name])
-        by_dims.setdefault(name if stands_alone else _line_dims(result[name]), []).append(name)
+        group = name if stands_alone else _line_dims(result[name])
+        by_dims.setdefault(group, []).append(name)
     rest = list(by_dims.values())
     if kind is Kind.SCORES:  # the scores come before the forecasts that they sum up
         rest.sort(key=lambda names: "origin" in result[names[0]].dims)

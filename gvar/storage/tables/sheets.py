@@ -189,9 +189,12 @@ def _printed(layout: Layout, widths: Sequence[float]) -> Pages:
                 breaks.append(first)
                 used = sum(widths[:frozen])
             used += width
+    repeated_columns = None
+    if frozen:
+        repeated_columns = f"A:{ascii_uppercase[frozen - 1]}"
     return Pages(
         rows=f"{_ROWS_ABOVE + 1}:{_ROWS_ABOVE + len(layout.column_names)}",
-        columns=f"A:{ascii_uppercase[frozen - 1]}" if frozen else None,
+        columns=repeated_columns,
         breaks=tuple(breaks[:_MOST_BREAKS]),
     )
 
@@ -223,11 +226,12 @@ def _xml(sheet: _Sheet, widths: Sequence[float], book: Workbook) -> Iterator[str
     split = f'xSplit="{frozen}" ' if frozen else ""
     if sum(widths) <= _ONE_PAGE:
         yield '<sheetPr><pageSetUpPr fitToPage="1"/></sheetPr>'
+    pane = "bottomRight" if frozen else "bottomLeft"
     yield (
         f'<dimension ref="A1:{letters[-1]}{above + len(layout.rows) + len(below)}"/>'
         '<sheetViews><sheetView showGridLines="0" workbookViewId="0">'
         f'<pane {split}ySplit="{above}" topLeftCell="{letters[frozen]}{above + 1}" '
-        f'activePane="{"bottomRight" if frozen else "bottomLeft"}" state="frozen"/>'
+        f'activePane="{pane}" state="frozen"/>'
         "</sheetView></sheetViews>"
     )
     columns = [
@@ -294,7 +298,9 @@ def _cell_style(
     format_: Format, is_regression: bool, align: str, rule: str | None, wrapped: bool
 ) -> Style:
     """Return a style whose number format adds any stars or parentheses, so the cell is a number."""
-    code = "0" + ("." + "0" * format_.decimals if format_.decimals else "")
+    code = "0"
+    if format_.decimals:
+        code += "." + "0" * format_.decimals
     if format_.scientific:
         code += "E+00"
     # "_*" is a space as wide as a star, which keeps the decimal points one below another.
