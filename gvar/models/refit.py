@@ -9,8 +9,8 @@ import pandas as pd
 
 from gvar.data.panel import GLOBAL, align_series, as_panel
 from gvar.models.form import Form
-from gvar.models.gvar.links import SolveYear, solve_years
 from gvar.models.gvar.model import GVAR
+from gvar.models.gvar.varying_weights import SolveYear, solve_years
 from gvar.models.reduced_form import Fit, ReducedForm, fit_options_of, form_of
 from gvar.models.sample import Sample, exclusions_within, own_exogenous_name
 from gvar.models.var import VAR

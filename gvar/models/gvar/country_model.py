@@ -85,6 +85,26 @@ class ListedLags:
     of_globals: tuple[int, ...] | None = None  # those of `global_names`, whatever q is
     global_names: tuple[str, ...] = ()  # empty unless they have lags of their own
 
+    @classmethod
+    def among(
+        cls,
+        foreign: Terms,
+        world: Sequence[str],
+        listed: tuple[int, ...] | None,
+        of_globals: int | Sequence[int] | None,
+    ) -> "ListedLags | None":
+        """Return the lags that a country's options list, or None if none concern its series."""
+        names = tuple(name for name in foreign.names if name in world and of_globals is not None)
+        if len(names) == len(foreign):
+            listed = None
+        if isinstance(of_globals, int):
+            of_globals = range(of_globals + 1)
+        if names and of_globals is not None:
+            return cls(listed, tuple(of_globals), names)
+        if listed is not None:
+            return cls(listed)
+        return None
+
     def up_to(self, q: int) -> Sequence[int]:
         """Return the lags of the foreign variables in a model of order q."""
         return [lag for lag in range(q + 1) if self.listed is None or lag in self.listed]

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,17 @@ from gvar.arguments import check_label, listing
 from gvar.arrays import FloatArray, read_only
 from gvar.data.panel import GLOBAL, align_series, common_sample
 from gvar.errors import DataError, DataWarning, LabelError, SpecificationError, warn
+from gvar.models.gvar.dominant import (
+    DominantSpec,
+    add_feedback,
+    check_dominant,
+    dominant_options,
+    specify_dominant,
+)
 from gvar.models.gvar.links import ForeignVariables, LinkMatrix, Terms
-from gvar.models.gvar.options import Dominant, UnitOptions, dominant_options
+from gvar.models.gvar.options import Dominant, UnitOptions
 from gvar.models.gvar.specification import UnitSpec
+from gvar.models.gvar.units import specify_country
 from gvar.models.sample import (
     Exclude,
     Sample,
@@ -25,7 +32,6 @@ from gvar.models.sample import (
     own_exogenous_name,
 )
 from gvar.models.series import SeriesIndex
-from gvar.typing import CountrySizes
 
 
 def select_series(
@@ -60,7 +66,7 @@ def specify_units(
     dominant: Dominant | None,
     exclude: Exclude,
     rank_level: float,
-) -> tuple[Sample, LinkMatrix, list[UnitSpec]]:
+) -> tuple[Sample, LinkMatrix, list[UnitSpec], DominantSpec | None]:
     """Give each country, and then the dominant unit, its domestic, foreign and fixed rows of z."""
     series = stars.series
     domestic: dict[str, dict[str, int]] = {place: {} for place in (*series.countries, GLOBAL)}
@@ -72,44 +78,48 @@ def specify_units(
             domestic[host][name] = domestic[GLOBAL].pop(name)
 
     foreign = _foreign(stars, common, options, domestic, world)
-    if dominant is None:
-        dominant = Dominant()
-    else:
-        _check_dominant(dominant, needed=bool(domestic[GLOBAL]))
+    if dominant is not None:
+        check_dominant(dominant, needed=bool(domestic[GLOBAL]))
     if domestic[GLOBAL]:
         options = {**options, GLOBAL: dominant_options(common, dominant)}
-        foreign[GLOBAL] = _feedback(stars, dominant, options[GLOBAL], domestic[GLOBAL], world)
+        foreign[GLOBAL] = {}
+        if dominant is not None:
+            foreign[GLOBAL] = add_feedback(
+                stars, dominant, options[GLOBAL], domestic[GLOBAL], world
+            )
 
     fixed = _fixed_regressors(common, options, stars.time, series.variables)
     regressors = read_only(np.nan_to_num(fixed.values))
-    excluded = excluded_rows(exclude, stars.time)
+    excluded: tuple[int, ...] = ()
+    if exclude is not None:
+        excluded = excluded_rows(exclude, stars.time)
     sample = Sample(stars.time, stars.data, regressors, fixed.names, fixed.exogenous, excluded)
-    last_missing = {}
-    for name, column in zip(fixed.names, fixed.values.T, strict=True):
-        if np.isnan(column).any():
-            row = int(np.flatnonzero(np.isnan(column))[-1])
-            last_missing[name] = (row, sample.date(row))
-
     links = LinkMatrix(stars.matrix(), regressors, fixed.mixing)
-    if stars.varying:
+    if stars.calendar is not None:
         links = replace(links, observed=stars.data, observed_foreign=stars.observed())
+    last_missing = _last_missing(fixed, sample) if fixed.exogenous else {}
 
-    specs = []
+    countries = []
+    dominant_spec = None
     for name, own in options.items():
         rows = {term: links.first_fixed + row for term, row in fixed.of_unit[name].items()}
-        spec = UnitSpec.of(
-            name,
-            own,
+        spec = UnitSpec(
+            name=name,
+            owner="The dominant unit" if name == GLOBAL else f"The model of {name!r}",
+            options=own,
             domestic=Terms.current(domestic[name]),
             foreign=Terms.current(foreign[name]),
-            global_names=list(world),
             fixed=Terms.current(rows),
             last_missing={term: last_missing[term] for term in rows if term in last_missing},
+            dates=len(sample.time),
             excluded=excluded,
             rank_level=rank_level,
         )
-        specs.append(spec)
-    return sample, links, specs
+        if name == GLOBAL:
+            dominant_spec = specify_dominant(spec, dominant)
+        else:
+            countries.append(specify_country(spec, list(world)))
+    return sample, links, countries, dominant_spec
 
 
 def _variables(
@@ -201,55 +211,6 @@ def _foreign(
     return found
 
 
-def _check_dominant(dominant: object, needed: bool) -> None:
-    if not isinstance(dominant, Dominant):
-        raise SpecificationError(
-            f"dominant takes a gvar.Dominant(...), not {dominant!r}. To put a global series in a "
-            "country's model, use hosts={'poil': 'US'}."
-        )
-    if not needed:
-        raise SpecificationError(
-            "`dominant` has nothing to explain: the panel has no series under country='global' "
-            "that is not in `hosts`."
-        )
-
-
-def _feedback(
-    stars: ForeignVariables,
-    dominant: Dominant,
-    options: UnitOptions,
-    own: Mapping[str, int],
-    world: Mapping[str, int],
-) -> dict[str, int]:
-    if dominant.weights is not None and not options.foreign:
-        raise SpecificationError("The weights of the dominant unit need `feedback` to weigh.")
-    rows = {}
-    for name in options.foreign:
-        check_label(name, stars.series.variables, "feedback variable")
-        if name in own:
-            raise SpecificationError(f"{name!r} is in the dominant unit, so it is no feedback.")
-        if name in world:
-            rows[name] = world[name]
-        else:
-            rows[f"{name}*"] = stars.add_feedback(name, _feedback_sizes(dominant, name))
-    return rows
-
-
-def _feedback_sizes(dominant: Dominant, variable: str) -> CountrySizes | None:
-    """Return the sizes for one variable. A mapping of numbers is by country, and serves all."""
-    sizes: Any = dominant.weights
-    if not isinstance(sizes, Mapping) or not any(map(_is_sizes, sizes.values())):
-        return cast(CountrySizes | None, sizes)
-    check_label(variable, list(sizes), "feedback variable", "the weights of the dominant unit")
-    return cast(CountrySizes, sizes[variable])
-
-
-def _is_sizes(value: object) -> bool:
-    if isinstance(value, str):
-        return value == "equal"
-    return isinstance(value, Mapping) or np.size(cast(Any, value)) > 1
-
-
 @dataclass(frozen=True, eq=False)
 class _FixedRegressors:
     values: FloatArray  # (n, d): NaN where an exogenous series has no value
@@ -303,6 +264,16 @@ def _fixed_regressors(
     return _FixedRegressors(values, names, len(exogenous), mixing, of_unit)
 
 
+def _last_missing(fixed: _FixedRegressors, sample: Sample) -> dict[str, tuple[int, str]]:
+    """Return the last row and date without a value, for the exogenous series that have one."""
+    last_missing = {}
+    for name, column in zip(fixed.names, fixed.values.T, strict=True):
+        if np.isnan(column).any():
+            row = int(np.flatnonzero(np.isnan(column))[-1])
+            last_missing[name] = (row, sample.date(row))
+    return last_missing
+
+
 def _exogenous(
     common: UnitOptions, options: Mapping[str, UnitOptions], time: pd.Index, taken: Sequence[str]
 ) -> tuple[dict[str, FloatArray], dict[str, list[str]]]:
@@ -341,7 +312,7 @@ def _exogenous_by_unit(
     frames: dict[int, pd.DataFrame] = {}
     given = {}
     # Sorted, so that the order of the regressors does not depend on that of the countries.
-    for unit in sorted(options, key=lambda name: (options[name].dominant is None, name)):
+    for unit in sorted(options, key=lambda name: (name != GLOBAL, name)):
         if (exog := options[unit].exog) is None:
             continue
         if id(exog) not in frames:

@@ -1,29 +1,27 @@
 """Foreign variables, and the link matrix that gives every regressor from the series."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from gvar.arguments import check_count, check_label
+from gvar.arguments import check_label
 from gvar.arrays import FloatArray, IntArray
 from gvar.capacity import check_memory
-from gvar.data.dates import format_date, ordinals_of, spacing_of
 from gvar.data.pairs import PAIR
 from gvar.data.regions import country_sizes
-from gvar.data.weights import SparseWeights, matrix_in_force, row_shares
+from gvar.data.weights import SparseWeights, row_shares
 from gvar.errors import SpecificationError, WeightsError
 from gvar.lazy import lazy
 from gvar.models import linked
+from gvar.models.gvar.varying_weights import SolveYear, WeightCalendar
 from gvar.models.linked import Matrix, as_dense
 from gvar.models.sample import as_columns
 from gvar.models.series import SeriesIndex
 from gvar.typing import CountrySizes
-
-SolveYear = int | tuple[int, int] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,20 +57,32 @@ class LinkMatrix:
         Dates run along the last axis, so that a lagged series is one block of memory. Only the
         observed sample has time-varying weights: any other was simulated from the solved model.
         """
-        foreign = None
+        count, dates, size = data.shape
+        first_fixed = self.first_fixed
+        z = np.empty((1 + differences, first_fixed + len(self.mixing), count, dates))
+        levels = z[0]
+        levels[:size] = data.transpose(2, 0, 1)
+        levels[first_fixed:] = (self.regressors @ self.mixing.T).T[:, None]
+        flat = levels.reshape(len(levels), -1)
         if self.observed is not None and np.array_equal(data, self.observed[None]):
-            foreign = self.observed_foreign
-        return self._z(data, foreign, self.regressors @ self.mixing.T, differences)
+            assert self.observed_foreign is not None
+            flat[size:first_fixed] = self.observed_foreign.T
+        elif isinstance(self.weights, np.ndarray):
+            np.matmul(self.weights, flat[:size], out=flat[size:first_fixed])
+        else:
+            flat[size:first_fixed] = self.weights @ flat[:size]
+        if differences:
+            z[1, ..., 0] = np.nan
+            np.subtract(levels[..., 1:], levels[..., :-1], out=z[1, ..., 1:])
+        return z
 
     @lazy
     def weight_gaps(self) -> FloatArray:
         """The observed z less that of the solved model. Only foreign variables differ."""
         assert self.observed is not None
-        assert self.observed_foreign is not None
-        gaps = self.observed_foreign - self.observed @ self.weights.T
-        series = np.zeros((1, *self.observed.shape))
-        regressors = np.zeros((len(gaps), len(self.mixing)))
-        return self._z(series, gaps, regressors, differences=True)
+        data = self.observed[None]
+        solved = replace(self, observed=None, observed_foreign=None)
+        return self.expand(data, differences=True) - solved.expand(data, differences=True)
 
     def in_series(
         self, terms: "Terms", slopes: FloatArray, columns: IntArray | None = None
@@ -93,28 +103,6 @@ class LinkMatrix:
         on_series = (on_z[:, :fixed] @ basis).reshape(*batch, lags, basis.shape[1])
         drift = on_z[::lags, fixed:] @ self.mixing[rows[fixed:] - self.first_fixed]
         return on_series, drift.reshape(*batch, self.mixing.shape[1])
-
-    def _z(
-        self, data: FloatArray, foreign: FloatArray | None, fixed: FloatArray, differences: bool
-    ) -> FloatArray:
-        count, dates, size = data.shape
-        first_fixed = self.first_fixed
-        z = np.empty((1 + differences, first_fixed + fixed.shape[1], count, dates))
-        levels = z[0]
-        levels[:size] = data.transpose(2, 0, 1)
-        levels[first_fixed:] = fixed.T[:, None]
-        if foreign is None:
-            flat = levels.reshape(len(levels), -1)
-            if isinstance(self.weights, np.ndarray):
-                np.matmul(self.weights, flat[:size], out=flat[size:first_fixed])
-            else:
-                flat[size:first_fixed] = self.weights @ flat[:size]
-        else:
-            levels[size:first_fixed] = foreign.T[:, None]
-        if differences:
-            z[1, ..., 0] = np.nan
-            np.subtract(levels[..., 1:], levels[..., :-1], out=z[1, ..., 1:])
-        return z
 
 
 @dataclass(frozen=True)
@@ -206,13 +194,11 @@ class ForeignVariables:
     values: list[FloatArray] = field(default_factory=list)  # (n,) each, if the weights vary
 
     def __post_init__(self) -> None:
-        self.varying = "time" in self.weights.dims
-        if self.varying:
+        self.calendar: WeightCalendar | None = None  # None for fixed weights
+        if "time" in self.weights.dims:
             assert isinstance(self.weights, xr.DataArray)
             self.calendar = WeightCalendar.of(self.weights, self.time, self.solve_year)
-        elif self.solve_year is None:
-            self.calendar = WeightCalendar(np.zeros(len(self.time), dtype=int), np.ones(1))
-        else:
+        elif self.solve_year is not None:
             raise SpecificationError("`solve_year` needs weights that vary over time.")
         self._row_of = {country: row for row, country in enumerate(self.series.countries)}
         self._holders = {x: np.array(self.series.positions(x)) for x in self.series.variables}
@@ -243,7 +229,7 @@ class ForeignVariables:
 
     def observed(self) -> FloatArray:
         """Return the foreign variables under each date's own weights, (n, f)."""
-        if self.varying:
+        if self.calendar is not None:
             return as_columns(self.values, len(self.time))
         return self.data @ self.matrix().T
 
@@ -260,22 +246,20 @@ class ForeignVariables:
         if (partners == self._row_of[country]).all():
             return None
         matrices = self._partners(country, variable)[partners].T
-        calendar = self.calendar
-        empty = calendar.used[~matrices.any(axis=1)[calendar.used]]
-        if len(empty) == len(calendar.used):
-            return None
-        if len(empty):
-            raise WeightsError(
-                f"In {calendar.dates[empty[0]]}, {country!r} gives no weight to any country that "
-                f"has {variable!r}, though it does in other years. Change the weights, or leave "
-                f"{variable!r} out of its foreign variables."
-            )
-        solving: FloatArray = calendar.solving @ matrices
+        if self.calendar is None:
+            if not matrices.any():
+                return None
+            (solving,) = matrices
+        else:
+            if not self.calendar.is_linked(matrices, country, variable):
+                return None
+            solving = self.calendar.solving @ matrices
+            if self.rescale:
+                matrices = row_shares(matrices)
+            shares = matrices[self.calendar.in_force]
+            self.values.append(np.einsum("th,th->t", self.data[:, holders], shares))
         if self.rescale:
             solving = row_shares(solving)
-        if self.varying:
-            shares = (row_shares(matrices) if self.rescale else matrices)[calendar.in_force]
-            self.values.append(np.einsum("th,th->t", self.data[:, holders], shares))
         return self._add(holders, solving)
 
     def add_feedback(self, variable: str, weights: CountrySizes | None) -> int:
@@ -289,7 +273,7 @@ class ForeignVariables:
         shares = row_shares(country_sizes(weights, [places[position] for position in holders]))
         if not shares.any():
             raise WeightsError(f"The countries with the feedback {variable!r} all weigh zero.")
-        if self.varying:
+        if self.calendar is not None:
             self.values.append(self.data[:, holders] @ shares)
         return self._add(holders, shares)
 
@@ -305,71 +289,3 @@ class ForeignVariables:
         if self._by_variable is not None:
             layer = check_label(variable, self._by_variable, "foreign variable", "the weights")
         return self._grid[layer, self._row_of[country]]
-
-
-@dataclass(frozen=True, eq=False)
-class WeightCalendar:
-    """The m matrices of some weights, by date of the sample and in the solved model."""
-
-    in_force: IntArray  # (n,): each date's matrix
-    solving: FloatArray  # (m,): each matrix's share in the mean that solves the model
-    dates: tuple[str, ...] = ()  # when each matrix starts
-    solved_with: int | str | None = None  # a year, or a text; None for fixed weights
-
-    @lazy
-    def used(self) -> IntArray:
-        """The matrices that hold at some date, or solve the model."""
-        return np.union1d(self.in_force, np.flatnonzero(self.solving))
-
-    @classmethod
-    def of(cls, weights: xr.DataArray, time: pd.Index, solve_year: SolveYear) -> "WeightCalendar":
-        """Take weights that vary over time."""
-        in_force = matrix_in_force(weights, time)
-        starts = weights.get_index("time")
-        frequency = spacing_of(starts) or "Y"
-        dates = tuple(format_date(start, frequency) for start in starts)
-        solved_with: int | str
-        if solve_year is None:
-            chosen = in_force[-1:]
-            solved_with = dates[chosen[0]]
-            if frequency == "Y":
-                solved_with = starts[chosen[0]].year
-        else:
-            first, last = solve_years(solve_year)
-            chosen = _month_by_month(starts, time, first, last)
-            solved_with = first
-            if last > first:
-                solved_with = f"{first} to {last}"
-        solving = np.bincount(chosen, minlength=len(starts)) / len(chosen)
-        return cls(in_force, solving, dates, solved_with)
-
-
-def solve_years(solve_year: int | tuple[int, int]) -> tuple[int, int]:
-    """Return the first and the last year."""
-    years = list(solve_year) if isinstance(solve_year, tuple) else [solve_year] * 2
-    if len(years) != 2 or isinstance(solve_year, list):
-        raise SpecificationError(
-            f"solve_year is a year, or a tuple (first, last) such as (2014, 2016), not "
-            f"{solve_year!r}."
-        )
-    first, last = (check_count(year, "solve_year") for year in years)
-    if first > last:
-        raise SpecificationError(f"solve_year runs backwards, from {first} to {last}.")
-    return first, last
-
-
-def _month_by_month(starts: pd.Index, time: pd.Index, first: int, last: int) -> IntArray:
-    """Return the matrix of each month of these years that the weights cover."""
-    end = max(starts[-1], time[-1])
-    if first < starts[0].year or last > end.year:
-        years = first if first == last else (first, last)
-        raise WeightsError(
-            f"solve_year is {years}, but the weights cover {starts[0].year} to {end.year}."
-        )
-    frequency = spacing_of(starts) or "Y"
-    months = pd.date_range(f"{first}-01", f"{last}-12", freq="MS")
-    chosen = starts.searchsorted(months, side="right") - 1
-    covered = ordinals_of(months, frequency) <= ordinals_of([end], frequency)[0]
-    if not (covered & (chosen >= 0)).any():
-        raise WeightsError(f"The weights start too late in {first} to solve with that year's.")
-    return np.asarray(chosen[covered & (chosen >= 0)])

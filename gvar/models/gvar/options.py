@@ -1,7 +1,7 @@
 """What users may say about a unit, checked before any data is touched."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -20,6 +20,7 @@ from gvar.arguments import (
 from gvar.data.panel import GLOBAL
 from gvar.display import Described
 from gvar.errors import SpecificationError
+from gvar.models.gvar.country_model import Order
 from gvar.models.rank_null import RankTest
 from gvar.models.series import by_series_name, series_names
 from gvar.typing import CountrySizes, TimeSeries
@@ -93,78 +94,70 @@ class Dominant(Described):
 
 @dataclass(frozen=True, eq=False)
 class UnitOptions:
-    """One unit's options: the model's, with its overrides."""
+    """One unit's options, each in one form: the model's, with the unit's overrides."""
 
-    variables: Any
-    foreign: Any
-    global_variables: Any
-    lags: Any
-    max_lags: Any
-    global_lags: Any
-    deterministic: Any
-    seasonal: Any
-    exog: Any
-    rank: Any
-    vectors: Any
-    dominant: Dominant | None = None  # set in the dominant unit, which has further options
-
-    def checked(self, where: str = "") -> "UnitOptions":
-        """Return the options in one form each. `where` is " of 'US'", for errors."""
-        for name in OPTIONS:
-            given = getattr(self, name)
-            if name not in ("exog", "vectors") and isinstance(given, Mapping):
-                raise SpecificationError(
-                    f"{name}{where} takes no dict. To set it by country, use "
-                    f"overrides={{'US': {{{name!r}: ...}}}}."
-                )
-        check_choice(self.deterministic, Deterministic, f"deterministic{where}")
-        check_flag(self.seasonal, f"seasonal{where}")
-        if isinstance(self.rank, str):
-            check_choice(self.rank, RankTest, f"rank{where}, unless a number or None,")
-        elif self.rank is not None:
-            check_count(self.rank, f"rank{where}")
-        labels: dict[str, Any] = {}
-        for name in ("variables", "foreign", "global_variables"):
-            if getattr(self, name) is not None:
-                labels[name] = series_names(getattr(self, name), name + where)
-        # The dominant unit's feedback never enters within the period, so it takes no lists.
-        lists = self.dominant is None
-        lags: Any
-        if isinstance(self.lags, str):
-            lags = as_lags(self.lags, f"lags{where}")
-        else:
-            lags = _as_pair(self.lags, f"lags{where}", lists=lists)
-        global_lags = self.global_lags
-        if global_lags is not None:
-            global_lags = _as_lag_choice(global_lags, f"global_lags{where}")
-        max_lags = _as_pair(self.max_lags, f"max_lags{where}", lists=lists)
-        vectors = self.vectors
-        if vectors is not None:
-            vectors = _as_vectors(vectors, f"vectors{where}")
-        return replace(
-            self,
-            **labels,
-            lags=lags,
-            max_lags=max_lags,
-            global_lags=global_lags,
-            exog=None if self.exog is False else self.exog,
-            vectors=vectors,
-        )
+    variables: tuple[str, ...] | None
+    foreign: tuple[str, ...] | None
+    global_variables: tuple[str, ...] | None
+    lags: Order | str  # (p, q), or the criterion that chooses them
+    max_lags: Order
+    listed_lags: tuple[int, ...] | None  # the foreign lags, if a list stood in place of q
+    global_lags: LagChoice | None
+    deterministic: str
+    seasonal: bool
+    exog: TimeSeries | None
+    rank: int | str | None
+    vectors: tuple[Mapping[str, float], ...] | None
 
 
-OPTIONS = tuple(field.name for field in fields(UnitOptions) if field.name != "dominant")
+# What `GVAR` and its `overrides` may say of a country
+OPTIONS = tuple(field.name for field in fields(UnitOptions) if field.name != "listed_lags")
 
 
-def country_options(
-    common: UnitOptions, overrides: Any, countries: Sequence[str]
+def unit_options(given: Mapping[str, Any], where: str = "", *, lists: bool = True) -> UnitOptions:
+    """Check the `OPTIONS` among what is given. `where` is " of 'US'", for errors.
+
+    With `lists`, the lags that enter may stand in place of q.
+    """
+    own = {name: given[name] for name in OPTIONS}
+    for name, value in own.items():
+        if name not in ("exog", "vectors") and isinstance(value, Mapping):
+            raise SpecificationError(
+                f"{name}{where} takes no dict. To set it by country, use "
+                f"overrides={{'US': {{{name!r}: ...}}}}."
+            )
+    check_choice(own["deterministic"], Deterministic, f"deterministic{where}")
+    check_flag(own["seasonal"], f"seasonal{where}")
+    if isinstance(own["rank"], str):
+        check_choice(own["rank"], RankTest, f"rank{where}, unless a number or None,")
+    elif own["rank"] is not None:
+        own["rank"] = check_count(own["rank"], f"rank{where}")
+    for name in ("variables", "foreign", "global_variables"):
+        if own[name] is not None:
+            own[name] = series_names(own[name], name + where)
+
+    own["max_lags"], listed = _as_order(own["max_lags"], f"max_lags{where}", lists=lists)
+    if isinstance(own["lags"], str):
+        own["lags"] = as_lags(own["lags"], f"lags{where}")
+    else:
+        own["lags"], listed = _as_order(own["lags"], f"lags{where}", lists=lists)
+    if own["global_lags"] is not None:
+        own["global_lags"] = _as_lag_choice(own["global_lags"], f"global_lags{where}")
+    if own["vectors"] is not None:
+        own["vectors"] = _as_vectors(own["vectors"], f"vectors{where}")
+    if own["exog"] is False:
+        own["exog"] = None
+    return UnitOptions(**own, listed_lags=listed)
+
+
+def overridden_options(
+    given: Mapping[str, Any], overrides: Any, countries: Sequence[str]
 ) -> dict[str, UnitOptions]:
-    """Return each country's checked options."""
-    if overrides is None:
-        overrides = {}
+    """Return the options of the countries that override some of those `given` for all."""
     example = "as in {'US': {'foreign': ['y', 'Dp']}}"
     if not isinstance(overrides, Mapping):
         raise SpecificationError(f"overrides maps countries to options, {example}.")
-    options = dict.fromkeys(countries, common)
+    options = {}
     for country, own in overrides.items():
         if country == GLOBAL:
             raise SpecificationError("The global series are specified by dominant=Dominant(...).")
@@ -178,82 +171,35 @@ def country_options(
                     f"{did_you_mean(name, OPTIONS)}"
                 )
         # A country's own vectors set its rank, whatever the rank of the others.
-        inherited = common
+        inherited = dict(given)
         if own.get("vectors") is not None:
-            inherited = replace(common, rank=None)
-        options[country] = replace(inherited, **own).checked(f" of {country!r}")
+            inherited["rank"] = None
+        options[country] = unit_options({**inherited, **own}, f" of {country!r}")
     return options
 
 
-def dominant_options(common: UnitOptions, dominant: Dominant) -> UnitOptions:
-    """Return the dominant unit's checked options. Lags by series are left to the caller."""
-    options = replace(
-        common,
-        variables=None,
-        foreign=(),
-        global_variables=(),
-        global_lags=None,
-        max_lags=longest_of(common.max_lags),
-        rank=dominant.rank,
-        vectors=dominant.vectors,
-        dominant=dominant,
-    )
-    in_levels = dominant.rank is None and dominant.vectors is None
-    if in_levels and common.deterministic in UNRESTRICTED:
-        options = replace(options, deterministic=UNRESTRICTED[common.deterministic])
-    if not isinstance(common.lags, str):
-        p, q = longest_of(common.lags)
-        if not in_levels:
-            p = max(p - 1, 0)  # its lags count differences
-        options = replace(options, lags=(p, max(q, 1)))
-
-    # What the user says of the dominant unit replaces what it takes from the countries.
-    for name in ("max_lags", "deterministic", "seasonal", "exog"):
-        if getattr(dominant, name) is not None:
-            options = replace(options, **{name: getattr(dominant, name)})
-    if dominant.lags is not None and not isinstance(dominant.lags, Mapping):
-        options = replace(options, lags=dominant.lags)
-    if isinstance(dominant.feedback, Mapping):
-        every = [name for own in feedback_by_series(dominant.feedback).values() for name in own]
-        options = replace(options, foreign=tuple(dict.fromkeys(every)))
-    elif dominant.feedback is not None:
-        options = replace(options, foreign=series_names(dominant.feedback, "feedback"))
-    return options.checked(" of the dominant unit")
-
-
-def feedback_by_series(feedback: Mapping[str, Labels]) -> dict[str, tuple[str, ...]]:
-    """Return the feedback variables of each of the dominant unit's equations."""
-    return {
-        name: () if own is None else series_names(own, f"feedback of {name!r}")
-        for name, own in feedback.items()
-    }
-
-
-def longest_of(pair: tuple[int, LagChoice]) -> tuple[int, int]:
-    """Return (p, q) of a checked pair, where q is the longest of any listed lags."""
-    p, q = pair
-    return p, q if isinstance(q, int) else max(q)
-
-
-def as_lags(lags: Any, argument: str) -> tuple[int, int] | str:
+def as_lags(lags: Any, argument: str) -> Order | str:
     """Return a pair of lag orders, or the criterion that chooses one."""
     if isinstance(lags, str):
         check_choice(lags, Criterion, f"{argument}, unless a pair (p, q),")
         return lags
-    return longest_of(_as_pair(lags, argument, lists=False))
+    return _as_order(lags, argument, lists=False)[0]
 
 
-def _as_pair(lags: Any, argument: str, *, lists: bool) -> tuple[int, LagChoice]:
-    """Return (p, q). With `lists`, the lags that enter may stand in place of q."""
+def _as_order(lags: Any, argument: str, *, lists: bool) -> tuple[Order, tuple[int, ...] | None]:
+    """Return (p, q), and any list that stood in place of q, which is then its longest lag."""
     if not isinstance(lags, tuple | list | np.ndarray):
         order = check_count(lags, argument)
-        return order, order
+        return (order, order), None
     if len(lags) != 2:
         raise SpecificationError(f"{argument} is a pair (p, q) or one number, not {lags!r}.")
     p = check_count(lags[0], argument)
-    if lists:
-        return p, _as_lag_choice(lags[1], argument)
-    return p, check_count(lags[1], argument)
+    if not lists:
+        return (p, check_count(lags[1], argument)), None
+    q = _as_lag_choice(lags[1], argument)
+    if isinstance(q, int):
+        return (p, q), None
+    return (p, max(q)), tuple(q)
 
 
 def _as_lag_choice(lags: Any, argument: str) -> LagChoice:
