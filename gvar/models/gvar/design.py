@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -82,11 +82,8 @@ def specify_units(
         check_dominant(dominant, needed=bool(domestic[GLOBAL]))
     if domestic[GLOBAL]:
         options = {**options, GLOBAL: dominant_options(common, dominant)}
-        foreign[GLOBAL] = {}
-        if dominant is not None:
-            foreign[GLOBAL] = add_feedback(
-                stars, dominant, options[GLOBAL], domestic[GLOBAL], world
-            )
+    if dominant is not None:
+        foreign[GLOBAL] = add_feedback(stars, dominant, options[GLOBAL], domestic[GLOBAL], world)
 
     fixed = _fixed_regressors(common, options, stars.time, series.variables)
     regressors = read_only(np.nan_to_num(fixed.values))
@@ -94,10 +91,10 @@ def specify_units(
     if exclude is not None:
         excluded = excluded_rows(exclude, stars.time)
     sample = Sample(stars.time, stars.data, regressors, fixed.names, fixed.exogenous, excluded)
-    links = LinkMatrix(stars.matrix(), regressors, fixed.mixing)
-    if stars.calendar is not None:
-        links = replace(links, observed=stars.data, observed_foreign=stars.observed())
-    last_missing = _last_missing(fixed, sample) if fixed.exogenous else {}
+    links = stars.link_matrix(regressors, fixed.mixing)
+    last_missing = {}
+    if fixed.exogenous:
+        last_missing = _last_missing(fixed, sample)
 
     countries = []
     dominant_spec = None
@@ -108,7 +105,7 @@ def specify_units(
             owner="The dominant unit" if name == GLOBAL else f"The model of {name!r}",
             options=own,
             domestic=Terms.current(domestic[name]),
-            foreign=Terms.current(foreign[name]),
+            foreign=Terms.current(foreign.get(name, {})),
             fixed=Terms.current(rows),
             last_missing={term: last_missing[term] for term in rows if term in last_missing},
             dates=len(sample.time),

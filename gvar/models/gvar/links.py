@@ -212,26 +212,31 @@ class ForeignVariables:
             if "variable" in self.weights.dims:
                 self._by_variable = [str(name) for name in self.weights["variable"].to_numpy()]
 
-    def matrix(self) -> Matrix:
-        """Return the (f, k) weights that solve the model, sparse if many and mostly zero."""
+    def link_matrix(self, regressors: FloatArray, mixing: FloatArray) -> LinkMatrix:
+        """Return W for the variables collected so far, sparse if many and mostly zero."""
         shape = len(self.links), len(self.series)
         counts = [len(holders) for holders, _ in self.links]
+        weights: Matrix
         if shape[1] >= linked.LARGE and 0 < sum(counts) < linked.SPARSE * shape[0] * shape[1]:
             columns, entries = map(np.concatenate, zip(*self.links, strict=True))
-            return sparse.csr_array((entries, columns, np.cumsum([0, *counts])), shape=shape)
-        # G_0 and its factors will be as dense as the weights.
-        needed = (shape[0] + 3 * shape[1]) * shape[1]
-        check_memory(needed, f"A system of {shape[1]:,} series", "their number")
-        matrix = np.zeros(shape)
-        for row, (holders, shares) in zip(matrix, self.links, strict=True):
-            row[holders] = shares
-        return matrix
+            weights = sparse.csr_array((entries, columns, np.cumsum([0, *counts])), shape=shape)
+        else:
+            # G_0 and its factors will be as dense as the weights.
+            needed = (shape[0] + 3 * shape[1]) * shape[1]
+            check_memory(needed, f"A system of {shape[1]:,} series", "their number")
+            weights = np.zeros(shape)
+            for row, (holders, shares) in zip(weights, self.links, strict=True):
+                row[holders] = shares
+        if self.calendar is None:
+            return LinkMatrix(weights, regressors, mixing)
+        return LinkMatrix(weights, regressors, mixing, self.data, self.observed())
 
     def observed(self) -> FloatArray:
         """Return the foreign variables under each date's own weights, (n, f)."""
-        if self.calendar is not None:
-            return as_columns(self.values, len(self.time))
-        return self.data @ self.matrix().T
+        values = self.values
+        if self.calendar is None:
+            values = [self.data[:, holders] @ shares for holders, shares in self.links]
+        return as_columns(values, len(self.time))
 
     def is_isolated(self, country: str, variable: str) -> bool:
         """Tell whether the country has no partners at all, or is alone in having the variable."""

@@ -24,6 +24,7 @@ from gvar.models.gvar.design import select_series, specify_units
 from gvar.models.gvar.dominant import DominantSpec
 from gvar.models.gvar.estimator import (
     Covariance,
+    CovarianceRule,
     GlobalModel,
     GVAREstimator,
     Shrinkage,
@@ -182,7 +183,9 @@ class GVAR(Described):
         """
         debiased = check_flag(debiased, "debiased")
         series, sample, links, countries, dominant, solved_with, provenance = _design(self)
-        specs = countries if dominant is None else [*countries, dominant.joint]
+        specs = list(countries)
+        if dominant is not None:
+            specs.append(dominant.joint)
         check_covariance(covariance, shrinkage, spare, [spec.name for spec in specs])
         cointegrated = any(spec.options.rank is not None for spec in specs)
         z = links.expand(sample.data[None], differences=cointegrated)
@@ -195,15 +198,12 @@ class GVAR(Described):
             _check_size(series, estimator.lags)
         stacked = estimator.stack(estimates, 1, estimator.linked)
 
-        rule = estimator.rule
         if covariance != "sample":
-            owner = {row: unit.name for unit in units for row in unit.domestic.rows}
-            unit_of = [owner[row] for row in range(len(series))]
-            innovations = estimator.included(stacked.innovations[0])
-            rule = settle_rule(covariance, shrinkage, spare, unit_of, innovations)
+            rule = _covariance_rule(estimator, stacked, covariance, shrinkage, spare)
+            estimator = replace(estimator, rule=rule)
         if debiased:
-            rule = replace(rule, factors=estimator.debiasing_factors())
-        estimator = replace(estimator, rule=rule)
+            rule = replace(estimator.rule, factors=estimator.debiasing_factors())
+            estimator = replace(estimator, rule=rule)
 
         system = _solved(estimator, stacked, series)
         warn_if_explosive(system, solved_with)
@@ -212,7 +212,7 @@ class GVAR(Described):
 
         record: dict[str, Any] = {"model": "GVAR", "lags": system.lags, "covariance": covariance}
         if covariance == "shrinkage" or shrinkage is not None:
-            record["shrinkage"] = rule.shrinkage
+            record["shrinkage"] = estimator.rule.shrinkage
         if spare is not None:
             record["spare"] = spare
         if debiased:
@@ -308,6 +308,19 @@ def _design(model: GVAR) -> _Design:
 def _check_size(series: SeriesIndex, lags: int) -> None:
     needed = 3 * (len(series) * (lags + 1)) ** 2
     check_memory(needed, f"A system of {len(series):,} series", "their number or the lags")
+
+
+def _covariance_rule(
+    estimator: GVAREstimator,
+    stacked: GlobalModel,
+    covariance: Covariance,
+    shrinkage: Shrinkage,
+    spare: str | None,
+) -> CovarianceRule:
+    owner = {row: unit.name for unit in estimator.units for row in unit.domestic.rows}
+    unit_of = [owner[row] for row in range(len(owner))]
+    innovations = estimator.included(stacked.innovations[0])
+    return settle_rule(covariance, shrinkage, spare, unit_of, innovations)
 
 
 def _solved(estimator: GVAREstimator, stacked: GlobalModel, series: SeriesIndex) -> System:

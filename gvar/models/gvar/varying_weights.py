@@ -32,7 +32,7 @@ class WeightCalendar:
 
     def is_linked(self, matrices: FloatArray, country: str, variable: str) -> bool:
         """Tell whether (m, partners) weights give a foreign variable; refuse one with gaps."""
-        empty = self.used[~matrices.any(axis=1)[self.used]]
+        empty = self.used[~matrices[self.used].any(axis=1)]
         if 0 < len(empty) < len(self.used):
             raise WeightsError(
                 f"In {self.dates[empty[0]]}, {country!r} gives no weight to any country that "
