@@ -48,11 +48,11 @@ def map_batches(
     job = _Job(work)
     scheduler = _scheduler()
     with _progress(count, label) as advance, single_threaded_blas(), _memory_advice():
-        if (client := _client_of(scheduler)) is not None:
-            results = _on_cluster(client, job, batches)
-        elif scheduler in (dask.threaded.get, dask.local.get_sync):
+        if scheduler in (dask.threaded.get, dask.local.get_sync):
             threads = min(_thread_count(scheduler), len(batches))
             results = _on_threads(job.run, batches, threads, most_held=len(batches))
+        elif (client := _client_of(scheduler)) is not None:
+            results = _on_cluster(client, job, batches)
         else:
             return _on_other_scheduler(scheduler, job, batches, advance)
         done = []
@@ -135,12 +135,13 @@ def _scheduler() -> Any:
     if chosen is None and distributed is None:
         return dask.threaded.get
     scheduler = dask.base.get_scheduler() or dask.threaded.get
+    if scheduler in (dask.threaded.get, dask.local.get_sync):
+        return scheduler
     if (client := _client_of(scheduler)) is not None:
         usable = client not in _inherited_clients
     else:
         # A fork copies a pool without its threads, and a daemon may start no processes.
-        confined = _forked or multiprocessing.current_process().daemon
-        usable = scheduler is dask.local.get_sync or not confined
+        usable = not (_forked or multiprocessing.current_process().daemon)
     return scheduler if usable else dask.threaded.get
 
 

@@ -209,34 +209,29 @@ def largest_root(coefs: Dynamics, unit_roots: int = 0) -> float:
 
 def are_stable(systems: Sequence[System], limit: float = ROOT_LIMIT) -> BoolArray:
     """Tell which systems of one model have no root beyond `limit`, which is above one."""
+    if not systems:
+        return np.empty(0, dtype=bool)
     if not any(isinstance(system, LinkedSystem) for system in systems):
-        return _are_within(systems, limit)
+        return is_stable(stack_coefs(systems), systems[0].unit_roots, limit)
     stable = []
     for system in systems:
         assert isinstance(system, LinkedSystem)
         verdict = system.linked.is_within(limit)
         if verdict is None:
-            verdict = _are_within([system], limit)[0]
+            verdict = is_stable(system.coefs[None], system.unit_roots, limit)[0]
         stable.append(verdict)
     return np.array(stable)
 
 
-def _are_within(systems: Sequence[System], limit: float) -> BoolArray:
-    if not systems:
-        return np.empty(0, dtype=bool)
-    coefs = stack_coefs(systems)
-    if limit == ROOT_LIMIT:
-        return is_stable(coefs, systems[0].unit_roots)
-    # Dividing lag j by a number to the power j divides every root by that number.
-    powers = (limit / ROOT_LIMIT) ** np.arange(1, coefs.shape[1] + 1)
-    return is_stable(coefs / powers[:, None, None])
-
-
-def is_stable(coefs: FloatArray, unit_roots: int = 0) -> BoolArray:
-    """Tell which systems of a (b, p, k, k) batch have no root beyond the unit circle.
+def is_stable(coefs: FloatArray, unit_roots: int = 0, limit: float = ROOT_LIMIT) -> BoolArray:
+    """Tell which systems of a (b, p, k, k) batch have no root beyond `limit`, which is above one.
 
     Eigenvalues are many times dearer than the two proofs tried first, and are the last resort.
     """
+    if limit != ROOT_LIMIT:
+        # Dividing lag j by a number to the power j divides every root by that number.
+        powers = (limit / ROOT_LIMIT) ** np.arange(1, coefs.shape[1] + 1)
+        return is_stable(coefs / powers[:, None, None])
     stable = np.ones(len(coefs), dtype=bool)
     if not coefs.shape[1]:
         return stable

@@ -23,10 +23,21 @@ def covariance_factor(sigma: FloatArray, order: IntArray | None = None) -> Float
 
 def covariance_factors(sigmas: FloatArray, order: IntArray | None = None) -> list[FloatArray]:
     """Return `covariance_factor` of each of (b, k, k). Their ranks may differ."""
-    if order is None:
-        return _factors(sigmas)
-    back = np.argsort(order)
-    return [factor[back] for factor in _factors(sigmas[:, order][:, :, order])]
+    if order is not None:
+        back = np.argsort(order)
+        return [factor[back] for factor in covariance_factors(sigmas[:, order][:, :, order])]
+    try:
+        factors = np.linalg.cholesky(sigmas)
+    except np.linalg.LinAlgError:
+        if len(sigmas) == 1:
+            return [_factor_by_rank(sigmas[0], None)]
+        return [covariance_factor(sigma) for sigma in sigmas]
+    pivots = factors.diagonal(axis1=1, axis2=2) / np.sqrt(sigmas.diagonal(axis1=1, axis2=2))
+    safe = pivots.min(axis=1) > _SAFE_PIVOT
+    return [
+        factor if is_safe else _factor_by_rank(sigma, factor)
+        for sigma, factor, is_safe in zip(sigmas, factors, safe, strict=True)
+    ]
 
 
 def covariance_root(sigma: FloatArray) -> FloatArray:
@@ -77,21 +88,6 @@ def principal_axes(factor: FloatArray) -> FloatArray | None:
     standardised = factor / np.linalg.norm(factor, axis=1, keepdims=True)
     values, vectors = np.linalg.eigh(standardised.T @ standardised)
     return vectors.T if (np.diff(values) > _DISTINCT * values[-1]).all() else None
-
-
-def _factors(sigmas: FloatArray) -> list[FloatArray]:
-    try:
-        factors = np.linalg.cholesky(sigmas)
-    except np.linalg.LinAlgError:
-        if len(sigmas) == 1:
-            return [_factor_by_rank(sigmas[0], None)]
-        return [covariance_factor(sigma) for sigma in sigmas]
-    pivots = factors.diagonal(axis1=1, axis2=2) / np.sqrt(sigmas.diagonal(axis1=1, axis2=2))
-    safe = pivots.min(axis=1) > _SAFE_PIVOT
-    return [
-        factor if is_safe else _factor_by_rank(sigma, factor)
-        for sigma, factor, is_safe in zip(sigmas, factors, safe, strict=True)
-    ]
 
 
 def _factor_by_rank(sigma: FloatArray, cholesky: FloatArray | None) -> FloatArray:

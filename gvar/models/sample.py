@@ -37,7 +37,9 @@ class Sample:
 
     @lazy
     def frequency(self) -> str | None:
-        return _frequency(self.time)
+        if not isinstance(self.time, pd.DatetimeIndex):
+            return None
+        return frequency_of(self.time)
 
     @property
     def exogenous_names(self) -> tuple[str, ...]:
@@ -104,17 +106,12 @@ def deterministic_terms(
     if trend:
         columns["trend"] = trend_start + np.arange(len(time), dtype=float)
     if seasonal:
-        frequency = _frequency(time)
-        if frequency not in _SEASONS:
+        if not isinstance(time, pd.DatetimeIndex) or frequency_of(time) not in _SEASONS:
             raise SpecificationError("Seasonal dummies need quarterly or monthly dates.")
-        field, count = _SEASONS[frequency]
+        field, count = _SEASONS[frequency_of(time)]
         for season in range(2 if const else 1, count + 1):
             columns[f"season_{season}"] = np.asarray(getattr(time, field) == season, dtype=float)
     return as_columns(list(columns.values()), len(time)), tuple(columns)
-
-
-def _frequency(time: pd.Index) -> str | None:
-    return frequency_of(time) if isinstance(time, pd.DatetimeIndex) else None
 
 
 def as_columns(columns: Sequence[FloatArray], rows: int) -> FloatArray:

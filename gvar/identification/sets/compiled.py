@@ -14,7 +14,6 @@ from gvar.identification.restrictions.base import (
     Disjunction,
     Given,
     Nonlinear,
-    Quantity,
     Row,
     Shock,
     ShockContext,
@@ -39,6 +38,18 @@ from gvar.models.form import Form
 Place = tuple[int, int]  # a shock, and which of its restrictions
 
 _NUMBERS_A_ROW = 100  # its label, terms and quantity take the memory of so many floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Terms:
+    """The rows as arrays. A row's entry for a shock is a sum of coefficients times quantities."""
+
+    count: int  # of distinct quantities
+    kinds: dict[str, IntArray]  # the numbers, positions and horizons of each kind's quantities
+    quantity_of: IntArray  # (terms,)
+    coefficients: FloatArray  # (terms,)
+    starts: IntArray  # (sums,): the first term of each
+    slots: IntArray  # (sums,): the place of each among the pairs of a row and a shock
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,25 +130,26 @@ class CompiledRestrictions:
         shape = len(forms), len(self.rows) * len(self.shocks), forms[0].covariance_rank
         result = np.zeros(shape)
         if self.rows:
-            quantity_of, coefficients, starts, slots = self._terms
+            terms = self.terms
             vectors, sizes = self._quantity_vectors(forms, given)
-            sums = vectors[:, quantity_of] * coefficients[:, None]
-            sizes = sizes[:, quantity_of] * np.abs(coefficients)
-            if len(slots) < len(quantity_of):
-                sums = np.add.reduceat(sums, starts, 1)
-                sizes = np.add.reduceat(sizes, starts, 1)
+            sums = vectors[:, terms.quantity_of] * terms.coefficients[:, None]
+            sizes = sizes[:, terms.quantity_of] * np.abs(terms.coefficients)
+            if len(terms.slots) < len(terms.quantity_of):
+                sums = np.add.reduceat(sums, terms.starts, 1)
+                sizes = np.add.reduceat(sizes, terms.starts, 1)
             sums[row_lengths(sums) < CANCELLED * sizes] = 0
-            result[:, slots] = sums
+            result[:, terms.slots] = sums
         return result.reshape(len(forms), len(self.rows), len(self.shocks), shape[2])
 
     @lazy
-    def _quantities(self) -> tuple[Quantity, ...]:
-        return tuple(sorted({quantity for row in self.rows for _, quantity, _ in row.terms}))
-
-    @lazy
-    def _terms(self) -> tuple[IntArray, FloatArray, IntArray, IntArray]:
-        """Each term's quantity and coefficient, and the first term and place of each sum."""
-        number = {quantity: i for i, quantity in enumerate(self._quantities)}
+    def terms(self) -> _Terms:
+        """The terms of `rows`, if there are any."""
+        quantities = sorted({quantity for row in self.rows for _, quantity, _ in row.terms})
+        number = {quantity: i for i, quantity in enumerate(quantities)}
+        kinds: dict[str, IntArray] = {}
+        for kind in sorted({quantity.kind for quantity in quantities}, reverse=True):
+            own = [one for one in quantities if one.kind == kind]
+            kinds[kind] = np.array([(number[one], one.position, one.horizon) for one in own]).T
         terms = sorted(
             (i * len(self.shocks) + shock, number[quantity], coefficient)
             for i, row in enumerate(self.rows)
@@ -145,35 +157,22 @@ class CompiledRestrictions:
         )
         slot_of, quantity_of, coefficients = map(np.array, zip(*terms, strict=True))
         slots, starts = np.unique(slot_of, return_index=True)
-        return quantity_of, coefficients, starts, slots
-
-    @lazy
-    def _kinds(self) -> dict[str, IntArray]:
-        """The numbers, positions and horizons of the quantities of each kind."""
-        return {
-            kind: np.array(
-                [
-                    (i, c.position, c.horizon)
-                    for i, c in enumerate(self._quantities)
-                    if c.kind == kind
-                ]
-            ).T
-            for kind in sorted({quantity.kind for quantity in self._quantities}, reverse=True)
-        }
+        return _Terms(len(quantities), kinds, quantity_of, coefficients, starts, slots)
 
     def _quantity_vectors(
         self, forms: Sequence[Form], given: Sequence[FloatArray]
     ) -> tuple[FloatArray, FloatArray]:
         """Return the quantities, (b, quantities, r), and the total length of the terms of each."""
-        vectors = np.empty((len(forms), len(self._quantities), forms[0].covariance_rank))
+        kinds = self.terms.kinds
+        vectors = np.empty((len(forms), self.terms.count, forms[0].covariance_rank))
         sizes = np.zeros(vectors.shape[:2])
         factors = np.array([form.factor for form in forms])
         path = factors[:, None]
         lengths = row_lengths(factors)[:, None]
-        if last := max(horizons.max() for _, _, horizons in self._kinds.values()):
+        if last := max(horizons.max() for _, _, horizons in kinds.values()):
             check_memory(path.size * (last + 1), "The restricted responses", "`horizons`")
             path, lengths = exact_responses([form.system for form in forms], factors, last)
-        for kind, (quantities, positions, horizons) in self._kinds.items():
+        for kind, (quantities, positions, horizons) in kinds.items():
             if kind == "response":
                 vectors[:, quantities] = path[:, horizons, positions]
             elif kind == "cumulative":
@@ -263,9 +262,9 @@ def compile_restrictions(
     )
     if not compiled.is_cone:  # its samplers compare every pair of walls
         check_memory(2 * len(walls) ** 2, "The restrictions", "their number")
-    if "date" not in compiled._kinds:
+    if not compiled.rows or "date" not in compiled.terms.kinds:
         return compiled
-    _, dates, _ = compiled._kinds["date"]
+    _, dates, _ = compiled.terms.kinds["date"]
     return replace(compiled, absorbed=tuple(Orthogonalised(form).absorbed(dates.tolist())))
 
 

@@ -225,9 +225,10 @@ def solve_forms(
 
     A form with `given` shocks comes alone. A replicate's cone may stop at `needed` draws.
     """
-    if replicates and needed is None:
-        needed = draws
-    factor_together(forms)
+    if replicates:
+        factor_together(forms)
+        if needed is None:
+            needed = draws
     by_rank = defaultdict(list)
     for index, form in enumerate(forms):
         by_rank[form.covariance_rank].append(index)
