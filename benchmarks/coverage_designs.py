@@ -110,6 +110,18 @@ def three_lags() -> Design:
     return _from_data(gvar.GVAR(panel, weights, lags=(3, 1), overrides=overrides))
 
 
+def older_vintage() -> Design:
+    """G: 12 economies on the 2007 vintage, with interest rates in levels"""
+    data = gvar.datasets.ddps2007()
+    countries = ["US", "EA", "JP", "GB", "CA", "AU", "KR", "SE", "CH", "NZ", "NO", "ZA"]
+    variables = ["y", "Dp", "r", "lr", "poil"]
+    panel = 100 * data.panel.sel(country=[*countries, "global"], variable=variables)
+    panel = gvar.difference(panel, variables=["y", "poil"])
+    overrides = {"US": {"foreign": ["y", "Dp"]}}
+    weights = _weights_among(data, countries, (1999, 2001))
+    return _from_data(gvar.GVAR(panel, weights, lags=(2, 1), overrides=overrides))
+
+
 def weak_relations() -> Design:
     """W: 30 simulated series on 100 dates, with relations too weak for the rank test"""
     names, variables, dates = [f"C{i}" for i in range(10)], ["y", "Dp", "r"], 102
@@ -146,6 +158,7 @@ DESIGNS: dict[str, Callable[[], Design]] = {
     "D": pandemic,
     "E": two_relations,
     "F": three_lags,
+    "G": older_vintage,
     "W": weak_relations,
 }
 
@@ -160,8 +173,10 @@ def _oil_then_output(fit: gvar.ReducedForm) -> list:
     return ["poil", *((country, "y") for country in fit.countries[:3])]
 
 
-def _weights_among(data: gvar.datasets.World, countries: list[str]) -> pd.DataFrame:
-    weights = gvar.trade_weights(data.flows, years=(2014, 2016)).to_pandas()
+def _weights_among(
+    data: gvar.datasets.World, countries: list[str], years: tuple[int, int] = (2014, 2016)
+) -> pd.DataFrame:
+    weights = gvar.trade_weights(data.flows, years=years).to_pandas()
     weights = weights.loc[countries, countries]
     return weights.div(weights.sum(axis=1), axis=0)
 

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.calibration import Calibration, calibrated_quantiles
 from gvar.analysis.options import Units, describe
 from gvar.analysis.quantiles import check_levels, quantiles_of_blocks
 from gvar.analysis.share_bias import CORRECTED
@@ -34,6 +35,7 @@ def with_bands(
     layout: ResultLayout,
     name: str,
     levels: Iterable[float],
+    calibration: Calibration | None = None,
 ) -> xr.Dataset:
     """Return `compute` at the estimate as `name`, and with replicates its quantiles as `bands`.
 
@@ -46,8 +48,12 @@ def with_bands(
     if not isinstance(source, Replicates):
         return stamp(result, form.record)
     outcomes = map_replicates(source, partial(_compute_each, compute), extra=layout.size)
-    quantiles = quantiles_across([np.ravel(values) for values in outcomes.results], levels)
-    add_bands(result, {name: layout}, quantiles, levels)
+    outcomes.results = [np.ravel(values) for values in outcomes.results]
+    if calibration and (truth := calibration.truth(source, len(outcomes.results))):
+        factors = calibration.factors(source, outcomes, np.ravel(compute(truth)))
+        add_calibrated_bands(result, {name: layout}, outcomes.results, levels, factors)
+    else:
+        add_bands(result, {name: layout}, quantiles_across(outcomes.results, levels), levels)
     return stamp(result, form.record, outcomes.record)
 
 
@@ -118,6 +124,19 @@ def add_bands(
         bands.attrs["long_name"] = f"quantiles of {name} across replicates{remark}"
         result[f"{name}_bands" if start else "bands"] = bands
         start += layout.size
+
+
+def add_calibrated_bands(
+    result: xr.Dataset,
+    layouts: Mapping[str, ResultLayout],
+    results: Sequence[FloatArray],
+    levels: Sequence[float],
+    factors: FloatArray,
+) -> None:
+    """Add the quantiles of the replicates' flat results, at levels that `factors` calibrate."""
+    quantiles = calibrated_quantiles(blocks_across(results), levels, factors)
+    add_bands(result, layouts, quantiles, levels, ", at calibrated levels")
+    stamp(result, calibrated_bands=True)
 
 
 def add_share_bands(

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gvar.analysis.bands import described, unidentified, with_bands
+from gvar.analysis.calibration import Calibration
 from gvar.analysis.channels import Channels, Cut, Part, Selection
 from gvar.analysis.innovations import DEGENERATE, Innovations, Ordering
 from gvar.analysis.kinds import Kind
@@ -144,7 +145,8 @@ def girf(
     check_kept(source, len(names) * len(series) * (horizon + 1))
     coords = {"shock": text_labels(names), "horizon": np.arange(horizon + 1)}
     layout = ResultLayout(("shock", "series", "horizon"), coords, series)
-    result = with_bands(source, compute, layout, "response", quantiles)
+    calibration = Calibration(horizon, summed, averages) if channels is None else None
+    result = with_bands(source, compute, layout, "response", quantiles, calibration)
     stamp(
         result,
         kind=Kind.RESPONSES,

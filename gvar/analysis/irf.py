@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.calibration import Calibration
 from gvar.analysis.channels import Channels, Cut, Part, Selection
 from gvar.analysis.kinds import Kind
 from gvar.analysis.options import (
@@ -36,7 +37,9 @@ from gvar.capacity import check_horizon, check_memory
 from gvar.data.regions import Regions
 from gvar.errors import SpecificationError
 from gvar.identification.identified import Identification, Identified, check_identified
-from gvar.identification.scheme import Solution
+from gvar.identification.scheme import Scheme, Solution
+from gvar.identification.schemes.recursive import Recursive
+from gvar.identification.schemes.short_run import ShortRun
 from gvar.models.aggregates import append_regions, with_regions
 from gvar.models.cumulation import Cumulation, Cumulative
 from gvar.models.dynamics import respond, respond_each
@@ -249,6 +252,12 @@ class Responses(Statistic):
 
     def follows_length(self, shocks: int) -> BoolArray:
         return ~np.isin(np.arange(shocks), [target.shock for target in self.targets])
+
+    def calibration(self, scheme: Scheme) -> Calibration | None:
+        # Its second level adds up impacts, which suits those that are smooth in the covariance.
+        if self.channels is None and isinstance(scheme, Recursive | ShortRun):
+            return Calibration(self.horizon, self.summed, self.regions)
+        return None
 
     def _multipliers(self, solution: Solution, rotations: FloatArray) -> FloatArray:
         multipliers = np.full(rotations.shape[:2], self.size)

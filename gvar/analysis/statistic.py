@@ -8,9 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
+from gvar.analysis.calibration import Calibration
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_memory
-from gvar.identification.scheme import Solution
+from gvar.identification.scheme import Scheme, Solution
 from gvar.inference.replicates import Replicates, Source
 from gvar.models.form import Form
 from gvar.models.series import SeriesIndex
@@ -79,6 +80,10 @@ class Statistic(ABC):
         The layout of a statistic that marks any starts with the shocks.
         """
         return np.zeros(shocks, dtype=bool)
+
+    def calibration(self, scheme: Scheme) -> Calibration | None:
+        """Return what calibrates a bootstrap's bands under a point scheme, if anything does."""
+        return None
 
     def without_noise(self, kept: Sequence[FloatArray], true: FloatArray) -> Iterator[FloatArray]:
         """Yield what `unpack` does for one model a replicate, corrected against the `true` one."""

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from gvar.analysis.bands import add_bands
+from gvar.analysis.bands import add_bands, add_calibrated_bands
 from gvar.analysis.quantiles import check_levels, quantiles_of_blocks
 from gvar.analysis.replicated_sets import summarise_replicated_sets
 from gvar.analysis.scaled_median import Coordinates
@@ -60,20 +60,38 @@ def _point(
     solution = shocks.solution
     values = statistic.evaluate(shocks.form, solution, solution.rotations)
     result = xr.Dataset({name: layout.label(values)})
-    if shocks.replicates is not None:
-        work = partial(_keep_points, statistic)
-        outcomes = map_solutions(shocks, work, extra=statistic.kept_size)
+    replicates = shocks.replicates
+    if replicates is None:
+        return result
+    work = partial(_keep_points, statistic)
+    outcomes = map_solutions(shocks, work, extra=statistic.kept_size)
+    used = len(outcomes.results)
+    layouts = {name: layout}
+    calibration = statistic.calibration(shocks.scheme)
+    if statistic.is_share and (true := _at_truth(shocks, statistic, used, TRUE_SOLUTIONS)):
+        blocks = statistic.without_noise(outcomes.results, np.mean(true, axis=0))
+        add_bands(result, layouts, quantiles_of_blocks(blocks, levels), levels, CORRECTED)
+        stamp(result, corrected_for_noise=True)
+    elif (
+        calibration
+        and calibration.truth(replicates, used)
+        and (true := _at_truth(shocks, statistic, used, 1))
+    ):
+        factors = calibration.factors(replicates, outcomes, true[0])
+        add_calibrated_bands(result, layouts, outcomes.results, levels, factors)
+    else:
         blocks = statistic.unpack(outcomes.results)
-        remark = ""
-        used = len(outcomes.results)
-        if statistic.is_share and (truths := true_solutions(shocks, used, TRUE_SOLUTIONS)):
-            true = np.mean([work([form], [one])[0] for form, one in truths], axis=0)
-            blocks = statistic.without_noise(outcomes.results, true)
-            remark = CORRECTED
-            stamp(result, corrected_for_noise=True)
-        add_bands(result, {name: layout}, quantiles_of_blocks(blocks, levels), levels, remark)
-        result.attrs.update(outcomes.record)
+        add_bands(result, layouts, quantiles_of_blocks(blocks, levels), levels)
+    result.attrs.update(outcomes.record)
     return result
+
+
+def _at_truth(
+    shocks: Identification, statistic: Statistic, used: int, count: int
+) -> list[FloatArray]:
+    """Return the statistic at `count` solutions of a bootstrap's corrected model, if it has one."""
+    truths = true_solutions(shocks, used, count)
+    return [_keep_points(statistic, [form], [solution])[0] for form, solution in truths]
 
 
 def _keep_points(

@@ -171,6 +171,13 @@ def forms_of(replicates: Replicates) -> Iterator[Form]:
         yield from replicates._recipe.maker.generate(range(start, min(start + step, count)))
 
 
+def forms_at(replicates: Replicates, indices: Sequence[int]) -> list[Form]:
+    """Return the replicates of some rising numbers that lie close together, kept or made again."""
+    span = range(indices[0], indices[-1] + 1)
+    judged = _fetch(replicates, span)
+    return [judged[index - span.start].form for index in indices]
+
+
 def estimate_of(source: object) -> Form:
     """Return the reduced form that gives a source its labels and point results."""
     if isinstance(source, Replicates):
@@ -256,7 +263,7 @@ def map_replicates(replicates: Replicates, work: Work[T], *, extra: int = 0) -> 
 def _run_batch(replicates: Replicates, work: Work[T], batch: range) -> Outcomes[T]:
     outcomes: Outcomes[T] = Outcomes()
     recipe = replicates._recipe
-    judged = recipe.kept.fetch(batch, partial(_judge, recipe), _bytes_kept(estimate_of(replicates)))
+    judged = _fetch(replicates, batch)
     outcomes.lost["singular"] = sum(one.singular for one in judged)
     outcomes.unstable = sum(one.explosive for one in judged)
     outcomes.largest_root = max(one.dropped_root for one in judged)
@@ -276,6 +283,11 @@ def _run_batch(replicates: Replicates, work: Work[T], batch: range) -> Outcomes[
             outcomes.indices.append(index)
             outcomes.results.append(result)
     return outcomes
+
+
+def _fetch(replicates: Replicates, batch: range) -> list[_Judged]:
+    recipe = replicates._recipe
+    return recipe.kept.fetch(batch, partial(_judge, recipe), _bytes_kept(estimate_of(replicates)))
 
 
 def _judge(recipe: Recipe, batch: range) -> list[_Judged]:
