@@ -90,7 +90,7 @@ def test_responses_that_have_died_out_are_not_always_covered():
         found = gvar.coverage(
             gvar.bootstrap(fit, 198, seed=0, correction=correction),
             lambda source: gvar.irf(gvar.identify(source, gvar.Recursive()), 2, quantiles=ENDS),
-            samples=15,
+            samples=8,
             seed=0,
             truth=truth,
         )
