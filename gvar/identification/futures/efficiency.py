@@ -28,7 +28,8 @@ def futures_efficiency(
     the p-values `p_slope`, `p_constant` and `p_joint`, and the number of `dates` with both prices.
 
     Args:
-        spot: The log spot price, at evenly spaced dates.
+        spot: The log spot price, at evenly spaced dates. It and `futures` may each be dated by
+            the starts of their periods, by their ends, or by periods.
         futures: Log futures prices by the date of the quote, each column labelled with the number
             of periods to delivery.
         errors: "hac" (Newey-West) allows for the overlap of forecast errors beyond one period.

@@ -279,7 +279,8 @@ class Shock:
         within: A unit of a GVAR, such as "US" or "global", or a list of units or series. The
             shock is then made of their innovations u = G₀η alone. Other innovations move by their
             covariance with it, and so not at all under `covariance="block"`. By default it is
-            made of the whole system's.
+            made of the whole system's, and `identify` warns if all its restrictions are on one
+            country. Listing every unit gives the same shock without that warning.
 
     Examples:
         >>> supply = gvar.Shock("supply", gvar.Sign("y", "+"), gvar.Sign("p", "-"))

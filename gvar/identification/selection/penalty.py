@@ -41,7 +41,7 @@ class Penalty(BuiltInScheme):
         *shocks: `Shock`s made of `Sign`s and `Zero`s. Zeros hold exactly.
         weight: How much more a wrong sign costs than a right one earns.
         scale: σ is the standard deviation of the series' "changes" from period to period, as in
-            Uhlig, or of its "residuals".
+            Uhlig, or of its "residuals". Changes into and out of excluded dates do not count.
 
     Examples:
         >>> demand = gvar.Shock("demand", gvar.Sign("y", "+"), gvar.Sign("p", "+"))
