@@ -1,7 +1,12 @@
 """Workbooks, read in a process of their own.
 
 The parser is native code. A damaged or sparse workbook can make it abort or fill the memory,
-which would take the user's session with it: one stray cell far from its table is enough.
+which would take the user's session with it: one stray cell far from its table is enough, since it
+allocates the whole rectangle that a sheet spans. The process has a cap on its memory and its time,
+and adds about 0.1 seconds a workbook.
+
+Only .xlsx, .xlsb and .ods files have checksums. In an .xls file, a cut or a wiped block shows, but
+a changed byte inside a number does not.
 """
 
 import importlib.util
