@@ -41,6 +41,7 @@ def tight_prior(shrinkage, stochastic, outliers):
         persistence_beta=(6.0, 2.0),
         step_scale=0.5,
         outlier_beta=(2.0, 10.0),
+        tight_tie=0.5,  # so that tied rows move together in some sweeps, and not in others
     )
 
 

@@ -49,6 +49,7 @@ class BlockPrior(NamedTuple):
     persistence_beta: tuple[float, float] = (25.0, 1.5)  # of (1 + φ)/2
     step_scale: float = 1.0  # σ is half-normal
     outlier_beta: tuple[float, float] = (2.5, 37.5)  # of π, the probability of an outlier
+    tight_tie: float = 50.0  # rows of B that C ties more tightly than this also move together
 
 
 class State(NamedTuple):

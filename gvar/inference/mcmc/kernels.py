@@ -3,7 +3,7 @@
 A sweep draws, in this order:
 
 1. each row of B, given the others (Carriero, Chan, Clark and Marcellino 2022);
-2. each row of C, by weighted regression;
+2. each row of C, by weighted regression, and then together any rows of B that C ties tightly;
 3. the prior variances of the coefficients;
 4. the outlier states (Carriero, Clark, Marcellino and Mertens 2024);
 5. the mixture indicators and then at once h (Del Negro and Primiceri 2015), and then its
@@ -148,6 +148,22 @@ def run(
         _draw_triangle(
             rng, residuals, weights, variances, coefficients, errors, small_precision, work
         )
+        for j in range(size - 1):
+            if _tie(j, coefficients, weights, observed, work) > prior.tight_tie:
+                _shift_tied_slopes(
+                    rng,
+                    j,
+                    design,
+                    columns,
+                    weights[j],
+                    variances,
+                    coefficients,
+                    residuals,
+                    errors[j],
+                    weighted,
+                    precision,
+                    work,
+                )
 
         if prior.shrinkage == Shrinkage.SSVS:
             _draw_ssvs(rng, coefficients, prior.groups, prior.spikes, prior.variances, variances)
@@ -343,6 +359,91 @@ def _draw_triangle(
             coefficients[i, count + a] = slope
             for t in range(dates):
                 errors[i, t] -= slope * residuals[a, t]
+
+
+@_step
+def _tie(
+    j: int, coefficients: FloatArray, weights: FloatArray, observed: FloatArray, work: FloatArray
+) -> float:
+    """Return the mean weight that later equations put on row j of B, relative to its own.
+
+    Given the other rows, row j needs about that many sweeps to cross its posterior. The tie does
+    not depend on B, so a step for B that is taken only where it is tight keeps the posterior.
+    """
+    size, dates = weights.shape
+    count = coefficients.shape[1] - size
+    later = work[0]
+    for t in range(dates):
+        later[t] = 0.0
+    for i in range(j + 1, size):
+        square = coefficients[i, count + j] ** 2
+        for t in range(dates):
+            later[t] += square * weights[i, t]
+    total = 0.0
+    included = 0.0
+    for t in range(dates):
+        total += later[t] / (weights[j, t] if observed[t] else 1.0)
+        included += observed[t]
+    return total / included
+
+
+@_step
+def _shift_tied_slopes(
+    rng: Generator,
+    j: int,
+    design: FloatArray,
+    columns: FloatArray,
+    weights: FloatArray,
+    variances: FloatArray,
+    coefficients: FloatArray,
+    residuals: FloatArray,
+    errors: FloatArray,
+    weighted: FloatArray,
+    precision: FloatArray,
+    work: FloatArray,
+) -> None:
+    """Add l_i·δ to each row i of B, where l is column j of (I − C)⁻¹, so that only e_j changes.
+
+    Where two series move nearly as one, each of their rows pins the other, and drawing them in
+    turn gets nowhere. This is a Gibbs step for δ, whose `weights` and `errors` are equation j's:
+
+        K = Σ_t w_t·x_t·x_t′ + Σ_i l_i²·diag(1/θ_i),    r = Σ_t w_t·x_t·e_t − Σ_i l_i·B_i/θ_i
+    """
+    size, dates = residuals.shape
+    count = len(columns)
+    loadings = work[0]
+    shift = work[1]
+    change = work[2]
+    loadings[j] = 1.0
+    for i in range(j + 1, size):
+        loadings[i] = 0.0
+        for earlier in range(j, i):
+            loadings[i] += coefficients[i, count + earlier] * loadings[earlier]
+    for a in range(count):
+        total = 0.0
+        for t in range(dates):
+            weighted[a, t] = columns[a, t] * weights[t]
+            total += weighted[a, t] * errors[t]
+        shift[a] = total
+    np.dot(weighted, design, precision)
+    for i in range(j, size):
+        for a in range(count):
+            precision[a, a] += loadings[i] ** 2 / variances[i, a]
+            shift[a] -= loadings[i] * coefficients[i, a] / variances[i, a]
+    _draw_normal(rng, precision, shift, count)
+
+    for t in range(dates):
+        change[t] = 0.0
+    for a in range(count):
+        for t in range(dates):
+            change[t] += shift[a] * columns[a, t]
+    for t in range(dates):
+        errors[t] -= change[t]
+    for i in range(j, size):
+        for a in range(count):
+            coefficients[i, a] += loadings[i] * shift[a]
+        for t in range(dates):
+            residuals[i, t] -= loadings[i] * change[t]
 
 
 @_step
