@@ -20,6 +20,7 @@ from gvar.errors import (
     GVARError,
     GVARWarning,
     LimitError,
+    SamplingWarning,
     StorageError,
     silenced,
     warn,
@@ -115,6 +116,8 @@ def load(path: PathLike, *, predicates: Mapping[str, Callable[..., Any]] | None 
         raise _explained(error, path, contents) from error
     for note in dict.fromkeys(loading.notes):
         warn(DataWarning(f"{path}: {note}"))
+    for disagreement in dict.fromkeys(loading.disagreements):
+        warn(SamplingWarning(f"{path}: {disagreement}"))
     return loaded
 
 

@@ -1,6 +1,6 @@
 """Estimating a model again at each of many origins, and forecasting from there."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -31,7 +31,7 @@ from gvar.errors import (
     silenced,
     warn,
 )
-from gvar.inference.mcmc.sample import cautions_of
+from gvar.inference.mcmc.sample import cautions_of, disagreeing_of, with_r_hats
 from gvar.inference.posterior import posterior_form
 from gvar.inference.replicates import estimate_of
 from gvar.models import GVAR, VAR
@@ -56,6 +56,7 @@ class AtOrigin:
     draws: int  # of the posterior, that were used
     left_out: tuple[str, ...]  # exogenous series that the sample could not estimate
     cautions: tuple[GVARWarning, ...]  # the sampler's warnings
+    disagreeing: Mapping[str, float]  # equations whose chains disagree, with their R̂
 
 
 class _Specified(NamedTuple):
@@ -112,17 +113,21 @@ class RollingForecasts:
     def _repeat_cautions(self, results: list[AtOrigin]) -> None:
         """Give each kind of the sampler's warnings once, with its origins."""
         by_kind: dict[type[GVARWarning], dict[str, GVARWarning]] = {}
+        largest: dict[str, float] = {}
         for row, result in zip(self.origins, results, strict=True):
+            for equation, r_hat in result.disagreeing.items():
+                largest[equation] = max(r_hat, largest.get(equation, r_hat))
             for caution in result.cautions:
                 by_kind.setdefault(type(caution), {})[self.refitter.sample.date(row)] = caution
         for kind, by_date in by_kind.items():
             date, first = next(iter(by_date.items()))
-            warn(
-                kind(
-                    f"`posterior` warned at {len(by_date)} of {len(results)} origins "
-                    f"({listing(by_date, 4)}). At {date}: {first}"
-                )
+            message = (
+                f"`posterior` warned at {len(by_date)} of {len(results)} origins "
+                f"({listing(by_date, 4)}). At {date}: {first}"
             )
+            if kind is SamplingWarning and len(by_date) > 1 and largest:
+                message += f" At one origin or more, the chains disagree in {with_r_hats(largest)}."
+            warn(kind(message))
 
     def actual(self, row: int) -> FloatArray:
         """Return the (horizon, k) outcomes after an origin, NaN past the end of the data."""
@@ -155,9 +160,11 @@ class RollingForecasts:
         actual = self.actual(row)
         draws = 0
         cautions: tuple[GVARWarning, ...] = ()
+        disagreeing: Mapping[str, float] = {}
         if self.posterior:
             replicates = self.posterior.draw(source, row)
             cautions = cautions_of(replicates)
+            disagreeing = disagreeing_of(replicates)
             form = estimate_of(replicates)
             model, draws = score_posterior(spec, replicates, self.posterior.seed_at(row), actual)
         else:
@@ -167,7 +174,7 @@ class RollingForecasts:
         stable = is_stable(form.system.coefs[None], form.system.unit_roots)[0]
         used = {label for labels in sources.values() for label in labels}
         left_out = tuple(name for name in self.refitter.sample.exogenous_names if name not in used)
-        return AtOrigin(scored, not stable, draws, left_out, cautions)
+        return AtOrigin(scored, not stable, draws, left_out, cautions, disagreeing)
 
     def _specify(self, refitter: Refitter, time: pd.Index) -> _Specified:
         if not self.least_squares:

@@ -6,11 +6,16 @@ Bürkner (2021) propose.
 
 import numpy as np
 from scipy import fft
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 from gvar.arrays import FloatArray
 
 FEWEST_DRAWS = 4  # in each chain
+HIGHEST_R_HAT = 1.1
+# The slowest chain that still serves: four of them give a mean to a tenth of its posterior sd.
+_SLOWEST_EFFECTIVE = 25
+_SLOWEST_EFFICIENCY = 0.25  # for chains too short to be worth that many
+_FALSE_ALARMS = 0.01  # of posteriors, if every parameter is that slow
 
 
 def diagnose(draws: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -22,6 +27,19 @@ def diagnose(draws: FloatArray) -> tuple[FloatArray, FloatArray]:
     folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.maximum(_r_hat(scores), _r_hat(folded)), effective_draws(scores)
+
+
+def r_hat_limit(parameters: int, chains: int, length: int) -> float:
+    """Return the R̂ that none of so many parameters passes by chance, if their chains serve at all.
+
+    If each of h half chains is worth n draws, R̂² is about 1 + χ²(h − 1)/((h − 1)·(n − 1)). The
+    limit is that at Bonferroni's quantile, for the slowest chains that serve. With four chains of
+    at least 100 draws, it is 1.16 for 40 parameters and 1.22 for 6,000.
+    """
+    degrees = 2 * chains - 1
+    effective = min(_SLOWEST_EFFECTIVE, _SLOWEST_EFFICIENCY * length) / 2
+    between = chdtri(degrees, _FALSE_ALARMS / parameters) / degrees
+    return max(float(np.sqrt(1 + between / (effective - 1))), HIGHEST_R_HAT)
 
 
 def split(draws: FloatArray) -> FloatArray:

@@ -1,7 +1,7 @@
 """The blocks' draws, stacked into reduced forms when they are asked for."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -40,6 +40,7 @@ class SampledForms:
     row: int | None = None  # the date, among those after the lags
     start: int = -1  # the date whose volatility forecasts start from, unless `row` is given
     warnings: tuple[GVARWarning, ...] = ()  # given once, by `posterior`, and not saved
+    disagreeing: Mapping[str, float] = field(default_factory=dict)  # the R̂ that they name
 
     def generate(self, indices: range) -> list[Form]:
         draws = list(indices)

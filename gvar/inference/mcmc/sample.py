@@ -1,9 +1,9 @@
 """A posterior that was drawn by MCMC: replicates, and what else its chains tell."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from gvar.errors import (
 )
 from gvar.inference.mcmc.block import OUTLIER_PROBABILITY, PERSISTENCE, STEP_SD
 from gvar.inference.mcmc.chains import sample_blocks
-from gvar.inference.mcmc.convergence import diagnose
+from gvar.inference.mcmc.convergence import HIGHEST_R_HAT, diagnose, r_hat_limit
 from gvar.inference.mcmc.forms import SampledForms
 from gvar.inference.mcmc.priors import Settings, problem_of
 from gvar.inference.mcmc.regressors import regressors_of
@@ -38,9 +38,9 @@ from gvar.typing import Dates
 if TYPE_CHECKING:
     from arviz import InferenceData
 
-# Among thousands of parameters a few always look bad, so the warning goes by the worst twentieth.
+# Among thousands of parameters a few always look bad, so the model as a whole is judged by its
+# worst twentieth, and single equations by the wider `r_hat_limit`.
 _WORST = 0.05
-_HIGHEST_R_HAT = 1.1
 _LEAST_EFFICIENCY = 0.05
 _ERRATIC = 2 * np.log(2)  # a step in the log variance that doubles the standard deviation
 _CALMEST = 0.05  # of the dates
@@ -48,6 +48,14 @@ _COLLAPSED = 2 * np.log(20)  # their standard deviation is a twentieth of the ty
 _FEWEST_TO_JUDGE = 20  # draws in each chain
 
 Label = tuple[str, str, str]  # a parameter, its equation, and its regressor if it has one
+
+
+class _Mixing(NamedTuple):
+    """The state of the chains."""
+
+    record: dict[str, float | str]
+    disagreeing: dict[str, float]  # equations, with their largest R̂
+    warning: SamplingWarning | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -226,12 +234,12 @@ def run_sampler(form: Form, settings: Settings, count: int, seed: int) -> Sample
 
 def checked_sample(forms: SampledForms, recipe: Recipe) -> PosteriorSample:
     """Return the replicates, with the state of their chains recorded, and warn if it is poor."""
-    state, mixing = _check_chains(forms)
-    cautions = tuple(one for one in (mixing, _erratic_volatility(forms)) if one is not None)
+    mixing = _check_chains(forms)
+    cautions = tuple(one for one in (mixing.warning, _erratic_volatility(forms)) if one is not None)
     for caution in cautions:
         warn(caution)
-    forms = replace(forms, warnings=cautions)
-    recipe = replace(recipe, maker=forms, record={**recipe.record, **state})
+    forms = replace(forms, warnings=cautions, disagreeing=mixing.disagreeing)
+    recipe = replace(recipe, maker=forms, record={**recipe.record, **mixing.record})
     return PosteriorSample(labelled(forms.centre()), recipe)
 
 
@@ -240,6 +248,20 @@ def cautions_of(replicates: Replicates) -> tuple[GVARWarning, ...]:
     if isinstance(replicates, PosteriorSample):
         return sampled_forms(replicates).warnings
     return ()
+
+
+def disagreeing_of(replicates: Replicates) -> Mapping[str, float]:
+    """Return the equations in which the sampler found its chains to disagree, with their R̂."""
+    if isinstance(replicates, PosteriorSample):
+        return sampled_forms(replicates).disagreeing
+    return {}
+
+
+def disagreement_in(forms: SampledForms) -> str | None:
+    """Judge saved chains again, and say where they disagree."""
+    if _can_be_judged(forms) and (disagreeing := _disagreeing(forms, convergence_table(forms))):
+        return _disagreement(disagreeing)
+    return None
 
 
 def convergence_table(forms: SampledForms) -> pd.DataFrame:
@@ -274,40 +296,77 @@ def _erratic_volatility(forms: SampledForms) -> DataWarning | None:
         return None
     return DataWarning(
         f"The volatility of {listing(erratic)} collapses, or typically doubles or halves from one "
-        "date to the next, as where an interpolated or pegged series repeats its value. Those "
-        "dates then get nearly all the weight, which distorts the coefficients and the responses, "
-        "can make many draws explosive, and can make forecast intervals absurdly wide. Start the "
-        "sample after them, `exclude` them, or take volatility='constant'."
+        "date to the next, as where an interpolated or pegged series repeats its value, or its "
+        "spread over another. Those dates then get nearly all the weight, which distorts the "
+        "coefficients and the responses, can make many draws explosive, and can make forecast "
+        "intervals absurdly wide. Start the sample after them, `exclude` them, leave the series "
+        "out, or take volatility='constant'."
     )
 
 
-def _check_chains(forms: SampledForms) -> tuple[dict[str, float], SamplingWarning | None]:
-    """Return the state of the chains, for the record, and a warning if it is poor."""
+def _can_be_judged(forms: SampledForms) -> bool:
+    return len(forms.blocks[0].slopes) >= _FEWEST_TO_JUDGE * forms.settings.chains
+
+
+def _check_chains(forms: SampledForms) -> _Mixing:
     count = len(forms.blocks[0].slopes)
-    each = count // forms.settings.chains
-    if each < _FEWEST_TO_JUDGE:
-        return {}, SamplingWarning(
-            f"With {each} draws in each chain, their convergence cannot be judged. Take at "
-            f"least {_FEWEST_TO_JUDGE * forms.settings.chains} replications."
+    if not _can_be_judged(forms):
+        message = (
+            f"With {count // forms.settings.chains} draws in each chain, their convergence cannot "
+            f"be judged. Take at least {_FEWEST_TO_JUDGE * forms.settings.chains} replications."
         )
+        return _Mixing({}, {}, SamplingWarning(message))
     table = convergence_table(forms)
     r_hat = table["r_hat"].quantile(1 - _WORST)
     effective = table["effective_draws"].quantile(_WORST)
-    state = {
+    record: dict[str, float | str] = {
         "r_hat_95th_percentile": round(float(r_hat), 3),
         "r_hat_largest": round(float(table["r_hat"].max()), 3),
         "effective_draws_median": round(table["effective_draws"].median()),
         "effective_draws_5th_percentile": round(effective),
     }
-    if r_hat > _HIGHEST_R_HAT or effective < _LEAST_EFFICIENCY * count:
-        worst = table["r_hat"].nlargest(10).index.get_level_values("equation").unique()
-        return state, SamplingWarning(
+    faults = []
+    if disagreeing := _disagreeing(forms, table):
+        record["chains_disagree_in"] = ", ".join(disagreeing)
+        faults.append(_disagreement(disagreeing))
+    if r_hat > HIGHEST_R_HAT or effective < _LEAST_EFFICIENCY * count:
+        faults.append(
             f"The chains mix poorly: one parameter in twenty has an R-hat above {r_hat:.2f}, "
-            f"and one in twenty has under {effective:.0f} effective draws of {count:,}. The "
-            f"worst are in the equations of {listing(worst, 4)}. Raise `thin` and `burn_in`, "
-            "and see `.convergence()`."
+            f"and one in twenty has under {effective:.0f} effective draws of {count:,}."
         )
-    return state, None
+        if not disagreeing:
+            worst = table["r_hat"].nlargest(10).index.get_level_values("equation").unique()
+            faults.append(
+                f"The worst are in the equations of {listing(worst, 4)}. Raise `thin` and "
+                "`burn_in`, and see `.convergence()`."
+            )
+    if not faults:
+        return _Mixing(record, disagreeing, None)
+    return _Mixing(record, disagreeing, SamplingWarning(" ".join(faults)))
+
+
+def _disagreeing(forms: SampledForms, table: pd.DataFrame) -> dict[str, float]:
+    """Return each equation's largest R̂, where chance cannot explain it, from the worst down."""
+    chains = forms.settings.chains
+    limit = r_hat_limit(len(table), chains, len(forms.blocks[0].slopes) // chains)
+    largest = table["r_hat"].groupby("equation").max().sort_values(ascending=False)
+    return {str(name): float(r_hat) for name, r_hat in largest[largest > limit].items()}
+
+
+def _disagreement(r_hats: Mapping[str, float]) -> str:
+    return (
+        f"The chains disagree in the equations of {with_r_hats(r_hats)}, so results that depend on "
+        "these series can change with the seed. Raise `thin` and `burn_in` tenfold, and see "
+        "`.convergence()`. If they still disagree, the posterior has several modes, as where a "
+        "pegged or interpolated stretch lets a volatility collapse: `exclude` those dates, leave "
+        "the series out, or take volatility='constant'."
+    )
+
+
+def with_r_hats(r_hats: Mapping[str, float]) -> str:
+    """List equations from the worst down. All are named, since any may be the one of interest."""
+    worst_first = sorted(r_hats, key=r_hats.__getitem__, reverse=True)
+    return ", ".join(f"{name!r} (R-hat {r_hats[name]:.2f})" for name in worst_first)
 
 
 def _parameters(forms: SampledForms) -> Iterator[tuple[list[Label], FloatArray]]:

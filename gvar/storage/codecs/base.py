@@ -29,6 +29,7 @@ class Loading:
 
     functions: Mapping[str, Callable[..., Any]]
     notes: list[str] = field(default_factory=list)  # each becomes a warning
+    disagreements: list[str] = field(default_factory=list)  # of chains; each a `SamplingWarning`
     changed: list[Any] = field(default_factory=list)  # replicates that are not the saved ones
 
 
