@@ -66,7 +66,9 @@ def read_dataset(file: Any, **decoding: Any) -> xr.Dataset:
     """Return all of an open file. `decoding` goes to `xarray.open_dataset`."""
     if file.data_model in ("NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET"):
         # Cut off, these formats read on as zeros. SciPy notices.
-        return xr.load_dataset(file.filepath(), engine="scipy", lock=False, **decoding)
+        # Given a path, it would map the file into memory, and leave a damaged one mapped.
+        with Path(file.filepath()).open("rb") as stream:
+            return xr.load_dataset(stream, engine="scipy", lock=False, **decoding)
     store = xr.backends.NetCDF4DataStore(file, lock=False)
     dataset = xr.open_dataset(store, **decoding).load()
     dataset.set_close(None)

@@ -22,8 +22,8 @@ from gvar.netcdf_files import LOCK, is_broken, opened, read_dataset
 _SECTOR = 512  # bytes: the least that a disk loses
 
 
-def load_netcdf(path: Path, start: bytes) -> xr.Dataset:
-    """Return the contents of a NetCDF file that starts with these bytes."""
+def load_netcdf(path: Path) -> xr.Dataset:
+    """Return the contents of a NetCDF file."""
     if is_broken(path):
         raise DataError(
             f"{path} is damaged, or another program has changed it: it does not match its "
@@ -34,9 +34,6 @@ def load_netcdf(path: Path, start: bytes) -> xr.Dataset:
         cells = sum(math.prod(variable.shape) for variable in file.variables.values())
         check_limit("cells", cells, f"The number of cells in {path}")
         check_memory(3 * cells, f"Reading {path}", "the size of the file")
-        # Cut off, the classic format reads on as zeros; scipy notices.
-        if start.startswith((b"CDF\1", b"CDF\2")):
-            return xr.load_dataset(path, engine="scipy")
         return read_dataset(file)
 
 

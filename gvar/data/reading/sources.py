@@ -87,7 +87,7 @@ def labelled_array(source: Any) -> xr.DataArray | xr.Dataset | None:
             and path.suffix != ".nc"
         ):
             return None
-        dataset = load_netcdf(path, start)
+        dataset = load_netcdf(path)
     warn_if_zeroed(path, dataset)
     if not str(dataset.attrs.get("gvar_contents")).startswith('{"tree"'):
         return dataset

@@ -1,5 +1,6 @@
 """A panel in any supported form reads back equal, and a damaged file raises only GVARError."""
 
+import gc
 import warnings
 from contextlib import suppress
 
@@ -194,3 +195,13 @@ def test_every_form_of_date(freq):
     for form in forms.DATE_FORMS[freq]:
         frame = pd.DataFrame({"date": [form(period) for period in periods], "y": np.arange(15.0)})
         assert list(gvar.read_series(frame).index) == list(periods.to_timestamp()), frame.date[0]
+
+
+def test_a_cut_off_classic_file_is_not_left_mapped(originals, tmp_path):
+    path = tmp_path / "cut.nc"
+    path.write_bytes((originals / "classic.nc").read_bytes()[:-8])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        with pytest.raises(gvar.GVARError, match="damaged"):
+            gvar.read_panel(path)
+        gc.collect()
+    assert not [one for one in caught if "netcdf_file" in str(one.message)]
