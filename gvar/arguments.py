@@ -1,19 +1,24 @@
 """Checks on what users type, and the phrases that errors are built from."""
 
 import difflib
+import functools
+import inspect
 import numbers
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import islice
-from typing import Any, TypeVar, get_args
+from typing import Any, ParamSpec, TypeVar, get_args
 
 import numpy as np
 
 from gvar.errors import GVARWarning, LabelError, SpecificationError, warn
 
 T = TypeVar("T")
+P = ParamSpec("P")
 
 _MOST_ITEMS = 1_000_000
+# Keywords that are easily taken for each other.
+_CONFUSED = (("horizon", "horizons"), ("country", "countries"), ("series", "variable"))
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
@@ -146,6 +151,13 @@ def check_significance(value: object, argument: str) -> float:
     return size
 
 
+def size_of_test(level: float, significance: float | None) -> float:
+    """Return the size that the user gave, under either name."""
+    size = one_spelling("level", level, "significance", significance, 0.05)
+    argument = "level" if significance is None else "significance"
+    return check_significance(size, argument)
+
+
 def check_coverage(value: object, argument: str) -> float:
     """Return the coverage of a band, and warn when it looks like the size of a test."""
     level = check_share(value, argument)
@@ -157,6 +169,33 @@ def check_coverage(value: object, argument: str) -> float:
             )
         )
     return level
+
+
+def check_keywords(called: str, keywords: Iterable[str], known: Collection[str]) -> None:
+    """Refuse a keyword that is easily taken for another, and name the right one."""
+    for given in keywords:
+        if given in known:
+            continue
+        meant = [name for pair in _CONFUSED if given in pair for name in pair if name in known]
+        if meant:
+            raise TypeError(f"{called} takes `{meant[0]}=`, not `{given}=`.")
+        if given in ("country", "countries"):
+            raise TypeError(
+                f"{called} takes no `{given}=`. A country is part of a series' name, as in "
+                "'US.y' or ('US', 'y')."
+            )
+
+
+def naming_keywords(function: Callable[P, T]) -> Callable[P, T]:
+    """Make a function `check_keywords` first. Its signature stays as it is."""
+    known = inspect.signature(function).parameters
+
+    @functools.wraps(function)
+    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
+        check_keywords(function.__name__, keywords, known)
+        return function(*arguments, **keywords)
+
+    return checked
 
 
 def one_spelling(

@@ -1,5 +1,8 @@
 """Flags, test sizes and `cumulative=`, and the models and datasets that take them."""
 
+import inspect
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -133,3 +136,21 @@ def test_the_true_response_is_cumulated_by_variable():
     np.testing.assert_allclose(
         mixed.sel(variable="y"), plain.sel(variable="y").cumsum("horizon", skipna=False)
     )
+
+
+def test_a_critical_value_takes_significance():
+    null = {"test": "trace", "case": 4, "endogenous": 2, "exogenous": 1}
+    assert rank_critical_value(significance=0.01, **null) == rank_critical_value(0.01, **null)
+    with pytest.raises(SpecificationError, match="Give only one"):
+        rank_critical_value(0.1, significance=0.01, **null)
+
+
+def test_functions_that_take_countries_name_that_keyword():
+    modules = (gvar, gvar.diagnostics, gvar.plot)
+    public = [getattr(module, name) for module in modules for name in module.__all__]
+    for function in filter(inspect.isfunction, public):
+        known = inspect.signature(function).parameters
+        for right, wrong in itertools.permutations(["country", "countries"]):
+            if right in known:
+                with pytest.raises(TypeError, match=f"takes `{right}=`, not `{wrong}=`"):
+                    function(**{wrong: "US"})

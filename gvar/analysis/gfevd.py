@@ -36,7 +36,7 @@ from gvar.analysis.share_bias import (
     without_noise,
 )
 from gvar.analysis.statistic import ResultLayout, block_slices, check_kept
-from gvar.arguments import check_flag
+from gvar.arguments import check_flag, naming_keywords
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_horizon
 from gvar.data.regions import Regions
@@ -58,6 +58,7 @@ _BLOCKS_AT_ONCE = 2  # of shares across replicates; fewer series at a time would
 _ALL = slice(None)
 
 
+@naming_keywords
 def gfevd(
     source: Source,
     variable: SeriesChoice | int | None = None,

@@ -28,7 +28,7 @@ from gvar.analysis.options import (
 )
 from gvar.analysis.quantiles import LEVELS
 from gvar.analysis.statistic import ResultLayout, check_kept
-from gvar.arguments import as_labels, check_label
+from gvar.arguments import as_labels, check_label, naming_keywords
 from gvar.arrays import BoolArray, FloatArray, unit_vectors
 from gvar.data.regions import Regions, country_sizes
 from gvar.errors import IdentificationError, SpecificationError, WeightsError
@@ -43,6 +43,7 @@ from gvar.provenance import stamp
 from gvar.typing import CountrySizes
 
 
+@naming_keywords
 def girf(
     source: Source,
     variable: SeriesLabel,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gvar.arguments import as_labels, check_count, check_label, listing
+from gvar.arguments import as_labels, check_count, check_label, listing, naming_keywords
 from gvar.arrays import FloatArray
 from gvar.data.date_forms import FIRST_YEAR, LAST_YEAR
 from gvar.data.dates import as_time_index
@@ -34,6 +34,7 @@ Units = dict[str, slice]  # where the members of each country or region lie amon
 _MOST_YEARS = 1_000_000  # with repeats, as in the column of years of a long table
 
 
+@naming_keywords
 def trade_weights(
     flows: WeightsLike,
     *,

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gvar.arguments import as_labels, check_choice, check_flag, listing
+from gvar.arguments import as_labels, check_choice, check_flag, listing, naming_keywords
 from gvar.data.dates import every_date
 from gvar.data.flows import as_flows
 from gvar.data.pairs import LEFT_OUT, PAIR, as_pairs
@@ -53,6 +53,7 @@ By = Literal["country", "variable"]
 Labels = str | Iterable[str] | None
 
 
+@naming_keywords
 def read_panel(
     source: Readable,
     *,
@@ -136,6 +137,7 @@ def read_panel(
         with naming(place, GAPS_ADVICE):
             panel = as_panel(panel)
     _warn_of_strays(panel, place)
+    _warn_of_empty(panel, keyed_tables, place)
     return panel
 
 
@@ -192,6 +194,7 @@ def read_series(
     return frame
 
 
+@naming_keywords
 def read_flows(
     source: Readable,
     *,
@@ -229,6 +232,7 @@ def read_flows(
         raise refusal_of_pairs(error, flows, describe(source)) from None
 
 
+@naming_keywords
 def read_weights(
     source: Readable,
     *,
@@ -353,6 +357,25 @@ def _warn_of_strays(panel: xr.DataArray, place: str) -> None:
     if totals := [x for x in countries if x.casefold() in ("total", "sum", "average", "mean")]:
         warn(
             DataWarning(f"{place}: {listing(totals)} is read as a country. Choose with countries=.")
+        )
+
+
+def _warn_of_empty(panel: xr.DataArray, keyed_tables: list[KeyedTable], place: str) -> None:
+    """A country may lack a variable. One that is named, and has no value anywhere, was lost."""
+    empty = panel["variable"].to_numpy()[panel.isnull().all(["time", "country"]).to_numpy()]
+    if not len(empty):
+        return
+    named = set()  # for the chosen countries: the others may have been the only ones to have it
+    for keyed in keyed_tables:
+        variable = keyed.keys["variable"]
+        codes, countries = np.broadcast_arrays(variable.codes, keyed.keys["country"].codes)
+        named |= {variable.labels[at] for at in np.unique(codes[(codes >= 0) & (countries >= 0)])}
+    if lost := [name for name in empty if name in named]:
+        warn(
+            DataWarning(
+                f"{place}: there is no value of {listing(lost)} in any country, so a model will "
+                "go without. If that is meant, name the others with variables=."
+            )
         )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gvar.arguments import as_labels, check_count, check_label
+from gvar.arguments import as_labels, check_count, check_label, naming_keywords, size_of_test
 from gvar.arrays import FloatArray, IntArray
 from gvar.data.panel import align_series, check_series
 from gvar.diagnostics.regression import f_columns
@@ -17,7 +17,6 @@ from gvar.diagnostics.tables import (
     regressions_of,
     require_fit,
     sample_rows,
-    size_of_test,
 )
 from gvar.display import Described
 from gvar.errors import DataError, EstimationError, LabelError, SpecificationError
@@ -65,6 +64,7 @@ class Fundamentalness(Described):
         }
 
 
+@naming_keywords
 def fundamentalness(
     fit: ReducedForm,
     omitted: pd.DataFrame | pd.Series,

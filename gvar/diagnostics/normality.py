@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from gvar.arguments import size_of_test
 from gvar.arrays import FloatArray
 from gvar.diagnostics.sources import Kind, Source, included_dates, residual_series, series_of
-from gvar.diagnostics.tables import names_its_source, require_fit, size_of_test, table
+from gvar.diagnostics.tables import names_its_source, require_fit, table
 from gvar.models.reduced_form import ReducedForm
 
 

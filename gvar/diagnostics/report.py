@@ -7,9 +7,10 @@ from html import escape
 
 import pandas as pd
 
+from gvar.arguments import size_of_test
 from gvar.diagnostics.bootstrap_critical_values import check_replicates
 from gvar.diagnostics.checks import Checks
-from gvar.diagnostics.tables import data_source, require_fit, size_of_test
+from gvar.diagnostics.tables import data_source, require_fit
 from gvar.errors import SpecificationError
 from gvar.inference.replicates import Replicates
 from gvar.models.reduced_form import ReducedForm

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gvar.arguments import check_count
+from gvar.arguments import check_count, size_of_test
 from gvar.arrays import FloatArray, IntArray
 from gvar.diagnostics.regression import exclusion_f, f_columns
 from gvar.diagnostics.tables import (
@@ -15,7 +15,6 @@ from gvar.diagnostics.tables import (
     regressions_of,
     require_fit,
     sample_rows,
-    size_of_test,
     with_gaps,
 )
 from gvar.models.least_squares import lagged, least_squares

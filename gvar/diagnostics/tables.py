@@ -8,7 +8,6 @@ from typing import Any, ParamSpec
 import numpy as np
 import pandas as pd
 
-from gvar.arguments import check_significance, one_spelling
 from gvar.arrays import FloatArray, IntArray
 from gvar.errors import SpecificationError
 from gvar.inference.replicates import Replicates, check_fit
@@ -58,13 +57,6 @@ def names_its_source(test: Callable[P, pd.DataFrame]) -> Callable[P, pd.DataFram
         return frame
 
     return with_source
-
-
-def size_of_test(level: float, significance: float | None) -> float:
-    """Return the size that the user gave, under either name."""
-    size = one_spelling("level", level, "significance", significance, 0.05)
-    argument = "level" if significance is None else "significance"
-    return check_significance(size, argument)
 
 
 def check_lags_fit(lags: int, dates: int, argument: str) -> None:

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from gvar.arguments import as_labels, check_choice, check_count
+from gvar.arguments import as_labels, check_choice, check_count, size_of_test
 from gvar.arrays import BoolArray, FloatArray
 from gvar.diagnostics.regression import influence
 from gvar.diagnostics.sources import Source, included_dates, series_of
-from gvar.diagnostics.tables import check_lags_fit, names_its_source, size_of_test, table
+from gvar.diagnostics.tables import check_lags_fit, names_its_source, table
 from gvar.errors import SpecificationError
 from gvar.models.least_squares import lagged, least_squares
 

@@ -14,6 +14,7 @@ from gvar.arguments import (
     check_count,
     check_flag,
     check_label,
+    size_of_test,
 )
 from gvar.arrays import BoolArray, FloatArray
 from gvar.diagnostics.countries import further_foreign, linked_countries, observed_z, require_gvar
@@ -24,7 +25,6 @@ from gvar.diagnostics.tables import (
     check_lags_fit,
     names_its_source,
     ordered_index,
-    size_of_test,
     table,
 )
 from gvar.errors import SpecificationError

@@ -5,8 +5,7 @@ import inspect
 from collections.abc import Callable
 from typing import ClassVar
 
-# Keywords that are easily taken for each other.
-_CONFUSED = (("horizon", "horizons"), ("country", "countries"), ("series", "variable"))
+from gvar.arguments import check_keywords
 
 
 class WrittenAsCall:
@@ -58,16 +57,7 @@ def _naming_the_keyword(init: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(init)
     def checked(self: object, *arguments: object, **keywords: object) -> None:
-        kind = type(self).__name__
-        for given in keywords.keys() - known.keys():
-            meant = [name for pair in _CONFUSED if given in pair for name in pair if name in known]
-            if meant:
-                raise TypeError(f"{kind} takes `{meant[0]}=`, not `{given}=`.")
-            if given in ("country", "countries"):
-                raise TypeError(
-                    f"{kind} takes no `{given}=`. A country is part of a series' name, as in "
-                    "'US.y' or ('US', 'y')."
-                )
+        check_keywords(type(self).__name__, keywords, known)
         init(self, *arguments, **keywords)
 
     return checked

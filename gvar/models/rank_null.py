@@ -13,7 +13,7 @@ from typing import Literal, get_args
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from gvar.arguments import check_choice, check_count, check_significance
+from gvar.arguments import check_choice, check_count, size_of_test
 from gvar.arrays import FloatArray, read_only
 from gvar.errors import LimitError, SpecificationError
 
@@ -56,11 +56,18 @@ def rank_pvalue(
 
 
 def rank_critical_value(
-    level: float, *, test: RankTest, case: int, endogenous: int, exogenous: int
+    level: float = 0.05,
+    *,
+    test: RankTest,
+    case: int,
+    endogenous: int,
+    exogenous: int,
+    significance: float | None = None,
 ) -> float:
     """Return the value that the statistic exceeds with probability `level` under the null.
 
-    It is the inverse of `rank_pvalue`, and takes the same keywords. `level=0.05` is the upper 5%.
+    It is the inverse of `rank_pvalue`, and takes the same keywords. `level=0.05` is the upper 5%,
+    and `significance` is another name for `level`.
 
     Examples:
         >>> null = {"test": "max", "case": 3, "endogenous": 2, "exogenous": 3}
@@ -68,7 +75,7 @@ def rank_critical_value(
         >>> round(gvar.diagnostics.rank_pvalue(value, **null), 3)
         0.05
     """
-    level = check_significance(level, "level")
+    level = size_of_test(level, significance)
     return critical_value(level, test=test, case=case, endogenous=endogenous, exogenous=exogenous)
 
 

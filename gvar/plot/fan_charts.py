@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from gvar.analysis.growth import is_annual
 from gvar.analysis.kinds import Kind
-from gvar.arguments import check_count, check_flag
+from gvar.arguments import check_count, check_flag, naming_keywords
 from gvar.errors import SpecificationError
 from gvar.plot import style
 from gvar.plot.checks import check_result
@@ -24,6 +24,7 @@ _LETTERS_A_PANEL = 28
 _LETTERS_A_FIGURE = 36
 
 
+@naming_keywords
 def forecast(
     result: xr.Dataset,
     variable: SeriesLabels = None,

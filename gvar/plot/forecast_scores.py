@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gvar.analysis.kinds import Kind
-from gvar.arguments import check_choice, listing
+from gvar.arguments import check_choice, listing, naming_keywords
 from gvar.errors import SpecificationError
 from gvar.plot import style
 from gvar.plot.checks import check_result
@@ -25,6 +25,7 @@ _AXES = {
 }
 
 
+@naming_keywords
 def evaluation(
     result: xr.Dataset,
     variable: SeriesLabels = None,

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from gvar.analysis.historical_decomposition import BASELINE, OTHERS
 from gvar.analysis.kinds import Kind
-from gvar.arguments import check_flag
+from gvar.arguments import check_flag, naming_keywords
 from gvar.errors import SpecificationError
 from gvar.models.series import SeriesLabel
 from gvar.plot import style
@@ -32,6 +32,7 @@ _OTHERS_COLOUR = "#BDBDBD"
 _BASELINE_COLOUR = "#E8DCC0"
 
 
+@naming_keywords
 def history(
     decomposition: xr.Dataset,
     variable: SeriesLabels = None,

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gvar.arguments import naming_keywords
 from gvar.plot import style
 from gvar.plot.overlays import (
     Overlay,
@@ -31,6 +32,7 @@ from gvar.plot.panels import (
 from gvar.plot.shading import Bands
 
 
+@naming_keywords
 def irf(
     responses: Results,
     variable: SeriesLabels = None,

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gvar.analysis.kinds import Kind
-from gvar.arguments import check_flag
+from gvar.arguments import check_flag, naming_keywords
 from gvar.errors import SpecificationError
 from gvar.plot.checks import check_result
 from gvar.plot.panels import Labels, choose, grid
@@ -26,6 +26,7 @@ from gvar.plot.style import (
 _NAMED = 4
 
 
+@naming_keywords
 def persistence(
     result: xr.Dataset,
     *,

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gvar.analysis.kinds import Kind
+from gvar.arguments import naming_keywords
 from gvar.data.panel import GLOBAL
 from gvar.plot import style
 from gvar.plot.checks import check_result
@@ -24,6 +25,7 @@ from gvar.plot.panels import (
 from gvar.plot.time_axes import bar_edges, excluded_note, mark_excluded
 
 
+@naming_keywords
 def volatility(
     result: xr.Dataset,
     variable: SeriesLabels = None,
@@ -70,6 +72,7 @@ def volatility(
     )
 
 
+@naming_keywords
 def outliers(
     result: xr.Dataset,
     variable: SeriesLabels = None,
@@ -102,6 +105,7 @@ def outliers(
     return style.finish(figure, result, title=title, legend=legend, note=excluded_note(result))
 
 
+@naming_keywords
 def inclusion(
     result: xr.Dataset, country: str | None = None, *, title: str | None = None
 ) -> Figure:

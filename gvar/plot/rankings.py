@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from gvar.arguments import as_labels, check_count, check_label, listing
+from gvar.arguments import as_labels, check_count, check_label, listing, naming_keywords
 from gvar.arrays import FloatArray
 from gvar.errors import LabelError, LimitError, SpecificationError
 from gvar.models.series import SeriesLabel
@@ -44,6 +44,7 @@ _MARKERS = "Dos^vP"
 _GROUP_GAP = 1.4  # in bars; the group's name stands in it
 
 
+@naming_keywords
 def ranking(
     responses: Results,
     variable: SeriesLabels = None,

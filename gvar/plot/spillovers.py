@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gvar.analysis.kinds import Kind, corrected_median, noise_note
+from gvar.arguments import naming_keywords
 from gvar.errors import SpecificationError
 from gvar.plot.checks import check_result
 from gvar.plot.panels import Labels, choose
@@ -17,6 +18,7 @@ from gvar.plot.style import FAINT, INK, SMALL, cumulation_suffix, finish, name_o
 _MOST_NUMBERED = 30
 
 
+@naming_keywords
 def spillovers(result: xr.Dataset, *, countries: Labels = None, title: str | None = None) -> Figure:
     """Plot who explains whose forecast errors: a row a receiver, a column an origin.
 

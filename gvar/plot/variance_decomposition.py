@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from gvar.analysis.kinds import Kind, noise_note
+from gvar.arguments import naming_keywords
 from gvar.arrays import FloatArray
 from gvar.errors import LabelError
 from gvar.plot import style
@@ -30,6 +31,7 @@ _REST = "All other shocks"
 _ROUNDING = 1e-6
 
 
+@naming_keywords
 def fevd(
     shares: xr.Dataset,
     variable: SeriesLabels = None,

@@ -226,3 +226,17 @@ def test_the_world_in_a_matrix_may_be_a_unit(file):
         assert gvar.read_flows(path).shape == (3, 3)
     assert gvar.read_flows(path, countries=["US", "DE", "World"]).shape == (3, 3)
     assert gvar.read_flows(path, names={"World": "ROW"}).shape == (3, 3)
+
+
+def test_only_a_variable_that_is_empty_everywhere_warns():
+    us, de = (
+        pd.DataFrame(np.random.default_rng(seed).normal(size=(12, 2)), QUARTERS, ["y", "r"])
+        for seed in range(2)
+    )
+    tables = {"US": us, "DE": de.assign(r=np.nan)}
+    assert gvar.read_panel(tables).sel(country="DE", variable="r").isnull().all()
+    gvar.read_panel({"US": us, "DE": de[["y"]]}, countries="DE")
+    tables["global"] = pd.DataFrame({"poil": np.nan}, QUARTERS)
+    with pytest.warns(DataWarning, match="no value of 'poil' in any country"):
+        gvar.read_panel(tables)
+    gvar.read_panel(tables, variables=["y", "r"])
