@@ -201,7 +201,9 @@ def test_a_cut_off_classic_file_is_not_left_mapped(originals, tmp_path):
     path = tmp_path / "cut.nc"
     path.write_bytes((originals / "classic.nc").read_bytes()[:-8])
     with warnings.catch_warnings(record=True, action="always") as caught:
-        with pytest.raises(gvar.GVARError, match="damaged"):
+        with pytest.raises(gvar.GVARError, match="damaged") as refusal:
             gvar.read_panel(path)
+        refusal.value.cycle = refusal.value  # so that its frames wait for the collector
+        del refusal
         gc.collect()
     assert not [one for one in caught if "netcdf_file" in str(one.message)]
