@@ -1,5 +1,6 @@
 """What lag coefficients imply: responses, paths, residuals, the long run and the roots."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -9,6 +10,7 @@ from scipy.linalg import matrix_balance, svd
 from gvar.arrays import BoolArray, FloatArray
 from gvar.capacity import check_memory
 from gvar.errors import EstimationError, StabilityWarning, warn
+from gvar.models.least_squares import inverse
 from gvar.models.linked import LinkedPolynomial
 from gvar.models.system import Dynamics, LinkedSystem, System, stack_coefs
 
@@ -20,7 +22,8 @@ _FEW_ROOTS = 32  # with so few, a product costs next to nothing beside a test
 # Rounding moves the roots of a power whose squared norm is far above its trace. With several roots
 # near one, wrong verdicts begin at about a thousand times this ratio.
 _TRUSTED_RATIO = 1e7
-_CACHED_NUMBERS = 100_000  # companion matrices go in groups that stay in the processor's cache
+_CACHED_NUMBERS = 150_000  # companion matrices go in groups that stay in the processor's cache
+_FOCUS = 0.995  # `_head_start` moves roots near it furthest from the unit circle
 _PROBES = ROOT_LIMIT + np.array([0, 3e-4, 1e-3, 3e-3, 1e-2])
 
 
@@ -242,10 +245,13 @@ def is_stable(coefs: FloatArray, unit_roots: int = 0, limit: float = ROOT_LIMIT)
         return stable
     _check_companion(coefs)
     first = _first_block_row(coefs[open_cases], unit_roots)
-    step = max(_CACHED_NUMBERS // (coefs.shape[1] * coefs.shape[2]) ** 2, 1)
-    for start in range(0, len(open_cases), step):
-        group = open_cases[start : start + step]
-        stable[group], explosive = _prove_by_powers(first[start : start + step])
+    groups = min(
+        math.ceil(len(first) * math.prod(coefs.shape[1:3]) ** 2 / _CACHED_NUMBERS), len(first)
+    )
+    for group, rows in zip(
+        np.array_split(open_cases, groups), np.array_split(first, groups), strict=True
+    ):
+        stable[group], explosive = _prove_by_powers(rows)
         for system in group[~(stable[group] | explosive)]:
             stable[system] = largest_root(coefs[system], unit_roots) <= ROOT_LIMIT
     return stable
@@ -311,7 +317,7 @@ def _prove_by_powers(first: FloatArray) -> tuple[BoolArray, BoolArray]:
 
     For the companion matrix C, ‖Cⁿ‖ < 1 proves stability, and |tr Cⁿ| above the number of roots
     disproves it. One block row of a power fixes the others, so only that row is multiplied by
-    Cⁿ, at 1/p of the cost of squaring.
+    Cⁿ, at 1/p of the cost of squaring. The same goes for any function of C.
     """
     count, size, roots = first.shape
     explosive = np.zeros(count, dtype=bool)
@@ -327,14 +333,18 @@ def _prove_by_powers(first: FloatArray) -> tuple[BoolArray, BoolArray]:
     open_cases = np.arange(count)
     exponent = lags
     last: FloatArray = first  # the first block row of C is the last of C^p
+    vouched = True  # for the trace: the power is exact, or comes from one that was trusted
+    if lags > 2:
+        last = _head_start(first)
+        vouched = False
     while True:
         power = _completed_power(last, first)
         entries = power.reshape(len(power), -1)
         squares = np.vecdot(entries, entries)
         traces = np.abs(power.trace(axis1=1, axis2=2))
-        stable[open_cases] = squares < 1
-        explosive[open_cases] = traces > roots
         trusted = squares < _TRUSTED_RATIO * np.maximum(traces, 1)
+        stable[open_cases] = squares < 1
+        explosive[open_cases] = (traces > roots) & (trusted | vouched)
         going_on = trusted & (squares >= 1) & (traces <= roots)
         if exponent >= _HIGHEST_POWER or not going_on.any():
             return stable, explosive
@@ -344,6 +354,23 @@ def _prove_by_powers(first: FloatArray) -> tuple[BoolArray, BoolArray]:
         for _ in range(growth - 1):
             last = last @ power
         exponent *= growth
+        vouched = True
+        del power, entries  # so that the next power takes their place in the cache
+
+
+def _head_start(first: FloatArray) -> FloatArray:
+    """Return the last block row of C^p·(C − aI)(I − aC)⁻¹, whose powers can stand for those of C.
+
+    (λ − a)/(1 − aλ) keeps every root on its side of the unit circle. It moves those near one,
+    which take longest to decide, as far as a power of (1 + a)/(1 − a) would.
+    """
+    count, size, roots = first.shape
+    lags = np.arange(roots // size)
+    discounts = np.triu(_FOCUS ** (lags - lags[:, None]))
+    tails = (discounts @ first.reshape(count, size, -1, size)).reshape(first.shape)
+    # With S_j = Σ_{m ≥ j} a^(m − j)·A_m, the last block row of C^p·(I − aC)⁻¹ is (I − aS_1)⁻¹·S.
+    resolvent = inverse(np.eye(size) - _FOCUS * tails[..., :size]) @ tails
+    return ((1 - _FOCUS**2) * resolvent - first) / _FOCUS
 
 
 def _completed_power(last: FloatArray, first: FloatArray) -> FloatArray:

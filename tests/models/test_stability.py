@@ -68,3 +68,25 @@ def test_systems_with_no_roots_to_test_are_stable():
 def test_a_wildly_explosive_system_gives_no_overflow_warning(scale):
     coefs = -scale * np.random.default_rng(0).uniform(size=(3, 12, 2, 2))
     assert not is_stable(coefs).any()
+
+
+def test_the_head_start_moves_each_root_as_stated():
+    coefs = 0.2 * np.random.default_rng(0).normal(size=(3, 4, 2, 2))
+    matrix = companion(coefs)
+    focus = dynamics._FOCUS
+    moved = np.linalg.solve(np.eye(8) - focus * matrix, matrix - focus * np.eye(8))
+    expected = np.linalg.matrix_power(matrix, 4) @ moved
+    first = matrix[:, :2]
+    found = dynamics._completed_power(dynamics._head_start(first), first)
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("gap", [0, 1e-15, 1e-9, -1e-9])
+def test_a_root_at_the_pole_of_the_head_start_is_explosive(gap):
+    """A double root does not change the determinant's sign, so it reaches the powers."""
+    coefs = np.zeros((2, 3, 2, 2))
+    coefs[:, 0] = np.multiply.outer(
+        [ROOT_LIMIT / dynamics._FOCUS + gap, dynamics._FOCUS], np.eye(2)
+    )
+    coefs[1, 2] = 1e-4 * np.eye(2)
+    assert is_stable(coefs).tolist() == [False, True]
