@@ -162,12 +162,14 @@ def centring_method(integrated: Sequence[bool]) -> str:
 
 def set_dataset(layout: ResultLayout, levels: Sequence[float], **values: FloatArray) -> xr.Dataset:
     """Label the flat summaries of a set, and say what each one means."""
-    labelled = {}
+    labelled: dict[str, xr.DataArray | xr.Variable] = {}
     for name, flat in values.items():
-        if name in ("quantiles", "bands"):
-            labelled[name] = layout.label(flat, quantile=levels)
+        leading = {"quantile": levels} if name in ("quantiles", "bands") else {}
+        # Coordinates are slow to make and to align, so only one array of each shape brings them.
+        if name in ("scaled_median", "quantiles"):
+            labelled[name] = layout.label(flat, **leading)
         else:
-            labelled[name] = layout.label(flat)
+            labelled[name] = layout.variable(flat, **leading)
     for name, meaning in _MEANINGS.items():
         labelled[name].attrs["long_name"] = meaning
     return xr.Dataset(labelled)

@@ -46,6 +46,14 @@ class ResultLayout:
             return xr.DataArray(values, dims=dims, coords=coords)
         return self.series.label(values, dims, coords)
 
+    def variable(self, values: FloatArray, **leading: Any) -> xr.Variable:
+        """Return `label` without the coordinates, for a dataset that already has them."""
+        values = values.reshape((*map(len, leading.values()), *self.shape))
+        dims = (*leading, *self.dims)
+        if self.series is None:
+            return xr.Variable(dims, values)
+        return self.series.spread(values, dims)
+
 
 class Statistic(ABC):
     """A function of one model's shocks. It must pickle."""

@@ -139,24 +139,31 @@ class SeriesIndex:
     def label(
         self, values: FloatArray, dims: Sequence[str], coords: Mapping[str, Any] | None = None
     ) -> xr.DataArray:
-        """Label an array, spreading its dim "series" over `country` and `variable`.
-
-        Cells are NaN where a country lacks a variable.
-        """
-        axis = list(dims).index("series")
-        labels: dict[str, Any] = {"variable": text_labels(self.variables)}
+        """Label an array, spreading its dim "series" over `country` and `variable`."""
+        labels = {"variable": text_labels(self.variables)}
         if self.country_of is not None:
             labels = {"country": text_labels(self.places), **labels}
-            shape = (*values.shape[:axis], *map(len, labels.values()), *values.shape[axis + 1 :])
-            grid = np.full(shape, np.nan)
-            row_of = {place: row for row, place in enumerate(self.places)}
-            rows = [row_of[place] for place in self.country_of]
-            columns = [self.variables.index(name) for name in self.variable_of]
-            cells: tuple[Any, ...] = (*[slice(None)] * axis, rows, columns)
-            grid[cells] = values
-            values = grid
-        spread = [*dims[:axis], *labels, *dims[axis + 1 :]]
-        return xr.DataArray(values, dims=spread, coords={**(coords or {}), **labels})
+        spread = self.spread(values, dims)
+        return xr.DataArray(spread.data, dims=spread.dims, coords={**(coords or {}), **labels})
+
+    def spread(self, values: FloatArray, dims: Sequence[str]) -> xr.Variable:
+        """Return `label` without coordinates. Cells are NaN where a country lacks a variable."""
+        axis = list(dims).index("series")
+        if self.country_of is None:
+            return xr.Variable([*dims[:axis], "variable", *dims[axis + 1 :]], values)
+        shape = (
+            *values.shape[:axis],
+            len(self.places),
+            len(self.variables),
+            *values.shape[axis + 1 :],
+        )
+        grid = np.full(shape, np.nan)
+        row_of = {place: row for row, place in enumerate(self.places)}
+        rows = [row_of[place] for place in self.country_of]
+        columns = [self.variables.index(name) for name in self.variable_of]
+        cells: tuple[Any, ...] = (*[slice(None)] * axis, rows, columns)
+        grid[cells] = values
+        return xr.Variable([*dims[:axis], "country", "variable", *dims[axis + 1 :]], grid)
 
 
 def text_labels(labels: Iterable[str]) -> np.ndarray:
