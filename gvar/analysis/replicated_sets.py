@@ -8,6 +8,7 @@ of all replicates, pooled.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -58,8 +59,7 @@ _MEANINGS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class _ReplicateSummary:
+class _ReplicateSummary(NamedTuple):
     """What one replicate leaves behind."""
 
     centres: FloatArray  # the statistic at the `_CENTRES`; empty if there is only one draw
@@ -177,8 +177,9 @@ def _keep_draws(
     """Keep each replicate's only draw."""
     values = statistic.evaluate_replicates(forms, solutions, [one.rotations for one in solutions])
     unknown = np.full(len(solutions[0].names), np.nan)
+    nothing = np.empty(0)
     return [
-        _ReplicateSummary(own[:0], own, np.empty(0), unknown, True, False, _log_weight(solution), 1)
+        _ReplicateSummary(nothing, own, nothing, unknown, True, False, _log_weight(solution), 1)
         for solution, own in zip(solutions, values, strict=True)
     ]
 

@@ -304,7 +304,7 @@ def _warn_of_replicates(notes: Sequence[Sequence[GVARWarning]]) -> None:
     """Give one warning for each kind among the replicates' own, with a count and an example."""
     examples: dict[type[GVARWarning], GVARWarning] = {}
     counts: Counter[type[GVARWarning]] = Counter()
-    for own in notes:
+    for own in filter(None, notes):
         counts.update({type(note) for note in own})
         for note in own:
             examples.setdefault(type(note), note)

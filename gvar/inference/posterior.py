@@ -358,12 +358,13 @@ class Posterior:
     ) -> dict[int, tuple[FloatArray, FloatArray]]:
         """Return each block's standard normals and chi-squares."""
         blocks = [self.blocks[at] for at in self.order]
-        shapes = np.concatenate([block.chi_square_degrees for block in blocks]) / 2
+        shapes = (np.concatenate([block.chi_square_degrees for block in blocks]) / 2).tolist()
         normals = np.empty((len(rngs), sum(block.normals for block in blocks)))
         gammas = np.empty((len(rngs), len(shapes)))
         for rng, normal, gamma in zip(rngs, normals, gammas, strict=True):
             rng.standard_normal(out=normal)
-            rng.standard_gamma(shapes, out=gamma)
+            # NumPy takes longer to check an array of shapes than to draw a small model's.
+            gamma[:] = list(map(rng.standard_gamma, shapes))
         parts = zip(
             np.split(normals, np.cumsum([block.normals for block in blocks])[:-1], axis=1),
             np.split(2 * gammas, np.cumsum([len(block.scale) for block in blocks])[:-1], axis=1),

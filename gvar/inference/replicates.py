@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Generic, Literal, Protocol, TypeVar, runtime_checkable
+from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from gvar.models.dynamics import ROOT_LIMIT, are_stable, largest_root
 from gvar.models.estimator import Estimator
 from gvar.models.form import Form
 from gvar.models.reduced_form import ReducedForm, form_of, labelled
-from gvar.models.system import LinkedSystem
+from gvar.models.system import LinkedSystem, are_finite
 from gvar.parallel import map_batches
 
 T = TypeVar("T")
@@ -59,8 +59,7 @@ class CheckingMaker(Protocol):
         """Return each replicate and whether it is stable, or None if it was not tested."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Judged:
+class _Judged(NamedTuple):
     """A replicate, and what decides whether outputs use it."""
 
     form: Form
@@ -297,7 +296,7 @@ def _judge(recipe: Recipe, batch: range) -> list[_Judged]:
     else:
         tested = [(form, None) for form in recipe.maker.generate(batch)]
     systems = [form.system for form, _ in tested]
-    finite = np.array([system.is_finite for system in systems])
+    finite = are_finite(systems)
     stable = np.array([bool(verdict) for _, verdict in tested])
     untested = finite & np.array([verdict is None for _, verdict in tested])
     unit_roots = systems[0].unit_roots

@@ -131,7 +131,17 @@ class Form:
 
     def with_system(self, system: System, origin: Origin) -> "Form":
         """Return other parameters for the same series and data, such as a replicate's."""
-        return replace(self, system=system, origin=origin, estimator=None, model_number=None)
+        # Spelt out, since `replace` takes twice as long, and this is done for every replicate.
+        return Form(
+            self.series,
+            system,
+            self.sample,
+            self.record,
+            origin,
+            has_sample_covariance=self.has_sample_covariance,
+            relation_units=self.relation_units,
+            has_typical_covariance=self.has_typical_covariance,
+        )
 
     def require_sample(self, purpose: str) -> Sample:
         if self.sample is None:

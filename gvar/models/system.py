@@ -1,12 +1,12 @@
 """The numbers of a reduced form, as plain arrays with any leading batch axes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from gvar.arrays import FloatArray, IntArray
+from gvar.arrays import BoolArray, FloatArray, IntArray
 from gvar.capacity import check_memory
 from gvar.lazy import lazy
 from gvar.models.factor import covariance_factor, factor_from_root
@@ -81,7 +81,7 @@ class System:
             return replace(self, coefs=lagged)
         g0 = polynomial[..., 0, :, :].copy()
         coefs = np.linalg.inv(g0)[..., None, :, :] @ lagged
-        return replace(self._plain(), coefs=coefs, g0=g0)
+        return replace(System(*self._values()), coefs=coefs, g0=g0)
 
     def with_root(self, root: FloatArray, residuals: FloatArray | None) -> "System":
         """Return the system with Σ = root·root′, and these residuals."""
@@ -113,7 +113,7 @@ class System:
 
     def __getitem__(self, index: int) -> "System":
         """Return one system of a batch."""
-        return self._plain(lambda values: values[index])
+        return System(*(x[index] if isinstance(x, np.ndarray) else x for x in self._values()))
 
     def part(self, rows: slice) -> Self:
         """Return some systems of a batch, as a batch."""
@@ -127,12 +127,15 @@ class System:
         """
         if self.drift.ndim == 2:
             return [self]
-        return [self[index]._plain(np.ndarray.copy) for index in range(len(self.drift))]
+        columns = [
+            map(np.ndarray.copy, x) if isinstance(x, np.ndarray) else [x] * len(self.drift)
+            for x in self._values()
+        ]
+        return list(map(System, *columns))
 
-    def _plain(self, change: Callable[[Any], Any] = np.asarray) -> "System":
-        """Return a `System` without what a subclass adds, with a `change` made to each array."""
-        values = (getattr(self, name) for name in _FIELDS)
-        return System(*(change(x) if isinstance(x, np.ndarray) else x for x in values))
+    def _values(self) -> list[Any]:
+        """Return the arguments of a plain `System`, without what a subclass adds."""
+        return [getattr(self, name) for name in _FIELDS]
 
 
 _FIELDS = tuple(one.name for one in fields(System))
@@ -236,6 +239,15 @@ class LinkedSystem(System):
         if self.root.shape[1] < self.size:
             return factor_from_root(self.root)
         return super().factor(order)
+
+
+def are_finite(systems: Sequence[System]) -> BoolArray:
+    """Return `is_finite` of several systems of one model, in fewer calls."""
+    if any(isinstance(system, LinkedSystem) for system in systems):
+        return np.array([system.is_finite for system in systems])
+    sigmas = np.array([system.sigma for system in systems])
+    finite = np.isfinite(stack_coefs(systems)).all(axis=(1, 2, 3))
+    return finite & np.isfinite(sigmas).all(axis=(1, 2))
 
 
 def stack_coefs(systems: Sequence[System]) -> FloatArray:

@@ -43,8 +43,7 @@ class ConeTilt(NamedTuple):
         return self.batch.shift.shape[1]
 
 
-@dataclass(frozen=True, eq=False)
-class Draws:
+class Draws(NamedTuple):
     """Equally weighted rotations, uniform over an admissible set."""
 
     rotations: FloatArray  # (N, s, r)

@@ -46,21 +46,25 @@ def sample_large_cones(
 ) -> list[Draws | None]:
     """Try one round on each cone of (b, m, r) at once; None where it finds too few draws."""
     candidates = np.empty((len(rows), rows.shape[2], FIRST_ROUND))
-    flips = np.empty((len(rows), FIRST_ROUND))
+    inside = np.empty((len(rows), FIRST_ROUND), dtype=bool)
+    opposite = np.empty_like(inside)
     step = max(_CACHED_NUMBERS // (rows.shape[1] * FIRST_ROUND), 1)
     for start in range(0, len(rows), step):
         group = slice(start, start + step)
         for block, rng in zip(candidates[group], rngs[group], strict=True):
             rng.standard_normal(out=block)
-        margins = rows[group] @ candidates[group]
-        flips[group] = 1.0 * (margins > 0).all(axis=1) - (margins < 0).all(axis=1)
-    first = np.argsort(flips == 0, axis=1, kind="stable")[:, None, :draws]
+        # With the rows first, each step across them takes the whole group as one run of numbers.
+        margins = np.empty((rows.shape[1], *inside[group].shape))
+        np.matmul(rows[group], candidates[group], out=margins.swapaxes(0, 1))
+        inside[group] = (margins > 0).all(axis=0)
+        opposite[group] = (margins < 0).all(axis=0)
+    passes = inside | opposite
+    first = np.argsort(~passes, axis=1, kind="stable")[:, None, :draws]
     vectors = np.take_along_axis(candidates, first, 2)
-    vectors *= (
-        np.take_along_axis(flips[:, None], first, 2) / np.linalg.norm(vectors, axis=1)[:, None]
-    )
+    signs = np.where(np.take_along_axis(inside[:, None], first, 2), 1.0, -1.0)
+    vectors *= signs / np.linalg.norm(vectors, axis=1)[:, None]
     results: list[Draws | None] = [None] * len(rows)
-    for cone, found in enumerate(np.count_nonzero(flips, axis=1).tolist()):
+    for cone, found in enumerate(np.count_nonzero(passes, axis=1).tolist()):
         if found >= draws:
             results[cone] = _result(vectors[cone].T, found, FIRST_ROUND)
     return results

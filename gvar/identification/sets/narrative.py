@@ -5,8 +5,6 @@ random shocks would meet them. Events alone have the same ω in every model, whi
 the shocks are drawn within the events' bounds, and only the rest of ω is simulated.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
@@ -72,8 +70,7 @@ def reweighted(
                 "unlikely under these draws."
             )
         )
-    return replace(
-        pool,
+    return pool._replace(
         rotations=pool.rotations[chosen],
         effective_size=effective,
         warnings=tuple(warnings),

@@ -265,28 +265,33 @@ def _solve_cones(
     sampler: Sampler,
     needed: int | None,
 ) -> list[Result]:
-    results: dict[int, Result] = {}
     by_shape = defaultdict(list)
     for index, admissible in enumerate(regions):
         cone = admissible.cone()
         assert cone is not None
-        try:
-            if admissible.compiled.has_zeros:
-                check_zeros(admissible)
-            if not cone.rows.any(axis=1).all():
-                check_vanishing(admissible)
-            by_shape[cone.rows.shape].append((index, cone))
-        except IdentificationError as error:
-            results[index] = error.with_traceback(None)
+        by_shape[cone.rows.shape].append((index, cone))
+    results: dict[int, Result] = {}
     for group in by_shape.values():
         rows = np.array([cone.rows for _, cone in group])
-        outcomes = sample_cones(rows, draws, [rngs[index] for index, _ in group], sampler, needed)
-        for (index, cone), outcome in zip(group, outcomes, strict=True):
+        for (index, _), has_all_rows in zip(group, rows.any(axis=2).all(axis=1), strict=True):
+            try:
+                if regions[index].compiled.has_zeros:
+                    check_zeros(regions[index])
+                if not has_all_rows:
+                    check_vanishing(regions[index])
+            except IdentificationError as error:
+                results[index] = error.with_traceback(None)
+        rows = rows[[index not in results for index, _ in group]]
+        sound = [(index, cone) for index, cone in group if index not in results]
+        if not sound:
+            continue
+        outcomes = sample_cones(rows, draws, [rngs[index] for index, _ in sound], sampler, needed)
+        for (index, cone), outcome in zip(sound, outcomes, strict=True):
             admissible = regions[index]
             if isinstance(outcome, Draws):
                 if cone.basis is not None:
                     vectors = outcome.rotations[:, 0] @ cone.basis.T
-                    outcome = replace(outcome, rotations=vectors[:, None])
+                    outcome = outcome._replace(rotations=vectors[:, None])
                 if outcome.tilt is not None:
                     admissible = replace(admissible, tilt=outcome.tilt)
                 results[index] = _solution(admissible, outcome)
