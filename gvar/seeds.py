@@ -82,7 +82,7 @@ def _states(seed: int, run: int, rest: tuple[int, ...]) -> NDArray[np.uint64]:
         pool ^= pool >> 16
     steps = range(2 * _STATE_WORDS)
     halves = _hashed(pool.take(steps, axis=0, mode="wrap"), steps, *_HASH_OUT).astype(np.uint64)
-    return (halves[::2] | halves[1::2] << 32).T
+    return np.asarray(halves[::2] | halves[1::2] << 32, dtype=np.uint64).T
 
 
 def _hashed(words: Any, steps: range, start: int, multiplier: int) -> NDArray[np.uint32]:

@@ -273,11 +273,12 @@ def _solve_cones(
     results: dict[int, Result] = {}
     for group in by_shape.values():
         rows = np.array([cone.rows for _, cone in group])
-        for (index, _), has_all_rows in zip(group, rows.any(axis=2).all(axis=1), strict=True):
+        zero_rows = np.count_nonzero(~rows.any(axis=2), axis=1)
+        for (index, _), vanishing in zip(group, zero_rows, strict=True):
             try:
                 if regions[index].compiled.has_zeros:
                     check_zeros(regions[index])
-                if not has_all_rows:
+                if vanishing:
                     check_vanishing(regions[index])
             except IdentificationError as error:
                 results[index] = error.with_traceback(None)
