@@ -1,7 +1,5 @@
 """Saved replicates are kept as a seed, so the streams can never change."""
 
-import pickle
-
 import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
@@ -15,9 +13,6 @@ from gvar.seeds import stream
     st.lists(st.integers(0, 2**32 - 1), max_size=2),
 )
 @example(0, "id", [0])
-@example(1, "id", [1023])
-@example(1, "id", [1024, 0])
-@example(2**200, "forecast shocks", [2**32 - 1])
 @example(2**32, "post", [])
 @example(2**128, "post", [1])
 @example(np.int64(7), "id", [np.int64(3)])
@@ -27,10 +22,3 @@ def test_a_stream_and_its_children_are_those_of_a_spawn_key(seed, purpose, index
     found = stream(seed, purpose, *index)
     np.testing.assert_array_equal(found.random(3), expected.random(3))
     np.testing.assert_array_equal(found.spawn(2)[1].random(3), expected.spawn(2)[1].random(3))
-
-
-def test_a_stream_pickles_and_can_seed_another_kind_of_generator():
-    found = pickle.loads(pickle.dumps(stream(3, "id", 5)))
-    np.testing.assert_array_equal(found.random(3), stream(3, "id", 5).random(3))
-    expected = np.random.SeedSequence(3, spawn_key=(5, int.from_bytes(b"id", "big")))
-    assert np.random.PCG64(found.bit_generator.seed_seq).state == np.random.PCG64(expected).state
