@@ -119,7 +119,8 @@ def older_vintage() -> Design:
     panel = gvar.difference(panel, variables=["y", "poil"])
     overrides = {"US": {"foreign": ["y", "Dp"]}}
     weights = _weights_among(data, countries, (1999, 2001))
-    return _from_data(gvar.GVAR(panel, weights, lags=(2, 1), overrides=overrides))
+    model = gvar.GVAR(panel, weights, lags=(2, 1), overrides=overrides)
+    return replace(_from_data(model), horizons=(0, 1, 4, 8, 20))
 
 
 def weak_relations() -> Design:

@@ -14,6 +14,9 @@ A double bootstrap shows this, in the world of the corrected model that the repl
    replicates' spread, with ρ = sin(π·p/2). The normal score of each level is multiplied by that.
 
 Only signs are used, so a response that is monotone in one persistent root keeps its levels.
+
+Bands are only narrowed, and never on impact, which has no such products. Widening would rest on the
+few most extreme replicates, and made the bands of persistent responses jump with the seed.
 """
 
 from collections.abc import Iterable, Sequence
@@ -35,7 +38,7 @@ _FEWEST_GROUPS = 10  # with fewer, hardly any departure stands out from the nois
 _MOST_GROUPS = 33  # bounds the cost, whatever the number of replicates
 _PRODUCTS_IN_GROUP = _GROUP * (_GROUP - 1) * (_GROUP - 2)
 _NOISE_OF_GROUP = 0.235  # the standard deviation of its mean product, if its errors are normal
-_FACTORS = (0.25, 2.0)  # the normal approximation is not trusted beyond these
+_SMALLEST_FACTOR = 0.25  # the normal approximation is not trusted below it
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +82,9 @@ class Calibration:
         in_task = max(batch_size(replicates) // _GROUP, 1)
         parts = map_batches(second_level.sum, groups, in_task, "calibration")
         sums, counts = zip(*parts, strict=True)
-        return level_factors(np.sum(sums, axis=0), sum(counts))
+        factors = level_factors(np.sum(sums, axis=0), sum(counts))
+        factors[:: self.horizon + 1] = 1
+        return factors
 
     def paths(self, coefs: FloatArray, impacts: FloatArray) -> FloatArray:
         """Return (b, horizon + 1, series, s) responses."""
@@ -130,12 +135,10 @@ def level_factors(sums: FloatArray, count: int) -> FloatArray:
     """Return the factors on normal scores, from sums of `count` products of signs."""
     if not count:
         return np.ones(len(sums))
-    departure = sums.astype(float) / count - 1 / 3
-    # Only what exceeds one standard error counts, so that noise seldom moves a band that is right.
-    noise = _NOISE_OF_GROUP * np.sqrt(_PRODUCTS_IN_GROUP / count)
-    departure -= departure.clip(-noise, noise)
-    correlation = np.sin(np.pi / 2 * (1 / 3 + departure)).clip(0.01, 0.99)
-    return np.sqrt(correlation / (1 - correlation)).clip(*_FACTORS)
+    # One standard error is added, so that noise seldom narrows a band that is right.
+    product = sums.astype(float) / count + _NOISE_OF_GROUP * np.sqrt(_PRODUCTS_IN_GROUP / count)
+    correlation = np.sin(np.pi / 2 * product.clip(0, 1 / 3))
+    return np.sqrt(correlation / (1 - correlation)).clip(_SMALLEST_FACTOR, 1)
 
 
 def calibrated_quantiles(

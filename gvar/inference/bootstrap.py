@@ -98,9 +98,9 @@ def bootstrap(
         correction: "bias" measures the small-sample bias of the coefficients and the covariance
             on 200 simulated samples, and takes it off the model that is simulated and off every
             replicate: Kilian's (1998) bootstrap after bootstrap, extended to the covariance and
-            to cointegration. Generalised and recursive responses then also have their bands'
-            levels calibrated (Loh 1987). "none" is the plain bootstrap of the GVAR Toolbox, whose
-            bands lie too low in samples of the usual length.
+            to cointegration. Bands of generalised, `Recursive` and `ShortRun` responses are then
+            narrowed where a double bootstrap finds them too wide (Loh 1987). "none" is the plain
+            bootstrap of the GVAR Toolbox, whose bands lie too low in samples of the usual length.
 
     Examples:
         >>> replicates = gvar.bootstrap(var_fit, 100, seed=0)

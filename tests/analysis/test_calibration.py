@@ -67,12 +67,12 @@ def test_bands_equal_a_double_bootstrap_written_out(own_lag):
     assert result.attrs["calibrated_bands"] == "true"
 
 
-@pytest.mark.parametrize("ratio", [0.5, 1.0, 1.5])
-def test_the_factor_is_the_ratio_of_the_two_levels_errors(ratio):
+@pytest.mark.parametrize("ratio", [0.5, 0.8, 1.0, 1.5])
+def test_the_factor_is_the_ratio_of_the_two_levels_errors_and_at_most_one(ratio):
     fit, first, second = np.random.default_rng(0).normal(size=(3, 400_000))
     products = np.sign(ratio * fit + first) * np.sign(ratio * fit + second)
     factor = level_factors(products.sum(keepdims=True), len(products))
-    assert factor == pytest.approx(ratio, abs=0.03)
+    assert factor == pytest.approx(min(ratio, 1), abs=0.03)
 
 
 def test_the_stated_noise_is_that_of_a_group_of_normal_errors():
@@ -98,6 +98,17 @@ def test_responses_that_have_died_out_are_not_always_covered():
 
     assert covered("none") > 0.98
     assert 0.88 < covered("bias") < 0.97
+
+
+@pytest.mark.parametrize("own_lag", [0.0, 0.97])
+def test_no_band_is_widened_and_none_moves_on_impact(own_lag, monkeypatch):
+    replicates = gvar.bootstrap(simulated_fit(own_lag), 100, seed=0)
+    calibrated = width(gvar.girf(replicates, "a", horizon=30, quantiles=ENDS))
+    monkeypatch.setattr("gvar.analysis.calibration._FEWEST_GROUPS", 100)
+    plain = width(gvar.girf(replicates, "a", horizon=30, quantiles=ENDS))
+    assert (calibrated <= plain * (1 + 1e-12)).all()
+    assert (calibrated < 0.9 * plain).any()
+    np.testing.assert_allclose(calibrated.sel(horizon=0), plain.sel(horizon=0))
 
 
 def test_a_band_does_not_depend_on_what_else_is_asked_for():
