@@ -20,6 +20,7 @@ def in_differences(commodities):
     ("model", "commodities"),
     [(cointegrated, 0), (cointegrated, 3), (in_differences, 0), (in_differences, 1)],
 )
+@pytest.mark.filterwarnings("ignore:The model finds this scenario absurd")  # a level set to zero
 def test_every_output_has_values_for_the_series_and_for_nothing_else(model, commodities, tmp_path):
     fit = model(commodities)
     replicates = (gvar.bootstrap if commodities else gvar.posterior)(fit, 4, seed=0)

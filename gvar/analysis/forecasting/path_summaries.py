@@ -1,13 +1,13 @@
 """Paths summed up: over the identified models of one reduced form, and over replicates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import chdtri, ndtri, stdtrit
 
 from gvar.analysis.bands import quantiles_across
 from gvar.analysis.forecasting.prediction_error import PredictionError
@@ -42,6 +42,10 @@ _FEWEST_VOLATILITY_PATHS = 10
 _IMPLAUSIBLE_SHOCK = 5  # standard deviations
 _MOST_IMPLAUSIBLE = 0.1  # the share of paths that may need such a shock without a warning
 _PATHS_FOR_DRIVERS = 200  # where the intervals need none
+# A scenario is absurd if it would be this rare even with shocks of so many times their usual size.
+# In GVARs fitted up to mid-2008, the next year's data need shocks of up to three times that size.
+_ABSURD_CHANCE = 0.001
+_CRISIS_SCALE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +64,8 @@ class Outlook:
     error: PredictionError | None
     volatility_paths: float | None  # the effective number, if the forecast is a mean over them
     largest_drivers: FloatArray  # (m,): each random path's largest shock among `driven_by`
+    surprises: FloatArray  # (c,): the conditions' parts of a squared distance; 0 if it is modest
+    has_volatility: bool  # stochastic volatility or outliers
 
 
 def outlook(
@@ -81,6 +87,7 @@ def outlook(
     distance = np.median(np.sqrt((shocks**2).sum(axis=(1, 2))), keepdims=True)
     is_one_model = len(models) == 1
     models = models[met]
+    surprises = _surprises(projection, models, shocks)
     random = None
     simulated_models = models
     volatility_paths = None
@@ -127,7 +134,24 @@ def outlook(
         projection.error,
         volatility_paths,
         largest_drivers,
+        surprises,
+        form.volatility is not None,
     )
+
+
+def _absurd_distance(conditions: int) -> float:
+    """Return the distance past which so many conditions are absurd: 9.9 for one, 12.9 for four."""
+    return float(_CRISIS_SCALE * np.sqrt(chdtri(conditions, _ABSURD_CHANCE)))
+
+
+def _surprises(projection: Projection, models: FloatArray, shocks: FloatArray) -> FloatArray:
+    """Return each condition's part of the median model's squared distance, if it may be absurd."""
+    count = len(projection.spec.scenario.conditions)
+    distances = np.sqrt((shocks**2).sum(axis=(1, 2)))
+    middle = np.argsort(distances)[len(distances) // 2]
+    if not count or distances[middle] <= _absurd_distance(count):
+        return np.zeros(count)
+    return projection.surprises(models[middle, None], shocks[middle])
 
 
 def _largest_drivers(spec: ForecastSpec, random: Paths, models: FloatArray) -> FloatArray:
@@ -208,7 +232,10 @@ def summarise(
 
     # The intervals
     unmet = _check_unmet(outlooks)
-    _check_drivers(outlooks)
+    # A posterior's centre has typical volatility, and only its draws know how that may change.
+    judges = outlooks if outlooks[0].has_volatility else centres
+    if faults := [*_absurd_conditions(spec, judges), *_huge_drivers(outlooks)]:
+        warn(IdentificationWarning(" ".join(faults)))
     paths = [one.simulated for one in outlooks]
     if simulated := sum(map(len, paths)):
         facts |= {"paths": simulated, "path_seed": seed}
@@ -267,20 +294,38 @@ def _check_unmet(outlooks: list[Outlook]) -> dict[str, int]:
     return {"draws_unmet": models, "paths_unmet": missed}
 
 
-def _check_drivers(outlooks: list[Outlook]) -> None:
-    """Warn if many paths need huge named shocks, which a median such as `distance` would hide."""
+def _absurd_conditions(spec: ForecastSpec, outlooks: list[Outlook]) -> Iterator[str]:
+    """Say so if no mix of shocks makes the conditions credible, in the median model."""
+    conditions = spec.scenario.conditions
+    if not len(conditions):
+        return
+    surprises = sorted((one.surprises for one in outlooks), key=np.sum)[len(outlooks) // 2]
+    distance = np.sqrt(surprises.sum())
+    limit = _absurd_distance(len(conditions))
+    if distance > limit:
+        yield (
+            f"The model finds this scenario absurd: it lies {distance:,.1f} standard deviations "
+            f"from the forecast, and even shocks of {_CRISIS_SCALE} times the usual size would "
+            f"hardly reach {limit:.1f}. The condition on "
+            f"{conditions.items[int(surprises.argmax())].label} contributes most. Paths refer to "
+            "the series as they are modelled, in the same units, so in a model in differences "
+            "they are changes. For a level, use on='cumulative' with its distance from the last "
+            "observed value, or in `deviations` from the baseline."
+        )
+
+
+def _huge_drivers(outlooks: list[Outlook]) -> Iterator[str]:
+    """Say so if many paths need huge named shocks, which a median such as `distance` would hide."""
     sizes = np.concatenate([one.largest_drivers for one in outlooks])
     implausible = sizes > _IMPLAUSIBLE_SHOCK
     if implausible.sum() > _MOST_IMPLAUSIBLE * len(sizes):
-        warn(
-            IdentificationWarning(
-                f"In {implausible.mean():.0%} of the simulated paths, the conditions need a shock "
-                f"in `driven_by` of over {_IMPLAUSIBLE_SHOCK} standard deviations (at most "
-                f"{sizes.max():,.0f}). In those models the named shocks move the conditioned "
-                "series too little to bring the conditions about and to offset the other shocks, "
-                "so the bands and any mean of the paths rest on implausible shocks. Name more "
-                "shocks, restrict them further, or use fewer or milder conditions."
-            )
+        yield (
+            f"In {implausible.mean():.0%} of the simulated paths, the conditions need a shock "
+            f"in `driven_by` of over {_IMPLAUSIBLE_SHOCK} standard deviations (at most "
+            f"{sizes.max():,.0f}). In those models the named shocks move the conditioned "
+            "series too little to bring the conditions about and to offset the other shocks, "
+            "so the bands and any mean of the paths rest on implausible shocks. Name more "
+            "shocks, restrict them further, or use fewer or milder conditions."
         )
 
 

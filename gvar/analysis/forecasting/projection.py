@@ -163,6 +163,21 @@ class Projection:
             parts.append(self._conditioned_paths(conditioning, calm, None, means[models]))
         return Paths.joined(parts)
 
+    def surprises(self, rotation: FloatArray, shocks: FloatArray) -> FloatArray:
+        """Return each condition's part of g′C⁺g, for one (1, s, r) rotation's (T, r) shocks.
+
+        The gaps g are what those shocks, less any of stated sizes, add to the conditioned values.
+        C is the covariance that chance gives g.
+        """
+        conditioning = self._conditioning(rotation)
+        gaps = conditioning.rows[0] @ shocks.ravel()
+        inverse = np.linalg.pinv(self._left_to_chance(conditioning), rcond=TOLERANCE)
+        return np.asarray(gaps * (inverse.T @ (inverse @ gaps)))
+
+    def _left_to_chance(self, conditioning: ConditionalShocks) -> FloatArray:
+        """Return a (c, T·r) root of the conditioned values' covariance, for one rotation."""
+        return np.asarray(conditioning.rows[0])
+
     def random_paths(self, rotations: FloatArray, rng: np.random.Generator, count: int) -> Paths:
         """Return `count` paths with random shocks, spread evenly over (n, s, r) rotations."""
         conditions = self._scenario.conditions

@@ -73,6 +73,11 @@ class VolatileProjection(Projection):
     def _numbers_a_path(self, models: int) -> int:
         return 3 * super()._numbers_a_path(models)
 
+    def _left_to_chance(self, conditioning: ConditionalShocks) -> FloatArray:
+        """Allow for the volatility and outliers to be expected, but not for a calm that may end."""
+        scales = self._future_volatility.root_mean_squares(self.spec.scenario.span)
+        return np.asarray(self._under_scales(conditioning, np.maximum(scales, 1)[None]).rows[0])
+
     def _with_volatility(
         self,
         conditioning: ConditionalShocks,

@@ -21,7 +21,7 @@ from gvar.analysis.forecasting.conditions import Conditions
 from gvar.analysis.forecasting.ranges import draw_between
 from gvar.arrays import BoolArray, FloatArray, IntArray
 from gvar.capacity import check_memory
-from gvar.models.volatility import Volatility
+from gvar.models.volatility import OUTLIER_SIZES, Volatility
 
 _PARTICLES = 500  # paths of volatility in one reduced form, at least
 _PARTICLES_A_DATE = 50  # in each group, for each conditioned date and one more
@@ -53,6 +53,15 @@ class FutureVolatility:
     def scales(self, rng: np.random.Generator, count: int, horizon: int) -> FloatArray:
         """Simulate s without conditions, (count, horizon, k)."""
         return self.process.scales(rng, count, horizon, self.start(rng, count))
+
+    def root_mean_squares(self, horizon: int) -> FloatArray:
+        """Return √E[s²] without conditions, (horizon, k). exp(h) is log-normal."""
+        process = self.process
+        decay = process.persistence ** np.arange(self.gap + horizon + 1)[:, None]
+        mean = process.mean + decay[1:] * (process.last - process.mean)
+        variance = process.step_sd**2 * np.cumsum(decay[:-1] ** 2, axis=0)
+        outliers = 1 + process.outlier_probability * (np.mean(OUTLIER_SIZES**2) - 1)
+        return np.asarray(np.exp(mean / 2 + variance / 4)[self.gap :] * np.sqrt(outliers))
 
 
 @dataclass(frozen=True, eq=False)

@@ -160,6 +160,7 @@ def test_deviations_of_a_region_are_conditions_on_its_baseline():
         {"growth": {"y": "annual"}},
     ],
 )
+@pytest.mark.filterwarnings("ignore:The model finds this scenario absurd")
 def test_rates_of_differences_that_are_not_cumulated_give_a_warning(options):
     changes = DATA.assign(y=np.random.default_rng(0).normal(size=len(DATA)))
     fit = gvar.VAR(changes, 1).fit()

@@ -248,3 +248,25 @@ def test_conditions_that_need_huge_named_shocks_give_a_warning(fit, deviation):
     gvar.forecast(strong, 2, **options)
     with pytest.warns(IdentificationWarning, match="In 100% of the simulated paths"):
         gvar.forecast(strong, 2, **options | {"deviations": {"y": [100]}})
+
+
+@pytest.mark.parametrize("replicated", [False, True])
+def test_an_absurd_scenario_names_its_worst_condition_and_a_crisis_passes(fit, replicated):
+    source = gvar.bootstrap(fit, 10, seed=0) if replicated else fit
+    sd = np.sqrt(fit.sigma.loc["r", "r"])
+    gvar.forecast(source, 2, deviations={"r": [9.8 * sd]})
+    with pytest.warns(IdentificationWarning, match=r"lies 10\.0 standard .* reach 9\.9\."):
+        gvar.forecast(source, 2, deviations={"r": [10 * sd]})
+    for path in ([0, 70 * sd], {"low": [NAN, 70 * sd]}, {"value": [NAN, 70 * sd], "sd": sd}):
+        with pytest.warns(IdentificationWarning, match="on 'r' in .* on='cumulative'") as caught:
+            result = gvar.forecast(source, 2, conditions={"y": 0, "r": path}, draws=10, seed=0)
+        (message,) = (str(one.message) for one in caught)
+        assert f"lies {result.scenario_distance:.1f} standard" in message
+        assert f"'r' in {result.get_index('time').to_period('Q')[1]} contributes" in message
+
+
+def test_shocks_of_stated_sizes_do_not_make_conditions_absurd(fit):
+    shocks = gvar.identify(fit, gvar.Recursive())
+    implied = gvar.forecast(shocks, 1, shocks={"y": [30]}).forecast.sel(variable="p").item()
+    result = gvar.forecast(shocks, 1, shocks={"y": [30]}, conditions={"p": implied})
+    assert result.scenario_distance == pytest.approx(30)

@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gvar
-from gvar.errors import IdentificationError, SamplingWarning
+from gvar.analysis.forecasting.volatility_paths import FutureVolatility
+from gvar.errors import IdentificationError, IdentificationWarning, SamplingWarning
 from gvar.inference.replicates import Recipe
 from gvar.models.reduced_form import form_of
 from tests.analysis.forecasting.test_densities import (
@@ -145,5 +146,26 @@ def test_sets_of_shocks_and_lower_bounds_meet_the_conditions(fit):
 
 def test_conditions_that_few_paths_of_volatility_explain_give_a_warning(fit):
     rare = replace(STORMY, outlier_probability=np.zeros(3))
-    with pytest.warns(SamplingWarning, match="Few paths of volatility"):
+    with (
+        pytest.warns(SamplingWarning, match="Few paths of volatility"),
+        pytest.warns(match="absurd"),
+    ):
         scenario(with_volatility(fit, rare), 5, deviations={"y": [30], "p": [-30], "r": [30]})
+
+
+@pytest.mark.parametrize("gap", [0, 3])
+def test_expected_scales_are_those_of_simulated_paths(gap):
+    future = FutureVolatility(STORMY, gap)
+    squares = future.scales(np.random.default_rng(0), 100_000, 2) ** 2
+    errors = squares.std(axis=0) / np.sqrt(len(squares))
+    assert (np.abs(future.root_mean_squares(2) ** 2 - squares.mean(axis=0)) < 4 * errors).all()
+
+
+@pytest.mark.filterwarnings("ignore::gvar.errors.SamplingWarning")
+def test_a_scenario_is_absurd_only_beyond_what_outliers_explain(fit):
+    sd = np.sqrt(fit.sigma.loc["y", "y"])
+    stormy = with_volatility(fit, STORMY)
+    result, _ = scenario(stormy, 5, deviations={"y": [20 * sd]})
+    assert result.scenario_distance == pytest.approx(20)
+    with pytest.warns(IdentificationWarning, match="absurd"):
+        scenario(stormy, 5, deviations={"y": [100 * sd]})
