@@ -20,7 +20,6 @@ from gvar.errors import (
     GVARError,
     GVARWarning,
     LimitError,
-    SamplingWarning,
     StorageError,
     silenced,
     warn,
@@ -116,8 +115,8 @@ def load(path: PathLike, *, predicates: Mapping[str, Callable[..., Any]] | None 
         raise _explained(error, path, contents) from error
     for note in dict.fromkeys(loading.notes):
         warn(DataWarning(f"{path}: {note}"))
-    for disagreement in dict.fromkeys(loading.disagreements):
-        warn(SamplingWarning(f"{path}: {disagreement}"))
+    for message, category in {str(one): type(one) for one in loading.cautions}.items():
+        warn(category(f"{path}: {message}"))
     return loaded
 
 

@@ -202,11 +202,16 @@ def test_a_model_that_was_never_fitted_gets_the_warning_about_dominant_dates():
 
 
 @pytest.mark.filterwarnings("ignore::gvar.errors.SamplingWarning")
-def test_a_volatility_that_collapses_slowly_is_named_unless_its_dates_are_excluded():
+def test_a_volatility_that_collapses_slowly_is_named_unless_its_dates_are_excluded(tmp_path):
     frame = var_frame(120)
     frame["a"] = np.random.default_rng(0).normal(size=120) * np.geomspace(1e-4, 100, 120).clip(0, 1)
     options = {"seed": 0, "prior": "horseshoe", "volatility": "stochastic", "chains": 1}
     with pytest.warns(gvar.errors.DataWarning, match=r"'a' collapses.*coefficients and the resp"):
         drawn = gvar.posterior(gvar.VAR(frame, 1), 20, **options)
     assert drawn.convergence().loc[("volatility_step_sd", "a", ""), "mean"] < 2 * np.log(2)
+    gvar.save(drawn, tmp_path / "draws.nc")
+    second = frame.index[1].to_period("Q")
+    with pytest.warns(gvar.errors.DataWarning, match=f"draws.nc: .* for 'a' in {second} to "):
+        loaded = gvar.load(tmp_path / "draws.nc")
+    assert loaded.volatility().attrs["erratic_volatility_in"] == "a"
     gvar.posterior(gvar.VAR(frame, 1, exclude=[(frame.index[1], frame.index[70])]), 20, **options)

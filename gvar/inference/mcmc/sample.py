@@ -30,6 +30,7 @@ from gvar.inference.mcmc.regressors import regressors_of
 from gvar.inference.replicates import Recipe, Replicates, recipe_of
 from gvar.models.form import Form
 from gvar.models.reduced_form import labelled
+from gvar.models.sample import format_rows
 from gvar.models.series import text_labels
 from gvar.parallel import map_as_they_come
 from gvar.provenance import stamp
@@ -45,6 +46,7 @@ _LEAST_EFFICIENCY = 0.05
 _ERRATIC = 2 * np.log(2)  # a step in the log variance that doubles the standard deviation
 _CALMEST = 0.05  # of the dates
 _COLLAPSED = 2 * np.log(20)  # their standard deviation is a twentieth of the typical one
+_MOST_DATED = 8  # series whose dates a warning gives
 _FEWEST_TO_JUDGE = 20  # draws in each chain
 
 Label = tuple[str, str, str]  # a parameter, its equation, and its regressor if it has one
@@ -235,11 +237,17 @@ def run_sampler(form: Form, settings: Settings, count: int, seed: int) -> Sample
 def checked_sample(forms: SampledForms, recipe: Recipe) -> PosteriorSample:
     """Return the replicates, with the state of their chains recorded, and warn if it is poor."""
     mixing = _check_chains(forms)
-    cautions = tuple(one for one in (mixing.warning, _erratic_volatility(forms)) if one is not None)
+    record = {**recipe.record, **mixing.record}
+    cautions: list[GVARWarning] = []
+    if mixing.warning is not None:
+        cautions.append(mixing.warning)
+    if erratic := _erratic_volatility(forms):
+        record["erratic_volatility_in"] = ", ".join(erratic)
+        cautions.append(_erratic_warning(erratic))
     for caution in cautions:
         warn(caution)
-    forms = replace(forms, warnings=cautions, disagreeing=mixing.disagreeing)
-    recipe = replace(recipe, maker=forms, record={**recipe.record, **mixing.record})
+    forms = replace(forms, warnings=tuple(cautions), disagreeing=mixing.disagreeing)
+    recipe = replace(recipe, maker=forms, record=record)
     return PosteriorSample(labelled(forms.centre()), recipe)
 
 
@@ -257,11 +265,12 @@ def disagreeing_of(replicates: Replicates) -> Mapping[str, float]:
     return {}
 
 
-def disagreement_in(forms: SampledForms) -> str | None:
-    """Judge saved chains again, and say where they disagree."""
+def lasting_cautions(forms: SampledForms) -> Iterator[GVARWarning]:
+    """Judge saved draws again: say where their chains disagree, and where volatility collapses."""
     if _can_be_judged(forms) and (disagreeing := _disagreeing(forms, convergence_table(forms))):
-        return _disagreement(disagreeing)
-    return None
+        yield SamplingWarning(_disagreement(disagreeing))
+    if erratic := _erratic_volatility(forms):
+        yield _erratic_warning(erratic)
 
 
 def convergence_table(forms: SampledForms) -> pd.DataFrame:
@@ -281,26 +290,37 @@ def _summarised(block: tuple[list[Label], FloatArray]) -> tuple[list[Label], Flo
     return labels, np.column_stack([*moments, *diagnose(draws)])
 
 
-def _erratic_volatility(forms: SampledForms) -> DataWarning | None:
+def _erratic_volatility(forms: SampledForms) -> dict[str, str]:
+    """Return the series whose volatility jumps or collapses, each with the dates of a collapse."""
     if not forms.settings.stochastic:
-        return None
-    included = forms.form.require_sample("posterior").included(forms.form.lags)
-    erratic = []
+        return {}
+    sample = forms.form.require_sample("posterior")
+    included = sample.included(forms.form.lags)
+    rows = forms.form.lags + np.flatnonzero(included)
+    erratic = {}
     for equations, block in zip(forms.equations, forms.blocks, strict=True):
         jumps = np.median(block.process[..., STEP_SD], axis=0) > _ERRATIC
         path = block.paths(slice(None)).mean(axis=0)[:, included]
         calmest, typical = np.quantile(path, [_CALMEST, 0.5], axis=1)
         collapses = typical - calmest > _COLLAPSED
-        erratic += [forms.form.series.names[at] for at in equations[jumps | collapses]]
-    if not erratic:
-        return None
+        for at in np.flatnonzero(jumps | collapses):
+            collapsed = rows[typical[at] - path[at] > _COLLAPSED]
+            erratic[forms.form.series.names[equations[at]]] = format_rows(sample, collapsed)
+    return erratic
+
+
+def _erratic_warning(erratic: Mapping[str, str]) -> DataWarning:
+    collapses = [f"for {name!r} in {dates}" for name, dates in erratic.items() if dates]
+    when = ""
+    if collapses:
+        when = f" It is under a twentieth of its typical size {'; '.join(collapses[:_MOST_DATED])}."
     return DataWarning(
         f"The volatility of {listing(erratic)} collapses, or typically doubles or halves from one "
         "date to the next, as where an interpolated or pegged series repeats its value, or its "
         "spread over another. Those dates then get nearly all the weight, which distorts the "
         "coefficients and the responses, can make many draws explosive, and can make forecast "
         "intervals absurdly wide. Start the sample after them, `exclude` them, leave the series "
-        "out, or take volatility='constant'."
+        f"out, or take volatility='constant'.{when}"
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gvar.errors import GVARError, LimitError
+from gvar.errors import GVARError, GVARWarning, LimitError
 from gvar.storage.values import UnknownContent
 
 Fields = dict[str, Any]
@@ -29,7 +29,7 @@ class Loading:
 
     functions: Mapping[str, Callable[..., Any]]
     notes: list[str] = field(default_factory=list)  # each becomes a warning
-    disagreements: list[str] = field(default_factory=list)  # of chains; each a `SamplingWarning`
+    cautions: list[GVARWarning] = field(default_factory=list)  # the sampler's, to be given again
     changed: list[Any] = field(default_factory=list)  # replicates that are not the saved ones
 
 

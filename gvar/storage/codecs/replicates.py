@@ -15,7 +15,7 @@ from gvar.inference.bootstrap import bootstrap
 from gvar.inference.mcmc.chains import BlockDraws
 from gvar.inference.mcmc.forms import SampledForms
 from gvar.inference.mcmc.regressors import regressors_of
-from gvar.inference.mcmc.sample import PosteriorSample, disagreement_in, sampled_forms
+from gvar.inference.mcmc.sample import PosteriorSample, lasting_cautions, sampled_forms
 from gvar.inference.posterior import posterior, posterior_form, sampler_settings, unstable_policy
 from gvar.inference.replicates import Call, Recipe, Replicates, estimate_of, recipe_of
 from gvar.models import GVAR, VAR
@@ -146,8 +146,7 @@ def _decode_sample(fields: Fields, loading: Loading) -> Replicates:
     recipe = Recipe(forms, count, unstable_policy(call), fields["attributes"], call)
     sample = PosteriorSample(fields["estimate"], recipe)
     # Long runs are often made elsewhere, by a job whose warnings nobody has read.
-    if disagreement := disagreement_in(forms):
-        loading.disagreements.append(disagreement)
+    loading.cautions.extend(lasting_cautions(forms))
     if not _matches(sample, fields["fingerprint"]):
         loading.notes.append(
             "The saved draws give other reduced forms here than they did when they were saved, so "
