@@ -120,14 +120,14 @@ def quantiles_name(result: xr.Dataset, line: str) -> str | None:
     return None
 
 
-def noise_note(result: xr.Dataset) -> str:
+def noise_note(result: xr.Dataset, *, bands_shown: bool = True) -> str:
     """Return what a reader must know if a result's bands are corrected, and its shares are not."""
     if result.attrs.get("corrected_for_noise") != "true" or "scaled_median" in result:
         return ""
-    return (
-        "Estimation noise raises small shares and lowers large ones. Bands are corrected for that; "
-        "the estimates are not."
-    )
+    noise = "Estimation noise raises small shares and lowers large ones."
+    if bands_shown:
+        return f"{noise} Bands are corrected for that; the estimates are not."
+    return f"{noise} These estimates are not corrected for that."
 
 
 def corrected_median(result: xr.Dataset, line: str) -> xr.DataArray | None:

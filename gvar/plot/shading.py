@@ -68,6 +68,8 @@ def _across_replicates(result: xr.Dataset) -> Shading | None:
     if line is None or quantiles_name(result, line) != "bands" or not _has_band(result, line):
         return None
     meaning = f"pointwise quantiles of the {words(line)} across {replicates_of(result)}"
+    if result.attrs.get("calibrated_bands") == "true":
+        meaning = f"calibrated {meaning}"
     if line != "scaled_median" and result.gvar.bias_corrected:
         meaning += ", so they need not be centred on the estimate"
     return Shading(line, result["bands"], False, meaning)

@@ -16,6 +16,7 @@ from gvar.errors import LabelError
 from gvar.plot import style
 from gvar.plot.checks import check_result
 from gvar.plot.decomposed import (
+    band_name,
     banded_note,
     is_one_model,
     line_with_bands,
@@ -26,6 +27,7 @@ from gvar.plot.decomposed import (
     summary_of,
 )
 from gvar.plot.panels import Labels, SeriesLabels, choose, grid, pick
+from gvar.plot.shading import Shading, shading_of
 
 _REST = "All other shocks"
 _ROUNDING = 1e-6
@@ -54,7 +56,8 @@ def fevd(
             It may be left out for a plain VAR, or if `countries` is given.
         countries: Those to show. By default, all that have the variable.
         shock: One, or several. By default all.
-        horizon: Compare the series at this horizon instead, as bars in order of size.
+        horizon: Compare the series at this horizon instead, as bars in order of size. One shock's
+            bars have whiskers for the widest band.
         summary: By default `share`, or `scaled_median` under set identification.
         columns: The number of panels in a row.
         title: Replaces the title; "" leaves it out.
@@ -79,6 +82,9 @@ def fevd(
     legend: dict[str, Any] = {}
     note = summary_note(values)
     xlabel = None
+    shading = None  # a stack has no room for bands
+    if len(names) == 1:
+        shading = shading_of(shares, [str(values.name)])
     if horizon is None:
         figure, panels = grid(list(cells), columns=columns, share_y=True)
         steps = shares["horizon"].to_numpy()
@@ -98,7 +104,13 @@ def fevd(
     else:
         figure = style.new_figure(7, 1.6 + 0.2 * len(cells))
         axes = style.dress(figure.add_subplot())
-        legend = _bars(axes, list(cells), named, table[..., 0])
+        rising = np.argsort(table[..., 0].sum(axis=1), kind="stable")
+        titles = [list(cells)[row] for row in rising]
+        legend = _bars(axes, titles, named, table[rising, :, 0])
+        if shading:
+            places = [cells[name] | {"shock": names[0], "horizon": horizon} for name in titles]
+            legend |= _whiskers(axes, shading, places)
+            note = banded_note(shares, values)
     if not adds_up:
         cause = "This is not one model"
         if _is_generalised(shares):
@@ -106,7 +118,7 @@ def fevd(
         note += f" {cause}, so the shares need not add up to 100%."
     if len(named) < len(names):
         note += f" The {len(named)} largest of {len(names)} shocks are named."
-    note += f" {noise_note(shares)}"
+    note += f" {noise_note(shares, bands_shown=shading is not None)}"
     if title is None:
         title = _title(shares, cells, names, horizon)
     return style.finish(
@@ -188,19 +200,27 @@ def _stack(
 
 
 def _bars(axes: Axes, labels: list[str], named: Sequence[str], table: FloatArray) -> dict[str, Any]:
-    """Draw (series, shocks) shares as a stacked bar for each series, in order of size."""
-    order = np.argsort(table.sum(axis=1), kind="stable")
+    """Draw (series, shocks) shares as a stacked bar for each series, from the bottom up."""
     entries = {}
     rows = np.arange(len(table))
     left = np.zeros(len(table))
-    for name, part, color in _parts(named, table[order].T):
+    for name, part, color in _parts(named, table.T):
         entries[name] = axes.barh(rows, part, left=left, color=color)[0]
         left = left + part
     if left.max() > 1 + _ROUNDING:
         axes.axvline(1, color=style.INK, linewidth=0.6, linestyle=":")
-    axes.set_yticks(rows, [style.plain(labels[row]) for row in order])
+    axes.set_yticks(rows, [style.plain(label) for label in labels])
     axes.margins(y=0.01)
     axes.xaxis.set_major_formatter(FuncFormatter(_percent))
     if table.shape[1] > 1:
         return entries
     return {}
+
+
+def _whiskers(axes: Axes, shading: Shading, cells: list[dict[str, Any]]) -> dict[str, Any]:
+    """Draw the widest band across each bar, and return the legend entry."""
+    ends = shading.quantiles.sortby("quantile").isel(quantile=[0, -1])
+    lower, upper = np.array([pick(ends, **cell) for cell in cells]).T
+    lines = axes.hlines(np.arange(len(cells)), lower, upper, color=style.INK, linewidth=1)
+    low, high = 100 * ends["quantile"].to_numpy()
+    return {f"{low:g}–{high:g}% {band_name(shading)}": lines}

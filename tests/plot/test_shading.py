@@ -8,7 +8,9 @@ import pytest
 from matplotlib.colors import to_rgb
 
 import gvar
+from gvar.storage.wide_tables import wide_tables
 from tests.plot.small_results import band_ends, legend, var_replicates, words
+from tests.simulated import var_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::gvar.errors.SamplingWarning")
 PLOTS = {
@@ -71,3 +73,29 @@ def test_a_fan_says_what_it_allows_for_and_which_variables_are_cumulated():
     assert "for the estimation error" in words(figure)
     narrow = gvar.forecast(fit, 2, estimation_error=False)
     assert "only for future shocks" in words(gvar.plot.forecast(narrow))
+
+
+@pytest.mark.parametrize(("count", "calibrated"), [(10, False), (70, True)])
+def test_notes_say_when_bands_are_calibrated(count, calibrated):
+    replicates = gvar.bootstrap(gvar.VAR(var_frame(), 1).fit(), count, seed=0)
+    recursive = gvar.identify(replicates, gvar.Recursive(["a"]))
+    for result in (gvar.girf(replicates, "a", horizon=2), gvar.irf(recursive, 2)):
+        assert ("calibrated_bands" in result.attrs) == calibrated
+        assert ("calibrated" in words(gvar.plot.irf(result, "a"))) == calibrated
+        assert ("calibrated" in " ".join(wide_tables(result, "")[0].notes)) == calibrated
+
+
+def test_shares_have_bands_and_a_note_on_them_unless_they_are_stacked():
+    replicates = gvar.bootstrap(gvar.VAR(var_frame(), 1).fit(), 20, seed=0)
+    shares = gvar.gfevd(replicates, horizon=2)
+    for horizon in (None, 2):
+        note = words(gvar.plot.fevd(shares, "a", horizon=horizon))
+        assert "These estimates are not corrected" in note
+        assert "Bands" not in note
+    figure = gvar.plot.fevd(shares, shock="b", horizon=2)
+    assert "Bands are corrected" in words(figure)
+    (axes,) = figure.axes
+    names = [label.get_text() for label in axes.get_yticklabels()]
+    bands = shares.bands.sel(shock="b", horizon=2, variable=names, quantile=[0.05, 0.95])
+    whiskers = np.array(axes.collections[0].get_segments())
+    np.testing.assert_allclose(whiskers[..., 0], bands.transpose("variable", "quantile"))
