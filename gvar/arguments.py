@@ -60,6 +60,12 @@ def check_label(label: object, known: Sequence[str], kind: str, place: str = "th
     return known.index(label)
 
 
+def split_at_dot(label: str, places: Sequence[str], variables: Sequence[str]) -> tuple[str, str]:
+    """Return the country and variable in "US.y", though either may have dots or be misspelt."""
+    splits = [(label[:i], label[i + 1 :]) for i, letter in enumerate(label) if letter == "."]
+    return max(splits, key=lambda pair: (pair[0] in places) + (pair[1] in variables))
+
+
 def check_length(items: object, argument: str) -> None:
     """Refuse a range or a list that is too long to write out. Anything else passes."""
     if isinstance(items, range | list | tuple) and items[_MOST_ITEMS : _MOST_ITEMS + 1]:

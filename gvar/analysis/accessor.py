@@ -10,6 +10,7 @@ import xarray as xr
 
 from gvar.analysis.kinds import BoundsKind, Kind, bounds_kind, centre_name, kind_of, quantiles_name
 from gvar.arguments import check_label, check_probabilities, listing
+from gvar.data.panel import GLOBAL
 from gvar.errors import LabelError, SpecificationError
 from gvar.models.cumulation import is_cumulated
 from gvar.models.series import SeriesIndex, SeriesLabel, as_series, series_name, text_labels
@@ -246,6 +247,10 @@ class TableAccessor:
                     labels = index.droplevel(list(range(len(levels), index.nlevels))).unique()
                     position = SeriesIndex.from_pandas(labels).locate(series)
                     return _cross_section(table, axis, levels, labels[position])
+        if "equation" in table.index.names:
+            names = table.index.unique("equation")
+            position = _locate_by_name([str(name) for name in names], series)
+            return _cross_section(table, 0, ["equation"], names[position])
         raise LabelError(_NO_SERIES)
 
 
@@ -269,8 +274,17 @@ def _pick_from_array(values: Labelled, series: SeriesLabel) -> Labelled:
     for dim in ("equation", "regressor"):
         if dim in values.dims:
             names = [str(name) for name in values[dim].to_numpy()]
-            return values.isel({dim: check_label(series_name(series, names), names, "series")})
+            return values.isel({dim: _locate_by_name(names, series)})
     raise LabelError(_NO_SERIES)
+
+
+def _locate_by_name(names: list[str], series: SeriesLabel) -> int:
+    """Return the position of a series among names such as "US.y" and "poil"."""
+    name = series_name(series, names)
+    if name not in names and "." in name and any("." in known for known in names):
+        places, _, variables = zip(*(known.rpartition(".") for known in names), strict=True)
+        return SeriesIndex(variables, tuple(place or GLOBAL for place in places)).locate(name)
+    return check_label(name, names, "series")
 
 
 def _series_held(values: xr.Dataset | xr.DataArray) -> SeriesIndex:

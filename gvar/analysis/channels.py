@@ -267,6 +267,7 @@ def _select(series: SeriesIndex, given: Selection, argument: str) -> tuple[BoolA
     chosen = np.zeros(len(series), dtype=bool)
     known = list(dict.fromkeys([*series.places, *series.variables, *series.names]))
     for label in labels:
+        series.refuse_absent(label)
         check_label(label, known, "country, variable or series")
         if label in series.places and label in series.variables:
             raise SpecificationError(

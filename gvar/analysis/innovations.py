@@ -87,5 +87,6 @@ def _positions(series: SeriesIndex, item: str | tuple[str, str]) -> list[int]:
     if isinstance(item, str):
         if item in series.places:
             return [i for i, place in enumerate(series.country_of or ()) if place == item]
+        series.refuse_absent(item)
         check_label(item, (*series.places, *series.variables, *series.names), "country or series")
     return [series.locate(item)]

@@ -87,8 +87,13 @@ def as_number(label: object) -> int | None:
     return int(match[1])
 
 
-def why_unmatched(labels: Iterable[object], numbers: Numbering | None) -> str:
-    """Return sentences that name labels of no country, and what they may have meant."""
+def why_unmatched(
+    labels: Iterable[object], numbers: Numbering | None, among: Iterable[object] = ()
+) -> str:
+    """Return sentences that name labels of no country, and what they may have meant.
+
+    `among` is all the labels of the data, which tell whose numbers they are.
+    """
     texts = [str(label) for label in labels]
     numeric = [text for text in texts if as_number(text) is not None]
     if numeric and numbers is None:
@@ -106,7 +111,28 @@ def why_unmatched(labels: Iterable[object], numbers: Numbering | None) -> str:
         for near in difflib.get_close_matches(_key(text), _by_key(), n=1, cutoff=0.8):
             country = _by_key()[near]
             message += f" Is {text!r} {country.name} ({country.iso2!r})?"
+    if numeric and numbers is not None:
+        message += _better_numbering(among, numbers)
     return message
+
+
+def _better_numbering(labels: Iterable[object], numbers: Numbering) -> str:
+    """Return a sentence on the numbering that knows most labels, unless that is the one given."""
+    numeric = [label for label in labels if as_number(label) is not None]
+    known = {
+        numbering: sum(
+            bool(find_country(label, numbering)) or is_aggregate(label, numbering)
+            for label in numeric
+        )
+        for numbering in get_args(Numbering)
+    }
+    best = max(known, key=known.__getitem__)
+    if known[best] == known[numbers]:
+        return ""
+    return (
+        f" Did you mean numbers={best!r}? It knows {known[best]} of the {len(numeric)} numbers, "
+        f"and numbers={numbers!r} knows {known[numbers]}."
+    )
 
 
 def _plain(text: str) -> str:

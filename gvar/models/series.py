@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gvar.arguments import as_labels, as_list, check_label, listing
+from gvar.arguments import as_labels, as_list, check_label, listing, split_at_dot
 from gvar.arrays import FloatArray, IntArray
 from gvar.data.panel import GLOBAL
 from gvar.errors import LabelError, SpecificationError
@@ -84,6 +84,7 @@ class SeriesIndex:
 
     def positions(self, variable: str, countries: str | Iterable[str] | None = None) -> list[int]:
         """Return where `variable` stands for `countries`; by default, for all that have it."""
+        self.refuse_absent(variable)
         check_label(variable, self.variables, "variable")
         found = [i for i, name in enumerate(self.variable_of) if name == variable]
         if countries is None:
@@ -104,6 +105,23 @@ class SeriesIndex:
                     label=country,
                 )
         return [holders[country] for country in wanted]
+
+    def refuse_absent(self, label: object) -> None:
+        """Refuse a label such as "USA.r" that is no series, and say which half is at fault."""
+        if not isinstance(label, str) or "." not in label or self.country_of is None:
+            return
+        if label in (*self.variables, *self.places, *self.names):
+            return
+        country, variable = split_at_dot(label, self.places, self.variables)
+        is_half_known = country in self.places or variable in self.variables
+        if not is_half_known and any("." in name for name in self.variables):
+            return  # it may as well be a misspelt variable
+        try:
+            check_label(country, self.places, "country")
+            check_label(variable, self.variables, "variable")
+            self.positions(variable, country)
+        except LabelError as error:
+            raise LabelError(f"There is no series {label!r}. {error}", label=label) from None
 
     def position(self, variable: str, country: str | None = None) -> int:
         """Return where one series stands. `country` may be left out if only one has it."""

@@ -18,6 +18,7 @@ from gvar.arguments import (
     check_label,
     did_you_mean,
     listing,
+    split_at_dot,
 )
 from gvar.data.panel import GLOBAL
 from gvar.errors import LabelError, LimitError, SpecificationError
@@ -147,10 +148,9 @@ def _as_pair(label: object, places: list[str], variables: list[str]) -> tuple[st
         first, second = label
         if first in places and not (first in variables and second in variables):
             return first, second
-    if not isinstance(label, str) or label in variables:
+    if not isinstance(label, str) or label in variables or "." not in label:
         return None
-    splits = [(label[:i], label[i + 1 :]) for i, letter in enumerate(label) if letter == "."]
-    return max(splits, key=lambda x: (x[0] in places) + (x[1] in variables), default=None)
+    return split_at_dot(label, places, variables)
 
 
 def grid(

@@ -83,7 +83,7 @@ def match_countries(
             raise SpecificationError("countries names no country.")
     elif unmatched:
         raise LabelError(
-            f"{why_unmatched(unmatched, numbers)} Give a label of your own by "
+            f"{why_unmatched(unmatched, numbers, given)} Give a label of your own by "
             f"names={{{unmatched[0]!r}: ...}}, or choose those to keep by countries=[...].",
             label=unmatched,
         )
@@ -93,7 +93,7 @@ def match_countries(
     for dim, side in old.items():
         position_of = _positions(side, new, own, wanted, dim)
         if absent := [label for label in wanted or () if label not in position_of]:
-            reason = why_unmatched(unmatched, numbers) if unmatched else ""
+            reason = why_unmatched(unmatched, numbers, given) if unmatched else ""
             if groups:
                 reason += f" {_why_left_out(groups, new, to, numbers)}"
             raise LabelError(

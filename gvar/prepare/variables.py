@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import xarray as xr
 
-from gvar.arguments import as_labels, check_flag, check_label, listing
+from gvar.arguments import as_labels, check_flag, check_label, listing, split_at_dot
 from gvar.data.country_codes import find_country
 from gvar.data.dates import FREQUENCY_NAMES
 from gvar.data.panel import DIMS, Data
@@ -90,9 +90,11 @@ def _deflator(panel: xr.DataArray, by: str) -> tuple[np.ndarray, int]:
     """Return the country whose prices serve each country, and the position of the variable."""
     countries = labels(panel, "country")
     names = labels(panel, "variable")
-    for row, country in enumerate(countries):
-        if isinstance(by, str) and by not in names and by.startswith(f"{country}."):
-            column = check_label(by.removeprefix(f"{country}."), names, "variable", "the data")
+    if isinstance(by, str) and by not in names and "." in by:
+        country, variable = split_at_dot(by, countries, names)
+        if country in countries or variable in names:
+            row = check_label(country, countries, "country", "the data")
+            column = check_label(variable, names, "variable", "the data")
             return np.full(len(countries), row), column
     return np.arange(len(countries)), check_label(by, names, "variable", "the data")
 

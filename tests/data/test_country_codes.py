@@ -1,9 +1,12 @@
 import pycountry
 import pytest
+import xarray as xr
 
 from gvar.data import country_tables
 from gvar.data.country_codes import find_country, is_aggregate, spellings, why_unmatched
 from gvar.datasets.countries import ISO_CODES
+from gvar.errors import LabelError
+from gvar.prepare import match_countries
 
 
 def test_no_spelling_stands_for_two_countries_or_for_a_group():
@@ -71,3 +74,12 @@ def test_totals_and_groups_are_known_and_are_no_countries():
         for number in numbers:
             assert is_aggregate(number, numbering)
             assert find_country(number, numbering) is None
+
+
+def test_a_numbering_is_suggested_only_if_it_knows_more_of_all_the_labels():
+    flows = xr.DataArray([1, 2, 3], {"country": [111, 156, 158]})
+    for keep in (None, ["US"]):
+        with pytest.raises(LabelError, match=r"Did you mean numbers='imf'\? It knows 3 of the 3"):
+            match_countries(flows, numbers="iso", countries=keep)
+    assert find_country(840, "iso")
+    assert "numbers=" not in why_unmatched([840], "imf", [111, 134, 840])

@@ -119,3 +119,46 @@ def test_a_countrys_exogenous_series_is_named_by_a_pair():
     by_name = gvar.forecast(fit, 2, exog={"A.rain": 1, "B.rain": 2}, seed=0)
     by_pair = gvar.forecast(fit, 2, exog={("A", "rain"): 1, ("B", "rain"): 2}, seed=0)
     xr.testing.assert_equal(by_pair, by_name)
+
+
+NAMING = {
+    "girf": lambda fit, name: gvar.girf(fit, name, horizon=1),
+    "scale_to": lambda fit, name: gvar.girf(fit, "oil", horizon=1, scale_to=(name, 1)),
+    "ordering": lambda fit, name: gvar.girf(fit, "oil", horizon=1, ordering=[name]),
+    "gfevd": lambda fit, name: gvar.gfevd(fit, ["A.y", name], horizon=1),
+    "conditions": lambda fit, name: gvar.forecast(fit, 1, conditions={name: 0}),
+    "lower": lambda fit, name: gvar.forecast(fit, 1, lower={name: 0}),
+    "sign": lambda fit, name: gvar.identify(fit, gvar.Shock("s", gvar.Sign(name, "+"))),
+    "within": lambda fit, name: gvar.identify(
+        fit, gvar.Shock("s", gvar.Sign("A.y", "+"), within=name)
+    ),
+    "recursive": lambda fit, name: gvar.identify(fit, gvar.Recursive([name])),
+    "table": lambda fit, name: fit.residuals.gvar.series(name),
+    "equation": lambda fit, name: fit.coefs.gvar.series(name),
+}
+
+
+@pytest.mark.parametrize("call", NAMING.values(), ids=list(NAMING))
+def test_a_dotted_label_that_is_no_series_blames_the_right_half(fit, call):
+    faults = {
+        "AA.y": "country 'AA' is not in the model. Did you mean 'A'",
+        "A.yy": "variable 'yy' is not in the model. Did you mean 'y'",
+        "A.oil": "'A' has no variable 'oil'",
+    }
+    for name, fault in faults.items():
+        with pytest.raises(LabelError, match=fault) as caught:
+            call(fit, name)
+        assert caught.value.label == name
+
+
+def test_a_deflator_of_an_unknown_country_blames_the_country():
+    with pytest.raises(LabelError, match="country 'AA' is not in the data"):
+        gvar.prepare.deflate(PANEL, "r", by="AA.y")
+
+
+@pytest.mark.filterwarnings("ignore::gvar.errors.GVARWarning")
+def test_a_series_is_picked_from_the_table_of_convergence(fit):
+    table = gvar.posterior(fit, 4, seed=0, prior="ssvs", burn_in=2, thin=1).convergence()
+    for name, spellings in {"A.y": ["A.y", ("A", "y")], "oil": ["oil", "global.oil", OIL]}.items():
+        for label in spellings:
+            pd.testing.assert_frame_equal(table.gvar.series(label), table.xs(name, level=1))

@@ -42,6 +42,7 @@ def locate_within(form: Form, shock: Shock) -> Equations | None:
         if (pair := series.as_pair_if_global(label)) != label:
             chosen.add(series.locate(pair))
             continue
+        series.refuse_absent(label)
         known = (*series.places, *series.names)
         check_label(label, known, "unit or series", f"`within` of the shock {shock.name!r}")
         chosen.add(series.names.index(label))
