@@ -5,20 +5,47 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from gvar.errors import GVARError
+from gvar.errors import GVARError, WeightsError
 from gvar.study.mistakes import Mistake, subkey
-from gvar.study.plan import Reference, StudyCall
+from gvar.study.operations import BLANK_YEARS
+from gvar.study.plan import Reference, StudyCall, failed_call, needs
 
 _GONE = object()
 
 
 def blame(error: GVARError, call: StudyCall) -> tuple[list[Mistake], str | None]:
     """Return the error under each key that holds its `label`, and that label if the call has it."""
-    held = list(_texts(call, call.key))
+    call = failed_call(error, call)
+    held = _suspects(call)
     for _, label in _texts(error.label, ""):
         if keys := [key for key, text in held if text == label]:
             return [Mistake(_either(keys), str(error))], label
     return [Mistake(_heading(str(error), call), str(error))], None
+
+
+def blank_sizes(error: GVARError, call: StudyCall, values: Mapping[str, Any]) -> list[Mistake]:
+    """Return the error under the table of `country_sizes`, if blank years there are its cause."""
+    if not isinstance(error, WeightsError):
+        return []
+    mistakes = []
+    for key in sorted(needs(failed_call(error, call))):
+        for country, years in getattr(values[key], "attrs", {}).get(BLANK_YEARS, {}).items():
+            if repr(country) in str(error):
+                problem = (
+                    f"The size of {country!r} is needed, but its data are blank in "
+                    f"{', '.join(map(str, years))}. Give country_sizes other `years`."
+                )
+                mistakes.append(Mistake(key, problem))
+    return mistakes
+
+
+def _suspects(call: StudyCall) -> list[tuple[str, str]]:
+    """Return a call's texts with their keys, but not those of the links before it in a chain."""
+    texts = list(_texts(call, call.key))
+    if not call.key.endswith("]"):
+        return texts
+    chain = call.key[: call.key.rindex("[") + 1]
+    return [(key, x) for key, x in texts if key.startswith(call.key) or not key.startswith(chain)]
 
 
 def _heading(message: str, call: StudyCall) -> str:
@@ -28,7 +55,7 @@ def _heading(message: str, call: StudyCall) -> str:
     """
     # What follows the first sentence is advice, which quotes labels that are right.
     complaint = re.split(r"(?<=[.?]) ", message, maxsplit=1)[0]
-    quoted = [(key, text) for key, text in _texts(call, call.key) if repr(text) in complaint]
+    quoted = [(key, text) for key, text in _suspects(call) if repr(text) in complaint]
     if quoted:
         first = min((text for _, text in quoted), key=lambda text: complaint.index(repr(text)))
         return _either([key for key, text in quoted if text == first])

@@ -86,9 +86,20 @@ class Converter:
         except StudyError as error:
             mistakes = error.mistakes
         required = [name for name, parameter in known.items() if parameter.required]
-        for name in required:
-            if name not in given and name not in implied:
-                wanted = self._wanted(members(known[name].hint))
+        strays = [name for name in given if name not in known and name not in SETTINGS]
+        # A misspelt key is one mistake, and not also the lack of the right one.
+        meant = [near for name in strays for near in nearest_labels(name, known)]
+        missing = [name for name in required if name not in (*given, *implied, *meant)]
+        unlike_any = [subkey(key, name) for name in strays if not nearest_labels(name, known)]
+        for name in missing:
+            wanted = self._wanted(members(known[name].hint))
+            if len(missing) == len(unlike_any) == 1:
+                problem = (
+                    f"{function.__name__} has no such key. Did you mean {name!r}? That key is "
+                    f"missing, and is {wanted}."
+                )
+                mistakes = [Mistake(x.key, problem) if x.key in unlike_any else x for x in mistakes]
+            else:
                 mistakes.append(Mistake(subkey(key, name), f"This key is missing. It is {wanted}."))
         if mistakes:
             raise StudyError(mistakes)

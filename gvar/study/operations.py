@@ -22,6 +22,10 @@ from gvar.typing import DateLike
 Data = TypeVar("Data", xr.DataArray, pd.DataFrame)
 Labels = str | Iterable[str] | None
 
+BLANK_YEARS = (
+    "blank_years"  # an attribute of sizes: by country, the years that leave it without one
+)
+
 
 def select(
     data: Data,
@@ -95,7 +99,15 @@ def country_sizes(
         table = table[(held >= first) & (held <= last)]
     sizes = table.mean(skipna=False)
     units = members_by_region(list(sizes.index), regions or {}, "the sizes")
-    return pd.Series({unit: sizes.iloc[rows].sum(skipna=False) for unit, rows in units.items()})
+    totals = pd.Series({unit: sizes.iloc[rows].sum(skipna=False) for unit, rows in units.items()})
+    # No error yet: an agency's file has gaps for many countries that the model leaves out.
+    dates = np.asarray(getattr(table.index, "year", table.index))
+    totals.attrs[BLANK_YEARS] = {
+        unit: np.unique(dates[table.iloc[:, rows].isna().any(axis=1)]).tolist()
+        for unit, rows in units.items()
+        if np.isnan(totals[unit])
+    }
+    return totals
 
 
 def true_response(

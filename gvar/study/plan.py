@@ -9,7 +9,7 @@ import pandas as pd
 
 from gvar.arguments import check_label, listing
 from gvar.datasets.world import World
-from gvar.errors import DataError
+from gvar.errors import DataError, GVARError
 
 FIT = "fit"
 UNCERTAINTY = "uncertainty"
@@ -69,7 +69,8 @@ class Study:
 def evaluate(node: Any, values: Mapping[str, Any], made: list[object] | None = None) -> Any:
     """Make the calls in `node`. `values` holds what the earlier steps gave, by key.
 
-    What each call gives is added to `made`, the inner ones first.
+    What each call gives is added to `made`, the inner ones first. An error gets the key of the
+    call that raised it as a note, which `failed_call` reads.
     """
     if isinstance(node, Reference):
         return _look_up(node, values)
@@ -78,7 +79,11 @@ def evaluate(node: Any, values: Mapping[str, Any], made: list[object] | None = N
         leading = [arguments.pop(name) for name in node.positional[:-1]]
         if node.positional:
             leading += arguments.pop(node.positional[-1], [])
-        value = node.function(*leading, **arguments)
+        try:
+            value = node.function(*leading, **arguments)
+        except GVARError as error:
+            error.add_note(node.key)
+            raise
         if made is not None:
             made.append(value)
         return value
@@ -87,6 +92,12 @@ def evaluate(node: Any, values: Mapping[str, Any], made: list[object] | None = N
     if isinstance(node, list | tuple):
         return type(node)(evaluate(item, values, made) for item in node)
     return node
+
+
+def failed_call(error: GVARError, call: StudyCall) -> StudyCall:
+    """Return the call within this one that raised an error in `evaluate`."""
+    keys = getattr(error, "__notes__", [])[-1:]
+    return next((x for x in walk(call) if isinstance(x, StudyCall) and x.key in keys), call)
 
 
 def walk(node: Any) -> Iterator[Any]:

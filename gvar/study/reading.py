@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, get_type_hints
 
 import gvar
-from gvar.arguments import did_you_mean
+from gvar.arguments import did_you_mean, nearest_labels
 from gvar.errors import DataError
 from gvar.identification.identified import Identified
 from gvar.inference.replicates import Replicates
@@ -225,7 +225,9 @@ class _StudyReader:
         model = Named(MODEL, (gvar.GVAR, gvar.VAR), Reference(MODEL))
         table = self.document.get(MODEL)
         if table is None:
-            self._refuse(MODEL, "This table is missing.")
+            # A misspelt heading has been refused already.
+            if not any(MODEL in nearest_labels(name, _SECTIONS) for name in self.document):
+                self._refuse(MODEL, "This table is missing.")
         else:
             with self._collecting():
                 model = self._link(MODEL, MODEL, table, MODEL, None)

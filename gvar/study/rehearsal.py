@@ -4,6 +4,7 @@ The library's own checks then find the wrong labels and the options that contrad
 so the file needs no second set of rules.
 """
 
+import re
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -26,13 +27,14 @@ from gvar.errors import (
     recorded,
 )
 from gvar.identification.identified import Identified
-from gvar.study.blame import blame, without
+from gvar.study.blame import blame, blank_sizes, without
 from gvar.study.catalogue import parameters, returned
 from gvar.study.mistakes import Mistake
-from gvar.study.plan import UNCERTAINTY, StudyCall, StudyStep, evaluate, needs, walk
+from gvar.study.plan import FIT, UNCERTAINTY, StudyCall, StudyStep, evaluate, needs, walk
 
 _REPLICATIONS = 2
 _DRAWS = 20
+_CONFIRMING_DRAWS = 1000
 _POINTS = 3
 _MOST_MISTAKES = 20  # in one table
 _OF_MINIATURES = (SamplingWarning, StabilityWarning)  # few draws, and unstable ones kept
@@ -55,7 +57,8 @@ def mistakes_of(
     Also return what the call gives without those labels, or None, so that later tables can still
     be checked.
     """
-    mistakes: list[Mistake] = []
+    if mistakes := blank_sizes(error, call, values):
+        return mistakes, None
     with recorded(lambda _: None):  # these calls are not the study's own
         while len(mistakes) < _MOST_MISTAKES:
             found, label = blame(error, call)
@@ -73,8 +76,8 @@ def mistakes_of(
     return mistakes, None
 
 
-def rehearse(steps: list[StudyStep], known: Mapping[str, Any]) -> Rehearsal:
-    """Try these steps, given what the earlier ones gave."""
+def rehearse(steps: list[StudyStep], known: Mapping[str, Any], *, warns: bool) -> Rehearsal:
+    """Try these steps, given what the earlier ones gave. Keep their warnings if it `warns`."""
     values = dict(known)
     rehearsal = Rehearsal()
     altered: set[str] = set()  # steps that ran without their wrong labels, or follow one that did
@@ -88,7 +91,7 @@ def rehearse(steps: list[StudyStep], known: Mapping[str, Any]) -> Rehearsal:
         value = None
         try:
             value, messages = _with_warnings(call, values)
-            if step.key != UNCERTAINTY:
+            if warns and step.key != UNCERTAINTY:
                 rehearsal.warnings += [(step.key, message) for message in messages]
         except GVARError as error:
             if isinstance(error, LabelError) or (_is_sure(error, call) and step.key not in altered):
@@ -103,11 +106,51 @@ def rehearse(steps: list[StudyStep], known: Mapping[str, Any]) -> Rehearsal:
             pyplot.close(value)
         elif value is not None:
             values[step.key] = value
+    if rehearsal.warnings:
+        at_estimate = dict(known)
+        if UNCERTAINTY in values:
+            at_estimate[UNCERTAINTY] = known[FIT] if FIT in known else values[UNCERTAINTY].estimate
+        rehearsal.warnings = _confirmed(rehearsal.warnings, steps, at_estimate)
     return rehearsal
 
 
+def _confirmed(
+    suspected: list[tuple[str, str]], steps: list[StudyStep], values: dict[str, Any]
+) -> list[tuple[str, str]]:
+    """Return the warnings that come again with more draws, and the estimate for the replicates.
+
+    The others may be due to the miniature itself: its few draws, or its two uncorrected replicates.
+    """
+    wanted = {key for key, _ in suspected}
+    for step in reversed(steps):
+        if step.key in wanted:
+            wanted |= needs(step.call)
+    wordings = {(key, _wording(message)) for key, message in suspected}
+    confirmed = []
+    for step in steps:
+        if step.key not in wanted or step.key in values or not needs(step.call) <= set(values):
+            continue
+        call = _miniature(step.call, _CONFIRMING_DRAWS)
+        if any(isinstance(x, StudyCall) and "replicates" in x.arguments for x in walk(call)):
+            continue  # the estimate cannot stand in for these
+        try:
+            value, messages = _with_warnings(call, values)
+        except GVARError:
+            continue
+        if isinstance(value, Figure):
+            pyplot.close(value)
+        values[step.key] = value
+        confirmed += [(step.key, x) for x in messages if (step.key, _wording(x)) in wordings]
+    return confirmed
+
+
+def _wording(message: str) -> str:
+    """Return a message without its figures, which differ from one trial to the next."""
+    return re.sub(r"-?\d[\d,.]*", "", message)
+
+
 def _with_warnings(call: StudyCall, values: Mapping[str, Any]) -> tuple[Any, list[str]]:
-    """Return what a call gives, and those of its warnings that the full run would give too."""
+    """Return what a call gives, and its warnings but for those that any miniature gives."""
     caught: list[Warning] = []
     with recorded(caught.append):
         value = evaluate(call, values)
@@ -143,14 +186,14 @@ def _is_sure(error: GVARError, call: StudyCall) -> bool:
     return True
 
 
-def _miniature(node: Any) -> Any:
+def _miniature(node: Any, draws: int = _DRAWS) -> Any:
     """Return a call with as few replicates, draws and forecast origins as will do."""
     if not isinstance(node, StudyCall):
         return node
     known = parameters(node.function)
     given = node.arguments
-    small = {name: _miniature(value) for name, value in given.items()}
-    most = {"replications": _REPLICATIONS, "draws": _DRAWS, "points": _POINTS}
+    small = {name: _miniature(value, draws) for name, value in given.items()}
+    most = {"replications": _REPLICATIONS, "draws": draws, "points": _POINTS}
     most |= {name: 1 for name in ("burn_in", "thin", "chains") if name in given or _by_mcmc(given)}
     for name in most.keys() & known.keys():
         # A count that is too low stays, to be refused.

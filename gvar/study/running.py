@@ -65,11 +65,10 @@ class Run:
         """
         self.progress("Checking the other tables against the data")
         later = [step for step in self.study.steps if step.section not in _QUICK]
-        rehearsal = rehearse(later, self.values)
-        if final:
-            for key, message in rehearsal.warnings:
-                with self.noting_warnings(f"{key}, in a short trial"):
-                    warn(GVARWarning(message))
+        rehearsal = rehearse(later, self.values, warns=final)
+        for key, message in rehearsal.warnings:
+            with self.noting_warnings(f"{key}, in a short trial"):
+                warn(GVARWarning(message))
         if rehearsal.mistakes or (final and rehearsal.unidentified):
             untried = rehearsal.untried
             note = f" Not yet checked: {', '.join(untried)}." if untried else ""

@@ -221,3 +221,22 @@ def test_a_scheme_takes_shocks_by_name(tmp_path):
     (scheme,) = evaluate(identify.call.arguments["shocks"], {})
     oil = gvar.Shock("oil", gvar.Sign("poil", "+"), gvar.Sign("y", "-", ["US", "EA"]))
     assert repr(scheme) == repr(gvar.Penalty(oil))
+
+
+@pytest.mark.parametrize(
+    ("text", "key", "meant"),
+    [
+        (BASE + "[results.forecast]\nhorizons = 2", "results.forecast.horizons", "horizon"),
+        (
+            BASE + "[results.trend_cycle]\n[figures.fevd]\nresponses = 'trend_cycle'",
+            "figures.fevd.responses",
+            "shares",
+        ),
+        (BASE.replace("[model]", "[modle]"), "modle", "model"),
+    ],
+    ids=["near", "far", "heading"],
+)
+def test_a_misspelt_key_is_one_mistake(tmp_path, text, key, meant):
+    found = mistakes(tmp_path, text)
+    assert list(found) == [key]
+    assert f"Did you mean {meant!r}?" in found[key]

@@ -1,5 +1,6 @@
 import json
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -242,3 +243,78 @@ def test_the_report_describes_shocks_that_a_chain_identifies(tmp_path):
     assert main(["run", str(write_study(tmp_path, BASE + text)), "--out", str(tmp_path / "o")]) == 0
     page = (tmp_path / "o" / "report.html").read_text("utf-8")
     assert "CN.y" in page.split("<h3>Shocks (chain)</h3>")[1].split("<h2")[0]
+
+
+def test_a_check_gives_no_warning_that_is_due_to_its_own_replicates(tmp_path):
+    text = """
+    exclude = [["1980Q1", "1999Q4"]]
+    [uncertainty]
+    replications = 200
+    [results.gfevd]
+    variable = "US.y"
+    horizon = 1
+    [results.spillovers]
+    variable = "y"
+    horizon = 1
+    [results.forecast]
+    horizon = 4
+    growth = { y = "year_on_year" }
+    """
+    run = Run(read_study(write_study(tmp_path, "seed = 0" + BASE + text)))
+    run.start()
+    with pytest.warns(gvar.errors.DataWarning, match="noise twice"):
+        gvar.gfevd(gvar.bootstrap(run.fit, 2, correction="none", seed=0), "US.y", horizon=1)
+    with warnings.catch_warnings(record=True):
+        assert run.check(final=True) == []
+    ((key, message),) = run.warnings
+    assert key == "results.forecast, in a short trial"
+    assert "look like differences" in message
+
+
+def test_an_error_in_a_chain_is_placed_in_the_link_that_failed(tmp_path):
+    text = """
+    [[data.series]]
+    call = "read_panel"
+    source = "panel.nc"
+    [[data.series]]
+    call = "select"
+    variables = ["y", "r"]
+    [[data.series]]
+    call = "join"
+    sources = ["monthly"]
+    [[data.series]]
+    call = "scale"
+    by = 4
+    variables = ["r"]
+    """
+    months = pd.period_range("2000-01", periods=6, freq="M")
+    pd.DataFrame({"gold": range(6)}, months.rename("date")).to_csv(tmp_path / "gold.csv")
+    text = '[data.monthly]\ncall = "read_series"\nsource = "gold.csv"' + text + BASE
+    with pytest.raises(StudyError, match="is monthly") as caught:
+        Run(read_study(write_study(tmp_path, text))).start()
+    assert [x.key for x in caught.value.mistakes] == ["data.series[3]"]
+
+
+def test_blank_years_are_a_mistake_of_the_sizes_only_where_they_are_needed(tmp_path):
+    text = """
+    [[data.gdp]]
+    call = "read_series"
+    source = "gaps.csv"
+    [[data.gdp]]
+    call = "country_sizes"
+    years = [1999, 2002]
+    [results.girf]
+    variable = "poil"
+    horizon = 1
+    regions = { Asia = ["JP", "CN"] }
+    sizes = "gdp"
+    """
+    path = write_study(tmp_path, BASE + text)
+    gdp = small_world()[2].transpose("year", ...).to_pandas().assign(FR=1.0)
+    gdp.loc[2000:, "FR"] = np.nan
+    gdp.to_csv(tmp_path / "gaps.csv")
+    assert "Asia" in computed(path).values["results.girf"].country
+    gdp.loc[2001:, "JP"] = np.nan
+    gdp.to_csv(tmp_path / "gaps.csv")
+    with pytest.raises(StudyError, match=r"data\.gdp: The size of 'JP' .* blank in 2001, 2002\."):
+        computed(path)
