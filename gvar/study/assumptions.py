@@ -1,7 +1,7 @@
 """What a forecast takes as given, in words."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import xarray as xr
@@ -19,16 +19,23 @@ _QUOTED = {
     "shocks": "The scenario sets shocks, in standard deviations from the first date on: {}.",
     "driven_by": "Only these shocks bring the conditions about: {}.",
     "exog": "The exogenous series follow these paths: {}.",
-    "lower": "These lower bounds hold: {}.",
+    "lower": "These lower bounds hold for the series as the model has them: {}.",
 }
 
 
-def assumptions(result: xr.Dataset, arguments: Mapping[str, Any]) -> Iterator[str]:
-    """Yield a sentence for each series with conditions, and for each other path of the call."""
+def assumptions(
+    result: xr.Dataset, arguments: Mapping[str, Any], mixed: Collection[str] = ()
+) -> Iterator[str]:
+    """Yield a sentence for each series with conditions, and for each other path of the call.
+
+    The study also has the `mixed` variables cumulated, which their conditions are not.
+    """
     for name, sentence in _RECORDED.items():
         paths: dict[str, list[str]] = {}
         for label, stated in json.loads(result.attrs.get(name, "{}")).items():
             subject, _, date = label.rpartition(" in ")
+            if _variable(label) in mixed:
+                subject += " (not cumulated)"
             paths.setdefault(subject.replace("'", ""), []).append(f"{_stated(stated)} in {date}")
         for subject, values in list(paths.items())[:_MOST_SERIES]:
             if len(values) > _MOST_DATES:
@@ -43,6 +50,20 @@ def assumptions(result: xr.Dataset, arguments: Mapping[str, Any]) -> Iterator[st
     for name, sentence in _QUOTED.items():
         if arguments.get(name) is not None:
             yield sentence.format(toml_value(arguments[name]).removeprefix("{ ").removesuffix(" }"))
+
+
+def conditioned(result: xr.Dataset) -> set[str]:
+    """Return the variables with conditions on their own values, and not on a rate or a sum."""
+    labels = [label for name in _RECORDED for label in json.loads(result.attrs.get(name, "{}"))]
+    return {_variable(label) for label in labels} - {""}
+
+
+def _variable(label: str) -> str:
+    """Return r for "'US.r' in 2020Q1", and nothing for "the sum of 'US.r' in 2020Q1"."""
+    subject = label.rpartition(" in ")[0]
+    if subject.startswith("the "):
+        return ""
+    return subject[1:-1].rpartition(".")[2]
 
 
 def _stated(stated: float | Mapping[str, float]) -> str:

@@ -1,7 +1,8 @@
 """Plain sentences and a small table about each result, from its numbers."""
 
+import json
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,18 +18,19 @@ from gvar.data.panel import GLOBAL
 from gvar.models.form import Form
 from gvar.plot.shading import words
 from gvar.plot.style import name_of
-from gvar.study.assumptions import assumptions
+from gvar.study.assumptions import assumptions, conditioned
+from gvar.study.caveats import caveats
 from gvar.study.focus import Focus, Series
 from gvar.study.overview import MOST_SENTENCES, Clock, Overview, StudyFinding, by_series
 from gvar.study.quoting import NEAR_ZERO, NEGLIGIBLE, Numbers, number, numbers_of
 
 _MOST_SHOCKS = 3
+_LARGEST_SHARES = 5
+_LEADING_SERIES = 2
+_LEADING_CONTRIBUTIONS = 4
 _WORD = r"[^\W_]+"
 _DATES_A_YEAR = {"Q": 4, "M": 12}
-_NOT_CAUSAL = (
-    "A generalised response is not causal: it shows what has tended to go with such a surprise, "
-    "whatever caused it."
-)
+_CAN_BE_CUMULATED = (Kind.RESPONSES, Kind.SHARES, Kind.FORECAST, Kind.HISTORY)
 
 
 @dataclass(eq=False)
@@ -37,6 +39,7 @@ class Reporter:
 
     form: Form
     focus: Focus = field(default_factory=Focus)
+    mixed: frozenset[str] = frozenset()  # from `mixed_variables`
 
     def findings(
         self, result: object, name: str, arguments: Mapping[str, Any] | None = None
@@ -52,11 +55,18 @@ class Reporter:
             if _words(name) not in _words(finding.heading):
                 finding.heading += f" ({name})"
             cells = [cell.value + cell.band for _, row in finding.rows for cell in row]
-            if any(NEAR_ZERO in text for text in (*finding.sentences, *cells)):
+            if any(NEAR_ZERO in text for text in (*finding.sentences, *finding.more, *cells)):
                 finding.note += f" {NEAR_ZERO} marks a negligible number, of less than 0.005."
+        if findings:
             if kind is Kind.FORECAST:
-                finding.sentences[:0] = assumptions(result, arguments or {})
+                findings[0].lead += assumptions(result, arguments or {}, self.mixed)
+            findings[0].lead += caveats(result)
         return findings
+
+    def numbers(
+        self, result: xr.Dataset, line: str | None = None, *, per_cent: bool = False
+    ) -> Numbers:
+        return replace(numbers_of(result, line, per_cent=per_cent), mixed=self.mixed)
 
     def clock(self, result: xr.Dataset) -> Clock:
         dim = "time" if "time" in result.dims else "horizon"
@@ -78,6 +88,21 @@ class Reporter:
         return replace(overview, focus=self.focus).finding(heading, columns, peaks=peaks)
 
 
+def mixed_variables(results: Iterable[object]) -> frozenset[str]:
+    """Return the variables that these results have both cumulated and not, under one name."""
+    cumulated: set[str] = set()
+    plain: set[str] = set()
+    for result in results:
+        if isinstance(result, xr.Dataset) and kind_of(result) in _CAN_BE_CUMULATED:
+            variables = set(np.atleast_1d(result["variable"].to_numpy()).tolist())
+            rates = set(json.loads(result.attrs.get("growth", "{}")))
+            cumulated |= set(result.gvar.cumulative)
+            cumulated |= set(json.loads(result.attrs.get("cumulated_before_growth", "[]")))
+            plain |= variables - rates - set(result.gvar.cumulative)
+            plain |= conditioned(result)
+    return frozenset(cumulated & plain)
+
+
 def _words(text: str) -> str:
     """Return the words of a text, each between spaces, so that only whole words match."""
     return f" {' '.join(re.findall(_WORD, text.casefold()))} "
@@ -94,7 +119,7 @@ def _by_shock(numbers: Numbers) -> Iterator[tuple[str, pd.DataFrame, str]]:
 
 
 def _responses(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
-    numbers = numbers_of(result)
+    numbers = reporter.numbers(result)
     year = _DATES_A_YEAR.get(reporter.clock(result).frequency, 1) - 1
     for shock, table, more in _by_shock(numbers):
         held = sorted(int(horizon) for horizon in table["horizon"].unique())
@@ -108,8 +133,6 @@ def _responses(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]
         if "counterfactual" in result.attrs:
             finding.heading += f": the {result.attrs['part']} part"
             finding.note += f" Counterfactual: {result.attrs['counterfactual']}."
-        if result.attrs.get("identification") == "generalised":
-            finding.note += f" {_NOT_CAUSAL}"
         finding.note += more
         yield finding
 
@@ -125,30 +148,33 @@ def _size(sizes: str, shock: str) -> str:
 
 
 def _shares(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
-    numbers = numbers_of(result, per_cent=True)
+    numbers = reporter.numbers(result, per_cent=True)
+    last = int(numbers.table["horizon"].max())
+    horizon = f"at a horizon of {reporter.clock(result).periods(last)}"
     if result.sizes["shock"] <= _MOST_SHOCKS:
         for shock, table, _ in _by_shock(numbers):
-            subject = "its share in the forecast error variance of {}"
-            overview = reporter.overview(numbers, table, subject, signs=False)
-            yield overview.finding(f"Variance explained by {shock}")
+            overview = reporter.overview(numbers, table, "its share for {}", signs=False)
+            yield overview.finding(f"Forecast error variance explained by {shock}, {horizon}")
         return
-    last = int(numbers.table["horizon"].max())
     series = by_series(numbers.table[numbers.table["horizon"] == last])
     sentences = []
     for one in list(dict.fromkeys([*reporter.focus.rows(list(series)), *series]))[:MOST_SENTENCES]:
-        top = series[one].nlargest(2, "value")
-        shares = [f"{row['shock']} with {numbers.phrase(row)}" for _, row in top.iterrows()]
+        top = series[one].nlargest(_LARGEST_SHARES, "value")
+        shares = [
+            f"{row['shock']} with {numbers.phrase(row, brief=at > 0)}"
+            for at, (_, row) in enumerate(top.iterrows())
+        ]
         sentences.append(
-            f"At a horizon of {reporter.clock(result).periods(last)}, the shocks with the largest "
-            f"shares in the forecast error variance of {numbers.label(top.iloc[0])} are "
-            f"{' and '.join(shares)}."
+            f"For {numbers.label(top.iloc[0])}, the shocks with the largest shares are "
+            f"{', '.join(shares[:-1])} and {shares[-1]}."
         )
         if others := _shares_from_focus(series[one].drop(top.index), one, numbers, reporter):
-            sentences[-1] += f" {others}"
+            sentences[-1] += f" Among the other {len(series[one]) - len(top)}, {others}"
     note = numbers.note
     if len(series) > MOST_SENTENCES:
         note += f" The workbook has all {len(series)} series."
-    yield StudyFinding("Variance decomposition", sentences, note)
+    heading = f"Forecast error variance decomposition, {horizon}"
+    yield StudyFinding(heading, sentences[:_LEADING_SERIES], note, more=sentences[_LEADING_SERIES:])
 
 
 def _shares_from_focus(
@@ -166,7 +192,7 @@ def _shares_from_focus(
 def _forecast(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
     is_scenario = "effect" in result
     line = "effect" if is_scenario else "forecast"
-    numbers = numbers_of(result, line)
+    numbers = reporter.numbers(result, line)
     dates = list(result.get_index("time"))
     columns = dates
     if reporter.clock(result).frequency != "Y" and len(dates) > 4:
@@ -179,7 +205,7 @@ def _forecast(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
 
 
 def _history(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
-    numbers = numbers_of(result.drop_sel(shock=[OTHERS, BASELINE], errors="ignore"))
+    numbers = reporter.numbers(result.drop_sel(shock=[OTHERS, BASELINE], errors="ignore"))
     clock = reporter.clock(result)
     for shock, table, more in _by_shock(numbers):
         series = by_series(table)
@@ -200,7 +226,9 @@ def _history(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
                 f"Its largest contribution to {subject} is {numbers.phrase(row)}, {when}."
             )
         heading = f"Historical contributions of {shock}"
-        yield StudyFinding(heading, list(dict.fromkeys(sentences)), numbers.note + more)
+        sentences = list(dict.fromkeys(sentences))
+        leading = sentences[:_LEADING_CONTRIBUTIONS]
+        yield StudyFinding(heading, leading, numbers.note + more, more=sentences[len(leading) :])
 
 
 def _shock_series(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:
@@ -244,7 +272,12 @@ def _spillovers(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding
         row = numbers.table.loc[numbers.table["value"].idxmax()]
         who = "The block of global series" if row["country"] == GLOBAL else numbers.country(row)
         sentences.append(f"{who} {verb} the most: {numbers.phrase(row)}.")
-    yield StudyFinding("Spillovers", sentences, total.note)
+    note = total.note
+    if json.loads(result.attrs.get("cumulative", "false")):
+        note += " The shares are those of cumulated series."
+    elif reporter.mixed:
+        note += " The series are not cumulated."
+    yield StudyFinding("Spillovers", sentences, note)
 
 
 def _scores(result: xr.Dataset, reporter: Reporter) -> Iterator[StudyFinding]:

@@ -1,10 +1,11 @@
 """Sentences and a table about series over horizons or dates."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gvar.data.dates import format_date
@@ -13,6 +14,8 @@ from gvar.study.quoting import NEGLIGIBLE, Cell, Numbers
 
 MOST_SENTENCES = 6  # about named series, and as many about variables
 _MOST_RUNS = 3
+_LEADING = 2  # of each of those two kinds; the others are folded away
+_SIDES = {1: "above zero", -1: "below zero"}
 _PERIODS = {"Y": "year", "Q": "quarter", "M": "month", "W": "week", "D": "day", "B": "working day"}
 _ZERO = Cell("–", "")
 
@@ -24,6 +27,8 @@ class StudyFinding:
     note: str = ""
     columns: list[str] = field(default_factory=list)
     rows: list[tuple[str, list[Cell]]] = field(default_factory=list)
+    lead: list[str] = field(default_factory=list)  # what to know before the sentences
+    more: list[str] = field(default_factory=list)  # sentences that the page folds away
 
 
 @dataclass(frozen=True)
@@ -42,14 +47,17 @@ class Clock:
         return f"after {self.periods(int(at))}" if at else "on impact"
 
     def during(self, first: Any, last: Any) -> str:
-        if first == last:
+        """Return a span with both its ends. "After 1 quarter" would read as "from then on"."""
+        if first == last and (self.dim == "time" or not first):
             return self.when(first)
         if self.dim == "time":
             start, end = (format_date(date, self.frequency) for date in (first, last))
             return f"from {start} to {end}"
+        if first == last:
+            return f"at a horizon of {self.periods(int(last))}"
         if first:
-            return f"after {first} to {self.periods(int(last))}"
-        return f"from impact to {self.periods(int(last))} after it"
+            return f"at horizons of {first} to {self.periods(int(last))}"
+        return f"from impact to a horizon of {self.periods(int(last))}"
 
     def heading(self, at: Any) -> str:
         if self.dim == "time":
@@ -75,7 +83,8 @@ class Overview:
         series = by_series(self.table)
         idle = [one for one, rows in series.items() if self.signs and _is_zero(rows).all()]
         moving = {one: rows for one, rows in series.items() if one not in idle}
-        finding = StudyFinding(heading, self._sentences(moving), self.numbers.note)
+        sentences, more = self._sentences(moving)
+        finding = StudyFinding(heading, sentences, self.numbers.note, more=more)
         shown = self.focus.rows(list(series))
         if left_out := [one for one in shown if one in idle]:
             labels = ", ".join(self.numbers.label(series[one].iloc[0]) for one in left_out)
@@ -98,18 +107,23 @@ class Overview:
             found += [(str(rows.loc[at, "country"]), variable) for at in (order[0], order[-1])]
         return tuple(dict.fromkeys(found))[:MOST_ROWS]
 
-    def _sentences(self, series: dict[Series, pd.DataFrame]) -> list[str]:
+    def _sentences(self, series: dict[Series, pd.DataFrame]) -> tuple[list[str], list[str]]:
+        """Return the leading sentences, and the others."""
         if not series:
-            return [f"{capitalised(self.subject.format('every series'))} is zero by construction."]
+            subject = capitalised(self.subject.format("every series"))
+            return [f"{subject} is zero by construction."], []
         named = self.focus.named(series)[:MOST_SENTENCES]
-        sentences = [self._course(series[one]) for one in named]
+        of_series = [self._course(series[one]) for one in named]
+        of_variables = []
         for variable in self.focus.variables_first(list(series))[:MOST_SENTENCES]:
             own = [one for one in series if one[1] == variable]
             if len(own) > 1:
-                sentences.append(self._spread(pd.concat([series[one] for one in own])))
+                of_variables.append(self._spread(pd.concat([series[one] for one in own])))
             elif own[0] not in named:
-                sentences.append(self._course(series[own[0]]))
-        return sentences
+                of_variables.append(self._course(series[own[0]]))
+        count = max(_LEADING, 2 * _LEADING - len(of_series))
+        leading = of_series[:_LEADING] + of_variables[:count]
+        return leading, of_series[_LEADING:] + of_variables[count:]
 
     def _at_peak(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return the rows of the time when they are largest on average, or else of the last."""
@@ -127,7 +141,7 @@ class Overview:
             largest = "largest on average" if rows["country"].nunique() > 1 else "largest"
             return f"{capitalised(subject)} is {largest} {self.clock.when(at)}, when it"
         if self.clock.dim == "horizon" and not self.signs:
-            return f"At a horizon of {self.clock.periods(int(at))}, {subject}"
+            return capitalised(subject)  # the heading has the horizon
         return f"{capitalised(self.clock.when(at))}, {subject}"
 
     def _course(self, rows: pd.DataFrame) -> str:
@@ -138,16 +152,25 @@ class Overview:
         sentence = f"{opening} is {numbers.phrase(row)}."
         if not (self.signs and numbers.band and len(rows) > 1):
             return sentence
-        clear = _excludes_zero(rows)
-        if not clear.any():
+        sides = _sides(rows)
+        if not sides.any():
             return f"{sentence} The {numbers.band} includes zero throughout."
-        if clear.all():
+        # A reader takes the band to be on the side of the peak, unless told otherwise.
+        peak = row["value"] if pd.notna(row["value"]) else row["low"]
+        is_on_one_side = (sides[sides != 0] == np.sign(peak)).all()
+        if sides.all() and is_on_one_side:
             return f"{sentence} The {numbers.band} excludes zero throughout."
-        pairs = zip(rows[self.clock.dim], clear, strict=True)
-        runs = [[at for at, _ in run] for is_clear, run in groupby(pairs, _second) if is_clear]
-        spans = [self.clock.during(run[0], run[-1]) for run in runs[:_MOST_RUNS]]
-        spans += ["at times later"] * (len(runs) > _MOST_RUNS)
-        return f"{sentence} The {numbers.band} excludes zero only {' and '.join(spans)}."
+        spans = []
+        for side, run in groupby(zip(rows[self.clock.dim], sides, strict=True), _second):
+            times = [at for at, _ in run]
+            if side:
+                spans.append(self.clock.during(times[0], times[-1]))
+                if not is_on_one_side:
+                    spans[-1] += f" (where it lies {_SIDES[side]})"
+        if len(spans) > _MOST_RUNS:
+            spans[_MOST_RUNS:] = ["at times later"]
+        only = "" if sides.all() else " only"
+        return f"{sentence} The {numbers.band} excludes zero{only} {' and '.join(spans)}."
 
     def _spread(self, every: pd.DataFrame) -> str:
         """Say how one variable's values lie across the countries, at its peak."""
@@ -160,40 +183,53 @@ class Overview:
             sentences.append(f"{opening} {self._verdict(rows)}.")
             opening = "It"
         if rows["value"].notna().any():
-            lowest = rows.loc[rows["value"].idxmin()]
-            highest = rows.loc[rows["value"].idxmax()]
-            sentences.append(
-                f"{opening} runs from {numbers.phrase(lowest)} in {numbers.country(lowest)} to "
-                f"{numbers.phrase(highest, brief=True)} in {numbers.country(highest)}."
-            )
+            sentences.append(f"{opening} {self._range(rows)}.")
         if self.signs and numbers.band:
             # Bands widen with time, so the peak alone could hide a clear early effect.
-            counts = _excludes_zero(every).groupby(every[self.clock.dim]).sum()
-            if counts.max() > _excludes_zero(rows).sum():
-                sentences.append(
-                    f"{capitalised(self.clock.when(counts.idxmax()))}, the {numbers.band} "
-                    f"excludes zero in {counts.max()} of the {len(rows)}."
-                )
+            times = every[self.clock.dim]
+            counts = _sides(every).abs().groupby(times).sum()
+            if counts.max() > _sides(rows).abs().sum():
+                at = counts.idxmax()
+                sides = _sides(every[times == at])
+                lies = _counted(sides, _SIDES, str(len(sides)))
+                when = capitalised(self.clock.during(at, at))
+                sentences.append(f"{when}, the {numbers.band} lies {lies}.")
         return " ".join(sentences)
+
+    def _range(self, rows: pd.DataFrame) -> str:
+        numbers = self.numbers
+        lowest = rows.loc[rows["value"].idxmin()]
+        highest = rows.loc[rows["value"].idxmax()]
+        value = numbers.cell(lowest).value
+        if value == numbers.cell(highest).value:
+            amount = f"{value} {numbers.unit_of(lowest['variable'])}".strip()
+            return f"is {amount} in all {self._places(rows)}"
+        return (
+            f"runs from {numbers.phrase(lowest)} in {numbers.country(lowest)} to "
+            f"{numbers.phrase(highest, brief=True)} in {numbers.country(highest)}"
+        )
+
+    def _places(self, rows: pd.DataFrame) -> str:
+        if self.numbers.result["is_region"].any():
+            return f"{len(rows)} economies and regions"
+        return f"{len(rows)} economies"
 
     def _verdict(self, rows: pd.DataFrame) -> str:
         band = self.numbers.band
-        low = high = rows["value"]
-        if band:
-            low = rows["low"]
-            high = rows["high"]
-        below = high < -NEGLIGIBLE
-        above = low > NEGLIGIBLE
-        places = f"{len(rows)} economies"
-        if self.numbers.result["is_region"].any():
-            places += " and regions"
-        if band and not (below | above).any():
-            return f"has a {band} that includes zero in all {places}"
-        judged = f", counting those whose {band} excludes zero" if band else ""
-        return (
-            f"is negative in {below.sum() or 'none'} of {places} and positive in "
-            f"{above.sum() or 'none'}{judged}"
-        )
+        if not band:
+            rows = rows.assign(low=rows["value"], high=rows["value"])
+        sides = _sides(rows)
+        places = self._places(rows)
+        if not sides.any():
+            if band:
+                return f"has a {band} that includes zero in all {places}"
+            return f"is zero in all {places}"
+        verdict = f"is {_counted(sides, {1: 'positive', -1: 'negative'}, places)}"
+        if not band:
+            return verdict
+        if sides.all():
+            return f"{verdict}, and no {band} includes zero"
+        return f"{verdict}, counting those whose {band} excludes zero"
 
     def _row(
         self, rows: pd.DataFrame, columns: Sequence[Any], peaks: bool
@@ -225,7 +261,7 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def _second(pair: tuple[Any, bool]) -> bool:
+def _second(pair: tuple[Any, int]) -> int:
     return pair[1]
 
 
@@ -233,5 +269,16 @@ def _is_zero(rows: pd.DataFrame) -> pd.Series:
     return rows[["value", "low", "high"]].abs().max(axis=1) < NEGLIGIBLE
 
 
-def _excludes_zero(rows: pd.DataFrame) -> pd.Series:
-    return (rows["high"] < -NEGLIGIBLE) | (rows["low"] > NEGLIGIBLE)
+def _sides(rows: pd.DataFrame) -> pd.Series:
+    """Return 1 where the band lies above zero, −1 where it lies below, and otherwise 0."""
+    return (rows["low"] > NEGLIGIBLE).astype(int) - (rows["high"] < -NEGLIGIBLE).astype(int)
+
+
+def _counted(sides: pd.Series, names: Mapping[int, str], places: str) -> str:
+    """Return a phrase such as "positive in 7 of 10 economies and negative in 1"."""
+    (side, count), *others = sides[sides != 0].value_counts().to_dict().items()
+    if count == len(sides):
+        return f"{names[side]} in all {places}"
+    parts = [f"{names[side]} in {count} of {places}"]
+    parts += [f"{names[other]} in {fewer}" for other, fewer in others]
+    return " and ".join(parts)

@@ -12,6 +12,7 @@ from gvar.analysis.growth import PHRASES
 from gvar.analysis.kinds import BoundsKind, centre_name, noise_note, quantiles_name
 from gvar.analysis.options import UNSTATED
 from gvar.data.panel import GLOBAL
+from gvar.models.cumulation import is_cumulated
 from gvar.plot.shading import replicates_of, words
 from gvar.plot.style import name_of
 
@@ -40,6 +41,7 @@ class Numbers:
     band: str  # such as "90% band"; empty without one
     note: str
     unit: str | None = None  # in place of the result's own
+    mixed: frozenset[str] = frozenset()  # variables that the study has both cumulated and not
 
     def label(self, row: Any) -> str:
         if row["country"] == GLOBAL:
@@ -49,6 +51,10 @@ class Numbers:
     def variable(self, row: Any) -> str:
         name = name_of(self.result, "variable", row["variable"])
         measure = self._measure(row["variable"])
+        if not measure and row["variable"] in self.mixed:
+            measure = "not cumulated"
+            if is_cumulated(self.result.attrs, row["variable"]):
+                measure = "cumulated"
         return f"{name} ({measure})" if measure else name
 
     def _measure(self, variable: str) -> str:
@@ -69,24 +75,33 @@ class Numbers:
         return "" if unit == UNSTATED else unit
 
     def cell(self, row: Any) -> Cell:
-        band = ""
-        if self.band and not np.isnan([row["low"], row["high"]]).any():
-            low, high = (number(row[end], row["floor"]) for end in ("low", "high"))
+        value = ""
+        if not np.isnan(row["value"]):
+            value = number(row["value"], row["floor"])
+        if not self.band or np.isnan([row["low"], row["high"]]).any():
+            return Cell(value, "")
+        low, high = (number(row[end], row["floor"]) for end in ("low", "high"))
+        if low == high:
+            # As where the shock's size or a condition fixes the value.
+            if value in ("", low):
+                return Cell(low, "")
+            band = f"at {low}"
+        else:
             band = f"{low} to {high}"
-        if np.isnan(row["value"]):
+        if not value:
             return Cell(band, "")
-        # A value that the shock's size or a condition fixes has no uncertainty.
         if max(abs(row["low"] - row["value"]), abs(row["high"] - row["value"])) < NEGLIGIBLE:
             band = ""
         if max(abs(row[name]) for name in ("value", "low", "high")) < row["floor"]:
             band = ""
-        return Cell(number(row["value"], row["floor"]), band)
+        return Cell(value, band)
 
     def phrase(self, row: Any, *, brief: bool = False) -> str:
         """Return a value with its band. A brief one follows another, which has the unit."""
         cell = self.cell(row)
         text = cell.value if brief else f"{cell.value} {self.unit_of(row['variable'])}".strip()
-        if np.isnan(row["value"]):
+        ends = {number(row[end], row["floor"]) for end in ("low", "high") if pd.notna(row[end])}
+        if np.isnan(row["value"]) and len(ends) > 1:
             return f"in the range {text}"
         if not cell.band:
             return text
@@ -110,9 +125,7 @@ def number(value: float, floor: float = 0.0) -> str:
 
 def numbers_of(result: xr.Dataset, line: str | None = None, *, per_cent: bool = False) -> Numbers:
     line = line or centre_name(result)
-    band = None
-    if "lower" in result or (line is not None and quantiles_name(result, line)):
-        band = _widest_band(result, line)
+    band = widest_band(result, line)
     columns = {}
     if line is not None:
         columns["value"] = result[line]
@@ -144,11 +157,12 @@ def _floors(table: pd.DataFrame) -> pd.Series:
     return (_LEAST_OF_LARGEST * largest).clip(upper=_LEAST_QUOTED)
 
 
-def _widest_band(result: xr.Dataset, line: str | None) -> xr.DataArray | None:
+def widest_band(result: xr.Dataset, line: str | None) -> xr.DataArray | None:
     if "lower" in result:
         return result.gvar.band()
-    assert line is not None
-    levels = result[quantiles_name(result, line)]["quantile"].to_numpy()
+    if line is None or (name := quantiles_name(result, line)) is None:
+        return None
+    levels = result[name]["quantile"].to_numpy()
     # Quantiles that the user chose need not pair up.
     if not any(
         low < 0.5 and np.isclose(low + levels, 1, rtol=0, atol=1e-9).any() for low in levels
@@ -162,7 +176,7 @@ def _note(result: xr.Dataset, line: str | None, band: str) -> str:
     if line == "scaled_median":
         parts.append(f"Values are the {words(line)} of the admissible models.")
     if noise := noise_note(result):
-        parts.append(noise)
+        parts.append(f"{noise} The correction is bounded at zero, so a band can end at 0.")
     if "lower" in result:
         meaning = "identified set" if result.gvar.bounds is BoundsKind.EXACT else result.gvar.bounds
         if band == "set":

@@ -19,7 +19,7 @@ from gvar.models.reduced_form import form_of
 from gvar.provenance import is_simulated
 from gvar.storage.wide_tables import Table, wide_tables
 from gvar.study import operations
-from gvar.study.findings import Reporter
+from gvar.study.findings import Reporter, mixed_variables
 from gvar.study.focus import Focus
 from gvar.study.plan import IDENTIFY, UNCERTAINTY, StudyCall, StudyStep, walk
 from gvar.study.quoting import number
@@ -52,7 +52,8 @@ def render_report(run: Run, figures: Mapping[str, bytes], record: Mapping[str, A
     results = [
         x for x in study.section("results") if x.call.function is not operations.true_response
     ]
-    reporter = Reporter(form, Focus.of(study))
+    mixed = mixed_variables(run.values[step.key] for step in results)
+    reporter = Reporter(form, Focus.of(study), mixed)
     summaries = [value for value in run.values.values() if isinstance(value, Summary)]
     passed = summaries[0].passed if summaries else ()
     return environment.from_string(_TEMPLATE.read_text("utf-8")).render(
@@ -60,6 +61,7 @@ def render_report(run: Run, figures: Mapping[str, bytes], record: Mapping[str, A
         record=record,
         source=form.record.get("data_source", ""),
         simulated=_is_simulated(run),
+        mixed=bool(mixed),
         findings=[
             finding
             for step in results

@@ -5,8 +5,9 @@ import pytest
 import xarray as xr
 
 import gvar
+from gvar.errors import GVARWarning, SamplingWarning, silenced
 from gvar.models.reduced_form import form_of
-from gvar.study.findings import Reporter
+from gvar.study.findings import Reporter, mixed_variables
 from gvar.study.focus import Focus
 from gvar.study.quoting import number
 from gvar.study.reading import read_study
@@ -18,9 +19,18 @@ def fit():
     return small_fit()
 
 
-def text_of(result, arguments=None):
-    findings = Reporter(form_of(small_fit())).findings(result, "name", arguments)
-    return " ".join(" ".join([x.heading, *x.sentences, x.note]) for x in findings)
+def text_of(result, arguments=None, others=()):
+    reporter = Reporter(form_of(small_fit()), mixed=mixed_variables([result, *others]))
+    findings = reporter.findings(result, "name", arguments)
+    return " ".join(" ".join([x.heading, *x.lead, *x.sentences, *x.more, x.note]) for x in findings)
+
+
+def with_path(fit, path, width):
+    """Return responses that follow one path in every series, with bands of this half width."""
+    result = gvar.girf(fit, "poil", horizon=len(path) - 1)
+    line = 0 * result.response + xr.DataArray(path, dims="horizon")
+    ends = xr.DataArray([-1, 1], coords={"quantile": [0.05, 0.95]})
+    return result.assign(response=line, bands=line + ends * xr.DataArray(width, dims="horizon"))
 
 
 def test_numbers_keep_two_digits():
@@ -42,7 +52,8 @@ def test_responses_are_told_with_their_bands(fit):
         f"(90% band {low} to {high}) in {lowest.country.item()}"
     ) in text
     falls = (output.bands.sel(quantile=0.95) < 0).sum().item()
-    assert f"on average after {peak:.0f} quarters, when it is negative in {falls} of 4 ec" in text
+    count = "all" if falls == 4 else f"{falls} of"
+    assert f"on average after {peak:.0f} quarters, when it is negative in {count} 4 ec" in text
     assert "not causal" in text
     assert "unstated" not in text
 
@@ -64,7 +75,7 @@ def test_an_annual_scenario_is_told_in_its_largest_year(fit):
     (finding,) = Reporter(form_of(fit), focus).findings(result, "slump")
     effect = result.effect.sel(country="EA", variable="y", time="2021").item()
     assert finding.columns == ["2020", "2021", "2022"]
-    assert finding.sentences[:2] == [
+    assert [finding.lead[0], finding.sentences[0]] == [
         "The scenario sets the change in the annual average of EA.y to −9 in 2021.",
         "The scenario's effect on EA y (change in the annual average) is largest in 2021, when it "
         f"is {number(effect)}.",
@@ -79,7 +90,7 @@ def test_a_wide_band_at_the_peak_hides_no_earlier_effect(fit):
     result = result.assign(response=line, bands=line + ends * line**2)
     text = text_of(result)
     assert "includes zero in all 4 economies" in text
-    assert "On impact, the 90% band excludes zero in 4 of the 4." in text
+    assert "On impact, the 90% band lies above zero in all 4." in text
     assert "is 3.00 (90% band −1.50 to 7.50). The 90% band excludes zero only on impact." in text
 
 
@@ -125,7 +136,7 @@ def test_regions_are_not_counted_as_economies(fit):
         gvar.girf(fit, "poil", horizon=1, **regions),
         gvar.forecast(fit, 1, deviations={"poil": 1}, **regions),
     ):
-        assert "of 5 economies and regions" in text_of(result)
+        assert " 5 economies and regions" in text_of(result)
 
 
 def test_annual_forecasts_are_dated_by_year(fit):
@@ -136,7 +147,7 @@ def test_annual_forecasts_are_dated_by_year(fit):
 def test_shares_are_in_per_cent(fit):
     result = gvar.gfevd(fit, "US.y", horizon=4)
     share = 100 * result.share.sel(shock="US.y", horizon=4).item()
-    assert f"US.y with {share:.2f} per cent" in text_of(result)
+    assert f"per cent, US.y with {share:.2f}," in text_of(result)
     result = gvar.spillovers(fit, "y", 4)
     assert f"index is {100 * result.total.item():.2f} per cent" in text_of(result)
 
@@ -163,7 +174,7 @@ def test_shares_are_quoted_between_the_countries_of_the_figures(fit):
     result = gvar.gfevd(fit, "y", horizon=4)
     share = result.share.sel(country="JP", variable="y", shock="CN.y", horizon=4).item()
     (finding,) = reporter.findings(result, "name")
-    assert re.search(f"of JP y .*CN.y (has|with) {number(100 * share)} per", finding.sentences[0])
+    assert re.search(f"For JP y, .*CN.y (has|with) {number(100 * share)}", finding.sentences[0])
     result = gvar.spillovers(fit, "y", 4)
     share = result.share.sel(country="JP", origin="CN").item()
     (finding,) = reporter.findings(result, "name")
@@ -177,3 +188,114 @@ def test_a_number_is_negligible_beside_its_own_series_only(fit, scale, first):
     (finding,) = Reporter(form_of(fit)).findings(result, "name")
     assert [cell.value for cell in finding.rows[0][1]] == [first, "≈0"]
     assert "≈0 marks a negligible number" in finding.note
+
+
+def test_the_band_of_a_set_is_explained_once(fit):
+    restrictions = [
+        gvar.Shock("oil", gvar.Sign("poil", "+"), gvar.Sign("y", "-", ["US", "EA"])),
+        gvar.Shock("demand", gvar.Sign("poil", "+"), gvar.Sign("y", "+", ["US", "EA"])),
+    ]
+    replicates = gvar.bootstrap(fit, 3, correction="none", seed=0)
+
+    def told(source, draws):
+        with silenced(SamplingWarning):
+            return text_of(gvar.irf(gvar.identify(source, *restrictions, draws=draws, seed=0), 1))
+
+    assert told(replicates, 20).count("leaves out the width of the set") == 1
+    assert "mixes estimation error with that choice" in told(replicates, 1)
+    assert "cannot tell apart. Others can differ" in told(fit, 20)
+    assert "cannot tell apart" not in text_of(gvar.girf(replicates, "poil", horizon=1))
+
+
+@pytest.mark.parametrize(("size", "verdict"), [(1.5, "not unusual"), (2.5, "unusual"), (9, "far")])
+def test_a_scenario_is_not_causal_and_has_a_size(fit, size, verdict):
+    deviation = gvar.girf(fit, "poil", horizon=0).response.sel(country="global", variable="poil")
+    with silenced(GVARWarning):
+        result = gvar.forecast(fit, 1, deviations={"poil": size * deviation.item()})
+    text = text_of(result)
+    assert "This scenario is not causal" in text
+    assert f"size of {size:.2f} standard deviations. That is {verdict}" in text
+    assert "takes more than 1.96." in text
+
+
+def test_a_scenario_is_causal_only_if_identified_shocks_drive_all_of_it(fit):
+    shocks = gvar.identify(fit, gvar.Proxy(small_world()[3], "poil", name="oil"))
+    driven = text_of(gvar.forecast(shocks, 1, deviations={"poil": 1}, driven_by="oil"))
+    assert "not causal" not in driven
+    assert "combined size" in driven and "one path in twenty" not in driven
+    assert "not causal" not in text_of(gvar.forecast(shocks, 1, shocks={"oil": 1}))
+    partly = gvar.forecast(shocks, 1, shocks={"oil": 1}, deviations={"US.r": 0})
+    assert "not causal" in text_of(partly)
+
+
+def test_shares_of_zero_are_explained_and_make_no_range(fit):
+    shares = gvar.fevd(gvar.identify(fit, gvar.Proxy(small_world()[3], "poil")), 1)
+    zero = 0 * shares.share
+    ends = xr.DataArray([0, 0], coords={"quantile": [0.05, 0.95]})
+    result = shares.drop_vars("share").assign(scaled_median=zero, bands=zero + ends)
+    text = text_of(result.assign_attrs(corrected_for_noise="true"))
+    assert "Its share for y is 0 per cent in all 4 economies." in text
+    assert "corrected for estimation noise and bounded at zero" in text
+    assert "0 to 0" not in text
+    assert "is 1.00 per cent (90% band at 0)" in text_of(
+        shares.assign(share=zero + 0.01, bands=zero + ends)
+    )
+
+
+@pytest.mark.parametrize(
+    ("path", "width", "told"),
+    [
+        ([2, -1, -5], [1, 2, 6], "only on impact (where it lies above zero)."),
+        ([1, 2, 5], [2, 1, 6], "only at a horizon of 1 quarter."),
+        ([1, 2, 5], [2, 1, 1], "only at horizons of 1 to 2 quarters."),
+        (
+            [2, -3, -5],
+            [1, 1, 1],
+            "on impact (where it lies above zero) and at horizons of 1 to 2 quarters (where it "
+            "lies below zero).",
+        ),
+    ],
+)
+def test_a_band_is_told_with_its_side_and_both_ends_of_its_span(fit, path, width, told):
+    assert f"The 90% band excludes zero {told}" in text_of(with_path(fit, path, width))
+
+
+def test_counts_name_only_the_signs_that_occur(fit):
+    result = with_path(fit, [1, 2], [0.5, 0.5])
+    assert "is positive in all 4 economies, and no 90% band includes zero." in text_of(result)
+    result["bands"] = result.bands.where(result.country != "JP", -1)
+    assert "is positive in 3 of 4 economies and negative in 1, and no" in text_of(result)
+    assert "none" not in text_of(result)
+
+
+def test_few_sentences_lead_and_the_others_are_kept(fit):
+    focus = Focus(tuple((country, "y") for country in COUNTRIES), ("y",), tuple(COUNTRIES))
+    (finding,) = Reporter(form_of(fit), focus).findings(gvar.girf(fit, "poil", horizon=1), "name")
+    subjects = [
+        [re.match("The response of (.*?) is", sentence)[1] for sentence in part]
+        for part in (finding.sentences, finding.more)
+    ]
+    assert subjects == [["US y", "EA y", "y", "poil"], ["JP y", "CN y", "r"]]
+
+
+def test_a_variable_that_is_both_cumulated_and_not_says_which(fit):
+    levels = gvar.girf(fit, "poil", horizon=1, cumulative=["y"])
+    shares = gvar.gfevd(fit, "US.y", horizon=1)
+    assert "cumulated)" not in text_of(levels) + text_of(shares)
+    assert "of y (cumulated) is" in text_of(levels, others=[shares])
+    assert "of r is" in text_of(levels, others=[shares])
+    assert "For US y (not cumulated)," in text_of(shares, others=[levels])
+    text = text_of(gvar.forecast(fit, 2, deviations={"US.r": [0.1]}, cumulative=True))
+    assert "moves US.r (not cumulated) from" in text
+    assert "effect on r (cumulated) is" in text
+    summed = {"US.r": {"on": "cumulative", "value": [0.1]}}
+    assert "cumulated)" not in text_of(gvar.forecast(fit, 2, deviations=summed, cumulative=True))
+
+
+def test_generalised_shares_come_in_order_of_size_and_say_what_they_add_to(fit):
+    result = gvar.gfevd(fit, "US.y", horizon=4)
+    largest = result.share.sel(horizon=4).squeeze().to_series().nlargest(5).index
+    text = text_of(result)
+    assert re.findall(r"(\S+) with \d", text) == list(largest)
+    assert "generalised" in text and "need not add to 100" in text
+    assert "they are rescaled" in text_of(gvar.gfevd(fit, "US.y", horizon=4, normalise=True))
