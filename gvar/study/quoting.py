@@ -188,7 +188,10 @@ def _note(result: xr.Dataset, line: str | None, band: str) -> str:
     elif line == "forecast":
         parts.append(f"The {band} is that of the outcome.")
     else:
-        parts.append(f"The {band} is pointwise, across {replicates_of(result)}.")
+        kind = "pointwise"
+        if result.attrs.get("calibrated_bands") == "true":
+            kind = "pointwise and calibrated"
+        parts.append(f"The {band} is {kind}, across {replicates_of(result)}.")
     if result.gvar.cumulative:
         parts.append(f"Cumulated over time: {', '.join(result.gvar.cumulative)}.")
     return " ".join(parts)
