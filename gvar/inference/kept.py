@@ -22,6 +22,7 @@ T = TypeVar("T")
 
 _SHARE_OF_MEMORY = 1 / 16
 _MOST_BYTES = 500_000_000
+_LEAST_SHARE = 0.5  # of a set, for any of it to be kept
 _WORTH_RETURNING = 32_000_000  # bytes; the system would only have to hand less straight back
 
 _clock = itertools.count()
@@ -55,9 +56,9 @@ class Kept(Generic[T]):
         return len(self._items) * self._item_bytes
 
     def fetch(
-        self, indices: range, make: Callable[[range], Sequence[T]], item_bytes: int
+        self, indices: range, make: Callable[[range], Sequence[T]], item_bytes: int, count: int
     ) -> list[T]:
-        """Return the numbered items, making those that are missing and keeping them if they fit."""
+        """Return some of `count` items, making the missing ones and keeping them if they fit."""
         self._last_use = next(_clock)
         self._item_bytes = item_bytes
         if indices.start == 0:  # a new output, perhaps under other limits
@@ -67,7 +68,7 @@ class Kept(Generic[T]):
             span = range(missing[0], missing[-1] + 1)
             made = dict(zip(span, make(span), strict=True))
             # All or none, since the items of a batch are views of the same arrays.
-            if self._make_room(len(made) * item_bytes):
+            if self._make_room(len(made) * item_bytes, count * item_bytes):
                 self._items.update(made.items())
             items |= made
         return [items[index] for index in indices]
@@ -98,11 +99,12 @@ class Kept(Generic[T]):
         stores = [reference() for reference in _stores.copy().values()]
         return [store for store in stores if store is not None and store is not self]
 
-    def _make_room(self, needed: int) -> bool:
+    def _make_room(self, needed: int, whole_set: int) -> bool:
         # Asking the system takes a millisecond, so it is asked once for each output.
         allowed = self._allowance = self._allowance or allowance()
         room = allowed - self.nbytes - needed
-        if room < 0:
+        # A small part of a set would take all the memory, and save the next output little.
+        if room < 0 or allowed < _LEAST_SHARE * whole_set:
             return False
         for store in sorted(self._others(), key=lambda store: store._last_use, reverse=True):
             if store.nbytes > room:

@@ -103,7 +103,8 @@ class Replicates(Described):
     """Bootstrap or posterior reduced forms, made on demand.
 
     Pass it in place of a fit. `replicates[i]` is always the same reduced form. As many as fit in
-    a sixteenth of the memory limit, and in 500 MB, are kept for the next output.
+    a sixteenth of the memory limit, and in 500 MB, are kept for the next output, if that is at
+    least half of them.
 
     Attributes:
         estimate: The reduced form that point results come from: the fit, or the posterior's centre.
@@ -286,7 +287,8 @@ def _run_batch(replicates: Replicates, work: Work[T], batch: range) -> Outcomes[
 
 def _fetch(replicates: Replicates, batch: range) -> list[_Judged]:
     recipe = replicates._recipe
-    return recipe.kept.fetch(batch, partial(_judge, recipe), _bytes_kept(estimate_of(replicates)))
+    size = _bytes_kept(estimate_of(replicates))
+    return recipe.kept.fetch(batch, partial(_judge, recipe), size, recipe.count)
 
 
 def _judge(recipe: Recipe, batch: range) -> list[_Judged]:

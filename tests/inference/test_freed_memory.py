@@ -33,12 +33,12 @@ def test_replicates_that_a_thread_made_go_back_to_the_system(fate, monkeypatch):
 
     store = kept.Kept()
     with ThreadPoolExecutor(1) as pool:
-        pool.submit(store.fetch, range(COUNT), make, ITEM_BYTES).result()
+        pool.submit(store.fetch, range(COUNT), make, ITEM_BYTES, 1).result()
     before = psutil.Process().memory_info().rss
     if fate == "deleted":
         del store
     else:
-        kept.Kept().fetch(range(1), make, ITEM_BYTES)
+        kept.Kept().fetch(range(1), make, ITEM_BYTES, 1)
     assert before - psutil.Process().memory_info().rss > COUNT * ITEM_BYTES / 2
 
 

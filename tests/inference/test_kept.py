@@ -67,7 +67,8 @@ def test_a_replicate_is_the_same_to_the_last_bit_in_any_batch(make):
 
 def test_results_are_the_same_with_all_some_or_none_kept_and_from_threads(fit, monkeypatch):
     results = []
-    for allowed in (0, 1_500_000, 10**8):
+    whole = 400 * replicates._bytes_kept(fit._form)
+    for allowed in (0, int(0.7 * whole), whole):
         monkeypatch.setattr(kept, "_MOST_BYTES", allowed)
         source = gvar.posterior(fit, 400, seed=0)
         gvar.girf(source, "b", horizon=1)
@@ -90,21 +91,29 @@ def test_sets_share_one_allowance_and_the_oldest_gives_way():
     old, recent, new = Kept(), Kept(), Kept()
     with gvar.limits(memory=16 * 100):
         for store in (old, recent, new):
-            assert store.fetch(range(4), list, 10) == [0, 1, 2, 3]
+            assert store.fetch(range(4), list, 10, 8) == [0, 1, 2, 3]
         assert [store.nbytes for store in (old, recent, new)] == [0, 40, 40]
-        assert new.fetch(range(2, 20), list, 10) == list(range(2, 20))
+        assert new.fetch(range(2, 20), list, 10, 20) == list(range(2, 20))
         assert new.nbytes == 40
+
+
+def test_a_set_is_not_kept_if_less_than_half_of_it_fits():
+    other, store = Kept(), Kept()
+    with gvar.limits(memory=16 * 100):
+        other.fetch(range(8), list, 10, 8)
+        assert store.fetch(range(4), list, 10, 21) == [0, 1, 2, 3]
+    assert [other.nbytes, store.nbytes] == [80, 0]
 
 
 def test_findings_take_spare_room_and_give_way_to_replicates():
     forms, findings, new = Kept(), Kept(), Kept()
     with gvar.limits(memory=16 * 100):
-        forms.fetch(range(8), list, 10)
+        forms.fetch(range(8), list, 10, 8)
         for key in "abc":
             findings.offer({key: key.upper()}, 10)
         assert [findings.get(key) for key in "abc"] == ["A", "B", None]
         assert forms.nbytes == 80
-        new.fetch(range(9), list, 10)
+        new.fetch(range(9), list, 10, 9)
         assert findings.get("a") is None
 
 
@@ -136,8 +145,8 @@ def test_critical_values_correct_no_replicate(fit, monkeypatch):
 def test_each_output_keeps_to_the_limit_that_it_runs_under():
     store = Kept()
     with gvar.limits(memory=16 * 1000):
-        store.fetch(range(4), list, 10)
+        store.fetch(range(4), list, 10, 8)
     with gvar.limits(memory=16 * 50):
-        store.fetch(range(4), list, 10)
-        store.fetch(range(4, 8), list, 10)
+        store.fetch(range(4), list, 10, 8)
+        store.fetch(range(4, 8), list, 10, 8)
     assert store.nbytes == 40
